@@ -1,0 +1,65 @@
+"""Gas pressure, linepack and compressors for PyPSA networks.
+
+The public names load on first use, so that the command line starts without importing PyPSA.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gasgrid_pypsa.components.add import add_compressors, add_pipes, add_rationing
+    from gasgrid_pypsa.components.grid import as_dataset
+    from gasgrid_pypsa.components.validation import validate
+    from gasgrid_pypsa.errors import InputError
+    from gasgrid_pypsa.io.networks import read, write
+    from gasgrid_pypsa.model.hook import extra_functionality, prepare
+    from gasgrid_pypsa.reporting.check import check
+    from gasgrid_pypsa.reporting.summary import summary
+    from gasgrid_pypsa.solve.optimize import finalize, optimize
+    from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
+
+__all__ = [
+    "InputError",
+    "add_compressors",
+    "add_pipes",
+    "add_rationing",
+    "as_dataset",
+    "check",
+    "extra_functionality",
+    "finalize",
+    "optimize",
+    "optimize_with_rolling_horizon",
+    "prepare",
+    "read",
+    "summary",
+    "validate",
+    "write",
+]
+
+_NAMES_BY_MODULE = {
+    "components.add": ("add_compressors", "add_pipes", "add_rationing"),
+    "components.grid": ("as_dataset",),
+    "components.validation": ("validate",),
+    "errors": ("InputError",),
+    "io.networks": ("read", "write"),
+    "model.hook": ("extra_functionality", "prepare"),
+    "reporting.check": ("check",),
+    "reporting.summary": ("summary",),
+    "solve.optimize": ("finalize", "optimize"),
+    "solve.rolling": ("optimize_with_rolling_horizon",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("gasgrid-pypsa")
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

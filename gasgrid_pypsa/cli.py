@@ -1,0 +1,85 @@
+"""The `gasgrid` command. Exit status 0 is success, 2 bad input and 3 no solution."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.errors import InputError
+
+BAD_INPUT = 2
+NO_SOLUTION = 3
+
+app = typer.Typer(
+    help="Gas pressure, linepack and compressors for PyPSA networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def solve(
+    network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The NetCDF file to write.")],
+    method: Annotated[str, typer.Option(help="exact, sequential, taylor or transport.")] = "exact",
+    linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
+    solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for all solver runs together.")] = None,
+) -> None:
+    """Find the cheapest dispatch that obeys the gas physics."""
+    from gasgrid_pypsa.io.atomic import require_writable
+    from gasgrid_pypsa.reporting.summary import describe
+
+    require_writable(output)
+    n = gg.read(network)
+    status, _ = gg.optimize(
+        n,
+        method=method,
+        linepack=linepack,
+        time_limit=time_limit,
+        solver_name=solver,
+        multi_investment_periods=n.has_periods,
+        log_to_console=False,
+    )
+    if status != "ok":
+        raise typer.Exit(NO_SOLUTION)  # optimize has logged why
+    gg.write(n, output)
+    typer.echo(describe(n))
+
+
+@app.command()
+def check(
+    result: Annotated[Path, typer.Argument(help="A solved network.")],
+    tolerance: Annotated[float, typer.Option(help="The largest pipe error allowed, in bar.")] = 0.01,
+) -> None:
+    """Recompute the physics from a result. Exits with 3 if it does not hold."""
+    report = gg.check(gg.read(result), tolerance=tolerance)
+    typer.echo(str(report))
+    if not report.ok:
+        raise typer.Exit(NO_SOLUTION)
+
+
+def quieten() -> None:
+    """Show our warnings and others' errors only, and keep PyPSA from looking for updates."""
+    os.environ.setdefault("PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS", "false")
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
+    logging.getLogger("linopy").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", FutureWarning)
+
+
+def main() -> None:
+    quieten()
+    try:
+        app()
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""The gas columns of a network: their tables, views, helpers and validation."""

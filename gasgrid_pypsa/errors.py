@@ -1,0 +1,64 @@
+"""The error that bad input raises, and the faults that it lists."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+MOST_FAULTS_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One wrong value: where it stands, and what was expected there."""
+
+    component: str
+    name: str
+    column: str
+    value: object
+    expected: str
+
+    def __str__(self) -> str:
+        place = f"{self.component} '{self.name}'" if self.name else self.component
+        if not self.column:
+            return f"{place}: expected {self.expected}"
+        return f"{place}: {self.column} is {_show(self.value)}; expected {self.expected}"
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `faults` holds every wrong value that was found."""
+
+    def __init__(self, problem: str | Iterable[Fault]) -> None:
+        self.faults: tuple[Fault, ...] = () if isinstance(problem, str) else tuple(dict.fromkeys(problem))
+        super().__init__(problem if isinstance(problem, str) else _list(self.faults))
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return " (did you mean 'x'?)" for the known word closest to a misspelt one, or ""."""
+    by_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=0.7)
+    return f" (did you mean '{by_case[close[0]]}'?)" if close else ""
+
+
+def name_some(names: Iterable[object], most: int = 5) -> str:
+    """Quote the first few names, and count the rest."""
+    quoted = [f"'{name}'" for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def _show(value: object) -> str:
+    if value is None or value != value or value == "":
+        return "not given"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return f"'{value}'" if isinstance(value, str) else str(value)
+
+
+def _list(faults: tuple[Fault, ...]) -> str:
+    lines = [f"{len(faults)} fault{'s' if len(faults) != 1 else ''} in the input:"]
+    lines += [f"  {fault}" for fault in faults[:MOST_FAULTS_SHOWN]]
+    if len(faults) > MOST_FAULTS_SHOWN:
+        lines.append(f"  and {len(faults) - MOST_FAULTS_SHOWN} more")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Variables and constraints added to the linopy model that PyPSA builds."""

@@ -1,0 +1,1 @@
+"""The constraint families of a gas grid."""

@@ -1,0 +1,1 @@
+"""Gases and pipes as plain numbers: numpy in, numpy out."""

@@ -1,0 +1,70 @@
+"""Coefficients and law of an isothermal pipe.
+
+Arguments are in the units of the attribute tables. The functions use numpy's ufuncs only, so
+they also take labelled arrays.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+Values = Any
+"""A number, a numpy array, or an array type that supports numpy's ufuncs."""
+
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+GRAVITY = 9.80665  # m/s²
+PA_PER_BAR = 1e5
+SECONDS_PER_HOUR = 3600.0
+
+
+def sound_speed_squared(molar_mass: Values, temperature: Values, compressibility: Values) -> Values:
+    """Return Z·R·T/M in m²/s², which is pressure over density."""
+    return compressibility * GAS_CONSTANT * temperature / (molar_mass / 1000)
+
+
+def content_per_kg(heating_value: Values) -> Values:
+    """Return MWh in a kg of gas, or tonnes in a kg for a gas that does not burn."""
+    return (heating_value + (heating_value == 0)) / 1000
+
+
+def rough_friction(diameter: Values, roughness: Values) -> Values:
+    """Return Nikuradse's Darcy factor of fully turbulent flow: 1/√λ = 2·log10(3.71·D/k)."""
+    return (2 * np.log10(3.71 * diameter / roughness)) ** -2.0
+
+
+def weymouth(length: Values, diameter: Values, friction: Values, sound2: Values, content: Values) -> Values:
+    """Return W in MW/bar from Darcy-Weisbach: ṁ·|ṁ| = D·A²·(p0² − p1²) / (λ·L·Z·R·T/M)."""
+    kg_per_s_pa = _area(diameter) * np.sqrt(diameter / 1000 / (friction * length * 1000 * sound2))
+    return kg_per_s_pa * PA_PER_BAR * SECONDS_PER_HOUR * content
+
+
+def linepack_per_bar(length: Values, diameter: Values, sound2: Values, content: Values) -> Values:
+    """Return β in MWh/bar: the pipe's volume times the gas's density at one bar (TIMES eq. 22)."""
+    return _area(diameter) * length * 1000 * PA_PER_BAR / sound2 * content
+
+
+def head_factors(rise: Values, sound2: Values) -> tuple[Values, Values]:
+    """Return k0 and k1 in q·|q|/W² = (k0·p0)² − (k1·p1)², for a pipe that climbs `rise` metres.
+
+    Integrating friction and gravity along an even slope gives e^-s·p0² − e^s·p1² = q·|q|/W² · sinh(s)/s,
+    with s = g·rise / (Z·R·T/M). Both factors are 1 on level ground.
+    """
+    s = GRAVITY * rise / sound2
+    stretch = (np.sinh(s) + (s == 0)) / (s + (s == 0))
+    return np.sqrt(np.exp(-s) / stretch), np.sqrt(np.exp(s) / stretch)
+
+
+def pressure_error(drive: Values, p0: Values, p1: Values) -> Values:
+    """Return |u·|u| − p0² + p1²| / (p0 + p1) in bar, where the drive u is q/W."""
+    return abs(drive * abs(drive) - p0**2 + p1**2) / np.maximum(p0 + p1, 1e-9)
+
+
+def greatest_drive(high: Values, low: Values) -> Values:
+    """Return the q/W that flows from pressure `high` to pressure `low`, or 0 if none does."""
+    return np.sqrt(np.maximum(high**2 - low**2, 0.0))
+
+
+def _area(diameter: Values) -> Values:
+    return np.pi / 4 * (diameter / 1000) ** 2

@@ -1,0 +1,91 @@
+"""The options of a solve, validated once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    model_validator,
+)
+
+from gasgrid_pypsa.errors import Fault, InputError, suggestion
+
+Method = Literal["exact", "sequential", "taylor", "transport"]
+METHODS: tuple[str, ...] = get_args(Method)
+Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
+
+
+class Settings(BaseModel):
+    """The keywords of `optimize` and `prepare`, which are also the `solve` keys of a study's config."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    method: Method = Field("exact", description="The pipe law, and how it is solved.")
+    linepack: bool = Field(True, description="Let pipes store gas. `transport` has no pressure to do so.")
+    linepack_cycle: Literal["auto", "period", "day"] | PositiveInt = Field(
+        "auto",
+        description="Where linepack starts anew besides each investment period: at jumps in time (`auto`), "
+        "nowhere (`period`), each calendar `day`, or after this many snapshots.",
+    )
+    directions: Literal["relaxed", "binary"] = Field(
+        "relaxed", description="For `taylor`: whether a two-way pipe must choose one direction."
+    )
+    points: Points | dict[str, Points] | None = Field(
+        None,
+        description="For `taylor`: pairs of high and low pressure in bar, for all pipes or by pipe name. "
+        "Automatic where not given.",
+    )
+    time_limit: PositiveFloat | None = Field(None, description="Seconds for all solver runs together.")
+
+    @model_validator(mode="after")
+    def _refuse_what_has_no_effect(self) -> Self:
+        if self.method != "taylor" and (self.points is not None or self.directions != "relaxed"):
+            raise ValueError(f"`points` and `directions` only with method 'taylor', not '{self.method}'")
+        return self
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any]) -> Self:
+        """Validate options, raising `InputError` with every fault."""
+        try:
+            return cls.model_validate(dict(options))
+        except ValidationError as error:
+            raise InputError(validation_faults(error, "Settings", cls.model_fields)) from None
+
+    @property
+    def has_pressure(self) -> bool:
+        return self.method != "transport"
+
+    @property
+    def has_linepack(self) -> bool:
+        return self.linepack and self.has_pressure
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the method solves the pipe law as an equality."""
+        return self.method in ("exact", "sequential")
+
+
+def validation_faults(error: ValidationError, place: str, known_keys: Iterable[str]) -> Iterator[Fault]:
+    """Turn pydantic's errors into faults, one for each key however many types it may take."""
+    known = list(known_keys)
+    expected: dict[str, tuple[object, list[str]]] = {}
+    for item in error.errors():
+        path = [str(part) for part in item["loc"]]
+        unknown = item["type"] == "extra_forbidden"
+        last_key = max((i for i, part in enumerate(path) if part in known), default=len(path))
+        key = ".".join(path if unknown else path[: last_key + 1])
+        text = item["msg"].removeprefix("Input should be ").removeprefix("Value error, ")
+        if unknown:
+            text = "no such key" + suggestion(path[-1], known)
+        value = None if item["type"] == "missing" else item["input"]
+        expected.setdefault(key, (value, []))[1].append("a value" if item["type"] == "missing" else text)
+    for key, (value, texts) in expected.items():
+        shown = value if isinstance(value, float | str | None) else repr(value)
+        yield Fault(place, "", key, shown, ", or ".join(dict.fromkeys(texts)))

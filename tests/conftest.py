@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
+os.environ["PYPSA_API__LEGACY_STRING_DTYPE"] = "true"
+os.environ["PYPSA_PARAMS__OPTIMIZE__LOG_TO_CONSOLE"] = "false"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def reference():
+    """The folder of reference cases and tools, which is not part of the project."""
+    folder = Path(os.environ.get("GASGRID_REFERENCE", Path(__file__).parents[2] / "shared"))
+    if not (folder / "cases").is_dir():
+        pytest.skip("no reference cases: set GASGRID_REFERENCE to their folder")
+    return folder
