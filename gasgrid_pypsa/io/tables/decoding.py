@@ -1,0 +1,98 @@
+"""From the bytes of a user's file to its text."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+import re
+import unicodedata
+from pathlib import Path
+
+from gasgrid_pypsa.errors import Fault, InputError
+
+logger = logging.getLogger(__name__)
+
+MOST_BYTES = 50_000_000
+SAVE_AGAIN = "save the file as UTF-8 text (in a spreadsheet: CSV UTF-8)"
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = re.compile("[\ufeff\u200b]|\x1a\\s*\\Z")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+# Other scripts give runs of accented letters when read as Windows-1252, and UTF-8 gives pairs such as Ã¨.
+_NOT_WESTERN = re.compile("[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]|\ufffd")
+
+
+def refusal(path: Path, expected: str, line: int | None = None) -> InputError:
+    """Return the error for a file that cannot be read any further."""
+    return InputError([Fault(place(path, line), "", "", None, expected)])
+
+
+def place(path: Path, line: int | None = None) -> str:
+    return str(path) if line is None else f"{path}, line {line}"
+
+
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" for every kind of line end."""
+    data = _read_bytes(path, most_bytes)
+    if data.startswith(_WORKBOOKS):
+        raise refusal(path, f"text, not a workbook or an archive; {SAVE_AGAIN}")
+    text = _INVISIBLE.sub("", _decode(path, data)).replace("\r\r\n", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        raise refusal(path, f"text, not binary data; {SAVE_AGAIN}", _line_at(text, control.start()))
+    return unicodedata.normalize("NFC", text)
+
+
+def _read_bytes(path: Path, most_bytes: int) -> bytes:
+    try:
+        if not path.is_file():
+            raise refusal(path, "a file, but there is none of this name")
+        if (size := path.stat().st_size) > most_bytes:
+            raise refusal(path, f"at most {most_bytes / 1e6:g} MB, not {size / 1e6:g} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise refusal(path, f"a file that can be read ({error.strerror})") from None
+
+
+def _decode(path: Path, data: bytes) -> str:
+    marked = _marked_encoding(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if not marked:
+            return _decode_windows(path, data)
+        before = data[: error.start].decode(marked, errors="replace")
+        expected = f"{marked.upper()} throughout, but the file is damaged here; {SAVE_AGAIN}"
+        raise refusal(path, expected, _line_at(before, len(before))) from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
+            return encoding
+    start = data[:200]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    return None
+
+
+def _decode_windows(path: Path, data: bytes) -> str:
+    text = data.decode("cp1252", errors="replace")
+    if odd := _NOT_WESTERN.search(text):
+        expected = f"UTF-8, UTF-16 or Windows-1252 throughout; {SAVE_AGAIN}"
+        raise refusal(path, expected, _line_at(text, odd.start()))
+    line = next(line for line in text.splitlines() if not line.isascii())
+    word = next(match[0] for match in re.finditer(r"[^,;\t|]+", line) if not match[0].isascii())
+    logger.warning("%s: read as Windows-1252. If '%s' is wrong, %s.", path, word[:40], SAVE_AGAIN)
+    return text
+
+
+def _line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1

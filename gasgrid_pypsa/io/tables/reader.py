@@ -1,0 +1,173 @@
+"""A CSV file as a table of typed values, with every fault that was found in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.io.tables import units
+from gasgrid_pypsa.io.tables.columns import Column, Vocabulary
+from gasgrid_pypsa.io.tables.decoding import place, read_text
+from gasgrid_pypsa.io.tables.layout import Layout, Row, split, width
+from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable, truth, whole
+from gasgrid_pypsa.io.tables.times import Calendar
+
+MOST_COLUMNS_EXPLAINED = 50
+TOTALS = ("total", "totals", "sum")
+
+
+@dataclass
+class Table:
+    """`frame` has the file's line numbers as its index, and a missing value where none could be read."""
+
+    path: Path
+    frame: pd.DataFrame = field(default_factory=pd.DataFrame)
+    faults: list[Fault] = field(default_factory=list)
+
+    def refuse(self, line: int | None, expected: str, column: str = "", value: object = None) -> None:
+        self.faults.append(Fault(place(self.path, line), "", column, value, expected))
+
+
+class _Field(NamedTuple):
+    """A column as it stands in one file."""
+
+    column: Column
+    position: int
+    conversion: units.Conversion
+
+
+def read_table(path: Path, columns: Iterable[Column]) -> pd.DataFrame:
+    """Read a table, with its line numbers as the index. Raises `InputError` with every fault."""
+    table = scan_table(path, columns)
+    if table.faults:
+        raise InputError(table.faults)
+    return table.frame
+
+
+def scan_table(path: Path, columns: Iterable[Column]) -> Table:
+    """Read what can be read of a table, so that the caller can report the faults of several together."""
+    table, vocabulary = Table(path), Vocabulary(columns)
+    try:
+        layout = split(path, read_text(path), vocabulary)
+    except InputError as error:
+        return Table(path, faults=list(error.faults))
+    fields = _match_header(table, layout.header, vocabulary)
+    if all(column.name in fields for column in vocabulary.columns.values() if column.required):
+        _fill(table, layout, fields)
+        _refuse_duplicates(table, [name for name, (column, *_) in fields.items() if column.key])
+        _refuse_totals(table)
+    return table
+
+
+def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str, _Field]:
+    fields: dict[str, _Field] = {}
+    for position, text in enumerate(header.cells):
+        if not text or vocabulary.is_free_text(text):
+            continue
+        if not (found := vocabulary.find(text)):
+            explain = len(table.faults) < MOST_COLUMNS_EXPLAINED
+            table.refuse(
+                header.line, vocabulary.advice(text) if explain else "a known column", "header", text
+            )
+        elif found[0].name in fields:
+            table.refuse(header.line, f"the column '{found[0].name}' only once", "header", text)
+        else:
+            fields[found[0].name] = _Field(found[0], position, _conversion(table, header.line, text, *found))
+    for column in vocabulary.columns.values():
+        if column.required and column.name not in fields:
+            if column.key and not header.cells[0]:  # pandas leaves the header of its index empty
+                fields[column.name] = _Field(column, 0, units.Conversion())
+            else:
+                table.refuse(header.line, f"a column '{column.name}'")
+    return fields
+
+
+def _conversion(table: Table, line: int, header: str, column: Column, unit: str) -> units.Conversion:
+    if column.type in ("float", "int"):
+        conversion, expected = units.conversion(unit, column.unit), units.advice(column.unit)
+    else:
+        conversion, expected = units.Conversion() if unit in ("", "-") else None, "no unit"
+    if conversion is None:
+        table.refuse(line, expected, "header", header)
+    return conversion or units.Conversion()
+
+
+def _fill(table: Table, layout: Layout, fields: dict[str, _Field]) -> None:
+    used = {position for _, position, _ in fields.values()}
+    used |= {position for position, text in enumerate(layout.header.cells) if text}
+    rows = [row for row in layout.rows if _fits(table, row, width(layout.header), used)]
+    lines = [row.line for row in rows]
+    cells = {name: [row.cells[position] for row in rows] for name, (_, position, _) in fields.items()}
+    numeric = [name for name, (column, *_) in fields.items() if column.type in ("float", "int")]
+    notation = Notation.of({cell for name in numeric for cell in cells[name]}, layout.separator)
+    values = {
+        name: _values(table, f.column, lines, cells[name], _parser(f, cells[name], notation))
+        for name, f in fields.items()
+    }
+    table.frame = pd.DataFrame(values, index=pd.Index(lines, name="line", dtype=int))
+
+
+def _fits(table: Table, row: Row, needed: int, used: set[int]) -> bool:
+    stray = next((cell for position, cell in enumerate(row.cells) if cell and position not in used), "")
+    if len(row.cells) < needed:
+        table.refuse(row.line, f"{needed} cells like the header, not {len(row.cells)}; is the row cut short?")
+    elif stray:
+        expected = "a header above every value, and quotes around a cell that holds the separator"
+        table.refuse(row.line, expected, "a cell with no header", stray)
+    return len(row.cells) >= needed and not stray
+
+
+def _parser(found: _Field, cells: Sequence[str], notation: Notation) -> Callable[[str], Any]:
+    column, _, (factor, offset) = found
+    takes_percent = units.is_ratio(column.unit)
+
+    def number(cell: str) -> float:
+        if takes_percent and cell.endswith("%"):
+            return notation.number(cell[:-1].strip()) / 100
+        value = notation.number(cell)
+        # Rounding to a float's 15 digits makes 0.3955 m the same number as 395.5 mm.
+        return value if (factor, offset) == (1, 0) else float(f"{value * factor + offset:.15g}")
+
+    if column.type == "time":
+        return Calendar.of(cells).snapshot
+    parsers: dict[str, Callable[[str], Any]] = {"float": number, "str": str, "bool": truth}
+    return parsers.get(column.type, lambda cell: whole(number(cell)))
+
+
+def _values(
+    table: Table, column: Column, lines: list[int], cells: list[str], parse: Callable[[str], Any]
+) -> pd.Series:
+    values: list[Any] = [None] * len(cells)
+    for i, (line, cell) in enumerate(zip(lines, cells, strict=True)):
+        try:
+            if cell and (column.type == "str" or cell.lower() not in NOT_GIVEN):
+                values[i] = parse(cell)
+            elif column.required or column.key or column.filled:
+                raise Unreadable("a value")
+        except Unreadable as error:
+            table.refuse(line, str(error), column.name, cell[:80])
+    return pd.Series(values, index=lines, dtype=float if column.type == "float" else object)
+
+
+def _refuse_duplicates(table: Table, keys: list[str]) -> None:
+    first_lines: dict[tuple[Any, ...], int] = {}
+    for line, *key in table.frame[keys].dropna().itertuples(name=None) if keys else ():
+        first = first_lines.setdefault(tuple(key), line)
+        if first != line:
+            shown = ", ".join(map(str, key))
+            table.refuse(line, f"it only once, but line {first} has it too", " and ".join(keys), shown)
+
+
+def _refuse_totals(table: Table) -> None:
+    """A spreadsheet's last row of sums would pass for a component. A real one may be called Total too."""
+    last = table.frame.tail(1)
+    if len(table.frame) > 2 and any(str(cell).lower().rstrip(":") in TOTALS for cell in last.iloc[0]):
+        numbers = table.frame.select_dtypes(float)
+        if np.isclose(numbers.iloc[-1], numbers.iloc[:-1].sum()).any():
+            table.refuse(last.index[0], "no row of totals below the table")
