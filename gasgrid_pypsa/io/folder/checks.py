@@ -1,0 +1,53 @@
+"""Faults that show only between the tables of a data folder."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from gasgrid_pypsa.errors import suggestion
+from gasgrid_pypsa.io.folder.columns import COMPONENTS
+from gasgrid_pypsa.io.tables.decoding import place
+from gasgrid_pypsa.io.tables.reader import Table
+
+MOST_SUGGESTIONS = 50
+
+_BUS_COLUMN = re.compile(r"bus\d*|electricity_bus")
+
+
+def names_in(table: Table | None) -> list[str]:
+    return list(table.frame["name"].dropna()) if table and "name" in table.frame else []
+
+
+def check_buses(tables: Mapping[str, Table]) -> None:
+    """Refuse a bus that buses.csv does not list, unless that table could not be read at all."""
+    buses = names_in(tables.get("buses"))
+    if not buses:
+        return
+    for table in (tables[name] for name in COMPONENTS if name in tables):
+        for column in filter(_BUS_COLUMN.fullmatch, table.frame.columns):
+            given = table.frame[column].dropna()
+            for line, bus in given[~given.isin(buses)].items():
+                hint = suggestion(bus, buses) if len(table.faults) < MOST_SUGGESTIONS else ""
+                table.refuse(line, f"a bus that buses.csv lists{hint}", column, bus)
+
+
+def check_shared_names(tables: Mapping[str, Table]) -> None:
+    """Pipes, compressors and links all become Links, so a name may stand in only one of them."""
+    first: dict[tuple[str, str], tuple[Table, int]] = {}
+    for name, component in COMPONENTS.items():
+        if not names_in(table := tables.get(name)) or table is None:
+            continue
+        for line, value in table.frame["name"].dropna().items():
+            other, other_line = first.setdefault((component, value), (table, line))
+            if other is not table:
+                table.refuse(
+                    line, f"it only once, but {place(other.path, other_line)} has it too", "name", value
+                )
+
+
+def check_compressors(table: Table) -> None:
+    pair = ["electricity", "electricity_bus"]
+    given = table.frame.reindex(columns=pair).notna()
+    for line in given.index[given.sum(axis=1) == 1]:
+        table.refuse(line, "both 'electricity' and 'electricity_bus', or neither")

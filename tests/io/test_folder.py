@@ -1,0 +1,154 @@
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.io.folder import read_folder
+
+# Illustrative data.
+TABLES = {
+    "buses.csv": "name,carrier,pressure_min,pressure_max,source\nNA,gas,30,50,a map\n007,gas,30,50,\n"
+    "Liège,gas,30,70,\npower,,,,\n",
+    "pipes.csv": "name,bus0,bus1,weymouth,p_nom,p_min_pu\n1,NA,007,10,,\n2,NA,007,10,55,0\n3,NA,007,20,,\n",
+    "compressors.csv": "name,bus0,bus1,ratio_max,fuel,electricity,electricity_bus\n"
+    "burning,007,Liège,1.5,2%,,\nelectric,007,Liège,1.4,,0.01,power\n",
+    "links.csv": "name,bus0,bus1,bus2,efficiency,efficiency2,p_nom\nplant,Liège,power,,0.5,,100\n"
+    "mixer,Liège,power,NA,,-0.1,0\n",
+    "generators.csv": "name,bus,p_nom [GW],marginal_cost,active\nwell,NA,1,20,\nspare,NA,1,,no\n",
+    "loads.csv": "name,bus,p_set,customer_class\ntown (old),Liège,,homes\nworks,007,5,\n",
+    "snapshots.csv": "snapshot,weight [min]\n2030-01-15 00:00,120\n2030-01-15 02:00,180\n",
+    "loads-p_set.csv": "snapshot;town (old) [kW]\n15.01.2030 02:00;20000\n15.01.2030 00:00;10000\n",
+}
+PERIODS = "period,snapshot\n" + "".join(f"{p},2030-01-15 0{h}:00\n" for p in (2030, 2040) for h in (0, 2))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(changes=None):
+        for name, content in (TABLES | (changes or {})).items():
+            if content is not None:
+                (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_folder(tmp_path)
+
+    return read
+
+
+def test_tables_become_components_in_their_order(read):
+    n = read({"README.md": "Not a table.", ".~lock.buses.csv": "", "buses.xlsx": "The original."})
+    gg.validate(n)
+    assert n.buses.index.tolist() == ["NA", "007", "Liège", "power"]
+    assert n.links.index.tolist() == ["1", "2", "3", "burning", "electric", "plant", "mixer"]
+    assert n.links.gas_role.iloc[:5].tolist() == ["pipe"] * 3 + ["compressor"] * 2
+    assert n.generators.p_nom.tolist() == [1000, 1000]
+    assert {"gas", "AC"} <= set(n.carriers.index)
+
+
+def test_an_empty_cell_takes_the_default(read):
+    n = read()
+    # W·√(50² − 30²) where no capacity is given
+    assert n.links.p_nom.iloc[:3].tolist() == pytest.approx([400, 55, 800])
+    assert n.links.p_min_pu.iloc[:3].tolist() == [-1, 0, -1]
+    assert n.links.efficiency.iloc[3:].tolist() == pytest.approx([0.98, 1, 0.5, 1])
+    assert n.links.bus2.iloc[3:].tolist() == ["", "power", "", "NA"]
+    assert n.links.efficiency2[["electric", "mixer"]].tolist() == [-0.01, -0.1]
+    assert n.generators.active.tolist() == [True, False]
+    assert n.generators.marginal_cost.tolist() == [20, 0]
+    assert n.buses.carrier["power"] == "AC"
+    assert np.isnan(n.buses.pressure_max["power"])
+
+
+def test_time_series_are_matched_by_snapshot(read):
+    n = read()
+    assert n.snapshots.tolist() == [pd.Timestamp("2030-01-15 00:00"), pd.Timestamp("2030-01-15 02:00")]
+    assert n.snapshot_weightings.to_numpy().tolist() == [[2, 2, 2], [3, 3, 3]]
+    assert n.get_switchable_as_dense("Load", "p_set").to_numpy().tolist() == [[10, 5], [20, 5]]
+
+
+def test_gas_columns_may_vary_and_count_for_the_capacity(read):
+    def series(name, first, second):
+        return f"snapshot,{name}\n2030-01-15 00:00,{first}\n2030-01-15 02:00,{second}\n"
+
+    n = read(
+        {
+            "pipes-weymouth.csv": series("1", 10, 30),
+            "buses-pressure_min.csv": series("Liège", 35, 40),
+            "pipes-p_max_pu.csv": series("3", 1, 0.5),
+            "links-p_max_pu.csv": series("plant", 0.2, 0.3),
+        }
+    )
+    assert n.links.p_nom["1"] == pytest.approx(30 * 40)
+    assert n.buses_t.pressure_min["Liège"].tolist() == [35, 40]
+    assert n.links_t.p_max_pu.to_dict("list") == {"3": [1, 0.5], "plant": [0.2, 0.3]}
+    assert n.links_t.p_min_pu["3"].tolist() == [-1, -0.5]
+
+
+def test_investment_periods(read):
+    n = read(
+        {
+            "snapshots.csv": PERIODS,
+            "investment_periods.csv": "period,years,objective\n2040,5,3\n2030,10,8\n",
+            "generators-p_max_pu.csv": "period,snapshot,well\n2030,2030-01-15 00:00,0.1\n"
+            "2030,2030-01-15 02:00,0.2\n2040,2030-01-15 00:00,0.3\n2040,2030-01-15 02:00,0.4\n",
+        }
+    )
+    assert n.periods.tolist() == [2030, 2040]
+    assert n.investment_period_weightings.to_dict("list") == {"objective": [8, 3], "years": [10, 5]}
+    assert n.loads_t.p_set["town (old)"].tolist() == [10, 20, 10, 20]
+    assert n.generators_t.p_max_pu["well"].tolist() == [0.1, 0.2, 0.3, 0.4]
+
+
+def test_missing_weights_of_long_snapshots_are_pointed_out(read, caplog):
+    read({"snapshots.csv": "snapshot\n2030-01-15 00:00\n2030-01-15 02:00\n"})
+    assert "2 h apart, but each counts as 1 h" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("pipe.csv", "name\n", "pipe.csv: .*did you mean 'pipes.csv'"),
+        ("loads-pset.csv", "snapshot\n", "did you mean 'loads-p_set.csv'"),
+        ("stores.xlsx", "", "stores.xlsx: expected the table as stores.csv"),
+        ("buses.csv", None, "a table buses.csv"),
+        ("buses.csv", "name\n", "at least one bus"),
+        ("stores.csv", "name,bus\ntank,Liege\n", "stores.csv, line 2: bus is 'Liege'.*did you mean 'Liège'"),
+        ("stores.csv", "name\ntank\n", "a column 'bus'"),
+        ("links.csv", "name,bus0,bus1\n2,NA,007\n", "links.csv, line 2: name is '2'.*pipes.csv, line 3"),
+        ("pipes.csv", "name,bus0,bus1,ratio_max\n1,NA,007,2\n", "header is 'ratio_max'"),
+        (
+            "compressors.csv",
+            "name,bus0,bus1,ratio_max,electricity\nc,NA,007,2,0.1\n",
+            "line 2: expected both",
+        ),
+        ("snapshots.csv", None, "loads-p_set.csv: expected a table snapshots.csv"),
+        ("snapshots.csv", "snapshot\n2030-01-15 02:00\n2030-01-15 00:00\n", "line 3: .*order of time"),
+        ("snapshots.csv", "snapshot,weight\n1,-1\n", "line 2: weight is -1"),
+        ("investment_periods.csv", "period\n2030\n", "line 2: period is 2030"),
+        ("loads-p_set.csv", "snapshot,works\n2030-01-15 00:00,1\n", "also for '2030-01-15 02:00:00'"),
+        ("loads-p_set.csv", "snapshot,works\n2030-01-15 01:00,1\n", "line 2: .*one that snapshots.csv lists"),
+        ("loads-p_set.csv", "snapshot,works\n2030-01-15 00:00,\n", "line 2: works is not given"),
+        ("loads-p_set.csv", "snapshot,wroks\n2030-01-15 00:00,1\n", "did you mean 'works'"),
+        ("stores-e_max_pu.csv", "snapshot,tank\n", "a table stores.csv"),
+    ],
+)
+def test_refusals(read, name, content, message):
+    with pytest.raises(gg.InputError, match=message):
+        read({name: content})
+
+
+def test_the_faults_of_all_tables_come_together(read):
+    with pytest.raises(gg.InputError) as error:
+        read({"pipe.csv": "", "stores.csv": "name,bus,e_nom\na,nowhere,much\n", "lines.csv": "name,bus0\n"})
+    assert len(error.value.faults) == 4
+
+
+def test_a_damaged_table_gives_a_network_or_a_refusal(read, damage):
+    rng, outcomes = random.Random(2), set()
+    for _ in range(60):
+        name = rng.choice(list(TABLES))
+        try:
+            outcomes.add(type(read({name: damage(rng, TABLES[name].encode())})).__name__)
+        except gg.InputError:
+            outcomes.add("refusal")
+    assert outcomes == {"Network", "refusal"}
