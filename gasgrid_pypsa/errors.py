@@ -34,10 +34,10 @@ class InputError(ValueError):
         super().__init__(problem if isinstance(problem, str) else _list(self.faults))
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     """Return " (did you mean 'x'?)" for the known word closest to a misspelt one, or ""."""
     by_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=0.7)
+    close = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=cutoff)
     return f" (did you mean '{by_case[close[0]]}'?)" if close else ""
 
 

@@ -27,22 +27,26 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Method = Field("exact", description="The pipe law, and how it is solved.")
-    linepack: bool = Field(True, description="Let pipes store gas. `transport` has no pressure to do so.")
+    method: Method = Field(default="exact", description="The pipe law, and how it is solved.")
+    linepack: bool = Field(
+        default=True, description="Let pipes store gas. `transport` has no pressure to do so."
+    )
     linepack_cycle: Literal["auto", "period", "day"] | PositiveInt = Field(
-        "auto",
+        default="auto",
         description="Where linepack starts anew besides each investment period: at jumps in time (`auto`), "
         "nowhere (`period`), each calendar `day`, or after this many snapshots.",
     )
     directions: Literal["relaxed", "binary"] = Field(
-        "relaxed", description="For `taylor`: whether a two-way pipe must choose one direction."
+        default="relaxed", description="For `taylor`: whether a two-way pipe must choose one direction."
     )
     points: Points | dict[str, Points] | None = Field(
-        None,
+        default=None,
         description="For `taylor`: pairs of high and low pressure in bar, for all pipes or by pipe name. "
         "Automatic where not given.",
     )
-    time_limit: PositiveFloat | None = Field(None, description="Seconds for all solver runs together.")
+    time_limit: PositiveFloat | None = Field(
+        default=None, description="Seconds for all solver runs together."
+    )
 
     @model_validator(mode="after")
     def _refuse_what_has_no_effect(self) -> Self:

@@ -1,0 +1,158 @@
+"""Helpers that add gas components to a network. They broadcast their arguments as `n.add` does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.columns import filled, given, per_name
+from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.physics.pipes import greatest_drive
+
+Names: TypeAlias = str | int | Sequence[str | int] | pd.Index
+DERIVED_CAPACITY = "p_nom_derived"
+
+
+def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes: Any) -> pd.Index:
+    """Add pipes, and return their names.
+
+    Give `length` (km) and `diameter` (mm), or `weymouth`, and any other Link column. A pipe carries
+    gas both ways, as far as `p_max_pu` lets it, unless `p_min_pu=0`. Without a `p_nom` its capacity
+    is the most that the pressure limits can drive, and follows them until you set another.
+    """
+    defaults: dict[str, Any] = {
+        "carrier": "gas pipeline",
+        "p_min_pu": _negated(attributes.get("p_max_pu", 1.0)),
+    }
+    derive = "p_nom" not in attributes and "p_nom_extendable" not in attributes
+    if derive:
+        defaults |= {"p_nom": np.inf, DERIVED_CAPACITY: np.inf}
+    added = _add_links(n, names, "pipe", {**defaults, "bus0": bus0, "bus1": bus1, **attributes})
+    if derive:
+        refresh_capacities(n)
+    return added
+
+
+def add_compressors(
+    n: pypsa.Network,
+    names: Names,
+    bus0: Any,
+    bus1: Any,
+    ratio_max: Any,
+    *,
+    fuel: Any = None,
+    electricity: Any = None,
+    electricity_bus: Any = None,
+    **attributes: Any,
+) -> pd.Index:
+    """Add compressors from `bus0` to `bus1`, and return their names.
+
+    `fuel` is the share of the inflow that is burnt, and sets `efficiency`. `electricity` is drawn
+    at `electricity_bus` for each unit of inflow, and sets `bus2` and `efficiency2`. Without a
+    `p_nom` the flow has no limit.
+    """
+    use: dict[str, Any] = {}
+    if fuel is not None:
+        use["efficiency"] = 1 + _negated(fuel)
+    if (electricity is None) != (electricity_bus is None):
+        raise InputError("add_compressors: give both `electricity` and `electricity_bus`, or neither")
+    if electricity is not None:
+        use |= {"bus2": electricity_bus, "efficiency2": _negated(electricity)}
+    if twice := sorted(use.keys() & attributes.keys()):
+        raise InputError(
+            f"add_compressors: `{twice[0]}` is also set through `fuel` or `electricity`; give one"
+        )
+    defaults = {"carrier": "compressor", "ratio_min": 1.0, "ratio_max": ratio_max}
+    if "p_nom_extendable" not in attributes:
+        defaults["p_nom"] = np.inf
+    return _add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
+
+
+def add_rationing(n: pypsa.Network, prices: Mapping[str, float]) -> None:
+    """Let Loads go unserved at a price per MWh, given for each `customer_class`.
+
+    This sets the Loads' `rationing_price`. Loads of other classes stay as they are.
+    """
+    classes = columns.text(n, "Load", "customer_class")
+    known = sorted(set(classes) - {""})
+    faults = [
+        Fault("Rationing", "", "class", name, f"a Load's customer_class, of {known}{suggestion(name, known)}")
+        for name in map(str, prices)
+        if name not in known
+    ] + [
+        Fault("Rationing", name, "price", price, "a finite number, at least 0")
+        for name, price in prices.items()
+        if not isinstance(price, int | float | np.number) or not 0 <= price < np.inf
+    ]
+    if faults:
+        raise InputError(faults)
+    priced = classes.map({str(name): price for name, price in prices.items()}).dropna().astype(float)
+    if not priced.empty:
+        columns.put(n, "Load", "rationing_price", per_name(priced, priced.index))
+
+
+def refresh_capacities(n: pypsa.Network) -> bool:
+    """Derive `p_nom` anew for the pipes that still have the one derived for them. Say if any changed."""
+    if DERIVED_CAPACITY not in n.c["Link"].static:
+        return False
+    pipes = Grid.read(n).pipes
+    names = pipes.indexes["name"]
+    own, derived = given(n, "Link", "p_nom", names), given(n, "Link", DERIVED_CAPACITY, names)
+    follows = ~anywhere(own.copy(data=~np.isclose(own, derived, rtol=1e-6, atol=0)))
+    drive = np.maximum(
+        greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
+        greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
+    )
+    most = pipes.weymouth * drive
+    most = most.max("snapshot") if "snapshot" in most.dims else most
+    most = filled(most.where(most > 0), np.inf).isel(name=follows)
+    changed = bool((most != own.isel(name=follows)).any())
+    for column in ("p_nom", DERIVED_CAPACITY) if changed else ():
+        columns.put(n, "Link", column, most)
+    return changed
+
+
+def _negated(value: Any) -> Any:
+    return -(np.asarray(value, float) if isinstance(value, list | tuple) else value)
+
+
+def _add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, Any]) -> pd.Index:
+    """Add Links through `n.add`, which drops a time series of its own column if one is there already."""
+    _refuse_slips(n, names, attributes)
+    series = n.c["Link"].dynamic
+    earlier = {column: series.pop(column) for column in INPUTS["Link"] if column in series}
+    try:
+        added = n.add("Link", names, gas_role=role, return_names=True, **attributes)
+    finally:
+        for column, old in earlier.items():
+            new = series.get(column)
+            series[column] = old if new is None else new.combine_first(old)
+    links = n.c["Link"].static
+    links["gas_role"] = columns.as_text(links["gas_role"])
+    carriers = pd.Index(columns.static_table(n, "Link").carrier[added].unique())
+    if not (missing := carriers.difference([*columns.static_table(n, "Carrier").index, ""])).empty:
+        n.add("Carrier", missing)
+    return added
+
+
+def _refuse_slips(n: pypsa.Network, names: Names, attributes: dict[str, Any]) -> None:
+    """Refuse what `n.add` would pass over: a name that is taken, or one of our columns misspelt."""
+    suffix = attributes.get("suffix", "")
+    faults = [
+        Fault("Link", "", key, "given", f"a known column{hint}")
+        for key in attributes.keys() - {*INPUTS["Link"], *n.c["Link"].defaults.index, DERIVED_CAPACITY}
+        if (hint := suggestion(key, INPUTS["Link"], cutoff=0.85))
+    ]
+    if isinstance(suffix, str) and not attributes.get("overwrite"):
+        wanted = pd.Index([f"{name}{suffix}" for name in np.atleast_1d(names)])
+        taken = wanted.intersection(columns.static_table(n, "Link").index)
+        faults += [Fault("Link", name, "name", name, "a name that no other Link has") for name in taken]
+    if faults:
+        raise InputError(faults)

@@ -1,0 +1,205 @@
+"""The gas grid of a network as xarray Datasets, with every derived coefficient."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.attributes import INPUTS, RATIO_ROLES
+from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.physics import gases
+from gasgrid_pypsa.physics import pipes as physics
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Datasets over name, and over snapshot and scenario where a value varies.
+
+    `compressors` holds every Link that only sets a pressure ratio, so regulators and short pipes too.
+    `tariffs` holds every Link with a transport cost.
+    """
+
+    buses: xr.Dataset
+    pipes: xr.Dataset
+    compressors: xr.Dataset
+    tariffs: xr.Dataset
+
+    @classmethod
+    def read(cls, n: pypsa.Network) -> Grid:
+        """Read the grid without judging it: what cannot be derived is NaN."""
+        links = gas_links(n)
+        buses = _read_buses(n, links)
+        with np.errstate(all="ignore"):
+            pipes = _read_pipes(n, links[links.gas_role == "pipe"], buses)
+        return cls(
+            buses, pipes, _read_compressors(n, links[links.gas_role.isin(RATIO_ROLES)]), _read_tariffs(n)
+        )
+
+    def map(self, change: Callable[[xr.Dataset], xr.Dataset]) -> Grid:
+        return Grid(*(change(getattr(self, field.name)) for field in fields(self)))
+
+    def existing(self) -> Grid:
+        """Leave out the Links that exist in none of the snapshots."""
+        return self.map(lambda data: having(data, data.exists) if "exists" in data else data)
+
+    @property
+    def storing_pipes(self) -> xr.Dataset:
+        return having(self.pipes, self.pipes.exists & (self.pipes.linepack_per_bar > 0))
+
+
+def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"]) -> xr.Dataset:
+    """Return part of the gas grid over name and snapshot, with W, β and the flow limits derived.
+
+    Investment periods are the `period` level of `snapshot`, and stochastic scenarios a dimension.
+    """
+    if part not in ("buses", "pipes", "compressors"):
+        raise InputError(f"part is {part!r}; expected 'buses', 'pipes' or 'compressors'")
+    data = getattr(Grid.read(n), part).assign_coords(columns.snapshot_coords(n.snapshots))
+    declared = INPUTS["Carrier"] | INPUTS["Bus"] | INPUTS["Link"]
+    for name, values in data.items():
+        if values.dtype != object and "snapshot" not in values.dims:
+            data[name] = values.broadcast_like(data.snapshot)
+        if name in declared:
+            data[name].attrs = {"units": declared[name].unit, "description": declared[name].meaning}
+    return data.transpose(*columns.DIMS, missing_dims="ignore")
+
+
+def anywhere(condition: xr.DataArray) -> np.ndarray:
+    """Say for each name whether a condition holds in any snapshot and scenario."""
+    others = tuple(axis for axis, dim in enumerate(condition.dims) if dim != "name")
+    return np.asarray(condition.to_numpy().any(axis=others))
+
+
+def having(data: xr.Dataset, condition: xr.DataArray) -> xr.Dataset:
+    """Select the names for which a condition holds anywhere."""
+    chosen = anywhere(condition)
+    return data if chosen.all() else data.isel(name=chosen)
+
+
+def at_bus(source: Any, links: xr.Dataset, end: Literal["bus0", "bus1"]) -> Any:
+    """Give each Link the entry that an array or variable over buses has at one of its ends."""
+    return pick(source, links[end].to_numpy(), links.indexes["name"])
+
+
+def gas_links(n: pypsa.Network) -> pd.DataFrame:
+    """Return the rows of the Links that have a role and two known buses."""
+    links = columns.static_table(n, "Link").assign(gas_role=columns.text(n, "Link", "gas_role"))
+    buses = columns.static_table(n, "Bus").index
+    return links[(links.gas_role != "") & links.bus0.isin(buses) & links.bus1.isin(buses)]
+
+
+def link_exists(n: pypsa.Network, names: pd.Index) -> xr.DataArray:
+    """A Link exists where it is active and has a capacity, or may get one."""
+    return columns.active(n, "Link", names) & (_capacity(n, names) > 0)
+
+
+def _capacity(n: pypsa.Network, names: pd.Index) -> xr.DataArray:
+    extendable = given(n, "Link", "p_nom_extendable", names).to_numpy() > 0
+    fixed = given(n, "Link", "p_nom", names)
+    return fixed.copy(data=np.where(extendable, given(n, "Link", "p_nom_max", names), fixed))
+
+
+def _read_buses(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
+    """Read the buses that have a pressure limit, or an end of a gas Link."""
+    table = columns.static_table(n, "Bus")
+    low, high = (given(n, "Bus", column, table.index) for column in ("pressure_min", "pressure_max"))
+    chosen = anywhere(low.notnull()) | anywhere(high.notnull()) | table.index.isin([*links.bus0, *links.bus1])
+    names, carriers = table.index[chosen], table.carrier[chosen]
+    return xr.Dataset(
+        {
+            "carrier": per_name(carriers.to_numpy(object), names),
+            "pressure_min": low.isel(name=chosen),
+            "pressure_max": high.isel(name=chosen),
+            "elevation": number(n, "Bus", "elevation", names),
+            **pick(_read_gases(n, pd.Index(carriers.unique())), carriers, names),
+        }
+    )
+
+
+def _read_gases(n: pypsa.Network, carriers: pd.Index) -> xr.Dataset:
+    """Take each property from the Carrier, else from the built-in gas of that name, else its default."""
+    known = [gases.built_in(carrier) for carrier in carriers]
+    properties = {}
+    for column, attribute in INPUTS["Carrier"].items():
+        own = given(n, "Carrier", column, carriers)
+        fallback = [getattr(gas, column) if gas else attribute.default for gas in known]
+        properties[column] = own.copy(data=np.where(np.isnan(own.data), fallback, own.data))
+    return xr.Dataset(properties)
+
+
+def _read_links(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray]:
+    text = {column: per_name(links[column].to_numpy(object), links.index) for column in ("bus0", "bus1")}
+    return {**text, "exists": link_exists(n, links.index)}
+
+
+def _read_pipes(n: pypsa.Network, links: pd.DataFrame, buses: xr.Dataset) -> xr.Dataset:
+    names = links.index
+    start, end = pick(buses, links.bus0, names), pick(buses, links.bus1, names)
+    own = ("boost_max", "linepack_min", "linepack_max", "linepack_initial")
+    pipes = _read_links(n, links) | {column: number(n, "Link", column, names) for column in own}
+    sound2 = physics.sound_speed_squared(start.molar_mass, start.temperature, start.compressibility)
+    pipes |= _coefficients(n, names, sound2, physics.content_per_kg(start.heating_value))
+    pipes["head0"], pipes["head1"] = physics.head_factors(end.elevation - start.elevation, sound2)
+    pipes["inlet_min"], pipes["inlet_max"] = start.pressure_min, start.pressure_max * pipes["boost_max"]
+    pipes["outlet_min"], pipes["outlet_max"] = end.pressure_min, end.pressure_max
+    return xr.Dataset(pipes | _flow_limits(n, names, pipes))
+
+
+def _coefficients(
+    n: pypsa.Network, names: pd.Index, sound2: xr.DataArray, content: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    """Derive friction, W and β from the geometry, where they are not given."""
+
+    def read(column: str) -> xr.DataArray:
+        return number(n, "Link", column, names)
+
+    length, diameter = read("length"), read("diameter")
+    length = length.copy(data=np.where(length.data > 0, length.data, np.nan))
+    friction = read("friction").fillna(physics.rough_friction(diameter, read("roughness")))
+    weymouth = read("weymouth").fillna(physics.weymouth(length, diameter, friction, sound2, content))
+    held = read("linepack_per_bar").fillna(physics.linepack_per_bar(length, diameter, sound2, content))
+    geometry = {"length": length, "diameter": diameter, "friction": friction}
+    return geometry | {"weymouth": weymouth, "linepack_per_bar": filled(held, 0.0)}
+
+
+def _flow_limits(
+    n: pypsa.Network, names: pd.Index, pipes: dict[str, xr.DataArray]
+) -> dict[str, xr.DataArray]:
+    """Bound the flow in each direction by the capacity, and by what the pressure limits can drive."""
+    k0, k1, capacity = pipes["head0"], pipes["head1"], _capacity(n, names)
+    forward = physics.greatest_drive(k0 * pipes["inlet_max"], k1 * pipes["outlet_min"])
+    reverse = physics.greatest_drive(k1 * pipes["outlet_max"], k0 * pipes["inlet_min"])
+    limits = {}
+    for key, drive, per_unit in (
+        ("forward_max", forward, given(n, "Link", "p_max_pu", names)),
+        ("reverse_max", reverse, -given(n, "Link", "p_min_pu", names)),
+    ):
+        allowed = filled(per_unit.clip(min=0) * capacity, 0.0)  # 0 · inf is no flow
+        limits[key] = np.minimum(pipes["weymouth"] * drive, allowed)
+    return limits
+
+
+def _read_compressors(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
+    names = links.index
+    least = per_name(np.where(links.gas_role == "regulator", 0.0, 1.0), names)
+    ratios = {
+        "ratio_min": given(n, "Link", "ratio_min", names).fillna(least),
+        "ratio_max": filled(given(n, "Link", "ratio_max", names), 1.0),
+    }
+    return xr.Dataset(_read_links(n, links) | ratios)
+
+
+def _read_tariffs(n: pypsa.Network) -> xr.Dataset:
+    names = columns.static_table(n, "Link").index
+    names = names[anywhere(number(n, "Link", "transport_cost", names) != 0)]
+    return xr.Dataset(
+        {"transport_cost": number(n, "Link", "transport_cost", names), "exists": link_exists(n, names)}
+    )

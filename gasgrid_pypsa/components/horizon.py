@@ -1,0 +1,135 @@
+"""The snapshots of one solve: their weights, and the cycles in which linepack runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components.columns import snapshot_coords
+from gasgrid_pypsa.errors import InputError, name_some
+
+JUMP_HOURS = 24.0
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Some of a network's snapshots, labelled as the linopy model labels them."""
+
+    positions: np.ndarray
+    """Where each snapshot stands in `n.snapshots`."""
+    coords: xr.Coordinates
+    hours: np.ndarray
+    """Elapsed time, which is PyPSA's `stores` weighting."""
+    starts: np.ndarray
+    """Whether a snapshot is the first of its cycle within this horizon."""
+    steady: np.ndarray
+    """Whether a snapshot is alone in its cycle, even in the whole network."""
+    continues: bool
+    """Whether the first snapshot lies inside one of the network's cycles."""
+
+    @classmethod
+    def of(cls, n: pypsa.Network, snapshots: pd.Index, cycle: str | int) -> Horizon:
+        positions = snapshot_positions(n, snapshots)
+        whole = _cycle_starts(n, np.arange(len(n.snapshots)), cycle)
+        starts = _cycle_starts(n, positions, cycle)
+        starts[1:] |= np.diff(np.cumsum(whole)[positions]) != 0
+        return cls(
+            positions=positions,
+            coords=_coords(n, snapshots, positions),
+            hours=n.snapshot_weightings["stores"].to_numpy(float)[positions],
+            starts=starts,
+            steady=(whole & np.append(whole[1:], True))[positions],
+            continues=not whole[positions[0]],
+        )
+
+    @property
+    def previous(self) -> np.ndarray:
+        """The index of the snapshot before each; for the first of a cycle, that cycle's last."""
+        previous = np.arange(len(self.starts)) - 1
+        firsts = np.flatnonzero(self.starts)
+        previous[firsts] = np.append(firsts[1:], len(self.starts)) - 1
+        return previous
+
+    def array(self, values: np.ndarray) -> xr.DataArray:
+        return xr.DataArray(values, coords=self.coords, dims="snapshot")
+
+    def select(self, data: Any) -> Any:
+        """Cut an array or Dataset over the network's snapshots down to these."""
+        return self.take(data, self.positions) if "snapshot" in data.dims else data
+
+    def take(self, data: Any, indices: np.ndarray) -> Any:
+        """Put the entries at `indices` along `snapshot` under this horizon's labels."""
+        labels = ["snapshot", "period", "timestep"]
+        return data.isel(snapshot=indices).drop_vars(labels, errors="ignore").assign_coords(self.coords)
+
+
+def starting_level(pipes: xr.Dataset, horizon: Horizon, carried: xr.DataArray | None = None) -> xr.DataArray:
+    """Return the linepack before each snapshot where it is given, and NaN where it is another snapshot's."""
+    start = pipes.linepack_initial.where(horizon.array(horizon.starts & ~horizon.steady))
+    if carried is None:
+        return start
+    return start.where(horizon.array(np.arange(len(horizon.starts)) > 0), carried)
+
+
+def snapshot_positions(n: pypsa.Network, snapshots: pd.Index) -> np.ndarray:
+    positions = n.snapshots.get_indexer(snapshots)
+    if (positions < 0).any() or not len(positions):
+        unknown = name_some(snapshots[positions < 0]) or "none"
+        raise InputError(f"snapshots: got {unknown}; expected some of the network's snapshots")
+    return np.asarray(positions)
+
+
+def cost_weights(n: pypsa.Network, by_period: bool) -> np.ndarray:
+    """Return each snapshot's weight in the objective, with its period's if periods are optimised."""
+    weights = n.snapshot_weightings["objective"].to_numpy(float)
+    if by_period:
+        periods = n.snapshots.get_level_values("period")
+        return weights * n.investment_period_weightings["objective"].reindex(periods).to_numpy(float)
+    return weights
+
+
+def _coords(n: pypsa.Network, snapshots: pd.Index, positions: np.ndarray) -> xr.Coordinates:
+    """Under linopy's v1 semantics the model labels snapshots by tuples, with the levels beside them."""
+    coords = snapshot_coords(snapshots)
+    if isinstance(n.snapshots, pd.MultiIndex) and not isinstance(snapshots, pd.MultiIndex):
+        chosen = n.snapshots[positions]
+        return coords.assign({level: ("snapshot", chosen.get_level_values(level)) for level in chosen.names})
+    return coords
+
+
+def _cycle_starts(n: pypsa.Network, positions: np.ndarray, cycle: str | int) -> np.ndarray:
+    snapshots = n.snapshots[positions]
+    times = snapshots.get_level_values(-1)
+    if isinstance(cycle, int):
+        period = _periods(n.snapshots)
+        within = pd.Series(period).groupby(period).cumcount().to_numpy()
+        new = np.diff(within[positions] // cycle) != 0
+    elif cycle == "period" or (cycle == "auto" and not isinstance(times, pd.DatetimeIndex)):
+        new = np.zeros(len(positions) - 1, bool)
+    elif not isinstance(times, pd.DatetimeIndex):
+        raise InputError(
+            "linepack_cycle is 'day', but the snapshots are no dates; give a number of snapshots"
+        )
+    elif cycle == "day":
+        new = np.asarray(times.normalize()[1:] != times.normalize()[:-1])
+    else:
+        new = _jumps(times, n.snapshot_weightings["stores"].to_numpy(float)[positions])
+    return np.append(True, new | (np.diff(_periods(snapshots)) != 0))
+
+
+def _periods(snapshots: pd.Index) -> np.ndarray:
+    return (
+        np.asarray(snapshots.codes[0]) if isinstance(snapshots, pd.MultiIndex) else np.zeros(len(snapshots))
+    )
+
+
+def _jumps(times: pd.DatetimeIndex, hours: np.ndarray) -> np.ndarray:
+    """Find where time runs back, or a day or more is left out. A dropped leap day is no jump."""
+    step = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1))
+    leap_day = times[:-1].is_leap_year & (times[:-1].dayofyear < 60) & (times[1:].dayofyear > 60)
+    return (step <= 0) | (step - hours[:-1] - 24.0 * leap_day >= JUMP_HOURS)
