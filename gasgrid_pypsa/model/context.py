@@ -1,0 +1,106 @@
+"""What every constraint family works with: the model, the grid, and the snapshots being solved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import linopy
+import numpy as np
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components.columns import DIMS, pick
+from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.settings import Settings
+
+
+@dataclass(frozen=True)
+class Context:
+    """`grid` is cut down to the horizon, and to the Links that exist in it."""
+
+    n: pypsa.Network
+    grid: Grid
+    horizon: Horizon
+    settings: Settings
+
+    @property
+    def model(self) -> linopy.Model:
+        return self.n.model
+
+    @cached_property
+    def _time(self) -> xr.DataArray:
+        """Ones over scenario and snapshot."""
+        ones = self.horizon.array(np.ones(len(self.horizon.positions), bool))
+        return ones.expand_dims(scenario=self.n.scenarios.astype(object)) if self.n.has_scenarios else ones
+
+    def dense(self, values: xr.DataArray) -> xr.DataArray:
+        """Spread an array over all scenarios and snapshots."""
+        return values.broadcast_like(self._time).transpose(*DIMS, ..., missing_dims="ignore")
+
+    @staticmethod
+    def entries(values: xr.DataArray, where: xr.DataArray) -> np.ndarray:
+        """List the values at the places where a dense condition holds."""
+        return np.asarray(_spread(values, where)[where.data])
+
+    def add_variables(
+        self,
+        name: str,
+        exists: xr.DataArray,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        integer: bool = False,
+    ) -> linopy.Variable:
+        """Add a variable wherever `exists` holds. A bound that is NaN is no bound."""
+        mask = self.dense(exists)
+        bounds = []
+        for bound, default in ((lower, -np.inf), (upper, np.inf)):
+            data = self.dense(bound).to_numpy() if isinstance(bound, xr.DataArray) else bound
+            bounds.append(mask.copy(data=np.where(mask.data & ~np.isnan(data), data, default)))
+        return self.model.add_variables(*bounds, name=name, mask=mask, integer=integer)
+
+    def add_constraints(
+        self, name: str, terms: list[tuple[Any, linopy.Variable]], sign: str, rhs: Any, where: xr.DataArray
+    ) -> None:
+        """Add Σ coefficient · variable `sign` rhs, wherever `where` holds. An absent variable counts as 0.
+
+        The expression is assembled in one step. That is several times quicker than linopy's
+        arithmetic, and means the same under both of its semantics.
+        """
+        mask = self.dense(where)
+        labels = np.stack([_spread(variable.labels, mask) for _, variable in terms], axis=-1)
+        coefficients = np.stack([_spread(coefficient, mask) for coefficient, _ in terms], axis=-1)
+        absent = (labels == -1) | ~mask.data[..., None]
+        dims = (*mask.dims, "_term")
+        data = {
+            "vars": (dims, np.where(absent, -1, labels)),
+            "coeffs": (dims, np.where(absent, 0.0, coefficients)),
+        }
+        lhs = linopy.LinearExpression(xr.Dataset(data, coords=mask.coords), self.model)
+        right = mask.copy(data=np.where(mask.data, _spread(rhs, mask), 0.0))
+        self.model.add_constraints(lhs, sign, right, name=name, mask=mask)
+
+    def variable(self, name: str, of: xr.Dataset | xr.DataArray) -> linopy.Variable:
+        """Return a variable of the model for the names of a Dataset."""
+        names = of.indexes["name"]
+        return pick(self.model.variables[name], names, names)
+
+    def drop_rows(self, name: str, where: xr.DataArray) -> None:
+        """Take some rows out of one of PyPSA's constraints."""
+        constraint = self.model.constraints[name]
+        dropped = self.dense(where).reindex(name=constraint.indexes["name"], fill_value=False)
+        kept = constraint.labels.copy(
+            data=(constraint.labels.data != -1) & ~_spread(dropped, constraint.labels)
+        )
+        self.model.remove_constraints(name)
+        if kept.any():
+            self.model.add_constraints(constraint.lhs, constraint.sign, constraint.rhs, name=name, mask=kept)
+
+
+def _spread(values: Any, like: xr.DataArray) -> np.ndarray:
+    """Broadcast by dimension names. Labels are not compared: all arrays here come from one Dataset."""
+    if isinstance(values, xr.DataArray):
+        return values.variable.set_dims(dict(like.sizes)).to_numpy()
+    return np.broadcast_to(values, like.shape)

@@ -1,0 +1,54 @@
+"""Pressures, and what raises or lowers them: compressors, regulators and a pipe's inlet boost."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from gasgrid_pypsa.components.grid import anywhere, at_bus
+from gasgrid_pypsa.model.context import Context
+
+
+class PipeVariables(NamedTuple):
+    """What a pipe law ties together. `inlet` is the pressure at `bus0` after any boost."""
+
+    flow: linopy.Variable
+    inlet: linopy.Variable
+    outlet: linopy.Variable
+
+
+def define_pressure(c: Context) -> None:
+    """pressure_min ≤ p ≤ pressure_max (TIMES eq. 16)."""
+    buses = c.grid.buses
+    c.add_variables("Bus-pressure", xr.ones_like(buses.name, bool), buses.pressure_min, buses.pressure_max)
+
+
+def define_compressor_ratios(c: Context) -> None:
+    """ratio_min · p0 ≤ p1 ≤ ratio_max · p0, as one equation where the ratio is fixed."""
+    links, pressure = c.grid.compressors, c.model.variables["Bus-pressure"]
+    p0, p1 = at_bus(pressure, links, "bus0"), at_bus(pressure, links, "bus1")
+    fixed = links.ratio_min == links.ratio_max
+    for name, ratio, sign, where in (
+        ("Link-ratio-least", links.ratio_min, ">=", links.exists & ~fixed),
+        ("Link-ratio-most", links.ratio_max, "<=", links.exists & ~fixed),
+        ("Link-ratio-fixed", links.ratio_max, "=", links.exists & fixed),
+    ):
+        if where.any():
+            c.add_constraints(name, [(1, p1), (-ratio, p0)], sign, 0, where)
+
+
+def define_pipe_variables(c: Context) -> PipeVariables:
+    """p̂0 = p0 + boost, with 0 ≤ boost ≤ (Γ − 1) · p0 (TIMES eqs. 17 and 18)."""
+    pipes, pressure = c.grid.pipes, c.model.variables["Bus-pressure"]
+    inlet, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
+    boosted = pipes.exists & (pipes.boost_max > 1)
+    if np.any(anywhere(boosted)):
+        boost = c.add_variables("Link-boost", boosted, lower=0)
+        raised = c.add_variables("Pipe-inlet_pressure", boosted)
+        c.add_constraints("Pipe-boost", [(1, raised), (-1, inlet), (-1, boost)], "=", 0, boosted)
+        c.add_constraints("Pipe-boost_max", [(1, boost), (1 - pipes.boost_max, inlet)], "<=", 0, boosted)
+        inlet = raised.where(c.dense(boosted), inlet)
+    return PipeVariables(c.variable("Link-p", pipes), inlet, outlet)

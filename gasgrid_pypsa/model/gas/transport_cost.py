@@ -1,0 +1,36 @@
+"""A cost on the size of a Link's flow."""
+
+from __future__ import annotations
+
+import linopy
+
+from gasgrid_pypsa.components.horizon import cost_weights
+from gasgrid_pypsa.model.context import Context
+
+
+def define_transport_cost(c: Context) -> None:
+    """Pay transport_cost · s, with s ≥ q and s ≥ −q, weighted as PyPSA weights marginal costs."""
+    links = c.grid.tariffs
+    paid = links.exists & (links.transport_cost > 0)
+    flow, size = c.variable("Link-p", links), c.add_variables("Pipe-flow_size", paid)
+    c.add_constraints("Pipe-flow_size-forward", [(1, size), (-1, flow)], ">=", 0, paid)
+    c.add_constraints("Pipe-flow_size-reverse", [(1, size), (1, flow)], ">=", 0, paid)
+    weights = c.horizon.array(cost_weights(c.n, bool(c.n._multi_invest))[c.horizon.positions])
+    add_operating_cost(
+        c, (size.fillna(0) * c.dense(links.transport_cost * weights)).sum(["name", "snapshot"])
+    )
+
+
+def add_operating_cost(c: Context, cost: linopy.LinearExpression) -> None:
+    """Add a cost by scenario to the objective, and to the risk term of a risk-averse network."""
+    n, model = c.n, c.model
+    terms = [cost]
+    if n.has_scenarios:
+        share = 1 - n.risk_preference["omega"] if n.has_risk_preference else 1
+        by_scenario = {name: cost.sel(scenario=name, drop=True) for name in n.scenarios}
+        terms = [by_scenario[name] * (share * p) for name, p in n.scenario_weightings["weight"].items()]
+        for name in n.scenarios if n.has_risk_preference else ():
+            excess = model.constraints[f"CVaR-excess-{name}"]
+            model.remove_constraints(excess.name)
+            model.add_constraints(excess.lhs - by_scenario[name], ">=", excess.rhs, name=excess.name)
+    model.objective = sum(terms, model.objective.expression)

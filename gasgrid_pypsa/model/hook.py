@@ -1,0 +1,143 @@
+"""`prepare` and `extra_functionality`: the two places where the gas grid enters PyPSA's optimisation."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import companions
+from gasgrid_pypsa.components.add import refresh_capacities
+from gasgrid_pypsa.components.cautions import log_cautions, with_reachable_linepack
+from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
+from gasgrid_pypsa.components.results import clear_results, tidy_columns
+from gasgrid_pypsa.components.validation import validated_grid
+from gasgrid_pypsa.errors import InputError, name_some
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
+from gasgrid_pypsa.model.gas.pressure import (
+    PipeVariables,
+    define_compressor_ratios,
+    define_pipe_variables,
+    define_pressure,
+)
+from gasgrid_pypsa.model.gas.taylor import define_taylor_law
+from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
+from gasgrid_pypsa.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+LINEAR_LAWS: dict[str, Callable[[Context, PipeVariables], None]] = {"taylor": define_taylor_law}
+"""The pipe laws that linopy can hold. The exact methods add theirs in `solve`."""
+
+
+@dataclass(frozen=True)
+class Built:
+    """What was added to the model. `ends` is None where no pipe has a pressure."""
+
+    context: Context
+    ends: PipeVariables | None
+
+
+def prepare(n: pypsa.Network, method: str = "taylor", **options: Any) -> None:
+    """Make a network ready for `n.optimize(extra_functionality=gg.extra_functionality)`.
+
+    This validates it, records the settings, and adds the linepack Stores and rationing Generators.
+    Call it again after changing the network; it adds nothing twice. The options are those of
+    `optimize`. The default method is `taylor`, since `n.optimize` solves linear models only.
+    """
+    settings = Settings.parse({"method": method, **options})
+    if settings.time_limit is not None:
+        raise InputError("time_limit cannot be set in `prepare`; pass your solver's option to `n.optimize`")
+    prepare_network(n, settings)
+
+
+def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> None:
+    """Add the gas grid to the model that PyPSA has built, with the settings given to `prepare`.
+
+    Call `finalize` after the solve to learn how far the result is from the physics.
+    """
+    if n.model.parameters.attrs.get("gasgrid"):
+        return
+    settings = recorded_settings(n) or Settings(method="taylor")
+    if settings.is_exact:
+        raise InputError(
+            f"Method '{settings.method}' is not linear, so `n.optimize` cannot solve it. Use "
+            "`gg.optimize(n, extra_functionality=...)`, or call `gg.prepare(n, method='taylor')` first."
+        )
+    grid = validated_grid(n, settings)
+    _require_companions(n, grid, settings)
+    horizon = model_horizon(n, settings)
+    define_grid(n, grid, settings, companions.carried_linepack(n, stored_pipes(grid, settings), horizon))
+    clear_results(n, horizon.positions)
+    if settings.has_pressure and grid.pipes.sizes["name"]:
+        logger.warning(
+            "'%s' relaxes the pipe law. Call gg.finalize(n) after the solve for its error.", settings.method
+        )
+
+
+def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
+    """Validate, and only then change the network. Return its grid."""
+    grid = validated_grid(n, settings)
+    Horizon.of(n, n.snapshots, settings.linepack_cycle)
+    if refresh_capacities(n):
+        grid = validated_grid(n, settings)
+    log_cautions(n, grid, settings)
+    tidy_columns(n)
+    companions.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
+    companions.sync_rationing(n)
+    start_record(n, settings)
+    return grid
+
+
+def model_horizon(n: pypsa.Network, settings: Settings) -> Horizon:
+    return Horizon.of(n, n.model.parameters["snapshots"].to_index(), settings.linepack_cycle)
+
+
+def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.DataArray | None) -> Built:
+    """Add every family that the grid has members of."""
+    horizon = model_horizon(n, settings)
+    c = Context(n, with_reachable_linepack(grid).map(horizon.select).existing(), horizon, settings)
+    c.model.parameters.attrs["gasgrid"] = 1
+    start_record(n, settings)
+    record_horizon(n, horizon.positions, rolled=carried is not None)
+    if c.grid.tariffs.sizes["name"]:
+        define_transport_cost(c)
+    if not settings.has_pressure or not c.grid.buses.sizes["name"]:
+        return Built(c, None)
+    define_pressure(c)
+    define_compressor_ratios(c)
+    if not c.grid.pipes.sizes["name"]:
+        return Built(c, None)
+    ends = define_pipe_variables(c)
+    if len(stored := stored_pipes(c.grid, settings)):
+        define_linepack(c, ends)
+        define_linepack_stores(c, None if carried is None else carried.sel(name=stored))
+    if settings.method in LINEAR_LAWS:
+        LINEAR_LAWS[settings.method](c, ends)
+    return Built(c, ends)
+
+
+def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:
+    """Name the pipes whose linepack is modelled."""
+    names = grid.storing_pipes.indexes["name"]
+    return names if settings.has_linepack else names[:0]
+
+
+def _require_companions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
+    for component, names in (
+        ("Store", companions.store_names(stored_pipes(grid, settings))),
+        ("Generator", companions.rationing_names(companions.rationed_loads(n))),
+    ):
+        if len(missing := names.difference(companions.companions(n, component))):
+            raise InputError(
+                f"The model lacks the {component}s {name_some(missing)}. Call `gg.prepare(n)` after the "
+                "last change to the network, and before `n.optimize`."
+            )
