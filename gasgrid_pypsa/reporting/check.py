@@ -1,0 +1,206 @@
+"""`check`: the physics of a result, recomputed from its dispatch and pressures alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.cautions import with_reachable_linepack
+from gasgrid_pypsa.components.companions import companions, per_store
+from gasgrid_pypsa.components.grid import Grid, at_bus, gas_links, link_exists
+from gasgrid_pypsa.components.horizon import Horizon, starting_level
+from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
+from gasgrid_pypsa.components.validation import validated_grid
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.state import PipeState, solved
+from gasgrid_pypsa.settings import Settings
+
+PRESSURE_TOLERANCE = 1e-3  # bar
+FLOW_TOLERANCE = 1e-5  # of the greatest flow
+
+
+class Measure(NamedTuple):
+    """How far each component is beyond one rule. NaN counts as infinitely far."""
+
+    name: str
+    excess: xr.DataArray
+    limit: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """`table` has a row for each rule: its `worst` breach, the `limit` allowed, `unit`, `where` and `ok`."""
+
+    table: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.table["ok"].all())
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        failed = ", ".join(self.table.index[~self.table["ok"]])
+        verdict = "The physics holds." if self.ok else f"The physics does not hold: {failed}."
+        shown = self.table.assign(ok=self.table["ok"].map({True: "ok", False: "OFF"}))
+        table = shown.to_string(float_format="{:.3g}".format, index_names=False)
+        return "\n".join([verdict, *self.notes, table])
+
+
+def check(n: pypsa.Network, tolerance: float = 0.01) -> Report:
+    """Check a solved network's pipe law, limits, linepack and balances. It needs no model and no solver.
+
+    `tolerance` is the pipe error allowed, in bar. The report is true if every rule holds.
+    """
+    if not tolerance > 0:
+        raise InputError(f"tolerance is {tolerance}; expected more than 0 bar")
+    _require_result(n)
+    settings = recorded_settings(n) or Settings(linepack="linepack" in n.c["Link"].dynamic)
+    positions, rolled = recorded_horizon(n)
+    horizon = Horizon.of(n, n.snapshots[positions], settings.linepack_cycle)
+    grid = with_reachable_linepack(validated_grid(n, settings)).map(horizon.select).existing()
+    has_pressure = "pressure" in n.c["Bus"].dynamic
+    state = PipeState.read(n, grid, horizon)
+    storing = settings.has_linepack and has_pressure and grid.storing_pipes.sizes["name"] > 0
+    packing = _packing(n, grid, horizon, state, rolled) if storing else None
+    measures = [*_pressure_measures(n, grid, horizon, state, tolerance), *_flow_measures(n, horizon, packing)]
+    measures += _linepack_measures(grid, state) if storing else []
+    rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
+    return Report(
+        pd.DataFrame.from_dict(rows, orient="index"), tuple(_notes(n, grid, positions, has_pressure))
+    )
+
+
+def _require_result(n: pypsa.Network) -> None:
+    if not isinstance(n, pypsa.Network):
+        raise InputError(f"Got a {type(n).__name__}; expected a solved pypsa.Network")
+    dispatched = any(not n.c[name].dynamic["p"].empty for name in ("Generator", "Load", "Bus"))
+    if read_record(n).get("status", "ok") != "ok" or not (dispatched or "pressure" in n.c["Bus"].dynamic):
+        raise InputError("The network holds no result; solve it first")
+
+
+def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bool) -> Iterator[str]:
+    if not has_pressure and grid.buses.sizes["name"]:
+        yield "The result has no pressures: it was solved without gas physics."
+    if len(positions) < len(n.snapshots):
+        yield f"Only the {len(positions)} of {len(n.snapshots)} snapshots that were solved last are checked."
+
+
+def _pressure_measures(
+    n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState, tolerance: float
+) -> Iterator[Measure]:
+    buses, links = grid.buses, grid.compressors
+    pressure = horizon.select(columns.result(n, "Bus", "pressure", buses.indexes["name"], fill=np.nan))
+    known = at_bus(pressure, grid.pipes, "bus0").notnull() | ~grid.pipes.exists
+    yield Measure("pipe law", state.error.where(known), tolerance, "bar")
+    yield Measure(
+        "pressure limits",
+        _beyond(pressure, buses.pressure_min, buses.pressure_max),
+        PRESSURE_TOLERANCE,
+        "bar",
+    )
+    p0, p1 = at_bus(pressure, links, "bus0"), at_bus(pressure, links, "bus1")
+    excess = _beyond(p1, p0 * links.ratio_min, p0 * links.ratio_max).where(links.exists, 0.0)
+    yield Measure("compressor ratios", excess, PRESSURE_TOLERANCE, "bar")
+    most = state.start_pressure * (grid.pipes.boost_max - 1)
+    yield Measure(
+        "boost", _beyond(state.boost, 0, most).where(grid.pipes.exists, 0.0), PRESSURE_TOLERANCE, "bar"
+    )
+
+
+def _linepack_measures(grid: Grid, state: PipeState) -> list[Measure]:
+    pipes = grid.pipes
+    excess = _beyond(state.linepack, pipes.linepack_min.fillna(0), pipes.linepack_max.fillna(np.inf))
+    limit = PRESSURE_TOLERANCE * float(pipes.linepack_per_bar.max())
+    return [Measure("linepack limits", excess.where(pipes.exists, 0.0), limit, "MWh")]
+
+
+def _packing(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState, rolled: bool) -> xr.DataArray:
+    """Return the power that goes into linepack at each Store's bus, with the bus as a coordinate."""
+    pipes = grid.storing_pipes
+    level = state.linepack.sel(name=pipes.name)
+    before = starting_level(pipes, horizon).fillna(horizon.take(level, horizon.previous))
+    packing = per_store(((level - before) / horizon.array(horizon.hours) / 2).where(pipes.exists, 0.0))
+    if rolled:
+        # A cycle closed within its first window, on a level that later windows do not keep.
+        unknown = per_store(
+            starting_level(pipes, horizon).isnull() & horizon.array(horizon.starts & ~horizon.steady)
+        )
+        packing = packing.where(~unknown, -solved(n, horizon, "Store", "p", packing.indexes["name"]))
+    return packing.assign_coords(bus=("name", np.append(pipes.bus0, pipes.bus1)))
+
+
+def _flow_measures(n: pypsa.Network, horizon: Horizon, packing: xr.DataArray | None) -> Iterator[Measure]:
+    buses = columns.static_table(n, "Bus").index
+    balance, greatest = xr.zeros_like(solved(n, horizon, "Bus", "p", buses)), 0.0
+    drawn = [] if packing is None else [(packing.bus.to_numpy(), -packing)]
+    for at, power in [*_injections(n, horizon), *drawn]:
+        values = power.transpose(*balance.dims).to_numpy()
+        np.add.at(balance.data.T, buses.get_indexer(at), values.T)
+        greatest = max(greatest, np.nan_to_num(abs(values)).max(initial=0))
+    limit = min(max(FLOW_TOLERANCE * greatest, 1e-6), 0.1)
+    yield Measure("bus balances", abs(balance), limit, "MW")
+    yield Measure("flow limits", _beyond_capacity(n, horizon), limit, "MW")
+
+
+def _injections(n: pypsa.Network, horizon: Horizon) -> Iterator[tuple[np.ndarray, xr.DataArray]]:
+    """Yield buses, and what each port puts into its own. Linepack is left out, and Loads are as demanded."""
+    for component in sorted(n.one_port_components - {"ShuntImpedance"}):
+        table = columns.static_table(n, component)
+        names = table.index.difference(companions(n, component) if component == "Store" else [], sort=False)
+        power = solved(n, horizon, component, "p", names)
+        if component == "Load":
+            demand = columns.filled(columns.given(n, "Load", "p_set", names), 0.0) * columns.active(
+                n, "Load", names
+            )
+            power = xr.zeros_like(power) + horizon.select(demand)
+        yield table.bus[names].to_numpy(), power * columns.given(n, component, "sign", names)
+    for component in sorted(n.branch_components):
+        for column, ends in columns.static_table(n, component).filter(regex=r"^bus\d+$").items():
+            ends = ends[ends.fillna("") != ""]
+            yield ends.to_numpy(), -solved(n, horizon, component, f"p{column[3:]}", ends.index)
+
+
+def _beyond_capacity(n: pypsa.Network, horizon: Horizon) -> xr.DataArray:
+    links = gas_links(n)
+    names = links.index
+    extendable = columns.per_name(links.p_nom_extendable, names)
+    size = columns.given(n, "Link", "p_nom_opt", names).where(
+        extendable, columns.given(n, "Link", "p_nom", names)
+    )
+    size = size.where(link_exists(n, names), 0.0)
+    low, high = (
+        columns.filled(size * columns.given(n, "Link", key, names), 0.0) for key in ("p_min_pu", "p_max_pu")
+    )
+    low = low.where(columns.per_name(~links.committable, names), np.minimum(low, 0))
+    return _beyond(solved(n, horizon, "Link", "p0", names), horizon.select(low), horizon.select(high))
+
+
+def _beyond(values: xr.DataArray, low: xr.DataArray | float, high: xr.DataArray | float) -> xr.DataArray:
+    return np.maximum(np.maximum(low - values, values - high), 0.0)  # type: ignore[return-value]
+
+
+def _row(measure: Measure) -> dict[str, object]:
+    excess = measure.excess
+    values = np.where(np.isnan(excess.data), np.inf, excess.data)
+    worst = float(values.max())
+    place = dict(zip(excess.dims, np.unravel_index(values.argmax(), values.shape), strict=True))
+    where = ", ".join(str(excess.indexes[dim][place[dim]]) for dim in reversed(columns.DIMS) if dim in place)
+    ok = worst <= measure.limit
+    return {
+        "worst": worst,
+        "limit": measure.limit,
+        "unit": measure.unit,
+        "where": where if worst else "",
+        "ok": ok,
+    }

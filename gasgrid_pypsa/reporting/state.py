@@ -1,0 +1,41 @@
+"""The state of the pipes, recomputed from a result's flows and pressures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.grid import Grid, at_bus
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.physics.pipes import pressure_error
+
+
+def solved(n: pypsa.Network, horizon: Horizon, component: str, column: str, names: pd.Index) -> xr.DataArray:
+    return horizon.select(columns.result(n, component, column, names))
+
+
+@dataclass(frozen=True)
+class PipeState:
+    """Arrays over the pipes of a grid. Boost, linepack and error are 0 where a pipe does not exist."""
+
+    flow: xr.DataArray
+    start_pressure: xr.DataArray
+    boost: xr.DataArray
+    linepack: xr.DataArray
+    error: xr.DataArray
+
+    @classmethod
+    def read(cls, n: pypsa.Network, grid: Grid, horizon: Horizon) -> PipeState:
+        pipes, names = grid.pipes, grid.pipes.indexes["name"]
+        pressure = solved(n, horizon, "Bus", "pressure", grid.buses.indexes["name"])
+        flow = solved(n, horizon, "Link", "p0", names)
+        boost = columns.filled(solved(n, horizon, "Link", "boost", names), 0.0).where(pipes.exists, 0.0)
+        start, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
+        inlet = start + boost
+        error = pressure_error(flow / pipes.weymouth, inlet * pipes.head0, outlet * pipes.head1)
+        linepack = (inlet + outlet) * pipes.linepack_per_bar / 2
+        return cls(flow, start, boost, linepack.where(pipes.exists, 0.0), error.where(pipes.exists, 0.0))

@@ -1,0 +1,155 @@
+"""The exact methods: a relaxation for the bound and the integers, then the physics."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasgrid_pypsa.solve.ipopt import solve_nonlinear
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.linearised import first_penalty, linearised
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.presolve import presolve
+from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.relaxation import Relaxation
+from gasgrid_pypsa.solve.sequential import solve_sequential
+from gasgrid_pypsa.solve.tangents import without_curvature
+
+PROVEN_GAP = 1e-4
+"""A cost this close to a valid bound counts as the proven optimum. It is HiGHS's default for MILPs."""
+
+CUT_ROUNDS = 3
+MOST_PLANS = 25
+PATIENCE = 4
+"""The search for better integer values ends after this many that are no better."""
+
+
+def solve_exact(program: Program, law: PipeLaw, solvers: Solvers, method: str) -> Solution:
+    """Return the best solution found that obeys the law, with a lower bound on all of them."""
+    small = presolve(program, law)
+    program, relaxation = small.program, Relaxation.of(small.program, small.law)
+    if program.integer.any():
+        relaxation = _tightened(relaxation, solvers)
+    relaxed = relaxation.solve(solvers)
+    if relaxed.x is None:
+        return relaxed
+    law = small.law.sized_for(relaxed.x)
+    first = solvers.for_last_step() if program.integer.any() else solvers
+    best = solve_physics(program.with_integers_fixed(relaxed.x), law, first, method, relaxed.x)
+    if program.integer.any() and len(law):
+        best = _improve_integers(relaxation, law, solvers, method, relaxed, best)
+    if best.x is None:
+        return _proof_or(best, relaxation, solvers)
+    bound = _raise_bound(relaxation, solvers, relaxed, best)
+    if relaxed.condition != "optimal":
+        best = replace(best, condition=relaxed.condition)
+    return small.restore(replace(best, bound=min(bound, best.objective)))
+
+
+def solve_physics(
+    program: Program, law: PipeLaw, solvers: Solvers, method: str, guess: np.ndarray
+) -> Solution:
+    """Find a local optimum of a continuous program, from rest and failing that from `guess`."""
+    small = presolve(program, law)
+    p, law = small.program, small.law
+    if not len(law) and (method == "sequential" or not p.curvature.any()):
+        return small.restore(solve_linear(p, solvers))
+    rest, guess = law.at_rest(p.lower, p.upper), np.clip(guess[small.columns], p.lower, p.upper)
+    attempts = [lambda: solve_sequential(p, law, solvers, rest)]
+    if method == "exact":
+        attempts = [
+            lambda: solve_nonlinear(p, law, solvers, rest),
+            lambda: solve_nonlinear(p, law, solvers, guess, mu_strategy="monotone"),
+            *attempts[: len(law)],
+        ]
+    tried = []
+    for attempt in attempts:
+        tried.append(attempt())
+        if tried[-1].condition in ("optimal", "time_limit"):
+            break
+    found = tried[-1] if tried[-1].condition == "optimal" else min(tried, key=lambda s: s.objective)
+    return small.restore(
+        replace(found, condition="time_limit") if tried[-1].condition == "time_limit" else found
+    )
+
+
+def gap(objective: float, bound: float) -> float:
+    """Return (objective − bound) / |objective|, and 0 for a difference below any solver's precision."""
+    return 0.0 if objective - bound <= 1e-6 else (objective - bound) / max(abs(objective), 1e-6)
+
+
+def _tightened(relaxation: Relaxation, solvers: Solvers) -> Relaxation:
+    """Add the planes that cut off the optimum without integers, so that those meet more physics."""
+    for _ in range(CUT_ROUNDS if len(relaxation.law) else 0):
+        x = Relaxation(relaxation.program.continuous(), relaxation.law).solve(solvers).x
+        if x is None or (tighter := relaxation.cut_at(x)) is None:
+            break
+        relaxation = tighter
+    return relaxation
+
+
+def _raise_bound(relaxation: Relaxation, solvers: Solvers, relaxed: Solution, best: Solution) -> float:
+    """Solve again with the planes that touch the solution, which often proves it if flows are one-way."""
+    assert best.x is not None
+    if gap(best.objective, relaxed.bound) <= PROVEN_GAP:
+        return relaxed.bound
+    touching = relaxation.cut_at(best.x, everywhere=True)
+    if touching is None and not relaxation.program.curvature.any():
+        return relaxed.bound
+    return max(relaxed.bound, (touching or relaxation).solve(solvers, tangents_at=best.x).bound)
+
+
+def _proof_or(failed: Solution, relaxation: Relaxation, solvers: Solvers) -> Solution:
+    """A local solver's failure proves nothing; a tighter relaxation without a solution does."""
+    if failed.condition == "time_limit":
+        return failed
+    for _ in range(CUT_ROUNDS):
+        relaxation = _tightened(relaxation, solvers)
+    if relaxation.solve(solvers).condition == "infeasible":
+        return Solution("infeasible")
+    return Solution("locally_infeasible" if failed.condition == "infeasible" else failed.condition)
+
+
+def _improve_integers(
+    relaxation: Relaxation, law: PipeLaw, solvers: Solvers, method: str, relaxed: Solution, best: Solution
+) -> Solution:
+    """Try the integer values that the law's tangent at the best point favours, while they promise more."""
+    assert relaxed.x is not None
+    if best.x is not None and gap(best.objective, relaxed.bound) <= PROVEN_GAP:
+        return best
+    program, tried, misses = relaxation.program, [relaxed.x], 0
+    point = best.x
+    if point is None:
+        point = solve_physics(program.continuous(), law, solvers, method, relaxed.x).x
+    while point is not None and len(tried) < MOST_PLANS and misses < PATIENCE:
+        model = without_curvature(_excluding(program, tried), [point])
+        proposal = solve_linear(
+            linearised(model, law, point, first_penalty(program, law), floor=0.05), solvers
+        )
+        if proposal.x is None or (
+            best.x is not None and gap(best.objective, proposal.objective) <= PROVEN_GAP
+        ):
+            break
+        x = proposal.x[: program.shape[1]]
+        if any(np.array_equal(x[program.integer].round(), other[program.integer].round()) for other in tried):
+            break
+        tried.append(x)
+        candidate = solve_physics(program.with_integers_fixed(x), law, solvers, method, x)
+        if candidate.x is not None and (best.x is None or gap(best.objective, candidate.objective) > 1e-7):
+            best, point, misses = candidate, candidate.x, 0
+        elif best.x is not None:
+            misses += 1
+    return replace(best, condition="time_limit") if solvers.seconds_left == 0 else best
+
+
+def _excluding(program: Program, tried: list[np.ndarray]) -> Program:
+    """Rule out the values tried so far, by their variables of two values."""
+    binary = program.integer & (np.floor(program.upper) - np.ceil(program.lower) == 1)
+    if not binary.any():
+        return program
+    values = np.where(binary, np.round(tried), 0)
+    signs = np.where(binary, np.where(values == np.ceil(program.lower), 1.0, -1.0), 0)
+    return program.with_rows(sp.csr_array(signs), 1 + (signs * values).sum(axis=1), np.inf)

@@ -1,0 +1,126 @@
+"""The pipe law on the columns of a `Program`: the one nonlinear term for each pipe and snapshot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.physics.pipes import pressure_error, smooth_square
+from gasgrid_pypsa.solve.program import columns_of
+
+SMOOTHING = 3e-3
+"""u·|u| is rounded off below this share of a pipe's typical drive, and exact above it."""
+
+TOLERANCE = 0.01
+"""The greatest error in bar that an exact method may report as solved."""
+
+
+@dataclass(frozen=True)
+class PipeLaw:
+    """u·|u| = (head0·inlet)² − (head1·outlet)², with the drive u = flow / weymouth.
+
+    `flow`, `inlet` and `outlet` are columns. All arrays have an entry for each pipe and snapshot.
+    """
+
+    flow: np.ndarray
+    inlet: np.ndarray
+    outlet: np.ndarray
+    weymouth: np.ndarray
+    head0: np.ndarray
+    head1: np.ndarray
+    inlet_min: np.ndarray
+    inlet_max: np.ndarray
+    outlet_min: np.ndarray
+    outlet_max: np.ndarray
+    forward_max: np.ndarray
+    reverse_max: np.ndarray
+    typical_flow: np.ndarray
+
+    @classmethod
+    def none(cls) -> PipeLaw:
+        return cls(*(np.zeros(0, int) for _ in fields(cls)))
+
+    @classmethod
+    def of(cls, built: Built) -> PipeLaw:
+        if built.ends is None:
+            return cls.none()
+        c, pipes = built.context, built.context.grid.pipes
+        exists = c.dense(pipes.exists)
+        columns = [columns_of(c.model, c.entries(variable.labels, exists)) for variable in built.ends]
+        data = {
+            field.name: c.entries(pipes[field.name], exists) for field in fields(cls) if field.name in pipes
+        }
+        capacity = np.maximum(data["forward_max"], data["reverse_max"])
+        data["typical_flow"] = np.where(capacity > 0, capacity, data["weymouth"])
+        return cls(*columns, **data)
+
+    def __len__(self) -> int:
+        return len(self.flow)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return np.concatenate([self.flow, self.inlet, self.outlet])
+
+    @property
+    def pressure_span(self) -> np.ndarray:
+        """The range that a pipe's pressures can take, which is millibars in a distribution grid."""
+        top = np.maximum(self.inlet_max, self.outlet_max)
+        return np.maximum(top - np.minimum(self.inlet_min, self.outlet_min), 1e-3 * top)
+
+    @property
+    def typical_drive(self) -> np.ndarray:
+        return np.minimum(self.typical_flow / self.weymouth, np.sqrt(self.square_span))
+
+    @property
+    def square_span(self) -> np.ndarray:
+        """The range of the squared pressures."""
+        return (self.inlet_max + self.outlet_max) * self.pressure_span
+
+    def renumbered(self, new_columns: np.ndarray) -> PipeLaw:
+        return replace(
+            self, **{name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")}
+        )
+
+    def sized_for(self, x: np.ndarray) -> PipeLaw:
+        """Take as typical each connected grid's mean injection at a bus, which no loop flow changes."""
+        if not len(self):
+            return self
+        size, flow = len(x), x[self.flow]
+        graph = sp.coo_array((np.ones(len(self)), (self.inlet, self.outlet)), shape=(size, size))
+        _, part = connected_components(graph, directed=False)
+        injection = abs(np.bincount(self.inlet, flow, size) - np.bincount(self.outlet, flow, size))
+        mean = (np.bincount(part, injection) / np.bincount(part))[part[self.inlet]]
+        if not mean.any():
+            return self
+        # A grid that stands still in `x` may not do so under the physics.
+        return replace(self, typical_flow=np.maximum(mean, 1e-3 * np.minimum(mean.max(), self.typical_flow)))
+
+    def state(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the drive, and the two pressures times their head factors."""
+        return x[self.flow] / self.weymouth, self.head0 * x[self.inlet], self.head1 * x[self.outlet]
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """Return the smoothed law's left side less its right, in bar²."""
+        u, p0, p1 = self.state(x)
+        return np.asarray(smooth_square(u, SMOOTHING * self.typical_drive)[0] - p0**2 + p1**2)
+
+    def error(self, x: np.ndarray) -> float:
+        """Return the worst error of the true law in bar."""
+        return float(np.nan_to_num(pressure_error(*self.state(x)), nan=np.inf).max(initial=0))
+
+    def holds(self, x: np.ndarray) -> bool:
+        """Say if each error is within the tolerance, and small beside its pipe's pressure range."""
+        return bool(
+            (pressure_error(*self.state(x)) <= np.minimum(TOLERANCE, 1e-3 * self.pressure_span)).all()
+        )
+
+    def at_rest(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Return the point of no flow and mid pressure, from which the exact methods start."""
+        x = np.zeros(len(lower))
+        x[self.inlet] = (self.inlet_min + self.inlet_max) / 2
+        x[self.outlet] = (self.outlet_min + self.outlet_max) / 2
+        return np.clip(x, lower, upper)

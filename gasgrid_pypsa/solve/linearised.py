@@ -1,0 +1,42 @@
+"""The pipe law replaced by its tangent at one point, which may be breached at a price."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gasgrid_pypsa.physics.pipes import smooth_square
+from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
+from gasgrid_pypsa.solve.program import Program, sparse_rows
+
+
+def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: float = 0.0) -> Program:
+    """Append a row for each law, and two slack columns that cost `penalty` for a whole pressure range.
+
+    The slope 2|u| is at least `floor` times its value at the typical drive. Without a floor an idle
+    pipe would seem to carry any flow for no pressure.
+    """
+    u, p0, p1 = law.state(x)
+    slope = np.maximum(smooth_square(u, SMOOTHING * law.typical_drive)[1], 2 * floor * law.typical_drive)
+    by_flow, by_pressure = slope / law.weymouth, law.inlet_max + law.outlet_max
+    scale = 1 / np.sqrt(by_flow * by_pressure)
+    rows = sparse_rows(
+        p.shape[1],
+        (scale * by_flow, law.flow),
+        (scale * -2 * p0 * law.head0, law.inlet),
+        (scale * 2 * p1 * law.head1, law.outlet),
+    )
+    right = rows[:, : len(x)] @ x - scale * law.residual(x)
+    added = p.shape[0] + np.arange(len(law))
+    return p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * law.square_span))
+
+
+def breach(law: PipeLaw, linear_x: np.ndarray, first_slack: int, program: Program, penalty: float) -> float:
+    """Return the worst use of a law's slack, as a share of its pressure range."""
+    slacks = slice(first_slack, first_slack + 2 * len(law))
+    return float((program.cost[slacks] * linear_x[slacks]).max(initial=0) / penalty)
+
+
+def first_penalty(p: Program, law: PipeLaw) -> float:
+    """Price a breach above the dearest gas that it could let through."""
+    marginal = abs(p.cost) + p.curvature * np.median(law.typical_flow)
+    return float(100 * max(marginal[~p.integer].max(initial=0), 1e-6) * np.median(law.typical_flow))

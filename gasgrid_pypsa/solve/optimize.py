@@ -1,0 +1,182 @@
+"""`optimize`: from a network to its solved self, by any method."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import companions
+from gasgrid_pypsa.components.columns import per_name, put
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import recorded_settings, update_record
+from gasgrid_pypsa.components.results import clear_all_results
+from gasgrid_pypsa.components.validation import validated_grid
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.model.hook import Built, define_grid, model_horizon, prepare_network, stored_pipes
+from gasgrid_pypsa.solve.diagnosis import diagnose
+from gasgrid_pypsa.solve.exact import solve_exact
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
+from gasgrid_pypsa.solve.options import Request, Solvers, parse_request
+from gasgrid_pypsa.solve.outcome import record_outcome
+from gasgrid_pypsa.solve.presolve import presolve
+from gasgrid_pypsa.solve.program import (
+    Program,
+    Solution,
+    assign_solution,
+    refuse_unsupported,
+    unsupported_features,
+)
+
+logger = logging.getLogger(__name__)
+
+HEADLINES = {
+    "infeasible": "There is no solution.",
+    "infeasible_or_unbounded": "There is no solution, or the cost has no lower limit.",
+    "locally_infeasible": "No solution was found, though a local search cannot prove that there is none.",
+    "unbounded": "The cost has no lower limit. Look for a negative cost on something of unlimited size.",
+    "time_limit": "The time limit was hit before a solution was found.",
+}
+
+
+def optimize(
+    n: pypsa.Network,
+    snapshots: Sequence[Any] | pd.Index | None = None,
+    *,
+    method: str = "exact",
+    linepack: bool = True,
+    extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
+    **keywords: Any,
+) -> tuple[str, str]:
+    """Find the cheapest operation and investment that obey the gas physics, and write them to `n`.
+
+    `keywords` are the other fields of `Settings`, `ipopt_options`, and those of `n.optimize`.
+    `extra_functionality` runs after the gas variables exist, and every method honours it.
+
+    Returns PyPSA's status and condition. With "ok", `n.meta["gasgrid"]` says how good the result
+    is; with any other status it holds a `diagnosis`. Bad input raises `InputError`.
+    """
+    request = parse_request({"method": method, "linepack": linepack, **keywords})
+    built = build(n, snapshots, request)
+    if extra_functionality is not None:
+        extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
+    solvers = request.solvers.started()
+    solution = (_solve_exact if request.settings.is_exact else _solve_linear)(built, solvers)
+    clear_all_results(n, built.context.horizon.positions)
+    if solution.x is None:
+        _explain(built, solution.condition, solvers)
+        return "warning", solution.condition
+    n.optimize.assign_solution()
+    n.optimize.assign_duals(request.assign_all_duals)
+    n.optimize.post_processing()
+    c = built.context
+    record_outcome(n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
+    return "ok", solution.condition
+
+
+def finalize(n: pypsa.Network) -> None:
+    """After `n.optimize` with our hook, write each pipe's error and the figures in `n.meta["gasgrid"]`."""
+    settings = recorded_settings(n)
+    model = n.model if n._model is not None else None
+    if settings is None or model is None or not model.parameters.attrs.get("gasgrid") or model.status != "ok":
+        raise InputError(
+            "finalize follows a successful n.optimize(extra_functionality=gg.extra_functionality)"
+        )
+    if settings.is_exact:
+        return
+    horizon = model_horizon(n, settings)
+    grid = validated_grid(n, settings).map(horizon.select).existing()
+    record_outcome(
+        n, grid, horizon, settings, model.termination_condition, model_bound(model, "I" in model.type)
+    )
+
+
+def build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request: Request) -> Built:
+    """Prepare the network, and build PyPSA's model with the gas grid in it."""
+    settings = request.settings
+    grid = prepare_network(n, settings)
+    chosen = n.snapshots if snapshots is None else pd.Index(snapshots)
+    horizon = Horizon.of(n, chosen, settings.linepack_cycle)
+    pipes = stored_pipes(grid, settings)
+    carried = companions.carried_linepack(n, pipes, horizon)
+    with _handed_over(n, pipes, carried), _as_input_error():
+        n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+        keywords = request.model_keywords | {"consistency_check": False}
+        n.optimize.create_model(n.snapshots[horizon.positions], **keywords)
+    return define_grid(n, grid, settings, carried)
+
+
+@contextmanager
+def _handed_over(n: pypsa.Network, pipes: pd.Index, carried: xr.DataArray | None) -> Iterator[None]:
+    """Hide `e_initial` of the linepack Stores from PyPSA, which would warn that it is ignored."""
+    if not len(pipes):
+        yield
+        return
+    stores = companions.store_names(pipes)
+    put(n, "Store", "e_initial", per_name(np.zeros(len(stores)), stores))
+    try:
+        yield
+    finally:
+        if carried is not None:
+            put(n, "Store", "e_initial", companions.per_store(carried) / 2)
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"PyPSA cannot build a model of this network: {error}") from error
+
+
+def _solve_exact(built: Built, solvers: Solvers) -> Solution:
+    model, method = built.context.model, built.context.settings.method
+    refuse_unsupported(model, method)
+    program, law = Program.of(model), PipeLaw.of(built)
+    solution = solve_exact(program, law, solvers, method)
+    if solution.x is None:
+        return solution
+    if program.violation(solution.x) > FEASIBILITY or not law.holds(solution.x):
+        return Solution("imprecise")
+    assign_solution(model, solution)
+    return solution
+
+
+def _solve_linear(built: Built, solvers: Solvers) -> Solution:
+    """Let linopy solve the model as it stands, and with integers solve again for the prices."""
+    model = built.context.model
+    status, condition = solvers.solve_model(model)
+    if status != "ok" or not np.isfinite(model.objective.value or 0):
+        return Solution(condition)
+    is_mip = "I" in model.type
+    solution = Solution(condition, model.matrices.sol, bound=model_bound(model, is_mip))
+    if (condition == "optimal" and not is_mip) or unsupported_features(model):
+        return solution
+    program, x = Program.of(model), np.nan_to_num(model.matrices.sol) * model.matrices.var_scaling
+    if program.violation(x) > FEASIBILITY:
+        return Solution(condition if condition != "optimal" else "imprecise")
+    if is_mip:
+        small = presolve(program.with_integers_fixed(x), PipeLaw.none())
+        priced = small.restore(solve_linear(small.program, solvers.for_last_step()))
+        if priced.duals is not None:
+            assign_solution(model, replace(priced, condition=condition))
+    return solution
+
+
+def _explain(built: Built, condition: str, solvers: Solvers) -> None:
+    c = built.context
+    lines = [HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")]
+    if condition not in ("time_limit", "unbounded") and not unsupported_features(c.model):
+        law = PipeLaw.of(built) if c.settings.is_exact else PipeLaw.none()
+        lines += diagnose(built, Program.of(c.model), law, solvers)
+    c.n._objective = None
+    update_record(c.n, method=c.settings.method, status="warning", condition=condition, diagnosis=lines)
+    logger.error("\n  ".join(lines))

@@ -1,0 +1,90 @@
+"""Writing down how good a solution is: its error in each pipe, its bound, and what its cost means."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.components.columns import static_table
+from gasgrid_pypsa.components.grid import Grid, gas_links
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import update_record
+from gasgrid_pypsa.components.results import keep_columns, write_result
+from gasgrid_pypsa.reporting.state import PipeState
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.exact import PROVEN_GAP, gap
+from gasgrid_pypsa.solve.law import TOLERANCE
+
+logger = logging.getLogger(__name__)
+
+
+def record_outcome(
+    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, condition: str, bound: float
+) -> None:
+    """Complete a network that PyPSA has written a solution to. `grid` is cut down to `horizon`."""
+    has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
+    error = _write_gas_results(n, grid, horizon, settings) if settings.has_pressure or not has_gas else None
+    objective = float(n.objective)
+    physical = settings.is_exact or not has_gas
+    # Without linepack, the transport model only drops constraints. With it, it also lacks storage.
+    stores = settings.linepack and grid.storing_pipes.sizes["name"] and not horizon.steady.all()
+    valid = np.isfinite(bound) and (settings.has_pressure or not stores)
+    lower_bound = min(bound, objective) if valid else None
+    relative = gap(objective, lower_bound) if physical and lower_bound is not None else None
+    update_record(
+        n,
+        method=settings.method,
+        status="ok",
+        condition=condition,
+        result_kind=_kind(settings, physical, condition, relative),
+        objective=objective,
+        lower_bound=lower_bound,
+        gap=relative,
+        max_pressure_error=error,
+    )
+    _log_limits(n, horizon, settings, condition, error)
+
+
+def _kind(settings: Settings, physical: bool, condition: str, relative_gap: float | None) -> str:
+    if not physical:
+        return (
+            "no physics"
+            if not settings.has_pressure
+            else "lower bound"
+            if condition == "optimal"
+            else "relaxed"
+        )
+    if relative_gap is not None and relative_gap <= PROVEN_GAP:
+        return "proven optimum"
+    return "local optimum" if condition == "optimal" else "feasible"
+
+
+def _write_gas_results(n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings) -> float:
+    """Give each gas Link its columns, and no other component any. Return the worst error."""
+    links = gas_links(n).index
+    keep_columns(n, "Bus", "pressure", grid.buses.indexes["name"])
+    if not grid.pipes.sizes["name"]:
+        return 0.0
+    state = PipeState.read(n, grid, horizon)
+    write_result(n, "Link", "pressure_error", state.error, horizon.positions, links)
+    write_result(n, "Link", "boost", state.boost, horizon.positions, links)
+    if settings.linepack:
+        write_result(n, "Link", "linepack", state.linepack, horizon.positions, links)
+    return float(state.error.max())
+
+
+def _log_limits(
+    n: pypsa.Network, horizon: Horizon, settings: Settings, condition: str, error: float | None
+) -> None:
+    if error is not None and error > TOLERANCE:
+        logger.warning(
+            "'%s' is up to %.3g bar from the pipe law: its dispatch is not physical.", settings.method, error
+        )
+    if condition != "optimal":
+        logger.warning("The solver stopped early (%s). The result is the best found until then.", condition)
+    prices: pd.DataFrame = n.c["Bus"].dynamic["marginal_price"]
+    if len(static_table(n, "Bus")) and (prices.empty or prices.iloc[horizon.positions].isna().all(axis=None)):
+        logger.warning("The result has no prices, since the last solve gave no duals.")

@@ -1,0 +1,178 @@
+"""A linopy model as plain matrices, and the way back for a solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import linopy
+import numpy as np
+import scipy.sparse as sp
+from linopy import constants
+
+from gasgrid_pypsa.errors import InputError
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise constant + cost·x + ½ Σ curvature·x², with matrix·x and x within their limits."""
+
+    matrix: sp.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    cost: np.ndarray
+    curvature: np.ndarray
+    integer: np.ndarray
+    constant: float = 0.0
+
+    @classmethod
+    def of(cls, model: linopy.Model) -> Program:
+        """Read a model. `refuse_unsupported` says whether that leaves anything out."""
+        m = model.matrices
+        size, scaling = len(m.vlabels), model.objective.scaling
+        return cls(
+            matrix=sp.csr_array((0, size)) if m.A is None else sp.csr_array(m.A),
+            row_lower=np.where(m.sense == "<", -np.inf, m.b),
+            row_upper=np.where(m.sense == ">", np.inf, m.b),
+            lower=m.lb,
+            upper=m.ub,
+            cost=m.c / scaling,
+            curvature=np.zeros(size) if m.Q is None else m.Q.diagonal() / scaling,
+            integer=np.isin(m.vtypes, ["B", "I"]),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_lower), len(self.lower)
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self.constant + self.cost @ x + self.curvature @ x**2 / 2)
+
+    def violation(self, x: np.ndarray) -> float:
+        """Return the worst breach of a row or bound, relative to its terms where they are above 1."""
+        value, size = self.matrix @ x, abs(self.matrix) @ abs(x)
+        rows = np.maximum(self.row_lower - value, value - self.row_upper) / np.maximum(size, 1)
+        bounds = np.maximum(self.lower - x, x - self.upper) / np.maximum(abs(x), 1)
+        return float(np.nan_to_num(np.append(rows, bounds), nan=np.inf).max(initial=0))
+
+    def with_rows(self, rows: sp.sparray, lower: Any, upper: Any) -> Program:
+        count = rows.shape[0]
+        return replace(
+            self,
+            matrix=sp.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, count)),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, count)),
+        )
+
+    def with_columns(self, entries: sp.sparray, lower: Any, upper: Any, cost: Any) -> Program:
+        count = entries.shape[1]
+        return replace(
+            self,
+            matrix=sp.hstack([self.matrix, entries], format="csr"),
+            lower=np.append(self.lower, np.broadcast_to(lower, count)),
+            upper=np.append(self.upper, np.broadcast_to(upper, count)),
+            cost=np.append(self.cost, np.broadcast_to(cost, count)),
+            curvature=np.append(self.curvature, np.zeros(count)),
+            integer=np.append(self.integer, np.zeros(count, bool)),
+        )
+
+    def with_slacks(self, rows: np.ndarray, cost: Any, size: Any = 1.0) -> Program:
+        """Let rows be breached at a cost. The new columns add `size` to each row, and then take it away."""
+        count = len(rows)
+        entries = sp.csr_array(
+            (np.broadcast_to(size, count), (rows, np.arange(count))), (self.shape[0], count)
+        )
+        return self.with_columns(
+            sp.hstack([entries, -entries]), 0, np.inf, np.tile(np.broadcast_to(cost, count), 2)
+        )
+
+    def continuous(self) -> Program:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_integers_fixed(self, x: np.ndarray) -> Program:
+        value = np.round(x[: self.shape[1]])
+        lower, upper = (np.where(self.integer, value, bound) for bound in (self.lower, self.upper))
+        return replace(self.continuous(), lower=lower, upper=upper)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome of a solve. `x` is None where no feasible point was found.
+
+    `duals` are the cost of raising each row's limit, and `reduced` that of raising each variable's.
+    """
+
+    condition: str
+    x: np.ndarray | None = None
+    duals: np.ndarray | None = None
+    reduced: np.ndarray | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+    basis: Any = field(default=None, repr=False)
+
+    def within(self, program: Program) -> Solution:
+        """Cut off the columns and rows that were appended to a program."""
+        if self.x is None:
+            return self
+        rows, columns = program.shape
+        x = self.x[:columns]
+        duals = None if self.duals is None else self.duals[:rows]
+        reduced = None if self.reduced is None else self.reduced[:columns]
+        return replace(self, x=x, duals=duals, reduced=reduced, objective=program.objective(x), basis=None)
+
+
+def sparse_rows(size: int, *terms: tuple[Any, np.ndarray]) -> sp.csr_array:
+    """Build one row for each entry of the terms, which are pairs of coefficients and columns."""
+    count = len(terms[0][1])
+    data = np.concatenate([np.broadcast_to(np.asarray(values, float), count) for values, _ in terms])
+    columns = np.concatenate([columns for _, columns in terms])
+    return sp.csr_array((data, (np.tile(np.arange(count), len(terms)), columns)), shape=(count, size))
+
+
+def unsupported_features(model: linopy.Model) -> list[str]:
+    """Name what a model has that a `Program` cannot hold."""
+    found = {
+        "SOS constraints": len(model.variables.sos),
+        "semi-continuous variables": len(model.semi_continuous),
+        "indicator constraints": len(model.constraints.indicator),
+        "an objective to maximise": model.objective.sense != "min",
+    }
+    if model.is_quadratic:
+        hessian = model.objective.expression.to_matrix()
+        found["products of different variables in the objective"] = sp.triu(hessian, 1).count_nonzero()
+        found["concave quadratic costs"] = (hessian.diagonal() < 0).any()
+    return [feature for feature, present in found.items() if present]
+
+
+def refuse_unsupported(model: linopy.Model, method: str) -> None:
+    if features := unsupported_features(model):
+        raise InputError(
+            f"The model has {' and '.join(features)}, which method '{method}' cannot take. "
+            "Reformulate that part, or use method 'taylor' with a solver that can."
+        )
+
+
+def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
+    return np.asarray(model.variables.label_index.label_to_pos[labels])
+
+
+def assign_solution(model: linopy.Model, solution: Solution) -> None:
+    """Hand a solution to linopy, as one of its own solvers would."""
+    scaling = model.objective.scaling
+    primal = _by_label(solution.x, model.variables.label_index.vlabels, model.variables)
+    dual = np.array([])
+    if solution.duals is not None:
+        dual = _by_label(solution.duals * scaling, model.constraints.label_index.clabels, model.constraints)
+    model.reset_solution()
+    status = constants.Status.process("ok", solution.condition)
+    model.assign_result(
+        constants.Result(status, constants.Solution(primal, dual, solution.objective * scaling))
+    )
+
+
+def _by_label(values: np.ndarray | None, labels: np.ndarray, container: Any) -> np.ndarray:
+    spread = np.full(max(item.range[1] for _, item in container.items()), np.nan)
+    spread[labels] = values
+    return spread

@@ -1,0 +1,75 @@
+"""A linear relaxation of the exact problem, whose optimum is a valid lower bound.
+
+It holds all of the model but the pipe law, linepack included. In the law's place stand the flow
+limits that the pressure limits imply, and planes that no point of the law lies beyond.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import Program, Solution, sparse_rows
+from gasgrid_pypsa.solve.tangents import without_curvature
+
+CUT_DEPTH = 1e-5
+"""A plane is added where it cuts off more than this share of the pipe's pressure range."""
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    program: Program
+    law: PipeLaw
+
+    @classmethod
+    def of(cls, program: Program, law: PipeLaw) -> Relaxation:
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[law.flow] = np.maximum(lower[law.flow], np.minimum(-law.reverse_max, upper[law.flow]))
+        upper[law.flow] = np.minimum(upper[law.flow], np.maximum(law.forward_max, lower[law.flow]))
+        return cls(replace(program, lower=lower, upper=upper), law)
+
+    def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None) -> Solution:
+        points = [] if tangents_at is None else [tangents_at]
+        return solve_linear(without_curvature(self.program, points), solvers).within(self.program)
+
+    def cut_at(self, x: np.ndarray, everywhere: bool = False) -> Relaxation | None:
+        """Add the planes for the flows of `x` that cut it off, or that touch it too, if there are any."""
+        law, program = self.law, self.program
+        u, p0, p1 = law.state(x)
+        forward = u >= 0
+        high, low = np.where(forward, p0, p1), np.where(forward, p1, p0)
+        needed = np.maximum(np.hypot(u, low), 1e-9)
+        sine, cosine = abs(u) / needed, low / needed
+        allowance = _allowance(law, forward, sine, cosine)
+        depth = (needed - allowance - high) / law.pressure_span
+        chosen = np.flatnonzero(depth > (-CUT_DEPTH if everywhere else CUT_DEPTH))
+        if not len(chosen):
+            return None
+        terms = [
+            (np.where(forward, sine, -sine) / law.weymouth, law.flow),
+            (np.where(forward, -1, cosine) * law.head0, law.inlet),
+            (np.where(forward, cosine, -1) * law.head1, law.outlet),
+        ]
+        # Times √W, lest a solver take a short pipe's flow coefficient for zero.
+        scale = np.sqrt(np.maximum(law.weymouth / np.maximum(sine, 1e-9), 1)).clip(max=1e5)
+        rows = sparse_rows(
+            program.shape[1], *(((scale * values)[chosen], at[chosen]) for values, at in terms)
+        )
+        return Relaxation(program.with_rows(rows, -np.inf, (scale * allowance)[chosen]), law)
+
+
+def _allowance(law: PipeLaw, forward: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> np.ndarray:
+    """Return the least c for which sine·u + cosine·low − high ≤ c holds on the whole law.
+
+    With the flow, high = √(u² + low²), so c = 0 by Cauchy-Schwarz. Against it, the left side is
+    convex and homogeneous in the pressures, and so greatest where `high` is least and `low` greatest.
+    """
+    high = np.where(forward, law.head0 * law.inlet_min, law.head1 * law.outlet_min)
+    low = np.where(forward, law.head1 * law.outlet_max, law.head0 * law.inlet_max)
+    against = np.where(forward, law.reverse_max, law.forward_max) > 0
+    return np.where(against, np.maximum(cosine * low - high - sine * greatest_drive(low, high), 0), 0)
