@@ -1,0 +1,29 @@
+# Belgium's gas grid and a small power grid on a winter day. README.md says where the data come from.
+
+# The folder of tables, relative to this file.
+data: data
+
+# Cost per MWh of demand that is not served, by the customer_class in loads.csv. Illustrative.
+rationing:
+  industry: 300
+  export: 500
+  households: 2000
+  electricity: 5000
+
+# The solver for linear problems.
+solver:
+  name: highs
+  options: {}
+
+# The settings of every scenario.
+solve:
+  method: exact
+  linepack: true
+
+# Each scenario, with the settings in which it differs.
+scenarios:
+  transport:
+    method: transport
+  exact-no-linepack:
+    linepack: false
+  exact-linepack:
