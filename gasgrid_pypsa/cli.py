@@ -27,6 +27,34 @@ app = typer.Typer(
 
 
 @app.command()
+def run(
+    config: Annotated[
+        Path | None,
+        typer.Argument(help="A study's config file. By default config/config.yaml, or else the example."),
+    ] = None,
+    cores: Annotated[int, typer.Option(min=1, help="How many scenarios to solve at once.")] = 1,
+) -> None:
+    """Take a study from raw tables to results/, redoing only what has changed."""
+    from gasgrid_pypsa.study import runner
+
+    path = runner.find_config(config)
+    typer.echo(f"Study: {path}")
+    status, message = runner.run(path, cores)
+    typer.echo(message, err=status != 0)
+    raise typer.Exit(status)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(help="Where to put the study.")]) -> None:
+    """Copy the example study, to edit."""
+    from gasgrid_pypsa.study import example
+
+    typer.echo(
+        f"Wrote {example.init(folder)} and its tables. Edit them, then call `gasgrid run` in {folder}."
+    )
+
+
+@app.command()
 def solve(
     network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The NetCDF file to write.")],

@@ -1,0 +1,1 @@
+"""A study: its config, the jobs of its Snakemake workflow, and the commands that create and run it."""

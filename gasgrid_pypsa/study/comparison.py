@@ -1,0 +1,56 @@
+"""The headline figures of several scenarios, as a CSV table and for the terminal."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Mapping
+from typing import Any
+
+from tabulate import tabulate
+
+Figures = Mapping[str, Mapping[str, Any]]
+"""What `summary` returns, by scenario."""
+
+_SHOWN = {
+    "objective": ("cost", ",.0f"),
+    "lower_bound": ("lower bound", ",.0f"),
+    "gap": ("gap", ".2%"),
+    "max_pressure_error": ("worst pipe error [bar]", ".4f"),
+    "gas_supply": ("gas supply [MWh]", ",.0f"),
+    "gas_rationed": ("gas rationed [MWh]", ",.0f"),
+    "gas_to_power": ("gas to power [MWh]", ",.0f"),
+    "linepack_swing": ("linepack swing [MWh]", ",.0f"),
+}
+
+
+def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ["scenario", "file", *_keys(figures)], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({"scenario": _inert(name), "file": files[name], **row} for name, row in figures.items())
+    return text.getvalue()
+
+
+def side_by_side(figures: Figures) -> str:
+    rows = []
+    for key in _keys(figures):
+        label, style = _SHOWN.get(key, (key.replace("_", " "), ",.6g"))
+        rows.append([label, *(_cell(row.get(key), style) for row in figures.values())])
+    alignment = ["left"] + ["right"] * len(figures)
+    return tabulate(rows, ["", *figures], colalign=alignment, disable_numparse=True) + "\n"
+
+
+def _keys(figures: Figures) -> list[str]:
+    return list(dict.fromkeys(key for row in figures.values() for key in row))
+
+
+def _cell(value: Any, style: str) -> str:
+    if value is None:
+        return "-"
+    return value if isinstance(value, str) else format(value, "z" + style)
+
+
+def _inert(name: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

@@ -1,0 +1,136 @@
+"""A study's config file, validated once. workflow/schemas/config.schema.json is generated from it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.settings import Settings, validation_faults
+from gasgrid_pypsa.study.yaml_file import read_yaml
+
+Price = Annotated[float, Field(ge=0, strict=True)]
+
+
+class Solver(BaseModel):
+    """The linopy solver for linear problems."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    name: str | None = Field(default=None, description="By default HiGHS.")
+    options: dict[str, bool | int | float | str] = Field(default={}, description="Passed on to this solver.")
+
+
+class Config(BaseModel):
+    """The config file of a study."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    data: str = Field(min_length=1, description="The folder of tables, relative to the config file.")
+    rationing: dict[str, Price] = Field({}, description="Cost per MWh not served, by customer class.")
+    solver: Solver = Solver()
+    solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
+    scenarios: dict[str, Settings | None] = Field(
+        min_length=1, description="Each scenario's name, with the settings in which it differs from `solve`."
+    )
+
+    def options(self, scenario: str) -> dict[str, Any]:
+        """Return the keywords of `optimize` for a scenario, as plain JSON values."""
+        settings = self.scenarios[scenario] or self.solve
+        solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
+        given = {key: value for key, value in solver.items() if value}
+        return settings.model_dump(mode="json", exclude_defaults=True) | given
+
+
+def load_config(path: Path) -> Config:
+    """Read a config file. Raises `InputError` with every fault."""
+    content, faults = read_yaml(path)
+    return parse_config(content, path, faults)
+
+
+def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault] = ()) -> Config:
+    """Validate the content of a file, make `data` absolute and give each scenario all its settings."""
+    found = list(faults)
+    given = {
+        key: value for key, value in content.items() if value is not None or key not in Config.model_fields
+    }
+    given["solver"] = _section(Solver, given.get("solver", {}), f"{path}, solver", found) or Solver()
+    given["solve"] = _section(Settings, given.get("solve", {}), f"{path}, solve", found) or Settings.parse({})
+    if isinstance(given.get("scenarios"), Mapping):
+        given["scenarios"] = _scenarios(given["scenarios"], given["solve"], path, found)
+    if isinstance(given.get("data"), str | int) and given["data"] != "":
+        given["data"] = _data_folder(str(given["data"]), path, found)
+    config = _section(Config, given, str(path), found)
+    if found:
+        raise InputError(found)
+    return config
+
+
+def file_stem(scenario: str) -> str:
+    """Return a file name for a scenario: its own if that is safe, else its letters and a checksum."""
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", scenario):
+        return scenario
+    letters = unicodedata.normalize("NFKD", scenario).encode("ascii", "ignore").decode()
+    words = "-".join(re.findall(r"[A-Za-z0-9]+", letters))[:60] or "scenario"
+    return f"{words}-{hashlib.sha256(scenario.encode()).hexdigest()[:8]}"
+
+
+def schema() -> str:
+    """Return the content of workflow/schemas/config.schema.json."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | Config.model_json_schema(), indent=2) + "\n"
+
+
+def _section(model: type[BaseModel], content: Any, place: str, faults: list[Fault]) -> Any:
+    """Validate one level on its own, so that a misspelt key is matched with the keys of that level."""
+    if not isinstance(content, Mapping):
+        faults.append(Fault(place, "", "", None, f"lines of 'key: value', not {content!r}"))
+        return None
+    try:
+        return model.model_validate(dict(content))
+    except ValidationError as error:
+        inner = [key for name in ("rationing", "options") for key in _keys(content.get(name))]
+        faults += validation_faults(error, place, [*model.model_fields, *inner])
+        return None
+
+
+def _keys(content: Any) -> list[str]:
+    return [str(key) for key in content] if isinstance(content, Mapping) else []
+
+
+def _scenarios(
+    scenarios: Mapping[Any, Any], defaults: Settings, path: Path, faults: list[Fault]
+) -> dict[str, Settings | None]:
+    shared = defaults.model_dump(exclude_unset=True)
+    parsed = {}
+    for name, own in scenarios.items():
+        merged = shared | dict(own or {}) if isinstance(own, Mapping | None) else own
+        parsed[str(name)] = _section(Settings, merged, f"{path}, scenario {str(name)!r}", faults)
+    faults += _name_faults(parsed, path)
+    return parsed
+
+
+def _name_faults(names: Iterable[str], path: Path) -> Iterator[Fault]:
+    by_file: dict[str, str] = {}
+    for name in names:
+        if not name.strip() or not name.isprintable():
+            yield Fault(str(path), "", "a scenario's name", ascii(name)[1:-1], "one line of visible text")
+        elif (other := by_file.setdefault(file_stem(name).lower(), name)) != name:
+            expected = f"one that differs from '{other}' in more than letter case, since it names a file"
+            yield Fault(str(path), "", "a scenario's name", name, expected)
+
+
+def _data_folder(data: str, path: Path, faults: list[Fault]) -> str:
+    folder = path.absolute().parent / os.path.expanduser(data)  # noqa: PTH111 (Path's raises for ~nobody)
+    if not os.path.isdir(folder):  # noqa: PTH112 (Path's raises for a name that is too long)
+        faults.append(Fault(str(path), "", "data", data, f"a folder, but there is none at {folder}"))
+        return data
+    return str(folder.resolve())

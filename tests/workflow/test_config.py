@@ -1,0 +1,100 @@
+import csv
+import io
+import json
+import re
+
+import jsonschema
+import pytest
+import yaml
+
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.study import comparison
+from gasgrid_pypsa.study.config import file_stem, load_config, schema
+from gasgrid_pypsa.study.example import CONFIG, shipped
+
+GOOD = "data: data\nscenarios:\n  base:\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text):
+        (tmp_path / "data").mkdir(exist_ok=True)
+        (tmp_path / "config.yaml").write_text(text, encoding="utf-8")
+        return load_config(tmp_path / "config.yaml")
+
+    return load
+
+
+def test_the_schema_file_is_that_of_the_model():
+    stored = json.loads(shipped("workflow/schemas/config.schema.json").read_bytes())
+    assert stored == json.loads(schema()), "generate it again, as docs/workflow.md says"
+    example = yaml.safe_load(shipped(CONFIG).read_bytes())
+    jsonschema.validate(example, stored)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(example | {"solvers": {}}, stored)
+
+
+def test_a_scenario_overrides_the_shared_settings(load, tmp_path):
+    config = load(
+        "data: data\nsolver: {name: highs, options: {mip_rel_gap: 1e-4}}\n"
+        "solve: {method: taylor, linepack: no}\n"
+        "scenarios:\n  007:\n  no: {directions: binary, linepack: yes}\n"
+    )
+    solver = {"solver_name": "highs", "solver_options": {"mip_rel_gap": 1e-4}}
+    assert config.data == str(tmp_path / "data")
+    assert config.options("007") == {"method": "taylor", "linepack": False, **solver}
+    assert config.options("no") == {"method": "taylor", "directions": "binary", **solver}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (GOOD + "ratoining: {}\n", "did you mean 'rationing'"),
+        (GOOD + "    linpack: false\n", "scenario 'base': linpack.*did you mean 'linepack'"),
+        (GOOD + "    method: best\n", "scenario 'base': method is 'best'"),
+        (GOOD + "    directions: binary\n", "only with method 'taylor'"),
+        (GOOD + "  other: exact\n", "scenario 'other': expected lines of 'key: value'"),
+        (GOOD + "  base:\n", "line 4: key is 'base'.*line 3 has it too"),
+        (GOOD + "  Base:\n", "more than letter case"),
+        (GOOD + '  "a\\nb":\n', "one line of visible text"),
+        (GOOD + "rationing: {homes: -1.5}\n", "rationing.homes is -1.5"),
+        (GOOD + "rationing: {homes: yes}\n", "rationing.homes .*a valid number"),
+        (GOOD + "solver: {nam: highs}\n", "did you mean 'name'"),
+        (GOOD + "\tsolve: {}\n", "line 4: expected valid YAML"),
+        (GOOD + "solve: !!python/name:os.getcwd\n", "line 4: expected valid YAML"),
+        (GOOD + "solve: &loop {points: *loop}\n", "nested at most"),
+        (GOOD.replace(": data", ": elsewhere"), "data is 'elsewhere'; expected a folder"),
+        ("data: data\n", "scenarios is not given"),
+        ("data: data\nscenarios: {}\n", "at least 1 item"),
+        ("", "lines of 'key: value'"),
+    ],
+)
+def test_refusals(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
+
+
+def test_all_faults_are_reported_at_once_and_each_once(load):
+    with pytest.raises(InputError) as error:
+        load("data: a\ndata: b\nextra: 1\nsolve: {method: x}\nscenarios: {one: {time_limit: 0}, two: }\n")
+    assert sorted(fault.column for fault in error.value.faults) == [
+        "data",
+        "extra",
+        "key",
+        "method",
+        "time_limit",
+    ]
+
+
+def test_any_name_gets_a_safe_file_of_its_own():
+    names = ["base", "a b", "a/b", "a-b", "..", "../..", "it's", "$(x)", "{x}", "-x", "冬", "夏", "x" * 500]
+    stems = [file_stem(name) for name in names]
+    assert stems[0] == "base"
+    assert len(set(stems)) == len(names)
+    assert all(re.fullmatch(r"[A-Za-z0-9][\w-]{0,80}", stem, re.ASCII) for stem in stems)
+
+
+def test_the_summary_holds_no_formula():
+    figures = {"=1+1": {"objective": -2.5}, 'a, "b"': {"objective": None}}
+    rows = list(csv.reader(io.StringIO(comparison.as_csv(figures, dict.fromkeys(figures, "x.nc")))))
+    assert rows == [["scenario", "file", "objective"], ["'=1+1", "x.nc", "-2.5"], ['a, "b"', "x.nc", ""]]

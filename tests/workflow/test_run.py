@@ -1,0 +1,191 @@
+"""`gasgrid run` and `gasgrid init` as users call them. Each job imports PyPSA, so runs are few and shared."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import filelock
+import pandas as pd
+import pytest
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.study.config import file_stem
+from gasgrid_pypsa.study.example import CONFIG, shipped
+
+GASGRID = [sys.executable, "-c", "from gasgrid_pypsa.cli import main; main()"]
+ODD_NAME = "=1+1 ../it's {x} $(touch ran)"
+
+# Illustrative data. The pipe carries at most 10·√(50² − 30²) = 400 MW.
+STUDY = {
+    "config.yaml": "data: my data\nrationing: {homes: 100}\nscenarios:\n  base:\n",
+    "my data/buses.csv": "name,carrier,pressure_min,pressure_max\na,gas,30,50\nb,gas,30,50\n",
+    "my data/pipes.csv": "name,bus0,bus1,weymouth,p_nom\npipe,a,b,10,1000\n",
+    "my data/generators.csv": "name,bus,p_nom,marginal_cost\nwell,a,1000,10\n",
+    "my data/loads.csv": "name,bus,p_set,customer_class\ntown,b,500,homes\n",
+}
+
+
+def gasgrid(folder, *arguments):
+    environment = os.environ | {"PATH": os.defpath}
+    done = subprocess.run([*GASGRID, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    assert "Traceback" not in done.stdout + done.stderr
+    return done
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def results(folder):
+    return {
+        path.name: (path.stat().st_mtime_ns, path.read_bytes()) for path in (folder / "results").iterdir()
+    }
+
+
+def costs(folder):
+    return pd.read_csv(folder / "results/summary.csv", index_col="scenario").objective.to_dict()
+
+
+def would_build(folder):
+    command = [sys.executable, "-m", "snakemake", "--dry-run", "--snakefile", shipped("workflow/Snakefile")]
+    done = subprocess.run(
+        [*command, "--configfile", "config.yaml"], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return "rule build:" in done.stdout
+
+
+@pytest.fixture
+def study(tmp_path):
+    write(folder := tmp_path / "a study", STUDY)
+    return folder
+
+
+@pytest.fixture
+def solved(study):
+    done = gasgrid(study, "run", "config.yaml")
+    assert done.returncode == 0, done.stderr
+    assert costs(study) == {"base": pytest.approx(400 * 10 + 100 * 100, rel=1e-5)}
+    return study
+
+
+def test_the_example_tells_its_scenarios_apart(tmp_path):
+    done = gasgrid(tmp_path, "run", "--cores", "2")
+    assert done.returncode == 0, done.stderr
+    summary = pd.read_csv(tmp_path / "results/summary.csv", index_col="scenario")
+    cost, rationed = summary.objective, summary.gas_rationed
+    assert cost["transport"] * 1.01 < cost["exact-linepack"] < cost["exact-no-linepack"] / 1.01
+    assert rationed["transport"] == pytest.approx(0, abs=1e-3)
+    assert rationed["exact-no-linepack"] > rationed["exact-linepack"] + 100
+    assert any(line.split() == summary.index.tolist() for line in done.stdout.splitlines())
+    for name in ("exact-linepack", "exact-no-linepack"):
+        assert gg.check(gg.read(tmp_path / "results" / summary.file[name])).ok
+        assert (tmp_path / f"logs/solve/{name}.log").stat().st_size
+        assert (tmp_path / f"benchmarks/solve/{name}.tsv").stat().st_size
+
+
+def test_only_what_changed_is_redone(solved):
+    before = results(solved)
+    assert "Solving" not in gasgrid(solved, "run", "config.yaml").stdout
+    assert results(solved) == before
+
+    for settings, cost in (("{method: transport}", 5000), ("{linepack: false}", 14000)):
+        write(solved, {"config.yaml": STUDY["config.yaml"] + f'  "{ODD_NAME}": {settings}\n'})
+        done = gasgrid(solved, "run", "config.yaml")
+        assert "Building" not in done.stdout
+        assert results(solved)["base.nc"] == before["base.nc"]
+        assert costs(solved)[f"'{ODD_NAME}"] == pytest.approx(cost, rel=1e-5)
+    assert set(results(solved)) == {"base.nc", f"{file_stem(ODD_NAME)}.nc", "summary.csv"}
+    assert not list(solved.parent.rglob("ran"))
+
+    assert not would_build(solved)
+    write(solved, {"my data/stores.csv": "name,bus\n"})
+    assert would_build(solved)
+    (solved / "my data/stores.csv").unlink()
+    write(solved, {"my data/loads.csv": STUDY["my data/loads.csv"].replace("500", "300")})
+    os.utime(solved / "my data/loads.csv", (1e9, 1e9))
+    assert would_build(solved)
+    (solved / "my data/loads.csv").unlink()
+    assert would_build(solved)
+
+
+def test_a_run_that_fails_keeps_the_last_results_and_marks_them(solved):
+    before = results(solved)
+
+    def assert_kept():
+        now = results(solved)
+        assert now.pop("OUT-OF-DATE.txt")
+        assert now == before
+
+    write(solved, {"my data/pipes.csv": STUDY["my data/pipes.csv"].replace("a,b", "a,c")})
+    os.utime(solved / "my data/pipes.csv", (1e9, 1e9))
+    done = gasgrid(solved, "run", "config.yaml")
+    assert done.returncode == 2
+    assert "pipes.csv, line 2: bus1 is 'c'" in done.stderr
+    assert_kept()
+    assert would_build(solved)
+
+    write(solved, STUDY | {"config.yaml": "data: my data\nscenarios:\n  base:\n"})
+    done = gasgrid(solved, "run", "config.yaml")
+    assert done.returncode == 3
+    assert "Solving 'base': no solution" in done.stderr
+    assert "'b'" in done.stderr
+    assert_kept()
+
+    with subprocess.Popen([*GASGRID, "run", "config.yaml"], cwd=solved, stdout=subprocess.PIPE) as process:
+        assert any(b"Solving" in line for line in process.stdout)
+        time.sleep(0.3)
+        process.send_signal(signal.SIGTERM)
+    assert process.returncode == 130
+    assert_kept()
+
+    write(solved, {"my data/loads.csv": STUDY["my data/loads.csv"].replace("500", "300")})
+    assert gasgrid(solved, "run", "config.yaml").returncode == 0
+    assert costs(solved) == {"base": pytest.approx(3000, rel=1e-5)}
+    assert set(results(solved)) == set(before)
+
+
+@pytest.mark.parametrize(
+    ("config", "message"), [("config.yaml", "did you mean 'solve'"), ("x.yaml", "x.yaml")]
+)
+def test_a_bad_config_is_refused_before_anything_is_written(study, config, message):
+    write(study, {"config.yaml": STUDY["config.yaml"] + "solv: {}\n"})
+    done = gasgrid(study, "run", config)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert sorted(path.name for path in study.iterdir()) == ["config.yaml", "my data"]
+
+
+def test_a_second_run_in_the_same_folder_is_refused(study):
+    (study / "logs").mkdir()
+    with filelock.FileLock(study / "logs/.lock"):
+        done = gasgrid(study, "run", "config.yaml")
+    assert done.returncode == 2
+    assert "another run" in done.stderr
+
+
+def test_init_copies_the_example_and_overwrites_nothing(tmp_path):
+    copy = tmp_path / "new study"
+    assert gasgrid(tmp_path, "init", "new study").returncode == 0
+    assert (copy / CONFIG).read_bytes() == shipped(CONFIG).read_bytes()
+    assert gg.read(copy / "config/data").links.gas_role.eq("pipe").sum() == 24
+
+    (copy / CONFIG).write_text("edited: true\n")
+    assert gasgrid(tmp_path, "init", "new study").returncode == 2
+    assert (copy / CONFIG).read_text() == "edited: true\n"
+    assert "config.yaml: edited is" in gasgrid(copy, "run").stderr
+
+
+def test_the_workflow_passes_snakemakes_lint(tmp_path):
+    command = [sys.executable, "-m", "snakemake", "--lint", "--snakefile", shipped("workflow/Snakefile")]
+    done = subprocess.run([*command, "--configfile", shipped(CONFIG)], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_command_line_starts_without_the_large_libraries():
+    code = "import sys, gasgrid_pypsa.cli; print(*{'pypsa', 'pandas', 'snakemake'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == []

@@ -1,0 +1,34 @@
+# Snakemake deletes a job's outputs before it starts and after it fails. So `solve` writes to resources/,
+# and only these rules write to results/, where `update` leaves the old file until the new one replaces it.
+# Each has an ordinary output too, whose absence makes it run again after a failure.
+
+
+rule publish:
+    input:
+        solved=rules.solve.output.solved,
+    output:
+        result=update("results/{scenario}.nc"),
+        done=touch("resources/published/{scenario}"),
+    log:
+        "logs/publish/{scenario}.log",
+    conda:
+        "../envs/gasgrid.yaml"
+    script:
+        "../scripts/publish.py"
+
+
+rule summarise:
+    input:
+        results=for_each_scenario("results/{scenario}.nc"),
+        figures=for_each_scenario(rules.solve.output.figures),
+    output:
+        table=update(str(files.SUMMARY)),
+        side_by_side=str(files.COMPARISON),
+    log:
+        "logs/summarise.log",
+    conda:
+        "../envs/gasgrid.yaml"
+    params:
+        names=lambda wildcards: list(plan.scenarios.values()),
+    script:
+        "../scripts/summarise.py"

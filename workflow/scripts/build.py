@@ -1,0 +1,12 @@
+"""Build the network from the raw tables."""
+
+from pathlib import Path
+from typing import Any
+
+from gasgrid_pypsa.study import jobs
+from gasgrid_pypsa.study.job_log import logged
+
+job: Any = globals()["snakemake"]
+
+with logged(job.log[0], "Building the network"):
+    jobs.build(Path(job.params.folder), job.params.rationing, Path(job.output.network))

@@ -1,0 +1,12 @@
+"""Put a solved network in the place of the last result."""
+
+from pathlib import Path
+from typing import Any
+
+from gasgrid_pypsa.study import jobs
+from gasgrid_pypsa.study.job_log import logged
+
+job: Any = globals()["snakemake"]
+
+with logged(job.log[0]):
+    jobs.publish(Path(job.input.solved), Path(job.output.result))
