@@ -91,5 +91,5 @@ def validation_faults(error: ValidationError, place: str, known_keys: Iterable[s
         value = None if item["type"] == "missing" else item["input"]
         expected.setdefault(key, (value, []))[1].append("a value" if item["type"] == "missing" else text)
     for key, (value, texts) in expected.items():
-        shown = value if isinstance(value, float | str | None) else repr(value)
+        shown = value if isinstance(value, int | float | str | None) else repr(value)
         yield Fault(place, "", key, shown, ", or ".join(dict.fromkeys(texts)))

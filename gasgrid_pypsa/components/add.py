@@ -31,9 +31,9 @@ def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes
         "carrier": "gas pipeline",
         "p_min_pu": _negated(attributes.get("p_max_pu", 1.0)),
     }
-    derive = "p_nom" not in attributes and "p_nom_extendable" not in attributes
+    derive = "p_nom" not in attributes
     if derive:
-        defaults |= {"p_nom": np.inf, DERIVED_CAPACITY: np.inf}
+        defaults |= dict.fromkeys(("p_nom", DERIVED_CAPACITY), _unlimited(attributes))
     added = _add_links(n, names, "pipe", {**defaults, "bus0": bus0, "bus1": bus1, **attributes})
     if derive:
         refresh_capacities(n)
@@ -70,8 +70,7 @@ def add_compressors(
             f"add_compressors: `{twice[0]}` is also set through `fuel` or `electricity`; give one"
         )
     defaults = {"carrier": "compressor", "ratio_min": 1.0, "ratio_max": ratio_max}
-    if "p_nom_extendable" not in attributes:
-        defaults["p_nom"] = np.inf
+    defaults["p_nom"] = _unlimited(attributes)
     return _add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
 
 
@@ -105,7 +104,7 @@ def refresh_capacities(n: pypsa.Network) -> bool:
     pipes = Grid.read(n).pipes
     names = pipes.indexes["name"]
     own, derived = given(n, "Link", "p_nom", names), given(n, "Link", DERIVED_CAPACITY, names)
-    follows = ~anywhere(own.copy(data=~np.isclose(own, derived, rtol=1e-6, atol=0)))
+    follows = ~anywhere(own.copy(data=~(np.isclose(own, derived, rtol=1e-6, atol=0) & (own.data > 0))))
     drive = np.maximum(
         greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
         greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
@@ -117,6 +116,12 @@ def refresh_capacities(n: pypsa.Network) -> bool:
     for column in ("p_nom", DERIVED_CAPACITY) if changed else ():
         columns.put(n, "Link", column, most)
     return changed
+
+
+def _unlimited(attributes: dict[str, Any]) -> Any:
+    """Return the `p_nom` of Links that are given none: no limit, or nothing built yet if extendable."""
+    extendable = np.asarray(attributes.get("p_nom_extendable", False), bool)
+    return np.where(extendable, 0.0, np.inf).tolist()
 
 
 def _negated(value: Any) -> Any:

@@ -131,5 +131,5 @@ def _periods(snapshots: pd.Index) -> np.ndarray:
 def _jumps(times: pd.DatetimeIndex, hours: np.ndarray) -> np.ndarray:
     """Find where time runs back, or a day or more is left out. A dropped leap day is no jump."""
     step = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1))
-    leap_day = times[:-1].is_leap_year & (times[:-1].dayofyear < 60) & (times[1:].dayofyear > 60)
+    leap_day = times[:-1].is_leap_year & (times[:-1].day_of_year < 60) & (times[1:].day_of_year > 60)
     return (step <= 0) | (step - hours[:-1] - 24.0 * leap_day >= JUMP_HOURS)

@@ -31,10 +31,10 @@ def clear_results(n: pypsa.Network, positions: np.ndarray) -> None:
     for component, attributes in OUTPUTS.items():
         series = n.c[component].dynamic
         for column in attributes.keys() & series.keys():
-            series[column] = _cleared(series[column], positions)
+            series[column] = _cleared(n, series[column], positions)
             if series[column].empty:
                 del series[column]
-    n.c["Bus"].dynamic["marginal_price"] = _cleared(n.c["Bus"].dynamic["marginal_price"], positions)
+    n.c["Bus"].dynamic["marginal_price"] = _cleared(n, n.c["Bus"].dynamic["marginal_price"], positions)
 
 
 def clear_all_results(n: pypsa.Network, positions: np.ndarray) -> None:
@@ -42,7 +42,7 @@ def clear_all_results(n: pypsa.Network, positions: np.ndarray) -> None:
     clear_results(n, positions)
     for c in n.components:
         for column in c.defaults.index[c.defaults.status == "Output"].intersection(list(c.dynamic)):
-            c.dynamic[column] = _cleared(c.dynamic[column], positions)
+            c.dynamic[column] = _cleared(n, c.dynamic[column], positions)
 
 
 def write_result(
@@ -68,12 +68,12 @@ def keep_columns(n: pypsa.Network, component: str, column: str, names: pd.Index)
         series[column] = series[column].loc[:, series[column].columns.get_level_values(-1).isin(names)]
 
 
-def _cleared(frame: pd.DataFrame, positions: np.ndarray) -> pd.DataFrame:
+def _cleared(n: pypsa.Network, frame: pd.DataFrame, positions: np.ndarray) -> pd.DataFrame:
     if frame.empty:
         return frame
-    if len(positions) == len(frame):
+    if len(positions) == len(n.snapshots):
         return frame.iloc[:, :0]
-    frame = frame.astype(float)
+    frame = frame.reindex(n.snapshots).astype(float)
     frame.iloc[positions] = np.nan
     return frame
 

@@ -81,7 +81,7 @@ def smooth_square_inside(u: Values, width: Values) -> tuple[Values, Values, Valu
     """Return the odd quintic that meets u·|u| at ±width in value, slope and curvature, with those two.
 
     Its slope at zero is positive, so the pressures still decide the flow of an idle pipe. It is
-    never more than 0.04·width² from u·|u|.
+    never more than 0.043·width² from u·|u|.
     """
     t = u / width
     value = width**2 * t * (3 + 6 * t**2 - t**4) / 8

@@ -11,11 +11,12 @@ import xarray as xr
 
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.solve.exact import solve_physics
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.methods import exact, sequential
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import Program, Solution, columns_of, sparse_rows
+from gasgrid_pypsa.solve.search import solve_physics
 
 # The prices order the explanations: missing gas, then other energy, and a limit if nothing else helps.
 GAS_PRICE, OTHER_PRICE, LIMIT_PRICE = 1.0, 20.0, 1e3
@@ -74,7 +75,9 @@ def _solve(p: Program, law: PipeLaw, solvers: Solvers, method: str) -> Solution:
     linear = solve_linear(p, solvers)
     if linear.x is None:
         return linear
-    return solve_physics(p, law.sized_for(linear.x), solvers, method, rest)
+    return solve_physics(
+        p, law.sized_for(linear.x), solvers, sequential.solve if method == "sequential" else exact.solve, rest
+    )
 
 
 def _places(labels: xr.DataArray) -> pd.DataFrame:

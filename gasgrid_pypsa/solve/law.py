@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.physics.pipes import pressure_error, smooth_square
+from gasgrid_pypsa.solve.blocks import Block
 from gasgrid_pypsa.solve.program import columns_of
 
 SMOOTHING = 3e-3
@@ -39,6 +42,7 @@ class PipeLaw:
     forward_max: np.ndarray
     reverse_max: np.ndarray
     typical_flow: np.ndarray
+    pipe: np.ndarray
 
     @classmethod
     def none(cls) -> PipeLaw:
@@ -54,6 +58,7 @@ class PipeLaw:
         data = {
             field.name: c.entries(pipes[field.name], exists) for field in fields(cls) if field.name in pipes
         }
+        data["pipe"] = np.nonzero(exists.data)[-1]
         capacity = np.maximum(data["forward_max"], data["reverse_max"])
         data["typical_flow"] = np.where(capacity > 0, capacity, data["weymouth"])
         return cls(*columns, **data)
@@ -80,6 +85,27 @@ class PipeLaw:
         """The range of the squared pressures."""
         return (self.inlet_max + self.outlet_max) * self.pressure_span
 
+    @property
+    def residual_scale(self) -> np.ndarray:
+        """Between the sizes of the law's two sides, so that a very short pipe's flow counts too."""
+        return self.typical_drive * np.sqrt(self.square_span)
+
+    def block(
+        self,
+        rows: Callable[..., list[Any]],
+        parameters: Sequence[np.ndarray],
+        columns: Sequence[np.ndarray] = (),
+        equal: Sequence[bool] = (True,),
+    ) -> Block:
+        """Apply `rows(u, p0, p1, *more columns, *parameters)` to each pipe, with the values of `state`."""
+
+        def function(flow: Any, inlet: Any, outlet: Any, *rest: Any) -> list[Any]:
+            *others, weymouth, head0, head1 = rest
+            return rows(flow / weymouth, head0 * inlet, head1 * outlet, *others)
+
+        data = np.array([*parameters, self.weymouth, self.head0, self.head1])
+        return Block(function, np.array([self.flow, self.inlet, self.outlet, *columns]), data, equal)
+
     def renumbered(self, new_columns: np.ndarray) -> PipeLaw:
         return replace(
             self, **{name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")}
@@ -96,8 +122,11 @@ class PipeLaw:
         mean = (np.bincount(part, injection) / np.bincount(part))[part[self.inlet]]
         if not mean.any():
             return self
+        usual = (np.bincount(self.pipe, mean) / np.bincount(self.pipe).clip(min=1))[self.pipe]
         # A grid that stands still in `x` may not do so under the physics.
-        return replace(self, typical_flow=np.maximum(mean, 1e-3 * np.minimum(mean.max(), self.typical_flow)))
+        return replace(
+            self, typical_flow=np.maximum(usual, 0.03 * np.minimum(usual.max(), self.typical_flow))
+        )
 
     def state(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the drive, and the two pressures times their head factors."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gasgrid_pypsa.physics.pipes import smooth_square
@@ -9,8 +11,26 @@ from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
 from gasgrid_pypsa.solve.program import Program, sparse_rows
 
 
-def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: float = 0.0) -> Program:
-    """Append a row for each law, and two slack columns that cost `penalty` for a whole pressure range.
+@dataclass(frozen=True)
+class Linearised:
+    """A program with the tangents as its `rows`, each the law in bar² times its `scale`."""
+
+    program: Program
+    rows: np.ndarray
+    scale: np.ndarray
+    slacks: slice
+
+    def multipliers(self, duals: np.ndarray) -> np.ndarray:
+        """Return the cost of one bar² more in each law's residual."""
+        return np.asarray(-duals[self.rows] * self.scale)
+
+    def breach(self, x: np.ndarray) -> np.ndarray:
+        """Return each law's slack in bar²."""
+        return np.asarray(x[self.slacks].reshape(2, -1).sum(axis=0) / self.scale)
+
+
+def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: float = 0.0) -> Linearised:
+    """Append a row for each law, and two slack columns that cost `penalty` for a typical residual.
 
     The slope 2|u| is at least `floor` times its value at the typical drive. Without a floor an idle
     pipe would seem to carry any flow for no pressure.
@@ -27,13 +47,8 @@ def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: f
     )
     right = rows[:, : len(x)] @ x - scale * law.residual(x)
     added = p.shape[0] + np.arange(len(law))
-    return p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * law.square_span))
-
-
-def breach(law: PipeLaw, linear_x: np.ndarray, first_slack: int, program: Program, penalty: float) -> float:
-    """Return the worst use of a law's slack, as a share of its pressure range."""
-    slacks = slice(first_slack, first_slack + 2 * len(law))
-    return float((program.cost[slacks] * linear_x[slacks]).max(initial=0) / penalty)
+    program = p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * law.residual_scale))
+    return Linearised(program, added, scale, slice(p.shape[1], program.shape[1]))
 
 
 def first_penalty(p: Program, law: PipeLaw) -> float:

@@ -22,9 +22,9 @@ from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import Built, define_grid, model_horizon, prepare_network, stored_pipes
 from gasgrid_pypsa.solve.diagnosis import diagnose
-from gasgrid_pypsa.solve.exact import solve_exact
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
+from gasgrid_pypsa.solve.methods import method_for
 from gasgrid_pypsa.solve.options import Request, Solvers, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.presolve import presolve
@@ -35,6 +35,7 @@ from gasgrid_pypsa.solve.program import (
     refuse_unsupported,
     unsupported_features,
 )
+from gasgrid_pypsa.solve.search import search
 
 logger = logging.getLogger(__name__)
 
@@ -138,10 +139,10 @@ def _as_input_error() -> Iterator[None]:
 
 
 def _solve_exact(built: Built, solvers: Solvers) -> Solution:
-    model, method = built.context.model, built.context.settings.method
-    refuse_unsupported(model, method)
+    model, settings = built.context.model, built.context.settings
+    refuse_unsupported(model, settings.method)
     program, law = Program.of(model), PipeLaw.of(built)
-    solution = solve_exact(program, law, solvers, method)
+    solution = search(program, law, solvers, method_for(settings))
     if solution.x is None:
         return solution
     if program.violation(solution.x) > FEASIBILITY or not law.holds(solution.x):

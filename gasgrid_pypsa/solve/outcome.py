@@ -15,8 +15,8 @@ from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.reporting.state import PipeState
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.solve.exact import PROVEN_GAP, gap
 from gasgrid_pypsa.solve.law import TOLERANCE
+from gasgrid_pypsa.solve.search import PROVEN_GAP, gap
 
 logger = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def _kind(settings: Settings, physical: bool, condition: str, relative_gap: floa
             if not settings.has_pressure
             else "lower bound"
             if condition == "optimal"
-            else "relaxed"
+            else "approximate"
         )
     if relative_gap is not None and relative_gap <= PROVEN_GAP:
         return "proven optimum"

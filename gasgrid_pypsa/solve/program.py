@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -121,6 +122,18 @@ class Solution:
         duals = None if self.duals is None else self.duals[:rows]
         reduced = None if self.reduced is None else self.reduced[:columns]
         return replace(self, x=x, duals=duals, reduced=reduced, objective=program.objective(x), basis=None)
+
+
+def first_optimal(*attempts: Callable[[], Solution]) -> Solution:
+    """Make attempts until one is optimal or time is up. Short of an optimum, return the cheapest point."""
+    tried: list[Solution] = []
+    for attempt in attempts:
+        tried.append(attempt())
+        if tried[-1].condition == "optimal":
+            return tried[-1]
+        if tried[-1].condition == "time_limit":
+            return replace(min(tried, key=lambda found: found.objective), condition="time_limit")
+    return min(tried, key=lambda found: found.objective)
 
 
 def sparse_rows(size: int, *terms: tuple[Any, np.ndarray]) -> sp.csr_array:

@@ -34,7 +34,7 @@ class Relaxation:
         return cls(replace(program, lower=lower, upper=upper), law)
 
     def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None) -> Solution:
-        points = [] if tangents_at is None else [tangents_at]
+        points = [] if tangents_at is None else [tangents_at * share for share in (0.99, 1.0, 1.01)]
         return solve_linear(without_curvature(self.program, points), solvers).within(self.program)
 
     def cut_at(self, x: np.ndarray, everywhere: bool = False) -> Relaxation | None:

@@ -91,7 +91,7 @@ def _record_whole(n: pypsa.Network, positions: np.ndarray, records: list[dict[st
     )
     if len(records) == 1:
         return str(condition)
-    kinds = {"no physics": "no physics", "lower bound": "relaxed", "relaxed": "relaxed"}
+    kinds = {"no physics": "no physics", "lower bound": "approximate", "approximate": "approximate"}
     errors = n.c["Link"].dynamic.get("pressure_error")
     worst = (
         records[-1]["max_pressure_error"] if errors is None else float(errors.iloc[positions].max(axis=None))

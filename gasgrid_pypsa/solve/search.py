@@ -1,4 +1,4 @@
-"""The exact methods: a relaxation for the bound and the integers, then the physics."""
+"""Around every nonlinear method: a relaxation for the bound and the integers, then the physics."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.solve.ipopt import solve_nonlinear
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
+from gasgrid_pypsa.solve.methods import Method
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import presolve
 from gasgrid_pypsa.solve.program import Program, Solution
 from gasgrid_pypsa.solve.relaxation import Relaxation
-from gasgrid_pypsa.solve.sequential import solve_sequential
 from gasgrid_pypsa.solve.tangents import without_curvature
 
 PROVEN_GAP = 1e-4
@@ -27,7 +26,7 @@ PATIENCE = 4
 """The search for better integer values ends after this many that are no better."""
 
 
-def solve_exact(program: Program, law: PipeLaw, solvers: Solvers, method: str) -> Solution:
+def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> Solution:
     """Return the best solution found that obeys the law, with a lower bound on all of them."""
     small = presolve(program, law)
     program, relaxation = small.program, Relaxation.of(small.program, small.law)
@@ -50,30 +49,14 @@ def solve_exact(program: Program, law: PipeLaw, solvers: Solvers, method: str) -
 
 
 def solve_physics(
-    program: Program, law: PipeLaw, solvers: Solvers, method: str, guess: np.ndarray
+    program: Program, law: PipeLaw, solvers: Solvers, method: Method, guess: np.ndarray
 ) -> Solution:
-    """Find a local optimum of a continuous program, from rest and failing that from `guess`."""
+    """Presolve a program without integers, and hand it to a method."""
     small = presolve(program, law)
-    p, law = small.program, small.law
-    if not len(law) and (method == "sequential" or not p.curvature.any()):
+    p = small.program
+    if not len(law) and not p.curvature.any():
         return small.restore(solve_linear(p, solvers))
-    rest, guess = law.at_rest(p.lower, p.upper), np.clip(guess[small.columns], p.lower, p.upper)
-    attempts = [lambda: solve_sequential(p, law, solvers, rest)]
-    if method == "exact":
-        attempts = [
-            lambda: solve_nonlinear(p, law, solvers, rest),
-            lambda: solve_nonlinear(p, law, solvers, guess, mu_strategy="monotone"),
-            *attempts[: len(law)],
-        ]
-    tried = []
-    for attempt in attempts:
-        tried.append(attempt())
-        if tried[-1].condition in ("optimal", "time_limit"):
-            break
-    found = tried[-1] if tried[-1].condition == "optimal" else min(tried, key=lambda s: s.objective)
-    return small.restore(
-        replace(found, condition="time_limit") if tried[-1].condition == "time_limit" else found
-    )
+    return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
 
 
 def gap(objective: float, bound: float) -> float:
@@ -114,7 +97,7 @@ def _proof_or(failed: Solution, relaxation: Relaxation, solvers: Solvers) -> Sol
 
 
 def _improve_integers(
-    relaxation: Relaxation, law: PipeLaw, solvers: Solvers, method: str, relaxed: Solution, best: Solution
+    relaxation: Relaxation, law: PipeLaw, solvers: Solvers, method: Method, relaxed: Solution, best: Solution
 ) -> Solution:
     """Try the integer values that the law's tangent at the best point favours, while they promise more."""
     assert relaxed.x is not None
@@ -127,7 +110,7 @@ def _improve_integers(
     while point is not None and len(tried) < MOST_PLANS and misses < PATIENCE:
         model = without_curvature(_excluding(program, tried), [point])
         proposal = solve_linear(
-            linearised(model, law, point, first_penalty(program, law), floor=0.05), solvers
+            linearised(model, law, point, first_penalty(program, law), floor=0.05).program, solvers
         )
         if proposal.x is None or (
             best.x is not None and gap(best.objective, proposal.objective) <= PROVEN_GAP

@@ -1,0 +1,36 @@
+"""The pipe law as an equality, on IPOPT."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from gasgrid_pypsa.physics.pipes import smooth_square_inside
+from gasgrid_pypsa.solve.blocks import Block
+from gasgrid_pypsa.solve.ipopt import solve_nonlinear
+from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
+from gasgrid_pypsa.solve.methods import sequential
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import Program, Solution, first_optimal
+
+
+def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
+    """Start from rest. Failing that start from the guess, and then take the sequence of LPs."""
+    pipes = equality(law)
+    return first_optimal(
+        lambda: solve_nonlinear(p, law, pipes, solvers, law.at_rest(p.lower, p.upper)),
+        lambda: solve_nonlinear(p, law, pipes, solvers, guess, mu_strategy="monotone"),
+        lambda: sequential.solve(p, law, guess, solvers),
+    )
+
+
+def equality(law: PipeLaw) -> Block:
+    """u·|u| = p0² − p1², rounded off around u = 0."""
+
+    def rows(u: Any, p0: Any, p1: Any, scale: Any, width: Any) -> list[Any]:
+        square = ca.if_else(ca.fabs(u) < width, smooth_square_inside(u, width)[0], u * ca.fabs(u))
+        return [(square - (p0 - p1) * (p0 + p1)) / scale]
+
+    return law.block(rows, [law.residual_scale, SMOOTHING * law.typical_drive])

@@ -1,0 +1,96 @@
+"""The exact problem by a sequence of linear programs, for any linopy solver.
+
+Each step solves the law's tangent at the last point. On that alone the steps would jump between
+vertices for ever. So a move costs what the law's curvature makes it cost, as in sequential
+quadratic programming, with the parabola drawn in a few straight pieces. The steps
+settle at a local optimum, and one more LP at the end gives the prices.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.linearised import first_penalty, linearised
+from gasgrid_pypsa.solve.moves import Moves
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.tangents import shortfall, without_curvature
+
+MOST_STEPS = 100
+FLOOR_DECAY = 0.3
+"""The floor under the law's slope starts at its value for a typical flow, and shrinks by this each step."""
+COST_TOLERANCE = 1e-6
+LAW_TOLERANCE = 1e-6
+MOST_PENALTY_RAISES = 4
+PRICING_RADIUS = 1e-4
+
+
+def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
+    """Step until cost and law settle; short of that, return the best point that obeys the law.
+
+    The start is at rest and not the guess, whose loop flows are arbitrary.
+    """
+    if not len(law):
+        return solve_linear(p, solvers)
+    moves, penalty, raises, calm = Moves.of(p, law), first_penalty(p, law), 0, 0
+    x, last, best = law.at_rest(p.lower, p.upper), None, Solution("iteration_limit")
+    visited: list[np.ndarray] = []
+    for step in tqdm(range(MOST_STEPS), desc="Linear programs", delay=5, leave=False, disable=None):
+        tangent = linearised(without_curvature(p, visited), law, x, penalty, FLOOR_DECAY**step)
+        last = solve_linear(moves.around(tangent.program, x), solvers, None if visited else last)
+        if last.x is None or last.duals is None:
+            return replace(
+                best, condition=last.condition if last.condition == "time_limit" else best.condition
+            )
+        move, before = moves.taken(last.x), p.objective(x)
+        x = last.x[: p.shape[1]].copy()
+        x[moves.columns] += move
+        visited += [x] if p.curvature.any() else []
+        cost, tolerance = p.objective(x), COST_TOLERANCE * abs(p.objective(x)) + moves.least_cost * 1e-3
+        calm = (
+            calm + 1 if abs(cost - before) + shortfall(p, np.append(x, last.x[len(x) :])) <= tolerance else 0
+        )
+        if law.holds(x) and cost < best.objective:
+            best = Solution("iteration_limit", x, objective=cost)
+        if calm >= 2 and _settled(law, x):
+            return _priced(p, law, solvers, x, visited, penalty)
+        if calm >= 2 and (tangent.breach(last.x) > LAW_TOLERANCE * law.residual_scale).any():
+            if (raises := raises + 1) > MOST_PENALTY_RAISES:
+                return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
+            penalty, calm = 10 * penalty, 0
+        moves.update(move, law, x, tangent.multipliers(last.duals))
+    return best
+
+
+def _priced(
+    p: Program, law: PipeLaw, solvers: Solvers, x: np.ndarray, visited: list[np.ndarray], penalty: float
+) -> Solution:
+    """Give `x` the duals that fit it best: those of its tangent within a tiny box, with no cost on moving.
+
+    The law's rows give a little, so that where duals are not unique the least are taken.
+    """
+    tangent, moves = linearised(without_curvature(p, visited), law, x, penalty), Moves.of(p, law)
+    box = tangent.program
+    lower, upper, row_lower, row_upper = (
+        v.copy() for v in (box.lower, box.upper, box.row_lower, box.row_upper)
+    )
+    at, radius = x[moves.columns], PRICING_RADIUS * moves.size
+    lower[moves.columns], upper[moves.columns] = np.clip(
+        [at - radius, at + radius], p.lower[moves.columns], p.upper[moves.columns]
+    )
+    here = box.matrix[tangent.rows][:, : len(x)] @ x
+    give = tangent.scale * LAW_TOLERANCE * law.residual_scale
+    row_lower[tangent.rows], row_upper[tangent.rows] = here - give, here + give
+    box = replace(box, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+    prices = solve_linear(box, solvers.for_last_step()).within(p)
+    return Solution("optimal", x, prices.duals, prices.reduced, p.objective(x))
+
+
+def _settled(law: PipeLaw, x: np.ndarray) -> bool:
+    """Say if the law holds on the scale of each pipe's own flow, however short the pipe."""
+    return law.holds(x) and bool((abs(law.residual(x)) <= LAW_TOLERANCE * law.residual_scale).all())
