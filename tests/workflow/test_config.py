@@ -27,7 +27,7 @@ def load(tmp_path):
 
 def test_the_schema_file_is_that_of_the_model():
     stored = json.loads(shipped("workflow/schemas/config.schema.json").read_bytes())
-    assert stored == json.loads(schema()), "generate it again, as docs/workflow.md says"
+    assert stored == json.loads(schema()), "run: python docs/generate.py"
     example = yaml.safe_load(shipped(CONFIG).read_bytes())
     jsonschema.validate(example, stored)
     with pytest.raises(jsonschema.ValidationError):
