@@ -11,24 +11,30 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gasgrid_pypsa.components.add import add_compressors, add_pipes, add_rationing
     from gasgrid_pypsa.components.grid import as_dataset
+    from gasgrid_pypsa.components.regions.add import add_border_limit, add_flow_costs, add_grid_allocation
     from gasgrid_pypsa.components.validation import validate
     from gasgrid_pypsa.errors import InputError
     from gasgrid_pypsa.io.networks import read, write
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
     from gasgrid_pypsa.reporting.check import check
+    from gasgrid_pypsa.reporting.regions import grid_flows
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.optimize import finalize, optimize
     from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
 
 __all__ = [
     "InputError",
+    "add_border_limit",
     "add_compressors",
+    "add_flow_costs",
+    "add_grid_allocation",
     "add_pipes",
     "add_rationing",
     "as_dataset",
     "check",
     "extra_functionality",
     "finalize",
+    "grid_flows",
     "optimize",
     "optimize_with_rolling_horizon",
     "prepare",
@@ -41,11 +47,13 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "components.add": ("add_compressors", "add_pipes", "add_rationing"),
     "components.grid": ("as_dataset",),
+    "components.regions.add": ("add_border_limit", "add_flow_costs", "add_grid_allocation"),
     "components.validation": ("validate",),
     "errors": ("InputError",),
     "io.networks": ("read", "write"),
     "model.hook": ("extra_functionality", "prepare"),
     "reporting.check": ("check",),
+    "reporting.regions": ("grid_flows",),
     "reporting.summary": ("summary",),
     "solve.optimize": ("finalize", "optimize"),
     "solve.rolling": ("optimize_with_rolling_horizon",),

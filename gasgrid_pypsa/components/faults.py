@@ -38,10 +38,12 @@ def faults_where(
         yield Fault(component, str(wrong.indexes["name"][index]), label, value, text)
 
 
-def column_faults(n: pypsa.Network, component: str, names: pd.Index) -> Iterator[Fault]:
+def column_faults(
+    n: pypsa.Network, component: str, names: pd.Index, declared: dict[str, Attribute] | None = None
+) -> Iterator[Fault]:
     """Check the type and the plausible range of each declared column, for these components."""
     c = n.c[component]
-    for column, attribute in INPUTS[component].items():
+    for column, attribute in (INPUTS[component] if declared is None else declared).items():
         series = c.dynamic.get(column)
         if series is not None and not series.empty:
             yield from _series_faults(n, component, attribute, series)

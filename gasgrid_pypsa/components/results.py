@@ -14,7 +14,7 @@ from gasgrid_pypsa.components.companions import MARK_COLUMN
 
 def tidy_columns(n: pypsa.Network) -> None:
     """Give each of our static columns one type. NetCDF cannot hold a mix such as 5.0 and ""."""
-    for component in ("Store", "Generator"):
+    for component in ("Store", "Generator", "Link"):
         if MARK_COLUMN in (table := n.c[component].static):
             table[MARK_COLUMN] = columns.as_text(table[MARK_COLUMN])
     for component, attributes in INPUTS.items():

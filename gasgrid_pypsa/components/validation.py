@@ -17,6 +17,7 @@ from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus, gas_links, having, link_exists
 from gasgrid_pypsa.components.points import point_faults
 from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.components.regions.faults import region_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.physics.gases import BUILT_IN
 from gasgrid_pypsa.settings import Settings
@@ -40,6 +41,7 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
         *_role_faults(n),
         *_link_faults(n, links),
         *name_clashes(n, grid),
+        *region_faults(n),
     ]
     grid = _without_idle_buses(grid, links)
     if settings.has_pressure:

@@ -17,6 +17,7 @@ from gasgrid_pypsa.components.cautions import log_cautions, with_reachable_linep
 from gasgrid_pypsa.components.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
+from gasgrid_pypsa.components.regions.allocation import sync_allocation
 from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
@@ -30,6 +31,7 @@ from gasgrid_pypsa.model.gas.pressure import (
 )
 from gasgrid_pypsa.model.gas.taylor import define_taylor_law
 from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
+from gasgrid_pypsa.model.regions import define_regions
 from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -90,6 +92,7 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     if refresh_capacities(n):
         grid = validated_grid(n, settings)
     log_cautions(n, grid, settings)
+    sync_allocation(n)
     tidy_columns(n)
     companions.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
     companions.sync_rationing(n)
@@ -110,6 +113,7 @@ def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.Da
     record_horizon(n, horizon.positions, rolled=carried is not None)
     if c.grid.tariffs.sizes["name"]:
         define_transport_cost(c)
+    define_regions(c)
     if not settings.has_pressure or not c.grid.buses.sizes["name"]:
         return Built(c, None)
     define_pressure(c)

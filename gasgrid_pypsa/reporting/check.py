@@ -19,6 +19,7 @@ from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.regions import region_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
 from gasgrid_pypsa.settings import Settings
 
@@ -75,6 +76,7 @@ def check(n: pypsa.Network, tolerance: float = 0.01) -> Report:
     packing = _packing(n, grid, horizon, state, rolled) if storing else None
     measures = [*_pressure_measures(n, grid, horizon, state, tolerance), *_flow_measures(n, horizon, packing)]
     measures += _linepack_measures(grid, state) if storing else []
+    measures += [Measure(*rule) for rule in region_rules(n, horizon)]
     rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
     return Report(
         pd.DataFrame.from_dict(rows, orient="index"), tuple(_notes(n, grid, positions, has_pressure))

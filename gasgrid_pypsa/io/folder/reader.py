@@ -14,6 +14,7 @@ from gasgrid_pypsa.io.folder import times
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_table
 from gasgrid_pypsa.io.folder.checks import check_buses, check_compressors, check_shared_names, names_in
 from gasgrid_pypsa.io.folder.columns import PERIOD, SNAPSHOT, TIME_TABLES, Kind, kinds
+from gasgrid_pypsa.io.folder.shares import with_carrier_shares
 from gasgrid_pypsa.io.tables.decoding import SAVE_AGAIN
 from gasgrid_pypsa.io.tables.listing import visible_files
 from gasgrid_pypsa.io.tables.reader import Table, scan_table
@@ -22,7 +23,7 @@ from gasgrid_pypsa.io.tables.reader import Table, scan_table
 def read_folder(path: Path) -> pypsa.Network:
     """Build a network from the CSV tables in a folder. Raises `InputError` with the faults of all."""
     n = pypsa.Network()
-    known = kinds(n)
+    known = with_carrier_shares(kinds(n), path)
     files, faults = _find_files(path, known)
     tables = _scan(files, known)
     _check(tables)
@@ -41,10 +42,11 @@ def _find_files(folder: Path, known: Mapping[str, Kind]) -> tuple[dict[str, Path
     """Match file names to tables, in any letter case. Other files than tables are left alone."""
     plain = [*known, *TIME_TABLES]
     names = plain + [f"{name}-{column}" for name, kind in known.items() for column in sorted(kind.varying)]
+    spelt = {name.lower(): name for name in names}
     files: dict[str, Path] = {}
     problems: dict[Path, str] = {}
     for path in sorted(visible_files(folder), key=lambda path: path.suffix.lower() != ".csv"):
-        name = path.stem.lower()
+        name = spelt.get(path.stem.lower(), path.stem.lower())
         if path.suffix.lower() != ".csv":
             if (name := name.split(".")[0]) in names and name not in files:
                 problems[path] = f"the table as {name}.csv; {SAVE_AGAIN}"
@@ -62,7 +64,7 @@ def _scan(files: Mapping[str, Path], known: Mapping[str, Kind]) -> dict[str, Tab
     columns = {name: tuple(kind.columns.values()) for name, kind in known.items()} | TIME_TABLES
     tables = {name: scan_table(files[name], columns[name]) for name in columns if name in files}
     for name in sorted(files.keys() - tables.keys()):
-        owner, attribute = name.split("-")
+        owner, attribute = name.split("-", 1)
         if members := names_in(tables.get(owner)):
             value = known[owner].columns[attribute]
             series = [

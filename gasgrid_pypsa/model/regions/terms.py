@@ -1,0 +1,102 @@
+"""Sums of many variables into few rows, which mean the same under both of linopy's semantics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gasgrid_pypsa.components.columns import per_name
+from gasgrid_pypsa.components.regions.ports import PASSIVE, alike, coefficient
+from gasgrid_pypsa.model.context import Context
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Terms along the last axis, each in one of the `rows`. The axes before are scenario and snapshot."""
+
+    rows: np.ndarray
+    labels: np.ndarray
+    """linopy's labels, with -1 where there is no variable."""
+    coefficients: np.ndarray
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> Terms:
+        """Put each variable in a row of its own."""
+        return cls(np.arange(labels.shape[-1]), labels, np.ones(labels.shape))
+
+    @classmethod
+    def join(cls, c: Context, parts: Iterable[Terms]) -> Terms:
+        parts = [cls.of(everywhere(c, pd.Index([])).to_numpy().astype(int)), *parts]
+        fields = zip(*((part.rows, part.labels, part.coefficients) for part in parts), strict=True)
+        return cls(*(np.concatenate(arrays, axis=-1) for arrays in fields))
+
+    def times(self, factor: np.ndarray | float) -> Terms:
+        """Multiply by a number, or by an array whose last axis runs over the rows."""
+        by_term = factor[..., self.rows] if isinstance(factor, np.ndarray) else factor
+        return Terms(self.rows, self.labels, self.coefficients * by_term)
+
+    def into(self, rows: Any) -> Terms:
+        """Move the terms of row i to `rows[i]`."""
+        return Terms(np.asarray(rows, int)[self.rows], self.labels, self.coefficients)
+
+    def expression(self, like: xr.DataArray, model: linopy.Model) -> linopy.LinearExpression:
+        """Sum the terms of each row, under the labels of a dense array."""
+        place = pd.Series(self.rows).groupby(self.rows).cumcount().to_numpy()
+        shape, dims = (*like.shape, place.max(initial=0) + 1), (*like.dims, "_term")
+        labels, coefficients = np.full(shape, -1), np.zeros(shape)
+        present = (self.labels != -1) & (self.coefficients != 0)
+        labels[..., self.rows, place] = np.where(present, self.labels, -1)
+        coefficients[..., self.rows, place] = np.where(present, self.coefficients, 0.0)
+        data = xr.Dataset({"vars": (dims, labels), "coeffs": (dims, coefficients)}, coords=like.coords)
+        return linopy.LinearExpression(data, model)
+
+
+def everywhere(c: Context, names: pd.Index) -> xr.DataArray:
+    return c.dense(per_name(np.ones(len(names), bool), names))
+
+
+def dense(c: Context, values: xr.DataArray) -> xr.DataArray:
+    """Spread an array of the network over the scenarios and snapshots of the model."""
+    return c.dense(c.horizon.select(values))
+
+
+def variable_labels(c: Context, variable: str, names: pd.Index) -> np.ndarray:
+    """Return the labels of a variable over scenario, snapshot and these names, with -1 where it has none."""
+    like = everywhere(c, names)
+    if variable not in c.model.variables:
+        return np.full(like.shape, -1)
+    labels = c.model.variables[variable].labels
+    positions = labels.indexes["name"].get_indexer(names)
+    return np.where(positions < 0, -1, labels.variable.isel(name=positions).set_dims(dict(like.sizes)).data)
+
+
+def inflows(c: Context, ports: pd.DataFrame) -> Terms:
+    """Return what enters the bus at each port, in a row for each, as PyPSA's nodal balance has it."""
+    parts = []
+    for component, port, names, positions in alike(ports):
+        gain = dense(c, coefficient(c.n, component, port, names)).to_numpy()
+        variables: dict[str, np.ndarray | float] = {"p": gain}
+        if component in PASSIVE:
+            variables = {"s": gain, "loss": -0.5}
+        elif component == "StorageUnit":
+            variables = {"p_dispatch": gain, "p_store": -gain}
+        for attribute, factor in variables.items():
+            labels = variable_labels(c, f"{component}-{attribute}", names)
+            parts.append(Terms.of(labels).times(factor).into(positions))
+    return Terms.join(c, parts)
+
+
+def add_rows(
+    c: Context, name: str, parts: Iterable[Terms], sign: str, rhs: np.ndarray | float, where: xr.DataArray
+) -> None:
+    """Add Σ terms `sign` rhs, wherever a dense condition holds and the row has a variable."""
+    lhs = Terms.join(c, parts).expression(where, c.model)
+    mask = where.copy(data=where.data & (lhs.vars.transpose(*where.dims, ...).data != -1).any(axis=-1))
+    if mask.any():
+        c.model.add_constraints(lhs, sign, mask.copy(data=np.where(mask, rhs, 0.0)), name=name, mask=mask)
