@@ -131,7 +131,7 @@ def _border_rule(n: pypsa.Network, horizon: Horizon, zones: Zones) -> Rule:
             room.data[..., positions] = most.variable.set_dims({**room.sizes, "name": len(names)}).data
         beyond.append(direction * gather(inflow, zone, zones.names) - gather(room, zone, zones.names) * share)
     excess = xr.where(share.isnull(), 0.0, np.maximum(*beyond).clip(min=0))
-    return "border limits", excess, _limit(inflow), "MW"
+    return "border limits", excess, max(_limit(inflow), _limit(room)), "MW"
 
 
 def _limit(flows: xr.DataArray) -> float:

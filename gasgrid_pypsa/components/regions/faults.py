@@ -113,7 +113,7 @@ def _nonlinear_faults(n: pypsa.Network, zones: Zones) -> Iterator[Fault]:
 def _nonlinear_ports(n: pypsa.Network, component: str) -> dict[tuple[str, str], list[str]]:
     c, table = n.c[component], columns.static_table(n, component)
     found: dict[tuple[str, str], list[str]] = {}
-    for port in (column[3:] for column in table.filter(regex=r"^bus\d+$")):
+    for port in port_table.port_numbers(table):
         if not (rate := port_table.coefficient_column(component, port)):
             continue
         delay = "delay" + rate.removeprefix("efficiency").removeprefix("rate")

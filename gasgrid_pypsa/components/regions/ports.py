@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,7 @@ GENERATION, DEMAND, TRANSPORT, LINEPACK = "generation", "demand", "transport", "
 ALLOCATION = "grid allocation"
 ONE_PORTS = ("Generator", "Load", "StorageUnit", "Store")
 PASSIVE, CONTROLLED = ("Line", "Transformer"), ("Link", "Process")
-FIELDS = ["component", "name", "port", "bus", "other", "carrier", "kind", "allocating"]
+FIELDS = ["component", "name", "port", "bus", "other", "carrier", "kind"]
 
 
 def allocation_links(buses: pd.Index, kind: str) -> pd.Index:
@@ -37,14 +39,22 @@ def read_ports(n: pypsa.Network, buses: pd.Index) -> pd.DataFrame:
     The kind of a port is fixed, so that sums over ports are linear. As in TIMES, the net output of
     storage is generation. Rationing is demand with the opposite sign.
     """
-    commodity = commodities(n)
-    parts = [_one_ports(n, component, buses) for component in ONE_PORTS]
-    for component in (*PASSIVE, *CONTROLLED):
+    commodity, parents, parts = commodities(n), regional_buses(n), [np.empty((0, len(FIELDS)), object)]
+    for component in (*ONE_PORTS, *PASSIVE, *CONTROLLED):
         table = columns.static_table(n, component)
-        for column in table.filter(regex=r"^bus\d+$") if len(table) else ():
-            parts.append(_branch_ports(n, component, column[3:], table[table[column].isin(buses)], commodity))
-    ports = pd.DataFrame(np.concatenate([part[FIELDS].to_numpy(object) for part in parts]), columns=FIELDS)
-    return _with_allocation(n, ports.astype({"allocating": bool}))
+        for port in port_numbers(table):
+            if not len(here := table[table[f"bus{port}"].isin(buses)]):
+                continue
+            if port:
+                parts.append(_branch_ports(n, component, port, here, commodity, parents))
+            else:
+                parts.append(_one_ports(n, component, here))
+    return _with_allocation(n, pd.DataFrame(np.concatenate(parts), columns=FIELDS, dtype=object), parents)
+
+
+def port_numbers(table: pd.DataFrame) -> list[str]:
+    """List what follows "bus" in the names of a table's bus columns."""
+    return [column[3:] for column in table.columns if re.fullmatch(r"bus\d*", str(column))]
 
 
 def zone_ports(n: pypsa.Network, zones: Zones) -> pd.DataFrame:
@@ -115,37 +125,36 @@ def availability(
     return np.maximum(np.maximum(low, high), 0.0)  # type: ignore[return-value]
 
 
-def _frame(component: str, port: str, table: pd.DataFrame, kind: np.ndarray) -> pd.DataFrame:
+def _rows(component: str, port: str, table: pd.DataFrame, other: Any, kind: np.ndarray) -> np.ndarray:
     carrier = columns.as_text(table["carrier"]) if "carrier" in table else ""
-    values = {"component": component, "name": table.index, "port": port, "bus": table[f"bus{port}"]}
-    return pd.DataFrame(values | {"other": "", "carrier": carrier, "kind": kind, "allocating": False})
+    fields = (component, table.index, port, table[f"bus{port}"], other, carrier, kind)
+    return np.column_stack(np.broadcast_arrays(*(np.asarray(field, object) for field in fields)))
 
 
-def _one_ports(n: pypsa.Network, component: str, buses: pd.Index) -> pd.DataFrame:
-    table = columns.static_table(n, component)
-    table = table[table.bus.isin(buses)]
+def _one_ports(n: pypsa.Network, component: str, table: pd.DataFrame) -> np.ndarray:
     ours = table.index.isin(companions(n, component))
     if component == "Generator":
         kind = np.where(_feeds(n, component, "", table.index) & ~ours, GENERATION, DEMAND)
     else:
         kind = np.where(ours, LINEPACK, DEMAND if component == "Load" else GENERATION)
-    return _frame(component, "", table, kind)
+    return _rows(component, "", table, "", kind)
 
 
 def _branch_ports(
-    n: pypsa.Network, component: str, port: str, table: pd.DataFrame, commodity: pd.Series
-) -> pd.DataFrame:
+    n: pypsa.Network, component: str, port: str, table: pd.DataFrame, commodity: pd.Series, parents: pd.Series
+) -> np.ndarray:
     """The first two ports transport if they have one commodity. Any other port converts.
 
     A regional bus transports through its grid alone, so its own Links are generation or demand too.
     """
     start, end = (commodity.reindex(table[key]).to_numpy() for key in ("bus0", "bus1"))
     carries = (start == end) & (port in ("0", "1"))
-    feeds = component in CONTROLLED and _feeds(n, component, port, table.index)
-    regional = table[f"bus{port}"].isin(regional_buses(n))
-    kind = np.where(carries & ~regional, TRANSPORT, np.where(feeds, GENERATION, DEMAND))
-    other = table["bus1" if port == "0" else "bus0"].where(carries, "")
-    return _frame(component, port, table, kind).assign(other=other)
+    transports = carries & ~table[f"bus{port}"].isin(parents).to_numpy()
+    feeds = component in CONTROLLED and not transports.all() and _feeds(n, component, port, table.index)
+    kind = np.where(transports, TRANSPORT, np.where(feeds, GENERATION, DEMAND))
+    return _rows(
+        component, port, table, np.where(carries, table["bus1" if port == "0" else "bus0"], ""), kind
+    )
 
 
 def _feeds(n: pypsa.Network, component: str, port: str, names: pd.Index) -> np.ndarray:
@@ -155,9 +164,9 @@ def _feeds(n: pypsa.Network, component: str, port: str, names: pd.Index) -> np.n
     return np.asarray(anywhere(coefficient(n, component, port, names) > 0) != backwards)
 
 
-def _with_allocation(n: pypsa.Network, ports: pd.DataFrame) -> pd.DataFrame:
+def _with_allocation(n: pypsa.Network, ports: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     """At a grid bus our Links are its generation and its demand. At the regional bus they transport."""
     ours = (ports.component == "Link") & ports["name"].isin(present_allocation_links(n))
-    at_grid = ours & ports.bus.isin(regional_buses(n).index)
+    at_grid = ours & ports.bus.isin(parents.index)
     kind = ports.kind.mask(at_grid, np.where(ports.port == "1", GENERATION, DEMAND))
     return ports.assign(kind=kind.mask(ours & ~at_grid, TRANSPORT), allocating=ours)

@@ -6,6 +6,12 @@ import gasgrid_pypsa as gg
 from tests.model.regions.cases import gas_add_on, power_add_on, two_regions
 
 
+@pytest.fixture(scope="module")
+def shared():
+    """One network for the cases that only read it, or put its buses back."""
+    return {"power": power_add_on(), "gas": gas_add_on()}
+
+
 def faults(n):
     with pytest.raises(gg.InputError) as raised:
         gg.optimize(n)
@@ -52,8 +58,9 @@ def test_all_faults_come_at_once_and_leave_the_network_alone():
         ("land", "border_share", 0.5, "no branch crosses its border"),
     ],
 )
-def test_a_wrong_cell_is_named(bus, column, value, message):
-    n = power_add_on()
+def test_a_wrong_cell_is_named(shared, monkeypatch, bus, column, value, message):
+    n = shared["power"]
+    monkeypatch.setattr(n.c["Bus"], "static", n.buses.copy())
     n.buses.loc[bus, column] = value
     assert message in faults(n)
 
@@ -121,8 +128,8 @@ def test_regions_are_the_same_in_all_scenarios():
         (lambda n: gg.grid_flows(n), "no result"),
     ],
 )
-def test_a_helper_that_refuses_changes_nothing(call, message):
-    n = gas_add_on()
+def test_a_helper_that_refuses_changes_nothing(shared, call, message):
+    n = shared["gas"]
     before = n.buses.copy()
     with pytest.raises(gg.InputError, match=message):
         call(n)

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -32,23 +33,18 @@ def chain(carrier):
 
 
 @pytest.mark.parametrize("carrier", ["AC", "gas"])
-@pytest.mark.parametrize(
-    ("place", "by", "name", "flows"),
-    [
-        ({"buses": "b"}, "bus", "b", [70, 30, 50, 90, -40, 40]),
-        ({"buses": "c"}, "bus", "c", [0, 30, 90, 60, 30, 0]),
-        ({"regions": "M"}, "region", "M ({})", [70, 60, 50, 60, -10, 10]),
-    ],
-)
-def test_each_price_is_paid_on_its_flow(carrier, place, by, name, flows):
+def test_each_price_is_paid_on_its_flow(carrier):
+    flows = {"b": [70, 30, 50, 90, -40, 40], "c": [0, 30, 90, 60, 30, 0], "M": [70, 60, 50, 60, -10, 10]}
     n = chain(carrier)
-    gg.add_flow_costs(n, **place, **PRICES)
+    gg.add_flow_costs(n, ["b", "c"], **PRICES)
+    gg.add_flow_costs(n, regions="M", **{flow: 3 * price for flow, price in PRICES.items()})
     solve(n)
-    cost = sum(price * flow for price, flow in zip(PRICES.values(), flows, strict=True))
-    assert n.objective == approx(120 + cost, abs=1)
-    found = gg.grid_flows(n, by).sel(name=name.format(carrier))
-    assert [found[flow].item() for flow in PRICES] == approx(flows, abs=1e-4)
-    assert found.cost.item() == approx(cost, abs=1)
+    cost = {place: np.dot(sizes, list(PRICES.values())) for place, sizes in flows.items()}
+    assert n.objective == approx(120 + cost["b"] + cost["c"] + 3 * cost["M"], abs=1)
+    buses, region = gg.grid_flows(n, by="bus"), gg.grid_flows(n).sel(name=f"M ({carrier})")
+    for place, found in (("b", buses.sel(name="b")), ("c", buses.sel(name="c")), ("M", region)):
+        assert [found[flow].item() for flow in PRICES] == approx(flows[place], abs=1e-4)
+    assert region.cost.item() == approx(3 * cost["M"], abs=1)
 
 
 def test_a_tariff_stops_trade_and_a_consumption_cost_is_in_the_price():

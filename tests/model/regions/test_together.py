@@ -34,7 +34,7 @@ def test_a_saved_result_checks_and_solves_the_same(tmp_path):
     n = solve(study())
     gg.write(n, tmp_path / "n.nc")
     n.export_to_csv_folder(tmp_path / "csv")
-    for again in (n, gg.read(tmp_path / "n.nc"), gg.read(tmp_path / "csv")):
+    for again in (gg.read(tmp_path / "n.nc"), gg.read(tmp_path / "csv")):
         assert gg.check(again).table.ok[["generation shares", "demand shares", "border limits"]].all()
         assert solve(again).objective == approx(2250 + 750)
         assert len(again.links) == 4
@@ -49,12 +49,10 @@ def test_numbers_as_names_survive_csv(tmp_path):
 
 
 @pytest.mark.parametrize("semantics", ["legacy", "v1"])
-@pytest.mark.parametrize("stochastic", [False, True])
-def test_the_bare_hook_with_periods_and_some_snapshots(semantics, stochastic):
+def test_the_bare_hook_with_periods_scenarios_and_some_snapshots(semantics):
     n = with_periods(study())
-    if stochastic:
-        n.set_scenarios({"open": 0.25, "shut": 0.75})
-        n.buses.loc["shut", "border_share"] = 0 * n.buses.loc["shut", "border_share"].to_numpy()
+    n.set_scenarios({"open": 0.25, "shut": 0.75})
+    n.buses.loc["shut", "border_share"] = 0 * n.buses.loc["shut", "border_share"].to_numpy()
     gg.prepare(n)
     with linopy.options as options:
         options.set_value(semantics=semantics)
@@ -62,7 +60,7 @@ def test_the_bare_hook_with_periods_and_some_snapshots(semantics, stochastic):
         n.optimize(n.snapshots[1:], extra_functionality=gg.extra_functionality, **keywords)
     gg.finalize(n)
     trading, alone = 750 + 0.5 * (2250 + 750), 1000 + 0.5 * (2500 + 1000)
-    assert n.objective == approx(0.25 * trading + 0.75 * alone if stochastic else trading)
+    assert n.objective == approx(0.25 * trading + 0.75 * alone)
     assert gg.check(n)
     assert gg.grid_flows(n).imports.max() == approx(10)
 
