@@ -42,7 +42,8 @@ def test_a_meshed_grid_carries_what_pypsas_power_flow_gives_for_the_shares():
     n.add("Generator", "fuel", bus="fuel", p_nom=1e3, marginal_cost=[10, 90, 40] * pd.Series(1, n.snapshots))
     n.add("Link", "plant", bus0="fuel", bus1="land", efficiency=0.5, p_nom=1e3, carrier="gas")
     n.add("Link", "pump", bus0="heat", bus1="land", efficiency=0.25, p_nom=1e3, p_min_pu=-1, p_max_pu=0)
-    n.add("Load", ["power", "heat"], bus=["land", "heat"], p_set=[100.0, 40.0])
+    n.add("Process", "boiler", bus0="land", bus1="heat", rate0=-2, rate1=1, p_nom=4, p_min_pu=1)
+    n.add("Load", ["power", "heat"], bus=["land", "heat"], p_set=[92.0, 44.0])  # 92 + 2·4 + 40/4 = 110 MW
     n.add("StorageUnit", "dam", bus="land", p_nom=20, carrier="wind")
     n.add("Store", "cell", bus="land", e_nom=15)
     used, made, stored = (pd.DataFrame(rng.dirichlet(np.ones(4), 3), n.snapshots, buses) for _ in range(3))
