@@ -49,7 +49,7 @@ def grid_flows(n: pypsa.Network, by: Scope = "region") -> xr.Dataset:
         raise InputError("No bus has a `region`; give them one, or ask for by='bus'")
     flows = _flows(n, horizon, zones)
     prices = {flow: horizon.select(zones.value(n, cost_column(flow, by))).fillna(0) for flow in FLOWS}
-    return flows.assign(cost=sum(flows[flow] * price for flow, price in prices.items()))
+    return xr.Dataset(flows | {"cost": sum(flows[flow] * price for flow, price in prices.items())})
 
 
 def region_rules(n: pypsa.Network, horizon: Horizon) -> Iterator[Rule]:
@@ -70,7 +70,7 @@ def solved_capacity(n: pypsa.Network, component: str, names: pd.Index) -> xr.Dat
     return chosen.where(extendable > 0, fixed).where(columns.active(n, component, names), 0.0)
 
 
-def _flows(n: pypsa.Network, horizon: Horizon, zones: Zones) -> xr.Dataset:
+def _flows(n: pypsa.Network, horizon: Horizon, zones: Zones) -> dict[str, xr.DataArray]:
     ports = port_table.zone_ports(n, zones)
     inflow, zone = _inflows(n, horizon, ports), zones.of_bus[ports.bus]
     border = inflow * ports.crossing.to_numpy()
@@ -81,8 +81,8 @@ def _flows(n: pypsa.Network, horizon: Horizon, zones: Zones) -> xr.Dataset:
         "exports": (-border).clip(min=0),
         "net_imports": border,
     }
-    flows = xr.Dataset({flow: gather(values, zone, zones.names) for flow, values in by_port.items()})
-    return flows.assign(net_generation=(flows.production - flows.consumption).clip(min=0))
+    flows = {flow: gather(values, zone, zones.names) for flow, values in by_port.items()}
+    return flows | {"net_generation": (flows["production"] - flows["consumption"]).clip(min=0)}
 
 
 def _zeros(n: pypsa.Network, horizon: Horizon, count: int) -> xr.DataArray:

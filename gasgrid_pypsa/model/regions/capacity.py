@@ -20,4 +20,4 @@ def branch_capacity(c: Context, component: str, names: pd.Index) -> linopy.Linea
     size = dense(c, columns.given(c.n, component, column, names))
     fixed = active.copy(data=np.where(active.data & (labels == -1), size, 0.0))
     built = Terms.of(labels).times(active.to_numpy()).expression(active, c.model)
-    return linopy.LinearExpression(built.data.assign(const=fixed), c.model)
+    return linopy.LinearExpression(built.data.assign(const=fixed.variable), c.model)
