@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,6 +106,15 @@ def model_horizon(n: pypsa.Network, settings: Settings) -> Horizon:
     return Horizon.of(n, n.model.parameters["snapshots"].to_index(), settings.linepack_cycle)
 
 
+@contextmanager
+def _with_periods_as_pypsa_has_them() -> Iterator[None]:
+    """Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
+        yield
+
+
+@_with_periods_as_pypsa_has_them()
 def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.DataArray | None) -> Built:
     """Add every family that the grid has members of."""
     horizon = model_horizon(n, settings)

@@ -21,7 +21,12 @@ OPTIONS = {
     "nlp_scaling_method": "none",
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
+    # Idle pipes in a loop make the rows dependent, and leave the cost all but flat in some directions.
+    "perturb_always_cd": "yes",
+    "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_compl_inf_tol": 1e-7,
+    "acceptable_obj_change_tol": 1e-7,
     "max_iter": 500,
     # A bound that gives way is multiplied by the cost of rationing, so they hardly may.
     "bound_relax_factor": 1e-10,

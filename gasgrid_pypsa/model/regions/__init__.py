@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 from gasgrid_pypsa.components.regions.zones import regional_columns
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.regions.allocation import define_allocation
@@ -14,9 +12,6 @@ from gasgrid_pypsa.model.regions.flow_costs import define_flow_costs
 def define_regions(c: Context) -> None:
     if not regional_columns(c.n):
         return
-    with warnings.catch_warnings():
-        # Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same.
-        warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
-        define_allocation(c)
-        define_border_limits(c)
-        define_flow_costs(c)
+    define_allocation(c)
+    define_border_limits(c)
+    define_flow_costs(c)
