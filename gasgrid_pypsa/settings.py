@@ -17,8 +17,19 @@ from pydantic import (
 
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 
-Method = Literal["exact", "sequential", "taylor", "transport"]
+Method = Literal[
+    "exact", "sequential", "mpcc", "two-phase", "polynomial", "soc", "taylor", "stepwise", "transport"
+]
 METHODS: tuple[str, ...] = get_args(Method)
+EXACT_METHODS = ("exact", "sequential", "mpcc", "two-phase")
+LINEAR_METHODS = ("taylor", "stepwise", "transport")
+RELAXATIONS = ("taylor", "soc")
+METHODS_BY_SETTING = {
+    "directions": ("taylor", "stepwise", "soc"),
+    "points": ("taylor", "stepwise"),
+    "degree": ("polynomial",),
+}
+"""The settings that only some methods have."""
 Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
 
 
@@ -37,12 +48,16 @@ class Settings(BaseModel):
         "nowhere (`period`), each calendar `day`, or after this many snapshots.",
     )
     directions: Literal["relaxed", "binary"] = Field(
-        default="relaxed", description="For `taylor`: whether a two-way pipe must choose one direction."
+        default="relaxed",
+        description="For `taylor`, `stepwise` and `soc`: whether a pipe must choose one direction.",
     )
     points: Points | dict[str, Points] | None = Field(
         default=None,
-        description="For `taylor`: pairs of high and low pressure in bar, for all pipes or by pipe name. "
-        "Automatic where not given.",
+        description="For `taylor` and `stepwise`: pairs of high and low pressure in bar, for all "
+        "pipes or by pipe name. Automatic where not given.",
+    )
+    degree: Literal[1, 3, 5, 7, 9, 11, 13, 15] = Field(
+        default=5, description="For `polynomial`: its odd degree."
     )
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
@@ -50,8 +65,9 @@ class Settings(BaseModel):
 
     @model_validator(mode="after")
     def _refuse_what_has_no_effect(self) -> Self:
-        if self.method != "taylor" and (self.points is not None or self.directions != "relaxed"):
-            raise ValueError(f"`points` and `directions` only with method 'taylor', not '{self.method}'")
+        for name, methods in METHODS_BY_SETTING.items():
+            if self.method not in methods and getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(f"`{name}` only with method {' or '.join(methods)}, not '{self.method}'")
         return self
 
     @classmethod
@@ -73,7 +89,12 @@ class Settings(BaseModel):
     @property
     def is_exact(self) -> bool:
         """Whether the method solves the pipe law as an equality."""
-        return self.method in ("exact", "sequential")
+        return self.method in EXACT_METHODS
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether linopy holds the whole model, so that `n.optimize` can solve it."""
+        return self.method in LINEAR_METHODS
 
 
 def validation_faults(error: ValidationError, place: str, known_keys: Iterable[str]) -> Iterator[Fault]:

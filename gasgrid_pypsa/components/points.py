@@ -1,4 +1,4 @@
-"""The pressure points at which `taylor` linearises each pipe."""
+"""The pressure points at which `taylor` and `stepwise` sample each pipe's law."""
 
 from __future__ import annotations
 
@@ -14,21 +14,21 @@ FIRST_DROP = 1e-3
 DROP_GROWTH = 1.2
 
 
-def point_ratios(pipes: xr.Dataset, settings: Settings, reverse: bool) -> xr.DataArray:
-    """Return low over high pressure of each pipe's points in one direction, padded with NaN.
-
-    The law is homogeneous in the pressures, so a tangent plane depends on their ratio alone.
-    """
+def pressure_points(
+    pipes: xr.Dataset, settings: Settings, reverse: bool
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the high and the low pressure of each pipe's points in one direction, padded with NaN."""
     ends = _extremes(pipes)
-    least = ends.inlet_min / ends.outlet_max if reverse else ends.outlet_min / ends.inlet_max
-    ratios = [
-        automatic_ratios(ratio) if (points := _own_points(settings, name)) is None else _ratios(points)
-        for name, ratio in least.to_pandas().items()
+    top, bottom = (ends.outlet_max, ends.inlet_min) if reverse else (ends.inlet_max, ends.outlet_min)
+    points = [
+        _automatic(high, low) if (own := _own_points(settings, name)) is None else _in_order(own)
+        for name, high, low in zip(pipes.indexes["name"], top.data, bottom.data, strict=True)
     ]
-    table = np.full((len(ratios), max(map(len, ratios), default=0)), np.nan)
-    for row, values in zip(table, ratios, strict=True):
+    table = np.full((len(points), max(map(len, points), default=0), 2), np.nan)
+    for row, values in zip(table, points, strict=True):
         row[: len(values)] = values
-    return xr.DataArray(table, coords={"name": pipes.indexes["name"], "point": np.arange(table.shape[1])})
+    coords = {"name": pipes.indexes["name"], "point": np.arange(table.shape[1])}
+    return xr.DataArray(table[..., 0], coords), xr.DataArray(table[..., 1], coords)
 
 
 def automatic_ratios(least_ratio: float) -> np.ndarray:
@@ -68,6 +68,10 @@ def _own_points(settings: Settings, pipe: str) -> list[tuple[float, float]] | No
     return settings.points.get(pipe) if isinstance(settings.points, dict) else settings.points
 
 
-def _ratios(points: list[tuple[float, float]]) -> np.ndarray:
-    pairs = np.array(points)
-    return np.unique(pairs.min(axis=1) / pairs.max(axis=1))[::-1]
+def _automatic(top: float, bottom: float) -> np.ndarray:
+    return np.array([(top, top * ratio) for ratio in automatic_ratios(bottom / top)])
+
+
+def _in_order(points: list[tuple[float, float]]) -> np.ndarray:
+    """Put the higher pressure first in each pair, sort the pairs, and drop repeats."""
+    return np.unique(np.sort(points, axis=1)[:, ::-1], axis=0)

@@ -66,12 +66,14 @@ class Context:
     ) -> None:
         """Add Σ coefficient · variable `sign` rhs, wherever `where` holds. An absent variable counts as 0.
 
+        A variable is summed over any dimension that `where` lacks.
+
         The expression is assembled in one step. That is several times quicker than linopy's
         arithmetic, and means the same under both of its semantics.
         """
         mask = self.dense(where)
-        labels = np.stack([_spread(variable.labels, mask) for _, variable in terms], axis=-1)
-        coefficients = np.stack([_spread(coefficient, mask) for coefficient, _ in terms], axis=-1)
+        labels = np.concatenate([_as_terms(x.labels, x.labels, mask) for _, x in terms], axis=-1)
+        coefficients = np.concatenate([_as_terms(factor, x.labels, mask) for factor, x in terms], axis=-1)
         absent = (labels == -1) | ~mask.data[..., None]
         dims = (*mask.dims, "_term")
         data = {
@@ -97,6 +99,13 @@ class Context:
         self.model.remove_constraints(name)
         if kept.any():
             self.model.add_constraints(constraint.lhs, constraint.sign, constraint.rhs, name=name, mask=kept)
+
+
+def _as_terms(values: Any, labels: xr.DataArray, rows: xr.DataArray) -> np.ndarray:
+    """Spread values over the rows, with a variable's other dimensions as a last axis."""
+    sizes = {**rows.sizes, **{dim: size for dim, size in labels.sizes.items() if dim not in rows.dims}}
+    spread = values.variable.set_dims(sizes) if isinstance(values, xr.DataArray) else values
+    return np.broadcast_to(spread, tuple(sizes.values())).reshape(*rows.shape, -1)
 
 
 def _spread(values: Any, like: xr.DataArray) -> np.ndarray:

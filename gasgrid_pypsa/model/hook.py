@@ -24,6 +24,7 @@ from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.cones import define_cone_heights
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
 from gasgrid_pypsa.model.gas.pressure import (
     PipeVariables,
@@ -31,6 +32,7 @@ from gasgrid_pypsa.model.gas.pressure import (
     define_pipe_variables,
     define_pressure,
 )
+from gasgrid_pypsa.model.gas.stepwise import define_stepwise_law
 from gasgrid_pypsa.model.gas.taylor import define_taylor_law
 from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
 from gasgrid_pypsa.model.regions import define_regions
@@ -38,8 +40,12 @@ from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
 
-LINEAR_LAWS: dict[str, Callable[[Context, PipeVariables], None]] = {"taylor": define_taylor_law}
-"""The pipe laws that linopy can hold. The exact methods add theirs in `solve`."""
+LINEAR_LAWS: dict[str, Callable[[Context, PipeVariables], None]] = {
+    "taylor": define_taylor_law,
+    "stepwise": define_stepwise_law,
+    "soc": define_cone_heights,
+}
+"""What linopy can hold of each method's pipe law. `solve.methods` adds the nonlinear rest."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
     if n.model.parameters.attrs.get("gasgrid"):
         return
     settings = recorded_settings(n) or Settings(method="taylor")
-    if settings.is_exact:
+    if not settings.is_linear:
         raise InputError(
             f"Method '{settings.method}' is not linear, so `n.optimize` cannot solve it. Use "
             "`gg.optimize(n, extra_functionality=...)`, or call `gg.prepare(n, method='taylor')` first."
@@ -83,7 +89,8 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
     clear_results(n, horizon.positions)
     if settings.has_pressure and grid.pipes.sizes["name"]:
         logger.warning(
-            "'%s' relaxes the pipe law. Call gg.finalize(n) after the solve for its error.", settings.method
+            "'%s' only approximates the pipe law. Call gg.finalize(n) after the solve for its error.",
+            settings.method,
         )
 
 

@@ -11,12 +11,13 @@ import xarray as xr
 
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.methods import exact, sequential
+from gasgrid_pypsa.solve.methods import exact, method_for
 from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.presolve import solve_presolved
 from gasgrid_pypsa.solve.program import Program, Solution, columns_of, sparse_rows
-from gasgrid_pypsa.solve.search import solve_physics
 
 # The prices order the explanations: missing gas, then other energy, and a limit if nothing else helps.
 GAS_PRICE, OTHER_PRICE, LIMIT_PRICE = 1.0, 20.0, 1e3
@@ -36,7 +37,7 @@ class Elastic:
 def diagnose(built: Built, program: Program, law: PipeLaw, solvers: Solvers) -> list[str]:
     """Return sentences that say where the problem is."""
     elastic = _elastic(built, program, law)
-    solution = _solve(elastic.program, law, solvers, built.context.settings.method)
+    solution = _solve(elastic.program, law, solvers, built.context.settings)
     if solution.x is None:
         if solution.condition == "time_limit":
             return ["The time limit left no time to find where."]
@@ -68,16 +69,15 @@ def _elastic(built: Built, p: Program, law: PipeLaw) -> Elastic:
     return Elastic(free.with_slacks(np.append(balances.row, limits.row), prices), balances, limits)
 
 
-def _solve(p: Program, law: PipeLaw, solvers: Solvers, method: str) -> Solution:
+def _solve(p: Program, law: PipeLaw, solvers: Solvers, settings: Settings) -> Solution:
     if not len(law):
         return solve_linear(p, solvers)
     rest = law.at_rest(p.lower, p.upper)
     linear = solve_linear(p, solvers)
     if linear.x is None:
         return linear
-    return solve_physics(
-        p, law.sized_for(linear.x), solvers, sequential.solve if method == "sequential" else exact.solve, rest
-    )
+    method = exact.solve if settings.method in ("mpcc", "two-phase") else method_for(settings)
+    return solve_presolved(p, law.sized_for(linear.x), solvers, method, rest)
 
 
 def _places(labels: xr.DataArray) -> pd.DataFrame:

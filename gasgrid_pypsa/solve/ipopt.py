@@ -33,6 +33,13 @@ OPTIONS = {
     "honor_original_bounds": "yes",
     "sb": "yes",
 }
+NEAR_START = {
+    "mu_strategy": "monotone",
+    "bound_push": 1e-8,
+    "bound_frac": 1e-8,
+    "bound_mult_init_method": "mu-based",
+}
+"""Options for a start that is almost a solution, which IPOPT would otherwise first move away from."""
 CASADI_OPTIONS = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False}
 CONDITIONS = {
     "Solve_Succeeded": "optimal",

@@ -106,6 +106,12 @@ class PipeLaw:
         data = np.array([*parameters, self.weymouth, self.head0, self.head1])
         return Block(function, np.array([self.flow, self.inlet, self.outlet, *columns]), data, equal)
 
+    def joined(self, other: PipeLaw) -> PipeLaw:
+        arrays = [field.name for field in fields(self) if isinstance(getattr(self, field.name), np.ndarray)]
+        return replace(
+            self, **{name: np.append(getattr(self, name), getattr(other, name)) for name in arrays}
+        )
+
     def renumbered(self, new_columns: np.ndarray) -> PipeLaw:
         return replace(
             self, **{name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")}

@@ -31,12 +31,12 @@ HIGHS_CONDITIONS = {
 
 
 def solve_linear(program: Program, solvers: Solvers, warm: Solution | None = None) -> Solution:
-    """Solve a program. `warm` solved one with the same columns and the same first rows."""
+    """Solve a program. `warm` solved one with the same columns and first rows, or is a MILP's start."""
     if solvers.seconds_left == 0:
         return Solution("time_limit")
     if solvers.name != "highs" or solvers.linopy_keywords or program.curvature.any():
         return _through_linopy(program, solvers)
-    solution = _on_highs(program, solvers, None if warm is None else warm.basis)
+    solution = _on_highs(program, solvers, warm)
     if warm is not None and solution.condition == "unknown":
         return _on_highs(program, solvers, None)
     return solution
@@ -52,7 +52,7 @@ def model_bound(model: linopy.Model, is_mip: bool) -> float:
     return -np.inf if bound is None else float(bound) / model.objective.scaling
 
 
-def _on_highs(p: Program, solvers: Solvers, basis: Any) -> Solution:
+def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
     highs = highspy.Highs()
     for key, value in ({"log_to_console": solvers.verbose} | solvers.timed_options()).items():
         highs.setOptionValue(key, value)
@@ -61,8 +61,10 @@ def _on_highs(p: Program, solvers: Solvers, basis: Any) -> Solution:
     bounds = (p.cost, p.lower, p.upper, p.row_lower, p.row_upper)
     entries = (a.indptr.astype(np.int32), a.indices.astype(np.int32), a.data, p.integer.astype(np.int32))
     highs.passModel(p.shape[1], p.shape[0], a.nnz, rowwise, minimise, p.constant, *bounds, *entries)
-    if basis is not None and not p.integer.any():
-        highs.setBasis(_with_basic_rows(basis, p.shape[0]))
+    if warm is not None and warm.x is not None and p.integer.any():
+        highs.setSolution(len(warm.x), np.arange(len(warm.x), dtype=np.int32), warm.x)
+    elif warm is not None and warm.basis is not None:
+        highs.setBasis(_with_basic_rows(warm.basis, p.shape[0]))
     highs.run()
     return _read_highs(highs, bool(p.integer.any()))
 

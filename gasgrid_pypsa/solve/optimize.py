@@ -24,7 +24,7 @@ from gasgrid_pypsa.model.hook import Built, define_grid, model_horizon, prepare_
 from gasgrid_pypsa.solve.diagnosis import diagnose
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
-from gasgrid_pypsa.solve.methods import method_for
+from gasgrid_pypsa.solve.methods import law_for, method_for, soc
 from gasgrid_pypsa.solve.options import Request, Solvers, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.presolve import presolve
@@ -70,7 +70,7 @@ def optimize(
     if extra_functionality is not None:
         extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
     solvers = request.solvers.started()
-    solution = (_solve_exact if request.settings.is_exact else _solve_linear)(built, solvers)
+    solution = (_solve_linear if request.settings.is_linear else _solve_nonlinear)(built, solvers)
     clear_all_results(n, built.context.horizon.positions)
     if solution.x is None:
         _explain(built, solution.condition, solvers)
@@ -91,7 +91,7 @@ def finalize(n: pypsa.Network) -> None:
         raise InputError(
             "finalize follows a successful n.optimize(extra_functionality=gg.extra_functionality)"
         )
-    if settings.is_exact:
+    if not settings.is_linear:
         return
     horizon = model_horizon(n, settings)
     grid = validated_grid(n, settings).map(horizon.select).existing()
@@ -138,14 +138,17 @@ def _as_input_error() -> Iterator[None]:
         raise InputError(f"PyPSA cannot build a model of this network: {error}") from error
 
 
-def _solve_exact(built: Built, solvers: Solvers) -> Solution:
+def _solve_nonlinear(built: Built, solvers: Solvers) -> Solution:
     model, settings = built.context.model, built.context.settings
     refuse_unsupported(model, settings.method)
-    program, law = Program.of(model), PipeLaw.of(built)
-    solution = search(program, law, solvers, method_for(settings))
+    program, law = Program.of(model), law_for(built)
+    if settings.method == "soc":
+        solution = soc.search(program, law, solvers)
+    else:
+        solution = search(program, law, solvers, method_for(settings))
     if solution.x is None:
         return solution
-    if program.violation(solution.x) > FEASIBILITY or not law.holds(solution.x):
+    if program.violation(solution.x) > FEASIBILITY or (settings.is_exact and not law.holds(solution.x)):
         return Solution("imprecise")
     assign_solution(model, solution)
     return solution
@@ -176,8 +179,7 @@ def _explain(built: Built, condition: str, solvers: Solvers) -> None:
     c = built.context
     lines = [HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")]
     if condition not in ("time_limit", "unbounded") and not unsupported_features(c.model):
-        law = PipeLaw.of(built) if c.settings.is_exact else PipeLaw.none()
-        lines += diagnose(built, Program.of(c.model), law, solvers)
+        lines += diagnose(built, Program.of(c.model), law_for(built), solvers)
     c.n._objective = None
     update_record(c.n, method=c.settings.method, status="warning", condition=condition, diagnosis=lines)
     logger.error("\n  ".join(lines))

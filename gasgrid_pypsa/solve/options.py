@@ -46,6 +46,9 @@ class Solvers:
     def started(self) -> Solvers:
         return replace(self, deadline=time.monotonic() + self.time_limit)
 
+    def for_share(self, share: float) -> Solvers:
+        return replace(self, deadline=time.monotonic() + share * self.seconds_left)
+
     def for_last_step(self) -> Solvers:
         """Allow a share of the limit more, to finish the best solution that was found within it."""
         return replace(
@@ -62,9 +65,9 @@ class Solvers:
         return self.options | {TIME_LIMIT_OPTIONS[self.name]: max(self.seconds_left, 1e-3)}
 
     def solve_model(self, model: linopy.Model) -> tuple[str, str]:
-        keywords = {"log_to_console": self.verbose} if self.name == "highs" else {}
-        if self.name == "highs" and not self.linopy_keywords:
-            keywords["io_api"] = "direct"  # type: ignore[assignment]
+        keywords = {"progress": self.verbose} | (
+            {"log_to_console": self.verbose} if self.name == "highs" else {}
+        )
         return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
 
 
@@ -97,14 +100,15 @@ def _parse_solvers(rest: dict[str, Any], settings: Settings) -> Solvers:
     options = dict(_given(rest.pop("solver_options", None), defaults.solver_options))
     linopy_keywords = {key: rest.pop(key) for key in LINOPY_KEYWORDS if key in rest}
     options |= rest
-    if name == "ipopt" and settings.method == "exact":
+    uses_ipopt = not settings.is_linear and settings.method != "sequential"
+    if name == "ipopt" and uses_ipopt:
         name, options, ipopt_options = "highs", {}, options | ipopt_options
     faults = _solver_faults(name, options, settings)
-    if ipopt_options and settings.method != "exact":
-        faults.append(
-            Fault("Settings", "", "ipopt_options", ipopt_options, "none, since only 'exact' uses IPOPT")
-        )
-    for key in linopy_keywords.keys() & {"remote", "mock_solve", "warmstart_fn"} if settings.is_exact else ():
+    if ipopt_options and not uses_ipopt:
+        faults.append(Fault("Settings", "", "ipopt_options", ipopt_options, f"none for '{settings.method}'"))
+    for key in (
+        linopy_keywords.keys() & {"remote", "mock_solve", "warmstart_fn"} if not settings.is_linear else ()
+    ):
         faults.append(
             Fault("Settings", "", key, "given", f"none, since '{settings.method}' takes several solves")
         )

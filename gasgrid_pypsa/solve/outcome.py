@@ -14,9 +14,9 @@ from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.reporting.state import PipeState
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.settings import RELAXATIONS, Settings
 from gasgrid_pypsa.solve.law import TOLERANCE
-from gasgrid_pypsa.solve.search import PROVEN_GAP, gap
+from gasgrid_pypsa.solve.program import PROVEN_GAP, gap
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +32,7 @@ def record_outcome(
     # Without linepack, the transport model only drops constraints. With it, it also lacks storage.
     stores = settings.linepack and grid.storing_pipes.sizes["name"] and not horizon.steady.all()
     valid = np.isfinite(bound) and (settings.has_pressure or not stores)
+    valid = valid and not (settings.method == "stepwise" and has_gas)
     lower_bound = min(bound, objective) if valid else None
     relative = gap(objective, lower_bound) if physical and lower_bound is not None else None
     update_record(
@@ -49,14 +50,10 @@ def record_outcome(
 
 
 def _kind(settings: Settings, physical: bool, condition: str, relative_gap: float | None) -> str:
+    if not physical and not settings.has_pressure:
+        return "no physics"
     if not physical:
-        return (
-            "no physics"
-            if not settings.has_pressure
-            else "lower bound"
-            if condition == "optimal"
-            else "approximate"
-        )
+        return "lower bound" if settings.method in RELAXATIONS and condition == "optimal" else "approximate"
     if relative_gap is not None and relative_gap <= PROVEN_GAP:
         return "proven optimum"
     return "local optimum" if condition == "optimal" else "feasible"

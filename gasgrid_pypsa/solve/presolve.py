@@ -13,10 +13,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import Program, Solution
 
 TOLERANCE = 1e-8
 MOST_ROUNDS = 8
+
+Method = Callable[[Program, PipeLaw, np.ndarray, Solvers], Solution]
+"""Solves a program without integers under a pipe law, given a guess."""
 
 Point = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Values, duals and reduced costs."""
@@ -70,6 +75,17 @@ def presolve(program: Program, law: PipeLaw) -> Presolved:
         if len(steps) == done:
             break
     return Presolved(program, law, columns, tuple(steps))
+
+
+def solve_presolved(
+    program: Program, law: PipeLaw, solvers: Solvers, method: Method, guess: np.ndarray
+) -> Solution:
+    """Presolve a program without integers, and hand it to a method."""
+    small = presolve(program, law)
+    p = small.program
+    if not len(law) and not p.curvature.any():
+        return small.restore(solve_linear(p, solvers))
+    return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
 
 
 def _fold_rows(p: Program, protected: np.ndarray) -> Step | None:

@@ -13,6 +13,9 @@ from linopy import constants
 
 from gasgrid_pypsa.errors import InputError
 
+PROVEN_GAP = 1e-4
+"""A cost this close to a valid bound counts as the proven optimum. It is HiGHS's default for MILPs."""
+
 
 @dataclass(frozen=True)
 class Program:
@@ -122,6 +125,11 @@ class Solution:
         duals = None if self.duals is None else self.duals[:rows]
         reduced = None if self.reduced is None else self.reduced[:columns]
         return replace(self, x=x, duals=duals, reduced=reduced, objective=program.objective(x), basis=None)
+
+
+def gap(objective: float, bound: float) -> float:
+    """Return (objective − bound) / |objective|, and 0 for a difference below any solver's precision."""
+    return 0.0 if objective - bound <= 1e-6 else (objective - bound) / max(abs(objective), 1e-6)
 
 
 def first_optimal(*attempts: Callable[[], Solution]) -> Solution:

@@ -10,15 +10,11 @@ import scipy.sparse as sp
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
-from gasgrid_pypsa.solve.methods import Method
 from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.presolve import presolve
-from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.presolve import Method, presolve, solve_presolved
+from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, gap
 from gasgrid_pypsa.solve.relaxation import Relaxation
 from gasgrid_pypsa.solve.tangents import without_curvature
-
-PROVEN_GAP = 1e-4
-"""A cost this close to a valid bound counts as the proven optimum. It is HiGHS's default for MILPs."""
 
 CUT_ROUNDS = 3
 MOST_PLANS = 25
@@ -37,7 +33,7 @@ def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> 
         return relaxed
     law = small.law.sized_for(relaxed.x)
     first = solvers.for_last_step() if program.integer.any() else solvers
-    best = solve_physics(program.with_integers_fixed(relaxed.x), law, first, method, relaxed.x)
+    best = solve_presolved(program.with_integers_fixed(relaxed.x), law, first, method, relaxed.x)
     if program.integer.any() and len(law):
         best = _improve_integers(relaxation, law, solvers, method, relaxed, best)
     if best.x is None:
@@ -46,22 +42,6 @@ def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> 
     if relaxed.condition != "optimal":
         best = replace(best, condition=relaxed.condition)
     return small.restore(replace(best, bound=min(bound, best.objective)))
-
-
-def solve_physics(
-    program: Program, law: PipeLaw, solvers: Solvers, method: Method, guess: np.ndarray
-) -> Solution:
-    """Presolve a program without integers, and hand it to a method."""
-    small = presolve(program, law)
-    p = small.program
-    if not len(law) and not p.curvature.any():
-        return small.restore(solve_linear(p, solvers))
-    return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
-
-
-def gap(objective: float, bound: float) -> float:
-    """Return (objective − bound) / |objective|, and 0 for a difference below any solver's precision."""
-    return 0.0 if objective - bound <= 1e-6 else (objective - bound) / max(abs(objective), 1e-6)
 
 
 def _tightened(relaxation: Relaxation, solvers: Solvers) -> Relaxation:
@@ -106,7 +86,7 @@ def _improve_integers(
     program, tried, misses = relaxation.program, [relaxed.x], 0
     point = best.x
     if point is None:
-        point = solve_physics(program.continuous(), law, solvers, method, relaxed.x).x
+        point = solve_presolved(program.continuous(), law, solvers, method, relaxed.x).x
     while point is not None and len(tried) < MOST_PLANS and misses < PATIENCE:
         model = without_curvature(_excluding(program, tried), [point])
         proposal = solve_linear(
@@ -120,7 +100,7 @@ def _improve_integers(
         if any(np.array_equal(x[program.integer].round(), other[program.integer].round()) for other in tried):
             break
         tried.append(x)
-        candidate = solve_physics(program.with_integers_fixed(x), law, solvers, method, x)
+        candidate = solve_presolved(program.with_integers_fixed(x), law, solvers, method, x)
         if candidate.x is not None and (best.x is None or gap(best.objective, candidate.objective) > 1e-7):
             best, point, misses = candidate, candidate.x, 0
         elif best.x is not None:

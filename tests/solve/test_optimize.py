@@ -8,10 +8,10 @@ import pypsa
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.settings import METHODS
 from tests.networks import hours, imbalance, law_error, one_pipe, random_mesh, solve
 
 EXACT = ["exact", "sequential"]
+METHODS = [*EXACT, "taylor", "transport"]
 GRIDS = [{}, {"snapshots": 5}, {"snapshots": 3, "low": 1.03, "high": 1.06, "flow": 0.02}]
 
 

@@ -8,41 +8,16 @@ from __future__ import annotations
 import linopy
 import numpy as np
 
-from gasgrid_pypsa.components.points import point_ratios
+from gasgrid_pypsa.components.points import pressure_points
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.directions import define_directions
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
 
 
 def define_taylor_law(c: Context, ends: PipeVariables) -> None:
-    _define_directions(c, ends)
+    define_directions(c, ends)
     _define_tangents(c, "forward", ends.inlet, ends.outlet)
     _define_tangents(c, "reverse", ends.outlet, ends.inlet)
-
-
-def _define_directions(c: Context, ends: PipeVariables) -> None:
-    """q = q⁺ − q⁻ and p̂0 − p1 = Δp⁺ − Δp⁻ (eq. 25), with y choosing the side (eqs. 30 and 31).
-
-    Each M is the most that the pressure limits allow. A one-way pipe has no reverse side and no y.
-    """
-    pipes, exists = c.grid.pipes, c.grid.pipes.exists
-    two_way = exists & (pipes.reverse_max > 0)
-    fall = (pipes.head0 * pipes.inlet_max - pipes.head1 * pipes.outlet_min).clip(min=0)
-    rise = (pipes.head1 * pipes.outlet_max - pipes.head0 * pipes.inlet_min).clip(min=0)
-    forward, reverse = c.add_variables("Pipe-forward", exists, 0), c.add_variables("Pipe-reverse", two_way, 0)
-    down, up = (
-        c.add_variables("Pipe-forward_drop", exists, 0),
-        c.add_variables("Pipe-reverse_drop", two_way, 0),
-    )
-    c.add_constraints("Pipe-flow_split", [(1, ends.flow), (-1, forward), (1, reverse)], "=", 0, exists)
-    drop = [(pipes.head0, ends.inlet), (-pipes.head1, ends.outlet), (-1, down), (1, up)]
-    c.add_constraints("Pipe-drop_split", drop, "=", 0, exists)
-    if not two_way.any():
-        return
-    y = c.add_variables("Pipe-direction", two_way, 0, 1, integer=c.settings.directions == "binary")
-    for name, variable, most in (("forward", forward, pipes.forward_max), ("forward_drop", down, fall)):
-        c.add_constraints(f"Pipe-{name}-switch", [(1, variable), (-most, y)], "<=", 0, two_way)
-    for name, variable, most in (("reverse", reverse, pipes.reverse_max), ("reverse_drop", up, rise)):
-        c.add_constraints(f"Pipe-{name}-switch", [(1, variable), (most, y)], "<=", most, two_way)
 
 
 def _define_tangents(c: Context, side: str, high: linopy.Variable, low: linopy.Variable) -> None:
@@ -52,7 +27,8 @@ def _define_tangents(c: Context, side: str, high: linopy.Variable, low: linopy.V
     direction's, which would forbid reverse flow.
     """
     pipes, reverse = c.grid.pipes, side == "reverse"
-    ratio = point_ratios(pipes, c.settings, reverse)
+    top, bottom = pressure_points(pipes, c.settings, reverse)
+    ratio = bottom / top
     where = pipes.exists & ratio.notnull() & ((pipes.reverse_max > 0) if reverse else True)
     if not where.any():
         return

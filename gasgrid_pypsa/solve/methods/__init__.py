@@ -1,24 +1,35 @@
 """The methods that linopy cannot hold, a file each.
 
-A method takes a presolved `Program` without integers, its `PipeLaw`, a guess from the relaxation and
-the `Solvers`, and returns a `Solution`. `solve.search` does the rest: integers, bound and presolve.
+Each `solve` takes a presolved `Program` without integers, its `PipeLaw`, a guess from the relaxation
+and the `Solvers`, and returns a `Solution`. `solve.search` does the rest: integers, bound and presolve.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 
-import numpy as np
-
+from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.law import PipeLaw
-from gasgrid_pypsa.solve.methods import exact, sequential
-from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import Program, Solution
-
-Method = Callable[[Program, PipeLaw, np.ndarray, Solvers], Solution]
+from gasgrid_pypsa.solve.methods import exact, mpcc, polynomial, sequential, soc, two_phase
+from gasgrid_pypsa.solve.presolve import Method
 
 
 def method_for(settings: Settings) -> Method:
-    methods: dict[str, Method] = {"exact": exact.solve, "sequential": sequential.solve}
+    methods: dict[str, Method] = {
+        "exact": exact.solve,
+        "sequential": sequential.solve,
+        "mpcc": mpcc.solve,
+        "two-phase": two_phase.solve,
+        "polynomial": partial(polynomial.solve, degree=settings.degree),
+        "soc": soc.solve,
+    }
     return methods[settings.method]
+
+
+def law_for(built: Built) -> PipeLaw:
+    """Return the columns and coefficients of the method's nonlinear rows."""
+    settings = built.context.settings
+    if settings.is_linear:
+        return PipeLaw.none()
+    return soc.cones_of(built) if settings.method == "soc" else PipeLaw.of(built)
