@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.io.networks import read, write
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
     from gasgrid_pypsa.reporting.check import check
+    from gasgrid_pypsa.reporting.error_plot import plot_errors
     from gasgrid_pypsa.reporting.regions import grid_flows
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.optimize import finalize, optimize
     from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
+    from gasgrid_pypsa.studies.compare import compare
 
 __all__ = [
     "InputError",
@@ -32,11 +34,13 @@ __all__ = [
     "add_rationing",
     "as_dataset",
     "check",
+    "compare",
     "extra_functionality",
     "finalize",
     "grid_flows",
     "optimize",
     "optimize_with_rolling_horizon",
+    "plot_errors",
     "prepare",
     "read",
     "summary",
@@ -55,6 +59,8 @@ _NAMES_BY_MODULE = {
     "reporting.check": ("check",),
     "reporting.regions": ("grid_flows",),
     "reporting.summary": ("summary",),
+    "reporting.error_plot": ("plot_errors",),
+    "studies.compare": ("compare",),
     "solve.optimize": ("finalize", "optimize"),
     "solve.rolling": ("optimize_with_rolling_horizon",),
 }

@@ -58,7 +58,12 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to put the study.")]
 def solve(
     network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The NetCDF file to write.")],
-    method: Annotated[str, typer.Option(help="exact, sequential, taylor or transport.")] = "exact",
+    method: Annotated[
+        str,
+        typer.Option(
+            help="exact, sequential, mpcc, two-phase, polynomial, soc, taylor, stepwise or transport."
+        ),
+    ] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
     solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for all solver runs together.")] = None,
@@ -93,6 +98,46 @@ def check(
     report = gg.check(gg.read(result), tolerance=tolerance)
     typer.echo(str(report))
     if not report.ok:
+        raise typer.Exit(NO_SOLUTION)
+
+
+@app.command()
+def compare(
+    network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method", "--methods", help="Repeated, or joined by commas; `taylor:binary` too. [default: all]"
+        ),
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A CSV file for the table.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="A PNG, SVG or PDF file for the errors' box plots.")
+    ] = None,
+    linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
+    solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds for each method.")] = 120,
+) -> None:
+    """Run several pipe models, and show cost, time and error side by side. Exits with 3 if all fail."""
+    from gasgrid_pypsa.io.atomic import replacing, require_writable
+    from gasgrid_pypsa.io.figures import figure_format, write_figure
+    from gasgrid_pypsa.studies.compare import as_text
+
+    for path in filter(None, (output, plot)):
+        require_writable(path)
+    if plot:
+        figure_format(plot)
+    n = gg.read(network)
+    chosen = methods and [name.strip() for names in methods for name in names.split(",")]
+    options = {"linepack": linepack, "solver_name": solver, "multi_investment_periods": n.has_periods}
+    table = gg.compare(n, chosen, time_limit=time_limit, **options)
+    typer.echo(as_text(table))
+    if output:
+        with replacing(output) as scratch:
+            table.to_csv(scratch)
+    if plot:
+        write_figure(gg.plot_errors(table), plot)
+    if not (table["status"] == "ok").any():
         raise typer.Exit(NO_SOLUTION)
 
 

@@ -24,6 +24,7 @@ class PipeState:
 
     flow: xr.DataArray
     start_pressure: xr.DataArray
+    drop: xr.DataArray
     boost: xr.DataArray
     linepack: xr.DataArray
     error: xr.DataArray
@@ -36,6 +37,9 @@ class PipeState:
         boost = columns.filled(solved(n, horizon, "Link", "boost", names), 0.0).where(pipes.exists, 0.0)
         start, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
         inlet = start + boost
-        error = pressure_error(flow / pipes.weymouth, inlet * pipes.head0, outlet * pipes.head1)
+        high, low = inlet * pipes.head0, outlet * pipes.head1
+        error = pressure_error(flow / pipes.weymouth, high, low)
         linepack = (inlet + outlet) * pipes.linepack_per_bar / 2
-        return cls(flow, start, boost, linepack.where(pipes.exists, 0.0), error.where(pipes.exists, 0.0))
+        return cls(
+            flow, start, high - low, boost, linepack.where(pipes.exists, 0.0), error.where(pipes.exists, 0.0)
+        )

@@ -1,0 +1,168 @@
+"""Several pipe models on one network, side by side."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from tqdm import tqdm
+
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import read_record, recorded_horizon
+from gasgrid_pypsa.components.validation import validated_grid
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.error_plot import QUANTILES
+from gasgrid_pypsa.reporting.state import PipeState
+from gasgrid_pypsa.reporting.summary import summary
+from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
+from gasgrid_pypsa.solve.optimize import optimize
+from gasgrid_pypsa.solve.options import parse_request
+
+COLUMNS = [
+    *("status", "condition", "result_kind", "cost", "lower_bound", "time"),
+    *QUANTILES,
+    *("uphill_share", "gas_rationed", "message"),
+]
+NOISE = 1e-6
+"""Flows and pressure drops below this share of the greatest have no direction."""
+
+
+def compare(
+    n: pypsa.Network,
+    methods: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    time_limit: float | None = 120,
+    **keywords: Any,
+) -> pd.DataFrame:
+    """Solve copies of a network by each method, all by default, and return a row for each.
+
+    A method is a name, a name with its directions such as `"taylor:binary"`, or, in a mapping from
+    labels, its keywords for `optimize`. `keywords` go to every method that has them, and `time_limit`
+    holds for each. A method that fails is a row that says so; bad input raises `InputError` at once.
+    """
+    runs = _runs(METHODS if methods is None else methods, {"time_limit": time_limit, **keywords})
+    for options in runs.values():
+        validated_grid(
+            n, parse_request({k: v for k, v in options.items() if k != "extra_functionality"}).settings
+        )
+    rows = {}
+    with tqdm(runs.items(), unit="method", leave=False, disable=None) as progress, _quiet():
+        for label, options in progress:
+            progress.set_description(label)
+            rows[label] = _row(unsolved_copy(n), options)
+    return (
+        pd.DataFrame.from_dict(rows, orient="index")
+        .reindex(list(runs), columns=COLUMNS)
+        .rename_axis("method")
+    )
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """Lay out the main columns for a terminal, with what went wrong below."""
+    formats = {
+        "cost": ("cost", "{:,.0f}" if table["cost"].abs().min() >= 1e4 else "{:.6g}"),
+        "time": ("time (s)", "{:.1f}"),
+        "max_error": ("worst (bar)", "{:.2g}"),
+        "median_error": ("median (bar)", "{:.2g}"),
+        "uphill_share": ("uphill", "{:.1%}"),
+        "gas_rationed": ("rationed (MWh)", "{:,.0f}"),
+    }
+    shown = {"status": table["condition"], "cost is": table["result_kind"].fillna("-")} | {
+        title: table[column].astype(float).map(form.format, na_action="ignore").fillna("-")
+        for column, (title, form) in formats.items()
+    }
+    notes = [f"{label}: {message}" for label, message in table["message"].items() if message]
+    return "\n".join([pd.DataFrame(shown).to_string(index_names=False), *notes])
+
+
+def unsolved_copy(n: pypsa.Network) -> pypsa.Network:
+    """Copy a network without its model, which PyPSA cannot copy once it is solved."""
+    model, n._model = n._model, None
+    try:
+        return n.copy()
+    finally:
+        n._model = model
+
+
+def _runs(
+    methods: Sequence[str] | Mapping[str, Mapping[str, Any]], shared: dict[str, Any]
+) -> dict[str, dict]:
+    if not isinstance(methods, Mapping):
+        parts = {label: label.split(":", 1) for label in ([methods] if isinstance(methods, str) else methods)}
+        methods = {
+            label: dict(zip(("method", "directions"), words, strict=False)) for label, words in parts.items()
+        }
+    if not methods or "method" in shared:
+        raise InputError(f"compare: expected `methods`, with some of {', '.join(METHODS)}")
+    runs = {}
+    for label, own in methods.items():
+        method = own.get("method", "exact")
+        runs[str(label)] = {
+            k: v for k, v in shared.items() if method in METHODS_BY_SETTING.get(k, METHODS)
+        } | dict(own)
+    for key in shared.keys() & METHODS_BY_SETTING.keys():
+        if not any(key in options for options in runs.values()):
+            raise InputError(
+                f"compare: none of the methods has `{key}`; expected one of {METHODS_BY_SETTING[key]}"
+            )
+    return runs
+
+
+def _row(n: pypsa.Network, options: dict[str, Any]) -> dict[str, Any]:
+    start = time.perf_counter()
+    try:
+        status, condition = optimize(n, **options)
+    except Exception as error:  # one method's crash must not cost the rows of the others
+        message = f"Failed: {' '.join(str(error).split()) or type(error).__name__}"
+        return {
+            "status": "error",
+            "condition": "error",
+            "time": time.perf_counter() - start,
+            "message": message,
+        }
+    row = {"status": status, "condition": condition, "time": time.perf_counter() - start}
+    if status != "ok":
+        return row | {"message": " ".join(read_record(n)["diagnosis"])}
+    figures = summary(n)
+    row |= {
+        "cost": figures.objective,
+        **figures[["result_kind", "lower_bound", "gas_rationed"]],
+        "message": "",
+    }
+    return row | _errors(n, Settings.parse(read_record(n)["settings"]))
+
+
+def _errors(n: pypsa.Network, settings: Settings) -> dict[str, float]:
+    """Measure over the pipes and snapshots that exist. The uphill share is of those that carry gas."""
+    horizon = Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], settings.linepack_cycle)
+    grid = validated_grid(n, settings).map(horizon.select).existing()
+    if not settings.has_pressure or not grid.pipes.sizes["name"]:
+        return {}
+    state = PipeState.read(n, grid, horizon)
+    exists = grid.pipes.exists.broadcast_like(state.flow).transpose(*state.flow.dims).to_numpy()
+    error, flow, drop = (
+        values.transpose(*state.flow.dims).to_numpy()[exists]
+        for values in (state.error, state.flow, state.drop)
+    )
+    flowing = abs(flow) > NOISE * abs(flow).max()
+    uphill = flowing & (np.sign(flow) * drop < -NOISE * float(grid.buses.pressure_max.max()))
+    quantiles = dict(zip(QUANTILES, np.quantile(error, list(QUANTILES.values())), strict=True))
+    return quantiles | {"uphill_share": uphill.sum() / max(flowing.sum(), 1)}
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep back what `solve` logs of errors and failures, since the table says it."""
+    logger = logging.getLogger("gasgrid_pypsa.solve")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
