@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.io.networks import read, write
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
     from gasgrid_pypsa.reporting.check import check
+    from gasgrid_pypsa.reporting.plan import plan
     from gasgrid_pypsa.reporting.regions import grid_flows
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.optimize import finalize, optimize
@@ -37,6 +38,7 @@ __all__ = [
     "grid_flows",
     "optimize",
     "optimize_with_rolling_horizon",
+    "plan",
     "prepare",
     "read",
     "summary",
@@ -54,6 +56,7 @@ _NAMES_BY_MODULE = {
     "model.hook": ("extra_functionality", "prepare"),
     "reporting.check": ("check",),
     "reporting.regions": ("grid_flows",),
+    "reporting.plan": ("plan",),
     "reporting.summary": ("summary",),
     "solve.optimize": ("finalize", "optimize"),
     "solve.rolling": ("optimize_with_rolling_horizon",),

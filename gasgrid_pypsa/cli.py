@@ -62,8 +62,13 @@ def solve(
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
     solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for all solver runs together.")] = None,
+    line_formulation: Annotated[str, typer.Option(help="For candidate lines: cycles or ptdf.")] = "cycles",
+    line_investment: Annotated[str, typer.Option(help="For candidate lines: binary or relaxed.")] = "binary",
+    partial_retirement: Annotated[
+        bool, typer.Option(help="Derate lines that retire within a period.")
+    ] = False,
 ) -> None:
-    """Find the cheapest dispatch that obeys the gas physics."""
+    """Find the cheapest dispatch and plan that obey the physics."""
     from gasgrid_pypsa.io.atomic import require_writable
     from gasgrid_pypsa.reporting.summary import describe
 
@@ -74,6 +79,9 @@ def solve(
         method=method,
         linepack=linepack,
         time_limit=time_limit,
+        line_formulation=line_formulation,
+        line_investment=line_investment,
+        partial_retirement=partial_retirement,
         solver_name=solver,
         multi_investment_periods=n.has_periods,
         log_to_console=False,

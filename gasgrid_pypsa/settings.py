@@ -12,13 +12,17 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     ValidationError,
+    field_serializer,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 
 Method = Literal["exact", "sequential", "taylor", "transport"]
 METHODS: tuple[str, ...] = get_args(Method)
+LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
+PTDF_GIVEN = "given"
 Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
 
 
@@ -47,6 +51,33 @@ class Settings(BaseModel):
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
     )
+    line_formulation: Literal["cycles", "ptdf"] = Field(
+        default="cycles", description="The voltage law where lines are candidates: sparse, or on the PTDF."
+    )
+    line_investment: Literal["binary", "relaxed"] = Field(
+        default="binary", description="Whether candidate lines are built whole, or in any share."
+    )
+    partial_retirement: bool = Field(
+        default=False, description="Derate a line whose lifetime ends within an investment period."
+    )
+    ptdf: SkipJsonSchema[Any] = Field(
+        default=None, repr=False, description="A DataFrame of branches by buses, with all candidates built."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ptdf_sets_the_form(cls, options: Any) -> Any:
+        if not isinstance(options, dict) or options.get("ptdf") is None:
+            return options
+        if not hasattr(options["ptdf"], "columns") and str(options["ptdf"]) != PTDF_GIVEN:
+            raise ValueError("`ptdf` as a pandas DataFrame of branches by buses")
+        if options.get("line_formulation", "ptdf") != "ptdf":
+            raise ValueError("`ptdf` only with line_formulation 'ptdf'")
+        return options | {"line_formulation": "ptdf"}
+
+    @field_serializer("ptdf", when_used="json-unless-none")
+    def _only_note_the_ptdf(self, _: Any) -> str:
+        return PTDF_GIVEN
 
     @model_validator(mode="after")
     def _refuse_what_has_no_effect(self) -> Self:

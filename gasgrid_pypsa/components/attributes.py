@@ -42,6 +42,11 @@ def _ratio(name: str, meaning: str) -> Attribute:
     return Attribute(name, "1", meaning, varying=True, limits=(0, 100), roles=("compressor", "regulator"))
 
 
+_CANDIDATE_BRANCH = _table(
+    Attribute("candidate", "", "Built whole, at `s_nom_max`, or not at all.", "bool"),
+    Attribute("big_m", "1", "Greatest virtual flow over `s_nom_max`. Derived if not given.", positive=True),
+)
+
 INPUTS: dict[str, dict[str, Attribute]] = {
     "Carrier": _table(
         Attribute("molar_mass", "g/mol", "Molar mass of the gas.", limits=(1, 200)),
@@ -92,6 +97,8 @@ INPUTS: dict[str, dict[str, Attribute]] = {
         Attribute("pipe", "", "Name of the physical pipe. No two Links may share one yet.", "str"),
         Attribute("candidate", "", "Built whole or not at all. Not supported on Links yet.", "bool"),
     ),
+    "Line": _CANDIDATE_BRANCH,
+    "Transformer": _CANDIDATE_BRANCH,
     "Load": _table(
         Attribute("customer_class", "", "The class that `add_rationing` prices.", "str"),
         Attribute(
@@ -135,6 +142,7 @@ REGIONAL = _table(
     *(_flow_cost(flow, scope) for scope in ("bus", "region") for flow in FLOWS),
 )
 INPUTS["Bus"] |= REGIONAL
+_PLANNED_BRANCH = _table(Attribute("build_period", "year", "The period in which a candidate is built."))
 
 OUTPUTS: dict[str, dict[str, Attribute]] = {
     "Bus": _table(Attribute("pressure", "bar", "Absolute pressure.", varying=True)),
@@ -143,4 +151,6 @@ OUTPUTS: dict[str, dict[str, Attribute]] = {
         Attribute("boost", "bar", "Pressure added at `bus0`.", varying=True),
         Attribute("pressure_error", "bar", "How far the result is from the pipe law.", varying=True),
     ),
+    "Line": _PLANNED_BRANCH,
+    "Transformer": _PLANNED_BRANCH,
 }

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, ROLES, SUPPORTED_ROLES
+from gasgrid_pypsa.components.candidate_faults import candidate_faults
 from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.companions import name_clashes
 from gasgrid_pypsa.components.faults import column_faults, faults_where
@@ -42,6 +43,7 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
         *_link_faults(n, links),
         *name_clashes(n, grid),
         *region_faults(n),
+        *candidate_faults(n, settings),
     ]
     grid = _without_idle_buses(grid, links)
     if settings.has_pressure:

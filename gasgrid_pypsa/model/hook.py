@@ -33,6 +33,7 @@ from gasgrid_pypsa.model.gas.pressure import (
 )
 from gasgrid_pypsa.model.gas.taylor import define_taylor_law
 from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
+from gasgrid_pypsa.model.power.expansion import define_expansion, prepare_expansion
 from gasgrid_pypsa.model.regions import define_regions
 from gasgrid_pypsa.settings import Settings
 
@@ -93,6 +94,7 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     Horizon.of(n, n.snapshots, settings.linepack_cycle)
     if refresh_capacities(n):
         grid = validated_grid(n, settings)
+    prepare_expansion(n, settings)
     log_cautions(n, grid, settings)
     sync_allocation(n)
     tidy_columns(n)
@@ -122,6 +124,7 @@ def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.Da
     c.model.parameters.attrs["gasgrid"] = 1
     start_record(n, settings)
     record_horizon(n, horizon.positions, rolled=carried is not None)
+    define_expansion(c)
     if c.grid.tariffs.sizes["name"]:
         define_transport_cost(c)
     define_regions(c)

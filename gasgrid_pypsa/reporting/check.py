@@ -19,6 +19,7 @@ from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.power_flow import line_measures
 from gasgrid_pypsa.reporting.regions import region_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
 from gasgrid_pypsa.settings import Settings
@@ -59,7 +60,7 @@ class Report:
 
 
 def check(n: pypsa.Network, tolerance: float = 0.01) -> Report:
-    """Check a solved network's pipe law, limits, linepack and balances. It needs no model and no solver.
+    """Check a solved network's pipe law, limits, linepack, balances and DC power flow, without a solver.
 
     `tolerance` is the pipe error allowed, in bar. The report is true if every rule holds.
     """
@@ -77,6 +78,7 @@ def check(n: pypsa.Network, tolerance: float = 0.01) -> Report:
     measures = [*_pressure_measures(n, grid, horizon, state, tolerance), *_flow_measures(n, horizon, packing)]
     measures += _linepack_measures(grid, state) if storing else []
     measures += [Measure(*rule) for rule in region_rules(n, horizon)]
+    measures += [Measure(*rule) for rule in line_measures(n, horizon, settings)]
     rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
     return Report(
         pd.DataFrame.from_dict(rows, orient="index"), tuple(_notes(n, grid, positions, has_pressure))

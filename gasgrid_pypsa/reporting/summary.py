@@ -13,6 +13,7 @@ from gasgrid_pypsa.components.grid import gas_links
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.plan import describe_plan
 from gasgrid_pypsa.reporting.state import solved
 
 FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
@@ -57,7 +58,7 @@ def describe(n: pypsa.Network) -> str:
         lines.append(f"The worst pipe is {record['max_pressure_error']:.2g} bar from its law.")
     if record["condition"] == "time_limit":
         lines.append("The time limit was hit.")
-    return "\n".join(lines)
+    return "\n".join(lines + describe_plan(n))
 
 
 def _solved_record(n: pypsa.Network) -> dict:

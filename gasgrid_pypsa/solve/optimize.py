@@ -14,6 +14,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import companions
+from gasgrid_pypsa.components.candidates import release_lifetimes
 from gasgrid_pypsa.components.columns import per_name, put
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import recorded_settings, update_record
@@ -66,7 +67,10 @@ def optimize(
     is; with any other status it holds a `diagnosis`. Bad input raises `InputError`.
     """
     request = parse_request({"method": method, "linepack": linepack, **keywords})
-    built = build(n, snapshots, request)
+    try:
+        built = build(n, snapshots, request)
+    finally:
+        release_lifetimes(n)
     if extra_functionality is not None:
         extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
     solvers = request.solvers.started()
@@ -85,6 +89,7 @@ def optimize(
 
 def finalize(n: pypsa.Network) -> None:
     """After `n.optimize` with our hook, write each pipe's error and the figures in `n.meta["gasgrid"]`."""
+    release_lifetimes(n)
     settings = recorded_settings(n)
     model = n.model if n._model is not None else None
     if settings is None or model is None or not model.parameters.attrs.get("gasgrid") or model.status != "ok":

@@ -15,6 +15,7 @@ from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.reporting.state import PipeState
 from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.expansion import record_plan
 from gasgrid_pypsa.solve.law import TOLERANCE
 from gasgrid_pypsa.solve.search import PROVEN_GAP, gap
 
@@ -45,6 +46,7 @@ def record_outcome(
         gap=relative,
         max_pressure_error=error,
     )
+    record_plan(n, horizon, settings)
     _log_limits(n, horizon, settings, condition, error)
 
 

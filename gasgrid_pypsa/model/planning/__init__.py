@@ -1,0 +1,1 @@
+"""Which candidates are built and when, for any kind of asset."""

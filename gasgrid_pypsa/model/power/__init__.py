@@ -1,0 +1,1 @@
+"""The voltage law of a power grid that has candidates."""

@@ -1,0 +1,64 @@
+"""`plan`: what a result builds, and in which period."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.candidates import NOMINAL, Candidates, components_with_candidates, lifetimes
+from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.errors import InputError
+
+
+def plan(n: pypsa.Network) -> pd.DataFrame:
+    """Return a row for each candidate that is built, in the order of their periods.
+
+    The columns are `component`, `name`, `bus0`, `bus1`, `period`, `capacity` in MW, its `share` of
+    the candidate's size, and the year when it `retires`. Without investment periods, `period` and
+    `retires` are missing values. If investment was relaxed, a candidate has a row for each part.
+    """
+    if not isinstance(n, pypsa.Network) or read_record(n).get("status") != "ok":
+        raise InputError(
+            "plan takes a network solved by `gg.optimize`; after the bare hook, call `gg.finalize`"
+        )
+    components = components_with_candidates(n) or list(NOMINAL)[:1]
+    rows = pd.concat([_rows(n, Candidates.read(n, component)) for component in components])
+    return rows.sort_values("period", kind="stable", ignore_index=True)
+
+
+def describe_plan(n: pypsa.Network) -> list[str]:
+    """Return the lines that `gasgrid solve` prints about candidates, if there are any."""
+    if not components_with_candidates(n):
+        return []
+    record, rows, lines = read_record(n), plan(n), []
+    if record["settings"].get("line_investment") == "relaxed":
+        lines.append("This is a relaxation: candidates may be built in part.")
+    else:
+        rows = rows.drop(columns="share")
+    if record.get("result_kind") == "relaxed" and record.get("max_flow_error"):
+        lines.append(f"The worst line is {record['max_flow_error']:.3g} MW from the DC power flow.")
+    if rows.empty:
+        return [*lines, "No candidate is built."]
+    shown = rows.replace(np.inf, np.nan).dropna(axis=1, how="all")
+    return [*lines, "Built:", shown.to_string(index=False, float_format="{:.6g}".format, na_rep="never")]
+
+
+def _rows(n: pypsa.Network, candidates: Candidates) -> pd.DataFrame:
+    built = candidates.built(n)
+    vintage, place = np.nonzero(built)
+    table = columns.static_table(n, candidates.component).loc[candidates.names[place]]
+    period = n.periods.to_numpy(float)[vintage] if n.has_periods else np.full(len(place), np.nan)
+    return pd.DataFrame(
+        {
+            "component": pd.Series(candidates.component, range(len(place)), object),
+            "name": table.index.to_numpy(object),
+            "bus0": table.bus0.to_numpy(object),
+            "bus1": table.bus1.to_numpy(object),
+            "period": pd.array(period, "Int64"),
+            "capacity": built[vintage, place],
+            "share": built[vintage, place] / candidates.size[place],
+            "retires": period + lifetimes(table).to_numpy(float),
+        }
+    )

@@ -1,0 +1,110 @@
+"""The flows of a result against a DC power flow on the lines and transformers that exist in it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.branches import PASSIVE, Branches, flow_limit
+from gasgrid_pypsa.components.candidates import Candidates, components_with_candidates, period_numbers
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.physics import power_flow
+from gasgrid_pypsa.physics.graph import Forest
+from gasgrid_pypsa.settings import Settings
+
+FLOW_TOLERANCE = 1e-5  # of the greatest flow
+
+
+@dataclass(frozen=True)
+class LineState:
+    """Arrays over scenario, snapshot and branch. `capacity` is what is in service, in MW."""
+
+    branches: Branches
+    flow: np.ndarray
+    shift: np.ndarray
+    capacity: np.ndarray
+
+    @classmethod
+    def read(cls, branches: Branches, settings: Settings) -> LineState:
+        n = branches.n
+        capacity = flow_limit(branches.shares(settings.partial_retirement), branches.nominal("s_nom_opt"))
+        for component in set(components_with_candidates(n)) & set(PASSIVE):
+            candidates = Candidates.read(n, component, settings.partial_retirement)
+            by_period = np.einsum("vk,vtk->tk", candidates.built(n), candidates.shares)
+            places = branches.places(component, candidates.names)
+            capacity[..., places] = by_period[period_numbers(n)[branches.positions]]
+        low, high = branches.shift_range()
+        shift = np.where(low < high, np.radians(branches.result("phase_shift_opt")), low)
+        return cls(branches, (branches.result("p0") - branches.result("p1")) / 2, shift, capacity)
+
+    @property
+    def tolerance(self) -> float:
+        """The error in MW that is put down to the solver."""
+        return float(np.clip(FLOW_TOLERANCE * np.nan_to_num(abs(self.flow)).max(initial=0), 1e-6, 0.1))
+
+    @cached_property
+    def error(self) -> np.ndarray:
+        """How far each flow is from the DC power flow. On a branch that does not exist, that is all of it."""
+        error = self.flow.copy()
+        for cases, exists, forest, drops in self._topologies():
+            values = error[cases]
+            values[:, exists] = power_flow.flow_error(forest, self.branches.reactance[exists], drops).T
+            error[cases] = values
+        return np.asarray(abs(error))
+
+    def angles(self) -> np.ndarray:
+        """Return the angle of each bus in radians, over the slack bus of its part of the built grid."""
+        buses = self.branches.buses
+        slack = (columns.static_table(self.branches.n, "Bus").control[buses] == "Slack").to_numpy(float)
+        angles = np.zeros((*self.flow.shape[:-1], len(buses)))
+        for cases, _, forest, drops in self._topologies(slack):
+            angles[cases] = power_flow.angles(forest, drops).T
+        return angles
+
+    def _topologies(
+        self, rank: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Forest, np.ndarray]]:
+        """Yield each grid that occurs: when it does, its branches, its forest and their angle drops."""
+        exists, drops = self.capacity > 0, self.branches.reactance * self.flow + self.shift
+        left = np.ones(exists.shape[:-1], bool)
+        while left.any():
+            chosen = exists[np.unravel_index(left.argmax(), left.shape)]
+            cases = (exists == chosen).all(axis=-1)
+            left &= ~cases
+            yield (
+                cases,
+                chosen,
+                self.branches.graph.subset(chosen).forest(rank=rank),
+                drops[cases][:, chosen].T,
+            )
+
+
+def line_measures(
+    n: pypsa.Network, horizon: Horizon, settings: Settings
+) -> Iterator[tuple[str, xr.DataArray, float, str]]:
+    """Yield the rules of `check` for the power grid: each with its excess, its limit and its unit."""
+    if not any(n.c[component].static.active.any() for component in PASSIVE):
+        return
+    branches = Branches.read(n, horizon.positions)
+    state = LineState.read(branches, settings)
+    beyond = abs(state.flow) - flow_limit(branches.given("s_max_pu", 1.0), state.capacity)
+    yield "DC power flow", _labelled(branches, horizon, state.error), state.tolerance, "MW"
+    yield "line limits", _labelled(branches, horizon, np.maximum(beyond, 0)), state.tolerance, "MW"
+    built, size = (branches.given(key)[0, 0, branches.candidate] for key in ("s_nom_opt", "s_nom_max"))
+    names = branches.table.index.get_level_values("name")[branches.candidate]
+    part = columns.per_name(np.minimum(abs(built), abs(size - built)), names)
+    yield "whole candidates", part, FLOW_TOLERANCE * size.max(initial=0), "MW"
+
+
+def _labelled(branches: Branches, horizon: Horizon, values: np.ndarray) -> xr.DataArray:
+    n, names = branches.n, branches.table.index.get_level_values("name")
+    coords = horizon.coords.assign(name=names, scenario=n.scenarios if n.has_scenarios else pd.Index([""]))
+    labelled = xr.DataArray(values, coords, columns.DIMS)
+    return labelled if n.has_scenarios else labelled.isel(scenario=0, drop=True)
