@@ -35,7 +35,8 @@ def prepare_expansion(n: pypsa.Network, settings: Settings) -> None:
 def define_expansion(c: Context) -> None:
     """Add the candidates, and replace PyPSA's voltage law in the sub-networks that have any."""
     for component in PASSIVE:
-        c.n.c[component].static.drop(columns=BUILD_PERIOD, errors="ignore", inplace=True)
+        if BUILD_PERIOD in (table := c.n.c[component].static):
+            del table[BUILD_PERIOD]
     components = [component for component in components_with_candidates(c.n) if component in PASSIVE]
     if not components:
         return
