@@ -100,7 +100,7 @@ def test_a_typed_candidate_beside_an_extendable_line_without_limit():
     assert solve(n) == pytest.approx(400 * (10 + 5))
     assert gg.plan(n).empty
     angles = n.buses_t.v_ang.iloc[0]
-    assert angles.A - angles.B == pytest.approx(400 * 50 / 220**2)
+    assert pytest.approx(400 * 50 / 220**2) == angles.A - angles.B
 
 
 def test_a_forced_candidate_is_built_whole_and_paid_in_full():

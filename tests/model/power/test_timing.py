@@ -1,4 +1,4 @@
-"""When to build. In the corridor, a period costs 10 per MW sent, 100 per MW not sent, and 1000 for the line."""
+"""When to build. A period of the corridor costs 10 per MW sent, 100 per MW not sent, and 1000 per line."""
 
 import numpy as np
 import pandas as pd
