@@ -86,6 +86,11 @@ class Branches:
     def places(self, component: str, names: pd.Index) -> np.ndarray:
         return np.asarray(self.table.index.get_indexer(pd.MultiIndex.from_product([[component], names])))
 
+    def select(self, values: np.ndarray, component: str, names: pd.Index) -> np.ndarray:
+        """Return the entries of an array for these names, with 0 for those that are not in the list."""
+        padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
+        return padded[..., self.places(component, names)]
+
     def values(self, read: Reader) -> np.ndarray:
         """Join what `read` returns for each component and its names, over the network's snapshots."""
         joined = np.zeros(self.shape)

@@ -72,10 +72,19 @@ def result(n: pypsa.Network, component: str, column: str, names: pd.Index, fill:
 
 
 def active(n: pypsa.Network, component: str, names: pd.Index) -> xr.DataArray:
-    """Say where `active`, `build_year` and `lifetime` let components exist, as PyPSA does."""
+    """Say where `active`, `build_year` and `lifetime` let components exist, as PyPSA does.
+
+    A candidate may exist in any period from `build_year` on, since its lifetime starts when it is built.
+    """
     c, keys = n.c[component], _keys(n, names)
     if n.has_periods and len(names):
-        return _labelled(n, c.get_activity_mask().reindex(columns=keys).to_numpy(bool), names)
+        mask = c.get_activity_mask().reindex(columns=keys).to_numpy(bool)
+        if "candidate" in c.static:
+            table = c.static.reindex(keys)
+            offered = table.active & flag(n, component, "candidate")[keys.get_level_values(-1)].to_numpy()
+            periods = n.snapshots.get_level_values("period").to_numpy()[:, None]
+            mask = mask | (offered.to_numpy(bool) & (table.build_year.to_numpy() <= periods))
+        return _labelled(n, mask, names)
     return _labelled(n, c.static["active"].reindex(keys).to_numpy(bool), names)
 
 

@@ -37,7 +37,7 @@ def describe_plan(n: pypsa.Network) -> list[str]:
         lines.append("This is a relaxation: candidates may be built in part.")
     else:
         rows = rows.drop(columns="share")
-    if record.get("result_kind") == "relaxed" and record.get("max_flow_error"):
+    if record.get("result_kind") in ("relaxed", "approximate") and record.get("max_flow_error"):
         lines.append(f"The worst line is {record['max_flow_error']:.3g} MW from the DC power flow.")
     if rows.empty:
         return [*lines, "No candidate is built."]

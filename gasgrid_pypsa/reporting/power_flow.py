@@ -15,6 +15,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.branches import PASSIVE, Branches, flow_limit
 from gasgrid_pypsa.components.candidates import Candidates, components_with_candidates, period_numbers
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import recorded_settings
 from gasgrid_pypsa.physics import power_flow
 from gasgrid_pypsa.physics.graph import Forest
 from gasgrid_pypsa.settings import Settings
@@ -84,6 +85,14 @@ class LineState:
                 self.branches.graph.subset(chosen).forest(rank=rank),
                 drops[cases][:, chosen].T,
             )
+
+
+def capacity_in_service(n: pypsa.Network, component: str, names: pd.Index) -> xr.DataArray:
+    """Return the MW that lines or transformers have in each snapshot of a result."""
+    branches = Branches.read(n, np.arange(len(n.snapshots)))
+    capacity = LineState.read(branches, recorded_settings(n) or Settings()).capacity
+    like = columns.result(n, component, "p0", names)
+    return like.copy(data=branches.select(capacity, component, names).reshape(like.shape))
 
 
 def line_measures(

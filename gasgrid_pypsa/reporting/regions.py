@@ -11,6 +11,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import FLOWS, cost_column
+from gasgrid_pypsa.components.candidates import components_with_candidates
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.components.regions import ports as port_table
@@ -25,6 +26,7 @@ from gasgrid_pypsa.components.regions.zones import (
     regional_columns,
 )
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.power_flow import capacity_in_service
 from gasgrid_pypsa.reporting.state import solved
 
 TOLERANCE = 1e-5  # of the greatest flow
@@ -63,6 +65,8 @@ def region_rules(n: pypsa.Network, horizon: Horizon) -> Iterator[Rule]:
 
 def solved_capacity(n: pypsa.Network, component: str, names: pd.Index) -> xr.DataArray:
     """Return the capacity that branches have in each snapshot of a result."""
+    if component in port_table.PASSIVE and components_with_candidates(n):
+        return capacity_in_service(n, component, names)
     column = port_table.nominal_column(component)
     fixed, chosen, extendable = (
         columns.given(n, component, column + suffix, names) for suffix in ("", "_opt", "_extendable")

@@ -42,10 +42,11 @@ def record_plan(n: pypsa.Network, horizon: Horizon, settings: Settings) -> None:
     update_record(n, max_flow_error=error)
     if not read_record(n)["admits_all_plans"]:
         kind = read_record(n)["result_kind"]
-        weaker = {"proven optimum": "feasible", "local optimum": "feasible", "lower bound": "relaxed"}
+        weaker = {"proven optimum": "feasible", "local optimum": "feasible", "lower bound": "approximate"}
         update_record(n, lower_bound=None, gap=None, result_kind=weaker.get(kind, kind))
     if relaxed or error > state.tolerance:
-        update_record(n, gap=None, result_kind="relaxed")
+        by_request = relaxed or settings.partial_retirement
+        update_record(n, gap=None, result_kind="relaxed" if by_request else "approximate")
         _warn(state, settings)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pypsa
 
@@ -38,8 +40,14 @@ def define_expansion(c: Context) -> None:
         if BUILD_PERIOD in (table := c.n.c[component].static):
             del table[BUILD_PERIOD]
     components = [component for component in components_with_candidates(c.n) if component in PASSIVE]
-    if not components:
-        return
+    with warnings.catch_warnings():
+        # Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same.
+        warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
+        if components:
+            _define_families(c, components)
+
+
+def _define_families(c: Context, components: list[str]) -> None:
     everything = Branches.read(c.n, c.horizon.positions)
     grid = FullGrid(everything.planned())
     labels = branch_labels(c, grid.branches, "{}-s")

@@ -7,17 +7,28 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.regions.ports import nominal_column
+from gasgrid_pypsa.components.candidates import components_with_candidates
+from gasgrid_pypsa.components.regions.ports import PASSIVE, nominal_column
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.power.capacity import candidate_terms, fixed_shares
 from gasgrid_pypsa.model.regions.terms import Terms, dense, variable_labels
 
 
 def branch_capacity(c: Context, component: str, names: pd.Index) -> linopy.LinearExpression:
-    """Return activity · (the nominal variable, or the fixed size), over (scenario,) snapshot and `names`."""
+    """Return activity · (the nominal variable, or the fixed size), over (scenario,) snapshot and `names`.
+
+    A candidate counts from the period in which it is built, until it retires.
+    """
     column = nominal_column(component)
     active = dense(c, columns.active(c.n, component, names))
+    if component in PASSIVE and components_with_candidates(c.n):
+        active = active.copy(data=fixed_shares(c, component, names).reshape(active.shape))
     labels = variable_labels(c, f"{component}-{column}", names)
     size = dense(c, columns.given(c.n, component, column, names))
-    fixed = active.copy(data=np.where(active.data & (labels == -1), size, 0.0))
-    built = Terms.of(labels).times(active.to_numpy()).expression(active, c.model)
+    fixed = active.copy(data=np.where((active.data > 0) & (labels == -1), size, 0.0) * active.data)
+    parts = [Terms.of(labels).times(active.to_numpy())]
+    if component in components_with_candidates(c.n):
+        rows, *terms = candidate_terms(c, component, names)
+        parts.append(Terms(rows, *(np.broadcast_to(each, (*active.shape[:-1], len(rows))) for each in terms)))
+    built = Terms.join(c, parts).expression(active, c.model)
     return linopy.LinearExpression(built.data.assign(const=fixed.variable), c.model)

@@ -147,3 +147,15 @@ def test_the_relaxation_builds_in_parts_and_bounds_the_optimum(tmp_path):
         "line limits": True,
         "whole candidates": False,
     }
+
+
+@pytest.mark.parametrize("stochastic", [False, True])
+def test_a_border_limit_counts_a_candidate_only_while_it_is_in_service(stochastic):
+    """Half of the border may be used: 50 MW, or 100 MW in the one period that the candidate lasts."""
+    n = corridor([60, 200, 60], lifetime=10)
+    n.buses["region"], n.buses["border_share"] = ["A", "B"], [np.nan, 0.5]
+    if stochastic:
+        n.set_scenarios({"wet": 0.5, "dry": 0.5})
+    assert solve(n) == pytest.approx(np.dot(WEIGHTS, [1500, 1000 + 10000 + 1000, 1500]))
+    assert gg.check(n)
+    assert gg.grid_flows(n).imports.max("name").to_numpy().ravel()[-3:] == pytest.approx([50, 100, 50])
