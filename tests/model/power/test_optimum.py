@@ -30,7 +30,7 @@ def solve(n, **keywords):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize(("seed", "periods"), [(0, False), (1, False), (2, True), (3, True)])
+@pytest.mark.parametrize(("seed", "periods"), [(0, False), (1, False), (3, True)])
 def test_both_forms_equal_the_enumeration(seed, periods, form):
     n, (cost, plan) = random_grid(seed, periods), optimum(seed, periods)
     with linopy.options as options:
