@@ -9,10 +9,10 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PlainSerializer,
     PositiveFloat,
     PositiveInt,
     ValidationError,
-    field_serializer,
     model_validator,
 )
 from pydantic.json_schema import SkipJsonSchema
@@ -23,6 +23,7 @@ Method = Literal["exact", "sequential", "taylor", "transport"]
 METHODS: tuple[str, ...] = get_args(Method)
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
 PTDF_GIVEN = "given"
+Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
 Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
 
 
@@ -60,7 +61,7 @@ class Settings(BaseModel):
     partial_retirement: bool = Field(
         default=False, description="Derate a line whose lifetime ends within an investment period."
     )
-    ptdf: SkipJsonSchema[Any] = Field(
+    ptdf: SkipJsonSchema[Ptdf] = Field(
         default=None, repr=False, description="A DataFrame of branches by buses, with all candidates built."
     )
 
@@ -74,10 +75,6 @@ class Settings(BaseModel):
         if options.get("line_formulation", "ptdf") != "ptdf":
             raise ValueError("`ptdf` only with line_formulation 'ptdf'")
         return options | {"line_formulation": "ptdf"}
-
-    @field_serializer("ptdf", when_used="json-unless-none")
-    def _only_note_the_ptdf(self, _: Any) -> str:
-        return PTDF_GIVEN
 
     @model_validator(mode="after")
     def _refuse_what_has_no_effect(self) -> Self:
