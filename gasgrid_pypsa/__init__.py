@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
     from gasgrid_pypsa.reporting.check import check
     from gasgrid_pypsa.reporting.error_plot import plot_errors
+    from gasgrid_pypsa.reporting.plan import plan
     from gasgrid_pypsa.reporting.regions import grid_flows
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.optimize import finalize, optimize
@@ -40,6 +41,7 @@ __all__ = [
     "grid_flows",
     "optimize",
     "optimize_with_rolling_horizon",
+    "plan",
     "plot_errors",
     "prepare",
     "read",
@@ -58,6 +60,7 @@ _NAMES_BY_MODULE = {
     "model.hook": ("extra_functionality", "prepare"),
     "reporting.check": ("check",),
     "reporting.regions": ("grid_flows",),
+    "reporting.plan": ("plan",),
     "reporting.summary": ("summary",),
     "reporting.error_plot": ("plot_errors",),
     "studies.compare": ("compare",),
