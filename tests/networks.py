@@ -101,3 +101,41 @@ def imbalance(n):
         net[link.bus0] -= n.links_t.p0[name] + packing / 2
         net[link.bus1] += n.links_t.p0[name] * link.efficiency - packing / 2
     return net.abs().max(axis=None)
+
+
+def coupled_plan(seed, snapshots=1):
+    """A mesh feeds two cheap plants. Candidate lines reach them, or a dearer plant without gas."""
+    rng = np.random.default_rng(seed)
+    n = random_mesh(seed, snapshots)
+    n.generators.loc[n.generators.carrier == "shedding", "marginal_cost"] = rng.uniform(30, 200)
+    n.add("Bus", ["east", "west", "hills", "city"])
+    gas = rng.choice([bus for bus in n.buses.index if bus.startswith("n")][3:], 2, replace=False)
+    n.add(
+        "Link",
+        ["east plant", "west plant"],
+        bus0=list(gas),
+        bus1=["east", "west"],
+        efficiency=0.5,
+        p_nom=4000,
+    )
+    n.add(
+        "Generator",
+        ["hydro", "oil"],
+        bus=["hills", "city"],
+        p_nom=3000,
+        marginal_cost=[rng.uniform(40, 120), 400],
+    )
+    n.add("Load", "city", bus="city", p_set=1500.0)
+    n.add("Line", "old", bus0="east", bus1="city", x=1.0, s_nom=200)
+    n.add(
+        "Line",
+        [f"new {k}" for k in range(5)],
+        bus0=["east", "west", "hills", "hills", "east"],
+        bus1=["city", "city", "city", "west", "west"],
+        x=rng.uniform(0.2, 1, 5),
+        s_nom_max=rng.uniform(500, 1200, 5),
+        capital_cost=rng.uniform(10, 60, 5) * snapshots,
+        s_nom_extendable=True,
+        candidate=True,
+    )
+    return n

@@ -4,22 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-import scipy.sparse as sp
-
+from gasgrid_pypsa.solve.integers import IntegerSearch
 from gasgrid_pypsa.solve.law import PipeLaw
-from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.linearised import first_penalty, linearised
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import Method, presolve, solve_presolved
 from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, gap
 from gasgrid_pypsa.solve.relaxation import Relaxation
-from gasgrid_pypsa.solve.tangents import without_curvature
 
 CUT_ROUNDS = 3
-MOST_PLANS = 25
-PATIENCE = 4
-"""The search for better integer values ends after this many that are no better."""
 
 
 def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> Solution:
@@ -35,7 +27,7 @@ def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> 
     first = solvers.for_last_step() if program.integer.any() else solvers
     best = solve_presolved(program.with_integers_fixed(relaxed.x), law, first, method, relaxed.x)
     if program.integer.any() and len(law):
-        best = _improve_integers(relaxation, law, solvers, method, relaxed, best)
+        best = IntegerSearch(program, relaxation, law, solvers, method).improve(relaxed, best)
     if best.x is None:
         return _proof_or(best, relaxation, solvers)
     bound = _raise_bound(relaxation, solvers, relaxed, best)
@@ -74,45 +66,3 @@ def _proof_or(failed: Solution, relaxation: Relaxation, solvers: Solvers) -> Sol
     if relaxation.solve(solvers).condition == "infeasible":
         return Solution("infeasible")
     return Solution("locally_infeasible" if failed.condition == "infeasible" else failed.condition)
-
-
-def _improve_integers(
-    relaxation: Relaxation, law: PipeLaw, solvers: Solvers, method: Method, relaxed: Solution, best: Solution
-) -> Solution:
-    """Try the integer values that the law's tangent at the best point favours, while they promise more."""
-    assert relaxed.x is not None
-    if best.x is not None and gap(best.objective, relaxed.bound) <= PROVEN_GAP:
-        return best
-    program, tried, misses = relaxation.program, [relaxed.x], 0
-    point = best.x
-    if point is None:
-        point = solve_presolved(program.continuous(), law, solvers, method, relaxed.x).x
-    while point is not None and len(tried) < MOST_PLANS and misses < PATIENCE:
-        model = without_curvature(_excluding(program, tried), [point])
-        proposal = solve_linear(
-            linearised(model, law, point, first_penalty(program, law), floor=0.05).program, solvers
-        )
-        if proposal.x is None or (
-            best.x is not None and gap(best.objective, proposal.objective) <= PROVEN_GAP
-        ):
-            break
-        x = proposal.x[: program.shape[1]]
-        if any(np.array_equal(x[program.integer].round(), other[program.integer].round()) for other in tried):
-            break
-        tried.append(x)
-        candidate = solve_presolved(program.with_integers_fixed(x), law, solvers, method, x)
-        if candidate.x is not None and (best.x is None or gap(best.objective, candidate.objective) > 1e-7):
-            best, point, misses = candidate, candidate.x, 0
-        elif best.x is not None:
-            misses += 1
-    return replace(best, condition="time_limit") if solvers.seconds_left == 0 else best
-
-
-def _excluding(program: Program, tried: list[np.ndarray]) -> Program:
-    """Rule out the values tried so far, by their variables of two values."""
-    binary = program.integer & (np.floor(program.upper) - np.ceil(program.lower) == 1)
-    if not binary.any():
-        return program
-    values = np.where(binary, np.round(tried), 0)
-    signs = np.where(binary, np.where(values == np.ceil(program.lower), 1.0, -1.0), 0)
-    return program.with_rows(sp.csr_array(signs), 1 + (signs * values).sum(axis=1), np.inf)
