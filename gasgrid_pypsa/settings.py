@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -35,6 +36,7 @@ METHODS_BY_SETTING = {
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
 PTDF_GIVEN = "given"
 Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
+Count = Annotated[PositiveInt, BeforeValidator(lambda value: None if isinstance(value, bool) else value)]
 Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
 
 
@@ -47,7 +49,7 @@ class Settings(BaseModel):
     linepack: bool = Field(
         default=True, description="Let pipes store gas. `transport` has no pressure to do so."
     )
-    linepack_cycle: Literal["auto", "period", "day"] | PositiveInt = Field(
+    linepack_cycle: Literal["auto", "period", "day"] | Count = Field(
         default="auto",
         description="Where linepack starts anew besides each investment period: at jumps in time (`auto`), "
         "nowhere (`period`), each calendar `day`, or after this many snapshots.",

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
 
-import numpy as np
 import pandas as pd
 import pypsa
-import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.grid import Grid, anywhere
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.validation import reverse_flow_gains
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.settings import Settings
@@ -21,24 +19,6 @@ from gasgrid_pypsa.settings import Settings
 logger = logging.getLogger(__name__)
 
 LOW_PRESSURE = 10.0  # bar
-
-
-def with_reachable_linepack(grid: Grid) -> Grid:
-    """Lower each `linepack_min` that pressure cannot reach to the level at mid pressure, as TIMES does.
-
-    The highest level would be no use: it pins both ends at their maximum, and so the flow.
-    """
-    pipes = grid.pipes
-    if pipes.linepack_min.isnull().all():
-        return grid
-    ratio = pipes.head0 / pipes.head1
-    outlet_max = pipes.outlet_max.where(
-        pipes.reverse_max > 0, np.minimum(pipes.outlet_max, ratio * pipes.inlet_max)
-    )
-    most = pipes.linepack_per_bar * (pipes.inlet_max + outlet_max) / 2
-    least = pipes.linepack_per_bar * (pipes.inlet_min + pipes.outlet_min) / 2
-    lowered = xr.where(pipes.linepack_min > most, (least + most) / 2, pipes.linepack_min)
-    return dataclasses.replace(grid, pipes=pipes.assign(linepack_min=lowered))
 
 
 def log_cautions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
@@ -81,7 +61,7 @@ def _about_compressibility(n: pypsa.Network, grid: Grid) -> None:
 
 def _about_linepack(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     pipes, names = grid.pipes, grid.pipes.indexes["name"]
-    lowered = pipes.exists & (with_reachable_linepack(grid).pipes.linepack_min < pipes.linepack_min)
+    lowered = pipes.exists & (with_reachable_linepack(n, grid).pipes.linepack_min < pipes.linepack_min)
     message = "Pressure cannot reach linepack_min in pipes %s. It is lowered to the linepack at mid pressure."
     _warn(names[anywhere(lowered)], message)
     horizon = Horizon.of(n, n.snapshots, settings.linepack_cycle)

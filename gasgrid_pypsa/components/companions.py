@@ -18,6 +18,7 @@ from gasgrid_pypsa.errors import Fault
 
 MARK_COLUMN, MARK = "added_by", "gasgrid"
 LINEPACK, RATIONING = "linepack", "rationing"
+RATIONING_CARRIERS = (RATIONING, "shedding", "load shedding", "load")
 
 
 def companions(n: pypsa.Network, component: str) -> pd.Index:
@@ -83,10 +84,24 @@ def sync_linepack_stores(n: pypsa.Network, pipes: xr.Dataset) -> None:
 def sync_rationing(n: pypsa.Network) -> None:
     """Give each Load that has a rationing price a Generator that can cancel it."""
     loads = rationed_loads(n)
-    if loads.empty:
-        _sync(n, "Generator", RATIONING, loads)
-        return
+    _sync(n, "Generator", RATIONING, rationing_names(loads), **(_rationing(n, loads) if len(loads) else {}))
+
+
+def stale_rationing(n: pypsa.Network) -> pd.Index:
+    """Name the Generators that `sync_rationing` would add, remove or change."""
+    loads = rationed_loads(n)
     names = rationing_names(loads)
+    odd = names.symmetric_difference(companions(n, "Generator"))
+    if len(odd) or names.empty:
+        return odd
+    wanted = _rationing(n, loads)
+    stale = columns.static_table(n, "Generator").bus[names].to_numpy() != wanted.pop("bus").to_numpy()
+    for column, values in wanted.items():
+        stale |= anywhere(abs(given(n, "Generator", column, names) - values) > 1e-6 * abs(values))
+    return names[stale]
+
+
+def _rationing(n: pypsa.Network, loads: pd.Index) -> dict[str, xr.DataArray]:
     price = given(n, "Load", "rationing_price", loads)
     demand = -given(n, "Load", "sign", loads) * filled(given(n, "Load", "p_set", loads), 0.0)
     demand = demand.clip(min=0) * price.notnull() * columns.active(n, "Load", loads)
@@ -96,8 +111,15 @@ def sync_rationing(n: pypsa.Network) -> None:
         "p_max_pu": demand / peak.where(peak > 0, 1.0),
         "marginal_cost": filled(price, 0.0),
     }
-    bus = per_name(columns.static_table(n, "Load").bus[loads].to_numpy(object), names)
-    _sync(n, "Generator", RATIONING, names, bus=bus, **{k: pick(v, loads, names) for k, v in values.items()})
+    values["bus"] = per_name(columns.static_table(n, "Load").bus[loads].to_numpy(object), loads)
+    return {column: pick(array, loads, rationing_names(loads)) for column, array in values.items()}
+
+
+def hand_over(n: pypsa.Network, pipes: pd.Index, linepack: xr.DataArray | None) -> None:
+    """Set `e_initial` of the pipes' Stores to a level, or to none."""
+    if len(pipes):
+        levels = per_name(np.zeros(len(pipes)), pipes) if linepack is None else linepack
+        columns.put(n, "Store", "e_initial", per_store(levels) / 2)
 
 
 def carried_linepack(n: pypsa.Network, pipes: pd.Index, horizon: Horizon) -> xr.DataArray | None:

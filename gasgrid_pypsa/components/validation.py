@@ -13,7 +13,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, ROLES, SUPPORTED_ROLES
 from gasgrid_pypsa.components.candidate_faults import candidate_faults
 from gasgrid_pypsa.components.columns import given, per_name
-from gasgrid_pypsa.components.companions import name_clashes
+from gasgrid_pypsa.components.companions import companions, name_clashes
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus, gas_links, having, link_exists
 from gasgrid_pypsa.components.points import point_faults
@@ -40,6 +40,7 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
     faults = [
         *_table_faults(n, links, grid),
         *_role_faults(n),
+        *_capacity_faults(n),
         *_link_faults(n, links),
         *name_clashes(n, grid),
         *region_faults(n),
@@ -81,7 +82,8 @@ def _table_faults(n: pypsa.Network, links: pd.DataFrame, grid: Grid) -> Iterator
         if fault.name in links.index or fault.name not in table.index or "transport_cost" in fault.column:
             yield fault
     for component in sorted(n.one_port_components | n.branch_components):
-        for column, ends in columns.static_table(n, component).filter(regex=r"^bus\d*$").items():
+        own = columns.static_table(n, component).drop(companions(n, component))
+        for column, ends in own.filter(regex=r"^bus\d*$").items():
             optional = column not in ("bus", "bus0", "bus1")
             for name, bus in ends[~ends.isin(buses) & ~(optional & (ends.fillna("") == ""))].items():
                 yield Fault(
@@ -101,6 +103,21 @@ def _role_faults(n: pypsa.Network) -> Iterator[Fault]:
             yield Fault("Link", name, "gas_role", roles[name], "the same role in every scenario")
     for name in roles.index[columns.flag(n, "Link", "candidate")]:
         yield Fault("Link", name, "candidate", True, "false, since candidate Links are not supported yet")
+
+
+def _capacity_faults(n: pypsa.Network) -> Iterator[Fault]:
+    """PyPSA takes NaN in a limit for no limit at all, and it needs a finite size to commit a Link."""
+    c, links = n.c["Link"], gas_links(n)
+    names = links.index[links.active.astype(bool)]
+    for column in ("p_nom", "p_nom_max", "p_min_pu", "p_max_pu", "efficiency"):
+        gaps = c.static[column].isna()
+        if column in c.dynamic and not c.dynamic[column].empty:
+            gaps = gaps.where(~gaps.index.isin(c.dynamic[column].columns), c.dynamic[column].isna().any())
+        for name in names.intersection(gaps.index[gaps.astype(bool)].get_level_values(-1)):
+            yield Fault("Link", name, column, None, "a number, in every snapshot")
+    links = links.loc[names]
+    for name in names[links.committable & ~links.p_nom_extendable & (links.p_nom == np.inf)]:
+        yield Fault("Link", name, "p_nom", np.inf, "a finite size, since the Link is committable")
 
 
 def _link_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:

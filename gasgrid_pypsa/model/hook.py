@@ -15,9 +15,10 @@ import xarray as xr
 
 from gasgrid_pypsa.components import companions
 from gasgrid_pypsa.components.add import refresh_capacities
-from gasgrid_pypsa.components.cautions import log_cautions, with_reachable_linepack
+from gasgrid_pypsa.components.cautions import log_cautions
 from gasgrid_pypsa.components.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
 from gasgrid_pypsa.components.regions.allocation import sync_allocation
 from gasgrid_pypsa.components.results import clear_results, tidy_columns
@@ -87,6 +88,7 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
     _require_companions(n, grid, settings)
     horizon = model_horizon(n, settings)
     define_grid(n, grid, settings, companions.carried_linepack(n, stored_pipes(grid, settings), horizon))
+    companions.hand_over(n, stored_pipes(grid, settings), None)  # lest a later solve take it up again
     clear_results(n, horizon.positions)
     if settings.has_pressure and grid.pipes.sizes["name"]:
         logger.warning(
@@ -127,7 +129,7 @@ def _with_periods_as_pypsa_has_them() -> Iterator[None]:
 def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.DataArray | None) -> Built:
     """Add every family that the grid has members of."""
     horizon = model_horizon(n, settings)
-    c = Context(n, with_reachable_linepack(grid).map(horizon.select).existing(), horizon, settings)
+    c = Context(n, with_reachable_linepack(n, grid).map(horizon.select).existing(), horizon, settings)
     c.model.parameters.attrs["gasgrid"] = 1
     start_record(n, settings)
     record_horizon(n, horizon.positions, rolled=carried is not None)
@@ -157,12 +159,10 @@ def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:
 
 
 def _require_companions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
-    for component, names in (
-        ("Store", companions.store_names(stored_pipes(grid, settings))),
-        ("Generator", companions.rationing_names(companions.rationed_loads(n))),
-    ):
-        if len(missing := names.difference(companions.companions(n, component))):
-            raise InputError(
-                f"The model lacks the {component}s {name_some(missing)}. Call `gg.prepare(n)` after the "
-                "last change to the network, and before `n.optimize`."
-            )
+    stores = companions.store_names(stored_pipes(grid, settings))
+    stale = [*stores.difference(companions.companions(n, "Store")), *companions.stale_rationing(n)]
+    if stale:
+        raise InputError(
+            f"The model has no, or outdated, {name_some(stale)}. Call `gg.prepare(n)` after the last change "
+            "to the network, and before `n.optimize`."
+        )

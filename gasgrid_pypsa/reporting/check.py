@@ -12,10 +12,10 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.cautions import with_reachable_linepack
 from gasgrid_pypsa.components.companions import companions, per_store
 from gasgrid_pypsa.components.grid import Grid, at_bus, gas_links, link_exists
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
+from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
@@ -70,13 +70,13 @@ def check(n: pypsa.Network, tolerance: float = 0.01) -> Report:
     settings = recorded_settings(n) or Settings(linepack="linepack" in n.c["Link"].dynamic)
     positions, rolled = recorded_horizon(n)
     horizon = Horizon.of(n, n.snapshots[positions], settings.linepack_cycle)
-    grid = with_reachable_linepack(validated_grid(n, settings)).map(horizon.select).existing()
+    grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select).existing()
     has_pressure = "pressure" in n.c["Bus"].dynamic
     state = PipeState.read(n, grid, horizon)
     storing = settings.has_linepack and has_pressure and grid.storing_pipes.sizes["name"] > 0
     packing = _packing(n, grid, horizon, state, rolled) if storing else None
     measures = [*_pressure_measures(n, grid, horizon, state, tolerance), *_flow_measures(n, horizon, packing)]
-    measures += _linepack_measures(grid, state) if storing else []
+    measures += _linepack_measures(n, grid, horizon, state) if storing else []
     measures += [Measure(*rule) for rule in region_rules(n, horizon)]
     measures += [Measure(*rule) for rule in line_measures(n, horizon, settings)]
     rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
@@ -122,11 +122,17 @@ def _pressure_measures(
     )
 
 
-def _linepack_measures(grid: Grid, state: PipeState) -> list[Measure]:
+def _linepack_measures(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> list[Measure]:
     pipes = grid.pipes
     excess = _beyond(state.linepack, pipes.linepack_min.fillna(0), pipes.linepack_max.fillna(np.inf))
     limit = PRESSURE_TOLERANCE * float(pipes.linepack_per_bar.max())
-    return [Measure("linepack limits", excess.where(pipes.exists, 0.0), limit, "MWh")]
+    measures = [Measure("linepack limits", excess.where(pipes.exists, 0.0), limit, "MWh")]
+    if "linepack" in n.c["Link"].dynamic:
+        stated = solved(n, horizon, "Link", "linepack", pipes.indexes["name"])
+        measures.append(
+            Measure("stated linepack", abs(stated - state.linepack).where(pipes.exists, 0.0), limit, "MWh")
+        )
+    return measures
 
 
 def _packing(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState, rolled: bool) -> xr.DataArray:

@@ -8,7 +8,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import RATIONING
+from gasgrid_pypsa.components.companions import RATIONING_CARRIERS
 from gasgrid_pypsa.components.grid import gas_links
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
@@ -17,7 +17,6 @@ from gasgrid_pypsa.reporting.plan import describe_plan
 from gasgrid_pypsa.reporting.state import solved
 
 FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
-RATIONING_CARRIERS = (RATIONING, "shedding", "load shedding", "load")
 POWER_CARRIERS = ("AC", "DC", "low voltage", "electricity")
 
 
@@ -67,6 +66,8 @@ def _solved_record(n: pypsa.Network) -> dict:
         raise InputError(
             "The network holds no result of `gg.optimize`; after the bare hook, call `gg.finalize`"
         )
+    if n.objective is not None and not np.isclose(n.objective, record["objective"], rtol=1e-6):
+        raise InputError("The network was solved again without the gas physics, so its gas results are stale")
     return record
 
 

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
-import xarray as xr
 
-from gasgrid_pypsa.components import companions
 from gasgrid_pypsa.components.candidates import release_lifetimes
-from gasgrid_pypsa.components.columns import per_name, put
-from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import recorded_settings, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.model.hook import Built, define_grid, model_horizon, prepare_network, stored_pipes
+from gasgrid_pypsa.model.hook import Built, model_horizon
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.building import StrandedDemand, build
 from gasgrid_pypsa.solve.diagnosis import diagnose
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
 from gasgrid_pypsa.solve.methods import law_for, method_for, soc
-from gasgrid_pypsa.solve.options import Request, Solvers, parse_request
+from gasgrid_pypsa.solve.options import Solvers, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.presolve import presolve
 from gasgrid_pypsa.solve.program import (
@@ -69,6 +66,9 @@ def optimize(
     request = parse_request({"method": method, "linepack": linepack, **keywords})
     try:
         built = build(n, snapshots, request)
+    except StrandedDemand as stranded:
+        clear_all_results(n, stranded.positions)
+        return _failure(n, request.settings, "infeasible", stranded.lines)
     finally:
         release_lifetimes(n)
     if extra_functionality is not None:
@@ -77,8 +77,7 @@ def optimize(
     solution = (_solve_linear if request.settings.is_linear else _solve_nonlinear)(built, solvers)
     clear_all_results(n, built.context.horizon.positions)
     if solution.x is None:
-        _explain(built, solution.condition, solvers)
-        return "warning", solution.condition
+        return _failure(n, request.settings, solution.condition, _where(built, solution.condition, solvers))
     n.optimize.assign_solution()
     n.optimize.assign_duals(request.assign_all_duals)
     n.optimize.post_processing()
@@ -103,44 +102,6 @@ def finalize(n: pypsa.Network) -> None:
     record_outcome(
         n, grid, horizon, settings, model.termination_condition, model_bound(model, "I" in model.type)
     )
-
-
-def build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request: Request) -> Built:
-    """Prepare the network, and build PyPSA's model with the gas grid in it."""
-    settings = request.settings
-    grid = prepare_network(n, settings)
-    chosen = n.snapshots if snapshots is None else pd.Index(snapshots)
-    horizon = Horizon.of(n, chosen, settings.linepack_cycle)
-    pipes = stored_pipes(grid, settings)
-    carried = companions.carried_linepack(n, pipes, horizon)
-    with _handed_over(n, pipes, carried), _as_input_error():
-        n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
-        keywords = request.model_keywords | {"consistency_check": False}
-        n.optimize.create_model(n.snapshots[horizon.positions], **keywords)
-    return define_grid(n, grid, settings, carried)
-
-
-@contextmanager
-def _handed_over(n: pypsa.Network, pipes: pd.Index, carried: xr.DataArray | None) -> Iterator[None]:
-    """Hide `e_initial` of the linepack Stores from PyPSA, which would warn that it is ignored."""
-    if not len(pipes):
-        yield
-        return
-    stores = companions.store_names(pipes)
-    put(n, "Store", "e_initial", per_name(np.zeros(len(stores)), stores))
-    try:
-        yield
-    finally:
-        if carried is not None:
-            put(n, "Store", "e_initial", companions.per_store(carried) / 2)
-
-
-@contextmanager
-def _as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"PyPSA cannot build a model of this network: {error}") from error
 
 
 def _solve_nonlinear(built: Built, solvers: Solvers) -> Solution:
@@ -180,11 +141,16 @@ def _solve_linear(built: Built, solvers: Solvers) -> Solution:
     return solution
 
 
-def _explain(built: Built, condition: str, solvers: Solvers) -> None:
-    c = built.context
-    lines = [HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")]
-    if condition not in ("time_limit", "unbounded") and not unsupported_features(c.model):
-        lines += diagnose(built, Program.of(c.model), law_for(built), solvers)
-    c.n._objective = None
-    update_record(c.n, method=c.settings.method, status="warning", condition=condition, diagnosis=lines)
+def _where(built: Built, condition: str, solvers: Solvers) -> list[str]:
+    model = built.context.model
+    if condition in ("time_limit", "unbounded") or unsupported_features(model):
+        return []
+    return diagnose(built, Program.of(model), law_for(built), solvers)
+
+
+def _failure(n: pypsa.Network, settings: Settings, condition: str, where: list[str]) -> tuple[str, str]:
+    lines = [HEADLINES.get(condition, f"The solver stopped without a solution ({condition})."), *where]
+    n._objective = None
+    update_record(n, method=settings.method, status="warning", condition=condition, diagnosis=lines)
     logger.error("\n  ".join(lines))
+    return "warning", condition

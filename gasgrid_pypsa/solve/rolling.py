@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ import pypsa
 from tqdm import tqdm
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.horizon import snapshot_positions
+from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
 from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.optimize import optimize
 
 LEVELS = {"Store": ("e_initial", "e"), "StorageUnit": ("state_of_charge_initial", "state_of_charge")}
@@ -36,7 +38,9 @@ def optimize_with_rolling_horizon(
         raise InputError(f"overlap is {overlap}; expected at least 0, and less than horizon, {horizon}")
     positions = snapshot_positions(n, n.snapshots if snapshots is None else pd.Index(snapshots))
     starts = range(0, max(len(positions) - overlap, 1), horizon - overlap)
-    _refuse_investment(n)
+    settings = Settings.parse({key: keywords[key] for key in Settings.model_fields if key in keywords})
+    if len(starts) > 1 and (parts := list(_spanning_parts(n, positions[list(starts[1:])], settings))):
+        raise InputError(f"Windows cannot honour the network's {', '.join(parts)}; use `optimize`")
     initial = {name: n.c[name].static[column].copy() for name, (column, _) in LEVELS.items()}
     records, cost = [], 0.0
     try:
@@ -55,11 +59,23 @@ def optimize_with_rolling_horizon(
     return "ok", _record_whole(n, positions, records, cost)
 
 
-def _refuse_investment(n: pypsa.Network) -> None:
-    extendable = [c.name for c in n.components if c.static.filter(like="_nom_extendable").to_numpy().any()]
-    if extendable or n.has_risk_preference:
-        what = f"extendable {extendable[0]}s" if extendable else "a risk preference"
-        raise InputError(f"The network has {what}, which each window would weigh by itself; use `optimize`")
+def _spanning_parts(n: pypsa.Network, cuts: np.ndarray, settings: Settings) -> Iterator[str]:
+    """Name what belongs to the whole horizon, and would be wrong if each window had it to itself."""
+    for c in n.components:
+        own = columns.static_table(n, c.name).drop(companions(n, c.name)) if c.name in LEVELS else c.static
+        if c.static.filter(like="_nom_extendable").to_numpy().any():
+            yield f"extendable {c.list_name}"
+        if c.name in LEVELS and own.filter(regex="^(e_)?cyclic").to_numpy().any():
+            yield f"cyclic {c.list_name}"
+    if np.isfinite(n.c["Generator"].static[["e_sum_min", "e_sum_max"]].to_numpy(float)).any():
+        yield "e_sum_min or e_sum_max"
+    if not n.c["GlobalConstraint"].static.empty:
+        yield "global constraints"
+    if n.has_risk_preference:
+        yield "a risk preference"
+    starts = Horizon.of(n, n.snapshots, settings.linepack_cycle).starts
+    if settings.has_linepack and starts.sum() > max(len(n.periods), 1) and not starts[cuts].all():
+        yield "several linepack cycles, of which the windows cut some"
 
 
 def _hand_over(n: pypsa.Network, position: int) -> None:

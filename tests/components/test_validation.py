@@ -25,6 +25,9 @@ def faults(n):
         ("Link", "pipe", {"diameter": "wide"}, "diameter", "a number"),
         ("Link", "pipe", {"gas_role": "pipeline"}, "gas_role", "one of pipe, compressor"),
         ("Link", "pipe", {"gas_role": "valve", "weymouth": np.nan}, "gas_role", "so far"),
+        ("Link", "pipe", {"p_nom": np.nan}, "p_nom", "a number"),
+        ("Link", "pipe", {"p_max_pu": np.nan}, "p_max_pu", "a number"),
+        ("Link", "pipe", {"p_nom": np.inf, "committable": True}, "p_nom", "finite"),
         ("Link", "pipe", {"bus1": "c"}, "bus1", "name of a bus"),
         ("Link", "pipe", {"bus1": "a"}, "bus1", "another bus"),
         ("Link", "pipe", {"efficiency": 0.98}, "efficiency", "make gas"),
@@ -91,6 +94,22 @@ def test_all_faults_come_at_once_and_the_network_is_untouched():
         "  Link 'pipe': bus1 is 'b'; expected a bus of 'gas' like bus0, not of the gas 'H2'",
     ]
     assert n.equals(before)
+
+
+def test_a_gap_in_a_capacity_series_is_no_licence():
+    (fault,) = faults(one_pipe(snapshots=hours(2), p_max_pu=[1.0, np.nan], p_min_pu=0))
+    assert (fault.name, fault.column) == ("pipe", "p_max_pu")
+
+
+def test_a_pipe_and_its_bus_can_be_removed_after_preparing():
+    n = one_pipe()
+    n.add("Bus", "c", carrier="gas", pressure_min=1.0, pressure_max=50.0)
+    gg.add_pipes(n, "spur", "b", "c", length=1, diameter=100)
+    gg.prepare(n)
+    n.remove("Link", "spur")
+    n.remove("Bus", "c")
+    gg.prepare(n)
+    assert n.stores.empty
 
 
 def test_two_way_compressor_must_not_make_electricity():

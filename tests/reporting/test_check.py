@@ -28,6 +28,7 @@ def test_a_saved_result_passes(saved):
         ("buses_t", "pressure", "n4", 50.0, "pressure limits"),
         ("buses_t", "pressure", "discharge", -30.0, "compressor ratios"),
         ("links_t", "boost", "p0", 10.0, "boost"),
+        ("links_t", "linepack", "p1", 10.0, "stated linepack"),
         ("links_t", "p0", "p1", 1e6, "flow limits"),
         ("generators_t", "p", "well n0", 1.0, "bus balances"),
     ],
@@ -54,3 +55,11 @@ def test_linepack_comes_from_the_pressures_not_from_the_stores(saved):
 def test_an_unsolved_network_is_bad_input():
     with pytest.raises(gg.InputError, match="no result"):
         gg.check(one_pipe())
+
+
+def test_figures_of_an_earlier_solve_are_not_passed_off(saved):
+    n = gg.read(saved)
+    n.optimize(include_objective_constant=False)
+    assert not gg.check(n).ok
+    with pytest.raises(gg.InputError, match="stale"):
+        gg.summary(n)

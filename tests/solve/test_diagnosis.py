@@ -77,3 +77,10 @@ def test_a_failed_solve_leaves_no_stale_result():
     assert "objective" not in n.meta["gasgrid"]
     with pytest.raises(gg.InputError, match="no result"):
         gg.check(n)
+
+
+def test_demand_on_a_bus_that_is_cut_off():
+    n = one_pipe([100.0, 250.0], hours(2), firm=True, active=False)
+    condition, text = diagnosis(n)
+    assert condition == "infeasible"
+    assert "Bus 'b' lacks 250 MW at 2030-01-14 01:00:00" in text

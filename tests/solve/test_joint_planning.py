@@ -18,7 +18,9 @@ def two_offers(oil=True):
     supply(n, "a")
     n.add("Bus", ["plant", "hills", "city"])
     n.add("Link", "turbine", bus0="c", bus1="plant", efficiency=0.5, p_nom=1000)
-    n.add("Generator", ["hydro", "oil"], bus=["hills", "city"], p_nom=[200, 200 * oil], marginal_cost=[40, 500])
+    n.add(
+        "Generator", ["hydro", "oil"], bus=["hills", "city"], p_nom=[200, 200 * oil], marginal_cost=[40, 500]
+    )
     n.add("Load", "city", bus="city", p_set=190.0)
     offer = {"x": 1.0, "s_nom_max": 200, "capital_cost": 20, "s_nom_extendable": True, "candidate": True}
     n.add("Line", ["to gas", "to hydro"], bus0=["plant", "hills"], bus1="city", **offer)

@@ -170,6 +170,14 @@ def test_transport_is_plain_pypsa_and_claims_no_more():
     assert not gg.check(n).ok
 
 
+@pytest.mark.parametrize("tariff", [0.0, 2.0])
+def test_pypsas_own_costs_may_all_be_zero(tariff):
+    n = one_pipe(300.0, firm=True, transport_cost=tariff)
+    n.generators["marginal_cost"] = 0.0
+    assert solve(n).objective == pytest.approx(300 * tariff, abs=1e-4)
+    assert n.buses_t.pressure["b"].iloc[0] == pytest.approx(40)
+
+
 def test_a_network_without_gas_is_plain_pypsa():
     n = pypsa.Network()
     n.add("Bus", "grid")
@@ -202,6 +210,8 @@ def test_the_route_of_other_linopy_solvers(method, tmp_path):
         ({"method": "taylor", "points": [(80, 40)]}, "from 30 to 50 bar"),
         ({"method": "taylor", "points": {"pip": [(50, 40)]}}, "did you mean 'pipe'"),
         ({"linepack_cycle": "day"}, "no dates"),
+        ({"linepack_cycle": True}, "linepack_cycle"),
+        ({"multi_investment_periods": True}, "no investment periods"),
         ({"snapshots": ["never"]}, "'never'"),
     ],
 )

@@ -84,11 +84,12 @@ def test_minimum_and_maximum(method):
 
 
 def test_unreachable_minimum_is_lowered_with_a_warning(caplog):
-    n = buffer(linepack_min=9000)
+    n = buffer(linepack_min=600)
+    n.buses.loc["b", "pressure_max"] = 90.0  # but no gas enters above 50 bar
     with caplog.at_level(logging.WARNING):
         assert bought(solve(n)) == [400, 200]
     assert "cannot reach linepack_min in pipes 'pipe'" in caplog.text
-    assert n.links.linepack_min["pipe"] == 9000
+    assert n.links.linepack_min["pipe"] == 600
     assert gg.check(n).ok
 
 
@@ -225,7 +226,16 @@ def test_pypsas_own_rolling_horizon_carries_linepack_over():
     # The first window is cyclic and ends full; the second empties the pipe; the third finds it empty.
     assert bought(n) == [100, 500, 300, 100, 300]
     assert gg.check(n).table.ok["bus balances"]
-    assert sum(with_hook(n).generators_t.p["well a"]) == pytest.approx(5 * 300)
+    assert not n.stores.e_initial.any()
+
+
+@pytest.mark.parametrize("part", ["cyclic stores", "e_sum_max", "linepack cycles"])
+def test_rolling_horizon_refuses_what_spans_its_windows(part):
+    n = buffer([10, 20, 60, 50], DAYS if part == "linepack cycles" else None)
+    n.add("Store", "cavern", bus="a", e_nom=10, e_cyclic=part == "cyclic stores")
+    n.generators["e_sum_max"] = 600.0 if part == "e_sum_max" else np.inf
+    with pytest.raises(gg.InputError, match=part):
+        gg.optimize_with_rolling_horizon(n, horizon=3)
 
 
 def test_some_snapshots_are_a_cycle_of_their_own():

@@ -77,6 +77,11 @@ def test_bare_hook_refuses_what_it_cannot_do():
     n.optimize.create_model(include_objective_constant=False)
     with pytest.raises(gg.InputError, match=r"Call `gg.prepare"):
         gg.extra_functionality(n, n.snapshots)
+    n.loads["rationing_price"] = 500.0
+    gg.prepare(n)
+    n.loads.loc["load n3", "rationing_price"] = 50.0
+    with pytest.raises(gg.InputError, match="outdated, 'load n3 rationing'"):
+        gg.extra_functionality(n, n.snapshots)
     gg.prepare(n, method="exact")
     with pytest.raises(gg.InputError, match="'exact' is not linear"):
         gg.extra_functionality(n, n.snapshots)

@@ -1,0 +1,67 @@
+"""The most linepack that pressure can reach."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pypsa
+import scipy.sparse as sp
+import xarray as xr
+from scipy.sparse.csgraph import connected_components
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.companions import RATIONING_CARRIERS, companions
+from gasgrid_pypsa.components.grid import Grid, anywhere
+
+
+def with_reachable_linepack(n: pypsa.Network, grid: Grid) -> Grid:
+    """Lower each `linepack_min` that pressure cannot reach to the level at mid pressure, as TIMES does.
+
+    The highest level would be no use: it pins both ends at their maximum, and so the flow.
+    """
+    pipes = grid.pipes
+    if pipes.linepack_min.isnull().all():
+        return grid
+    ceiling = _ceiling(n, grid)
+    inlet_max, outlet_max = pipes.inlet_max.clip(max=ceiling), pipes.outlet_max.clip(max=ceiling)
+    outlet_max = outlet_max.where(
+        pipes.reverse_max > 0, outlet_max.clip(max=inlet_max * pipes.head0 / pipes.head1)
+    )
+    most = pipes.linepack_per_bar * (inlet_max + outlet_max) / 2
+    least = pipes.linepack_per_bar * (pipes.inlet_min + pipes.outlet_min) / 2
+    lowered = xr.where(pipes.linepack_min > most, np.minimum((least + most) / 2, most), pipes.linepack_min)
+    return dataclasses.replace(grid, pipes=pipes.assign(linepack_min=lowered))
+
+
+def _ceiling(n: pypsa.Network, grid: Grid) -> xr.DataArray:
+    """On level ground no pressure exceeds the highest at which gas enters the connected pipes."""
+    pipes, buses = grid.pipes, grid.buses.indexes["name"]
+    start, end = buses.get_indexer(pipes.bus0.data), buses.get_indexer(pipes.bus1.data)
+    graph = sp.coo_array((np.ones(len(start)), (start, end)), shape=(len(buses), len(buses)))
+    _, part = connected_components(graph, directed=False)
+    limit = grid.buses.pressure_max
+    highest = limit.max([dim for dim in limit.dims if dim != "name"]).to_numpy()
+    ceiling = np.zeros(len(buses))
+    np.maximum.at(ceiling, part, np.where(buses.isin(_fed_buses(n, pipes.indexes["name"])), highest, 0))
+    lifts = anywhere((pipes.boost_max > 1) | (pipes.head0 != pipes.head1) | pipes.linepack_initial.notnull())
+    ceiling[part[start[lifts]]] = np.inf
+    return columns.per_name(np.where(ceiling > 0, ceiling, np.inf)[part[start]], pipes.indexes["name"])
+
+
+def _fed_buses(n: pypsa.Network, pipes: pd.Index) -> list[str]:
+    """Name the buses at which something other than a pipe or rationing may put gas in."""
+    buses: list[str] = []
+    for component in ("Generator", "Store", "StorageUnit"):
+        table = columns.static_table(n, component).drop(companions(n, component))
+        buses += list(table.bus[~table.carrier.isin(RATIONING_CARRIERS)])
+    loads = columns.static_table(n, "Load")
+    power = columns.given(n, "Load", "sign", loads.index) * columns.given(n, "Load", "p_set", loads.index)
+    links = columns.static_table(n, "Link").drop(pipes)
+    two_way = anywhere(columns.given(n, "Link", "p_min_pu", links.index) < 0)
+    ports = [
+        links.filter(regex=r"^bus[1-9]\d*$"),
+        columns.static_table(n, "Process").filter(regex=r"^bus\d+$"),
+    ]
+    return [*buses, *loads.bus[anywhere(power > 0)], *links.bus0[two_way], *np.append(*ports)]
