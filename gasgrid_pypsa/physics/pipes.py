@@ -57,8 +57,12 @@ def head_factors(rise: Values, sound2: Values) -> tuple[Values, Values]:
 
 
 def pressure_error(drive: Values, p0: Values, p1: Values) -> Values:
-    """Return |u·|u| − p0² + p1²| / (p0 + p1) in bar, where the drive u is q/W."""
-    return abs(drive * abs(drive) - p0**2 + p1**2) / np.maximum(p0 + p1, 1e-9)
+    """Return |u·|u| − p0² + p1²| / (p0 + p1) in bar, where the drive u is q/W.
+
+    Between two vacuums that has no value. There it is |u|, the pressure that the flow would need.
+    """
+    vacuum = p0 + p1 < 1e-6
+    return abs(drive * abs(drive) - p0**2 + p1**2) / (p0 + p1 + vacuum * (abs(drive) + 1e-9))
 
 
 def greatest_drive(high: Values, low: Values) -> Values:

@@ -13,6 +13,7 @@ import xarray as xr
 
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.tuning import cost_scale, highs_options
 
 FEASIBILITY = 1e-5
 
@@ -54,19 +55,21 @@ def model_bound(model: linopy.Model, is_mip: bool) -> float:
 
 def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
     highs = highspy.Highs()
-    for key, value in ({"log_to_console": solvers.verbose} | solvers.timed_options()).items():
+    defaults = {"log_to_console": solvers.verbose} | highs_options(p.integer.sum(), p.shape[1])
+    for key, value in (defaults | solvers.timed_options()).items():
         highs.setOptionValue(key, value)
+    scale = 1.0 if solvers.has_absolute_options else cost_scale(p.cost)
     a = p.matrix
     rowwise, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-    bounds = (p.cost, p.lower, p.upper, p.row_lower, p.row_upper)
+    bounds = (p.cost * scale, p.lower, p.upper, p.row_lower, p.row_upper)
     entries = (a.indptr.astype(np.int32), a.indices.astype(np.int32), a.data, p.integer.astype(np.int32))
-    highs.passModel(p.shape[1], p.shape[0], a.nnz, rowwise, minimise, p.constant, *bounds, *entries)
+    highs.passModel(p.shape[1], p.shape[0], a.nnz, rowwise, minimise, p.constant * scale, *bounds, *entries)
     if warm is not None and warm.x is not None and p.integer.any():
         highs.setSolution(len(warm.x), np.arange(len(warm.x), dtype=np.int32), warm.x)
     elif warm is not None and warm.basis is not None:
         highs.setBasis(_with_basic_rows(warm.basis, p.shape[0]))
     highs.run()
-    return _read_highs(highs, bool(p.integer.any()))
+    return _read_highs(highs, bool(p.integer.any()), scale)
 
 
 def _with_basic_rows(basis: Any, rows: int) -> Any:
@@ -76,20 +79,20 @@ def _with_basic_rows(basis: Any, rows: int) -> Any:
     return basis
 
 
-def _read_highs(highs: highspy.Highs, is_mip: bool) -> Solution:
+def _read_highs(highs: highspy.Highs, is_mip: bool, scale: float) -> Solution:
     info, condition = highs.getInfo(), HIGHS_CONDITIONS.get(highs.getModelStatus().name, "unknown")
     if condition == "user_interrupt":
         raise KeyboardInterrupt
-    bound = info.mip_dual_bound if is_mip and info.valid else -np.inf
+    bound = info.mip_dual_bound / scale if is_mip and info.valid else -np.inf
     feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     if "unbounded" in condition or not (feasible or condition == "optimal"):
         return Solution(condition, bound=bound if condition == "time_limit" else -np.inf)
-    values, objective = highs.getSolution(), info.objective_function_value
+    values, objective = highs.getSolution(), info.objective_function_value / scale
     solution = Solution(condition, np.array(values.col_value), objective=objective, bound=bound)
     if is_mip or condition != "optimal":
         return solution
     basis = highs.getBasis()
-    duals, reduced = np.array(values.row_dual), np.array(values.col_dual)
+    duals, reduced = np.array(values.row_dual) / scale, np.array(values.col_dual) / scale
     return replace(
         solution, duals=duals, reduced=reduced, bound=objective, basis=basis if basis.valid else None
     )

@@ -15,6 +15,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.tuning import cost_scale, highs_options
 
 TIME_LIMIT_OPTIONS = {
     "highs": "time_limit",
@@ -64,10 +65,18 @@ class Solvers:
             return self.options
         return self.options | {TIME_LIMIT_OPTIONS[self.name]: max(self.seconds_left, 1e-3)}
 
+    @property
+    def has_absolute_options(self) -> bool:
+        """Whether an option is in the objective's units, so that the objective must not be scaled."""
+        return any("objective" in key or key == "mip_abs_gap" for key in self.options)
+
     def solve_model(self, model: linopy.Model) -> tuple[str, str]:
-        keywords = {"progress": self.verbose} | (
-            {"log_to_console": self.verbose} if self.name == "highs" else {}
-        )
+        keywords: dict[str, Any] = {"progress": self.verbose}
+        if self.name == "highs":
+            integers = model.integers.nvars + model.binaries.nvars
+            keywords |= {"log_to_console": self.verbose} | highs_options(integers, model.nvars)
+            if model.objective.scaling == 1 and not model.is_quadratic and not self.has_absolute_options:
+                model.objective.scaling = cost_scale(model.objective.linear_terms()[1])
         return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
 
 

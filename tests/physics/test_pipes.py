@@ -49,3 +49,7 @@ def test_smoothing_is_exact_outside_its_width_and_has_the_stated_derivatives():
     assert np.gradient(slope, u)[inside] == pytest.approx(
         pipes.smooth_square_inside(u, width)[2][inside], abs=1e-5
     )
+
+
+def test_error_between_two_vacuums_is_the_pressure_that_the_flow_needs():
+    assert pipes.pressure_error(np.array([0.0, -7.0]), 0.0, 0.0) == pytest.approx([0, 7])

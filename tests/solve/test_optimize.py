@@ -62,6 +62,16 @@ def test_prices_match_finite_differences(method):
         assert base.buses_t.marginal_price[bus].iloc[snapshot] == pytest.approx(slope, rel=0.01)
 
 
+@pytest.mark.parametrize("method", ["exact", "taylor"])
+def test_cost_bound_and_prices_survive_the_scaling_of_large_costs(method):
+    n = plants()
+    n.snapshot_weightings.loc[:, "objective"] = 10**6
+    n.links.loc["big", "active"] = False
+    record = solve(n, method=method).meta["gasgrid"]
+    assert [record["objective"], record["lower_bound"]] == pytest.approx([33_400e6] * 2, rel=1e-4)
+    assert n.buses_t.marginal_price["grid"].iloc[0] == pytest.approx(200, rel=1e-3)
+
+
 def test_duals_of_limits_come_back_through_the_presolve():
     n = one_pipe(p_nom=350)
     solve(n, assign_all_duals=True)
