@@ -66,6 +66,11 @@ class Settings(BaseModel):
     degree: Literal[1, 3, 5, 7, 9, 11, 13, 15] = Field(
         default=5, description="For `polynomial`: its odd degree."
     )
+    bound: Literal["simple", "envelope", "global"] = Field(
+        default="simple",
+        description="How hard to work for the lower bound: one relaxation, the pipe law's convex `envelope`, "
+        "or a `global` proof by SCIP.",
+    )
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
     )
@@ -98,6 +103,8 @@ class Settings(BaseModel):
         for name, methods in METHODS_BY_SETTING.items():
             if self.method not in methods and getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"`{name}` only with method {' or '.join(methods)}, not '{self.method}'")
+        if self.bound != "simple" and self.method in ("taylor", "stepwise", "soc", "transport"):
+            raise ValueError(f"`bound` only with a method such as 'exact', not '{self.method}'")
         return self
 
     @classmethod

@@ -53,17 +53,23 @@ def model_bound(model: linopy.Model, is_mip: bool) -> float:
     return -np.inf if bound is None else float(bound) / model.objective.scaling
 
 
-def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
+def load_highs(p: Program, solvers: Solvers, scale: float = 1.0) -> highspy.Highs:
+    """Return HiGHS with the program in it, and its costs times `scale`."""
     highs = highspy.Highs()
     defaults = {"log_to_console": solvers.verbose} | highs_options(p.integer.sum(), p.shape[1])
     for key, value in (defaults | solvers.timed_options()).items():
         highs.setOptionValue(key, value)
-    scale = 1.0 if solvers.has_absolute_options else cost_scale(p.cost)
     a = p.matrix
     rowwise, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
     bounds = (p.cost * scale, p.lower, p.upper, p.row_lower, p.row_upper)
     entries = (a.indptr.astype(np.int32), a.indices.astype(np.int32), a.data, p.integer.astype(np.int32))
     highs.passModel(p.shape[1], p.shape[0], a.nnz, rowwise, minimise, p.constant * scale, *bounds, *entries)
+    return highs
+
+
+def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
+    scale = 1.0 if solvers.has_absolute_options else cost_scale(p.cost)
+    highs = load_highs(p, solvers, scale)
     if warm is not None and warm.x is not None and p.integer.any():
         highs.setSolution(len(warm.x), np.arange(len(warm.x), dtype=np.int32), warm.x)
     elif warm is not None and warm.basis is not None:

@@ -18,6 +18,7 @@ from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import Built, model_horizon
 from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.bounds.stronger import stronger_for
 from gasgrid_pypsa.solve.building import StrandedDemand, build
 from gasgrid_pypsa.solve.diagnosis import diagnose
 from gasgrid_pypsa.solve.law import PipeLaw
@@ -111,7 +112,9 @@ def _solve_nonlinear(built: Built, solvers: Solvers) -> Solution:
     if settings.method == "soc":
         solution = soc.search(program, law, solvers)
     else:
-        solution = search(program, law, solvers, method_for(settings))
+        solution = search(
+            program, law, solvers, method_for(settings), stronger_for(settings.bound, model, law)
+        )
     if solution.x is None:
         return solution
     if program.violation(solution.x) > FEASIBILITY or (settings.is_exact and not law.holds(solution.x)):

@@ -36,6 +36,8 @@ def optimize_with_rolling_horizon(
     """
     if not 0 <= overlap < horizon:
         raise InputError(f"overlap is {overlap}; expected at least 0, and less than horizon, {horizon}")
+    if keywords.get("bound", "simple") != "simple":
+        raise InputError("A rolling horizon has no lower bound; leave out `bound`, or use `optimize`")
     positions = snapshot_positions(n, n.snapshots if snapshots is None else pd.Index(snapshots))
     starts = range(0, max(len(positions) - overlap, 1), horizon - overlap)
     settings = Settings.parse({key: keywords[key] for key in Settings.model_fields if key in keywords})

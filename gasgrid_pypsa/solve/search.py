@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from gasgrid_pypsa.solve.bounds.stronger import Stronger, unchanged
 from gasgrid_pypsa.solve.integers import IntegerSearch
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
@@ -14,7 +15,9 @@ from gasgrid_pypsa.solve.relaxation import Relaxation
 CUT_ROUNDS = 3
 
 
-def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> Solution:
+def search(
+    program: Program, law: PipeLaw, solvers: Solvers, method: Method, stronger: Stronger = unchanged
+) -> Solution:
     """Return the best solution found that obeys the law, with a lower bound on all of them."""
     small = presolve(program, law)
     program, relaxation = small.program, Relaxation.of(small.program, small.law)
@@ -29,11 +32,13 @@ def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> 
     if program.integer.any() and len(law):
         best = IntegerSearch(program, relaxation, law, solvers, method).improve(relaxed, best)
     if best.x is None:
-        return _proof_or(best, relaxation, solvers)
+        failed = _proof_or(best, relaxation, solvers)
+        return small.restore(stronger(replace(small, law=law), failed, solvers, method))
     bound = _raise_bound(relaxation, solvers, relaxed, best)
     if relaxed.condition != "optimal":
         best = replace(best, condition=relaxed.condition)
-    return small.restore(replace(best, bound=min(bound, best.objective)))
+    best = replace(best, bound=min(bound, best.objective))
+    return small.restore(stronger(replace(small, law=law), best, solvers, method))
 
 
 def _tightened(relaxation: Relaxation, solvers: Solvers) -> Relaxation:

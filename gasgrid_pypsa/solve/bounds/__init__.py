@@ -1,0 +1,1 @@
+"""Lower bounds that are stronger than the simple relaxation's."""

@@ -1,0 +1,78 @@
+"""`bound="envelope"`: the sum of the snapshots' bounds, and that of the whole model where it may be more."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from gasgrid_pypsa.solve.bounds.lifted import Lifted, within_limits
+from gasgrid_pypsa.solve.bounds.pieces import Piece, split
+from gasgrid_pypsa.solve.bounds.refine import MOST_PIPES, ROUNDS, SPLITS, Refinement
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, gap
+
+TARGET_GAP = PROVEN_GAP / 10
+SMALL = 150
+"""Up to this many pipes times snapshots, the model is also tightened as a whole."""
+
+
+def envelope_bound(p: Program, law: PipeLaw, home: np.ndarray, best: Solution, solvers: Solvers) -> float:
+    """Return a bound on every solution of the law, which is infinite if there is none.
+
+    `home` numbers each column's snapshot. `best` need not hold a point, and its bound is the least returned.
+    """
+    if _closed(best, best.bound):
+        return best.bound
+    p = within_limits(p, law)
+    if best.x is None:  # only feasibility is in question
+        p = replace(p, cost=np.zeros_like(p.cost), curvature=np.zeros_like(p.cost))
+    pieces = list(split(p, law, home, np.zeros(p.shape[0]) if best.duals is None else best.duals))
+    bound = max(best.bound, p.constant + _summed(pieces, best, solvers, MOST_PIPES))
+    tied = sum(len(piece.columns) for piece in pieces) > p.shape[1]
+    promising = len(law) <= SMALL or p.integer.any() or best.duals is None or bound == best.bound
+    if tied and promising and not _closed(best, bound):
+        whole = Piece(replace(p, constant=0.0), law, np.arange(p.shape[1]))
+        bound = max(bound, p.constant + _summed([whole], best, solvers, SMALL))
+    return best.bound if best.x is None and bound < np.inf else bound
+
+
+def _closed(best: Solution, bound: float) -> bool:
+    return bound == np.inf or (best.x is not None and gap(best.objective, bound) <= TARGET_GAP)
+
+
+def _summed(pieces: list[Piece], best: Solution, solvers: Solvers, most_pipes: int) -> float:
+    """Refine the pieces in turns, so that all have gained when the time is up."""
+    allowance = 0.0 if best.x is None else TARGET_GAP * abs(best.objective) / len(pieces)
+    running = {i: _steps(piece, best, solvers, most_pipes, allowance) for i, piece in enumerate(pieces)}
+    bounds, most = np.full(len(pieces), -np.inf), ROUNDS + SPLITS + 2
+    with tqdm(total=most * len(pieces), desc="Lower bound", delay=5, leave=False, disable=None) as progress:
+        for turn in range(most):
+            for i in list(running):
+                if solvers.seconds_left == 0:
+                    return float(bounds.sum())
+                if (bound := next(running[i], None)) is None:
+                    del running[i]
+                elif bound == np.inf:
+                    return np.inf
+                else:
+                    bounds[i] = bound
+                progress.update(1 if i in running else most - turn)
+    return float(bounds.sum())
+
+
+def _steps(
+    piece: Piece, best: Solution, solvers: Solvers, most_pipes: int, allowance: float
+) -> Iterator[float]:
+    """Yield a piece's bounds, until they are within `allowance` of what the best point costs in it."""
+    lifted = Lifted.of(piece.program, piece.law)
+    point, cutoff = np.zeros(lifted.program.shape[1]), np.inf
+    if best.x is not None:
+        point, cutoff = lifted.lift(best.x[piece.columns]), piece.program.objective(best.x[piece.columns])
+    for bound in Refinement(point, cutoff, solvers).bounds(lifted, len(piece.law) <= most_pipes):
+        yield bound
+        if bound >= cutoff - allowance:
+            return
