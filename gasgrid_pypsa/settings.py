@@ -31,6 +31,7 @@ METHODS_BY_SETTING = {
     "directions": ("taylor", "stepwise", "soc"),
     "points": ("taylor", "stepwise"),
     "degree": ("polynomial",),
+    "bound": (*EXACT_METHODS, "polynomial"),
 }
 """The settings that only some methods have."""
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
@@ -103,8 +104,6 @@ class Settings(BaseModel):
         for name, methods in METHODS_BY_SETTING.items():
             if self.method not in methods and getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"`{name}` only with method {' or '.join(methods)}, not '{self.method}'")
-        if self.bound != "simple" and self.method in ("taylor", "stepwise", "soc", "transport"):
-            raise ValueError(f"`bound` only with a method such as 'exact', not '{self.method}'")
         return self
 
     @classmethod

@@ -69,10 +69,8 @@ def _steps(
 ) -> Iterator[float]:
     """Yield a piece's bounds, until they are within `allowance` of what the best point costs in it."""
     lifted = Lifted.of(piece.program, piece.law)
-    point, cutoff = np.zeros(lifted.program.shape[1]), np.inf
-    if best.x is not None:
-        point, cutoff = lifted.lift(best.x[piece.columns]), piece.program.objective(best.x[piece.columns])
-    for bound in Refinement(point, cutoff, solvers).bounds(lifted, len(piece.law) <= most_pipes):
+    refinement = Refinement.of(lifted, None if best.x is None else best.x[piece.columns], solvers)
+    for bound in refinement.bounds(lifted, len(piece.law) <= most_pipes):
         yield bound
-        if bound >= cutoff - allowance:
+        if bound >= refinement.cutoff - allowance:
             return

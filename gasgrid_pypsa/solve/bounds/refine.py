@@ -19,6 +19,7 @@ from gasgrid_pypsa.solve.tangents import without_curvature
 
 ROUNDS = 8
 SPLITS = 40
+CUTOFF_SLACK = 1e-6
 STALL = 0.15
 """Tightening ends with a round that closes less than this share of what was left of the gap."""
 
@@ -42,16 +43,31 @@ class Refinement:
     cutoff: float
     solvers: Solvers
 
+    @classmethod
+    def of(cls, lifted: Lifted, x: np.ndarray | None, solvers: Solvers) -> Refinement:
+        """Take the cutoff from the best point, if there is one."""
+        if x is None:
+            return cls(np.zeros(lifted.program.shape[1]), np.inf, solvers)
+        point = lifted.lift(x)
+        return cls(point, lifted.program.objective(point), solvers)
+
+    def tightened(self, lifted: Lifted, rounds: int = ROUNDS) -> Iterator[Box]:
+        """Yield the first box, and then that of each round."""
+        box = self._solved(lifted, -np.inf)
+        yield box
+        for _ in range(rounds):
+            before = box.solution.bound
+            if before == self.cutoff or self.solvers.seconds_left == 0:
+                return
+            box = self._solved(optimised(box.lifted, self._below_cutoff(box.lifted), self.solvers), before)
+            yield box
+            if np.isfinite(self.cutoff) and box.solution.bound - before < STALL * (self.cutoff - before):
+                return
+
     def bounds(self, lifted: Lifted, thorough: bool = True) -> Iterator[float]:
         """Yield ever higher bounds. An infinite one says that there is no solution."""
-        box = self._solved(lifted, -np.inf)
-        yield box.solution.bound
-        for _ in range(ROUNDS if thorough else 0):
-            before = box.solution.bound
-            box = self._solved(optimised(box.lifted, self._below_cutoff(box.lifted), self.solvers), before)
+        for box in self.tightened(lifted, ROUNDS if thorough else 0):
             yield box.solution.bound
-            if np.isfinite(self.cutoff) and box.solution.bound - before < STALL * (self.cutoff - before):
-                break
         if lifted.program.integer.any():
             whole = solve_linear(self._relaxation(box.lifted), self.solvers)
             # A point within the cutoff is known, so only without one can infeasibility be believed.
@@ -85,9 +101,8 @@ class Refinement:
         size = abs(p.cost).max()
         if np.isinf(self.cutoff) or size == 0:
             return p
-        return p.with_rows(
-            sp.csr_array(p.cost[None] / size), -np.inf, (self.cutoff - p.constant) / size + MARGIN
-        )
+        limit = self.cutoff + CUTOFF_SLACK * abs(self.cutoff) - p.constant
+        return p.with_rows(sp.csr_array(p.cost[None] / size), -np.inf, limit / size)
 
 
 def _halves(box: Box) -> list[Lifted]:

@@ -16,6 +16,14 @@ MOST_PIPES = 150
 
 GAP = 1e-6
 NODES_WITHOUT_TIME_LIMIT = 20_000
+PARAMETERS = {
+    "limits/gap": GAP,
+    # A bound that gives way is multiplied by the cost of rationing, and lowers SCIP's figures by as much.
+    "numerics/feastol": 1e-7,
+    # These would ask the LP solver for more digits than it has.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": 1e-7,
+}
 CONDITIONS = {
     "optimal": "optimal",
     "gaplimit": "optimal",
@@ -48,7 +56,8 @@ def solve_globally(lifted: Lifted, start: np.ndarray | None, solvers: Solvers) -
     limit = (
         {"nodes": NODES_WITHOUT_TIME_LIMIT} if np.isinf(solvers.deadline) else {"time": solvers.seconds_left}
     )
-    model.setParams({f"limits/{key}": value for key, value in (limit | {"gap": GAP}).items()})
+    model.setParams({f"limits/{key}": value for key, value in limit.items()})
+    model.setParams(PARAMETERS)
     model.optimize()
     return _read(model, columns, lifted)
 

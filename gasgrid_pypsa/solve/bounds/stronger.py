@@ -12,7 +12,7 @@ from gasgrid_pypsa.solve.bounds import scip
 from gasgrid_pypsa.solve.bounds.envelope import envelope_bound
 from gasgrid_pypsa.solve.bounds.lifted import Lifted
 from gasgrid_pypsa.solve.bounds.pieces import snapshots_of
-from gasgrid_pypsa.solve.bounds.tighten import propagated
+from gasgrid_pypsa.solve.bounds.refine import Refinement
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import Method, Presolved, solve_presolved
@@ -57,7 +57,9 @@ def by_scip(p: Program, law: PipeLaw, best: Solution, solvers: Solvers, method: 
     """Take SCIP's bound, and its point if that is still cheaper once the method has polished it."""
     if best.condition == "infeasible" or (best.x is not None and gap(best.objective, best.bound) <= scip.GAP):
         return best
-    found = scip.solve_globally(propagated(Lifted.of(p, law)), best.x, solvers)
+    lifted = Lifted.of(p, law)
+    *_, box = Refinement.of(lifted, best.x, solvers.for_share(0.5)).tightened(lifted)
+    found = scip.solve_globally(box.lifted, best.x, solvers)
     if found.x is None and best.x is None:
         return Solution(found.condition) if found.condition in ("infeasible", "time_limit") else best
     bound = max(best.bound, found.bound)
