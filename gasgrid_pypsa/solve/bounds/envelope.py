@@ -31,13 +31,24 @@ def envelope_bound(p: Program, law: PipeLaw, home: np.ndarray, best: Solution, s
     if best.x is None:  # only feasibility is in question
         p = replace(p, cost=np.zeros_like(p.cost), curvature=np.zeros_like(p.cost))
     pieces = list(split(p, law, home, np.zeros(p.shape[0]) if best.duals is None else best.duals))
-    bound = max(best.bound, p.constant + _summed(pieces, best, solvers, MOST_PIPES))
-    tied = sum(len(piece.columns) for piece in pieces) > p.shape[1]
-    promising = len(law) <= SMALL or p.integer.any() or best.duals is None or bound == best.bound
-    if tied and promising and not _closed(best, bound):
-        whole = Piece(replace(p, constant=0.0), law, np.arange(p.shape[1]))
-        bound = max(bound, p.constant + _summed([whole], best, solvers, SMALL))
+    bound = best.bound
+    for parts in _splittings(p, law, pieces):
+        # The first envelope of a large whole is slow, and weaker than tightened pieces with good prices.
+        if parts is not pieces and len(law) > SMALL and bound > best.bound and not p.integer.any():
+            break
+        most_pipes = MOST_PIPES if parts is pieces else SMALL
+        bound = max(bound, p.constant + _summed(parts, best, solvers, most_pipes))
+        if _closed(best, bound):
+            break
     return best.bound if best.x is None and bound < np.inf else bound
+
+
+def _splittings(p: Program, law: PipeLaw, pieces: list[Piece]) -> list[list[Piece]]:
+    """Where the pieces share columns, their sum may fall short, so the whole is tried too: first if small."""
+    if sum(len(piece.columns) for piece in pieces) == p.shape[1]:
+        return [pieces]
+    whole = [Piece(replace(p, constant=0.0), law, np.arange(p.shape[1]))]
+    return [whole, pieces] if len(law) <= SMALL else [pieces, whole]
 
 
 def _closed(best: Solution, bound: float) -> bool:

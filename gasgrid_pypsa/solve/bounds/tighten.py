@@ -21,8 +21,10 @@ WORTHWHILE = 0.01
 
 def propagated(lifted: Lifted) -> Lifted:
     """Narrow each v to what each single row allows, given the bounds of the row's other columns."""
+    p = lifted.program
+    entries, limit = sp.vstack([p.matrix, -p.matrix], format="coo"), np.append(p.row_upper, -p.row_lower)
     for _ in range(SWEEPS):
-        lower, upper = _implied(lifted.program)
+        lower, upper = _implied(entries, limit, lifted.program)
         low = np.maximum(lower[lifted.base], signed_root(lower[lifted.square]))
         high = np.minimum(upper[lifted.base], signed_root(upper[lifted.square]))
         lifted = narrowed(lifted, low, high)
@@ -58,9 +60,8 @@ def narrowed(lifted: Lifted, low: np.ndarray, high: np.ndarray) -> Lifted:
     return lifted.within(lower, upper)
 
 
-def _implied(p: Program) -> tuple[np.ndarray, np.ndarray]:
+def _implied(entries: sp.coo_array, limit: np.ndarray, p: Program) -> tuple[np.ndarray, np.ndarray]:
     """In Σ a·x ≤ b, each a·x is at most b less the least that the other terms can be."""
-    entries, limit = sp.vstack([p.matrix, -p.matrix], format="coo"), np.append(p.row_upper, -p.row_lower)
     row, column, a = entries.row, entries.col, entries.data
     least = a * np.where(a > 0, p.lower[column], p.upper[column])
     endless = np.isinf(least)
