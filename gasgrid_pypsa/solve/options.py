@@ -77,7 +77,12 @@ class Solvers:
             keywords |= {"log_to_console": self.verbose} | highs_options(integers, model.nvars)
             if model.objective.scaling == 1 and not model.is_quadratic and not self.has_absolute_options:
                 model.objective.scaling = cost_scale(model.objective.linear_terms()[1])
-        return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
+        try:
+            return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
+        except Warning:  # linopy asks SCIP for a solution even if time ran out before it had one
+            if self.name != "scip" or self.seconds_left > 0:
+                raise
+            return "warning", "time_limit"
 
 
 @dataclass(frozen=True)

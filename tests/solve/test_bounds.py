@@ -167,8 +167,10 @@ def test_a_time_limit_leaves_a_valid_bound():
     assert -1e9 <= found.bound <= optimum.objective
 
 
-@pytest.mark.parametrize("level", [(30.0, 70.0, 1000.0), (1.03, 1.06, 0.05)])
-def test_the_envelope_narrows_the_gap_with_linepack_and_boost(level):
+@pytest.mark.parametrize(("level", "small"), [((30.0, 70.0, 1000.0), 0), ((1.03, 1.06, 0.05), 150)])
+def test_the_envelope_narrows_the_gap_with_linepack_and_boost(level, small, monkeypatch):
+    """With no model counted as small, the bound is the sum over the snapshots."""
+    monkeypatch.setattr("gasgrid_pypsa.solve.bounds.envelope.SMALL", small)
     records = {}
     for bound in ("simple", "envelope"):
         n = random_mesh(1, 2, *level)

@@ -1,4 +1,4 @@
-"""Many objectives over the rows of one LP, each with a bound that does not rest on solver tolerances."""
+"""Many objectives over the rows of one LP, each with a lower bound."""
 
 from __future__ import annotations
 
@@ -27,10 +27,7 @@ class Minimiser:
 
     def minimise(self, cost: np.ndarray) -> Solution:
         """Return a solution whose `bound` is at most cost·x for every x of the LP."""
-        found = self._warm(cost) or solve_linear(replace(self.program, cost=cost), self.solvers)
-        if found.x is None or found.duals is None:
-            return found
-        return replace(found, bound=self._dual_bound(cost, found.x, found.duals))
+        return self._warm(cost) or solve_linear(replace(self.program, cost=cost), self.solvers)
 
     def _warm(self, cost: np.ndarray) -> Solution | None:
         if self._highs is None or self.solvers.seconds_left == 0:
@@ -43,11 +40,13 @@ class Minimiser:
             return None
         self._highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
         values = self._highs.getSolution()
-        return Solution("optimal", np.array(values.col_value), np.array(values.row_dual))
+        x, duals = np.array(values.col_value), np.array(values.row_dual)
+        return Solution("optimal", x, duals, bound=self._dual_bound(cost, x, duals))
 
     def _dual_bound(self, cost: np.ndarray, x: np.ndarray, duals: np.ndarray) -> float:
-        """For any y, cost·x = y·Ax + (cost − Aᵀy)·x, and each term is least at one of its limits.
+        """Return a bound that does not rest on the solver's tolerances.
 
+        For any y, cost·x = y·Ax + (cost − Aᵀy)·x, and each term is least at one of its limits.
         A column without that limit has no reduced cost but for rounding, and counts at its value.
         """
         p = self.program
