@@ -35,7 +35,6 @@ def highs_options(integers: int, columns: int) -> dict[str, Any]:
     options: dict[str, Any] = {}
     if 0 < integers <= TINY_INTEGERS and columns <= TINY_COLUMNS:
         options["mip_rel_gap"] = 1e-8
-    if 0 < integers <= min(TINY_INTEGERS, TINY_COLUMNS = 30, 3000
-FEW_INTEGERS, FEW_INTEGERS_SHARE * columns):
+    if 0 < integers <= min(FEW_INTEGERS, FEW_INTEGERS_SHARE * columns):
         options |= dict.fromkeys(SUB_MIP_HEURISTICS, False)
     return options
