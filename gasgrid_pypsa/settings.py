@@ -31,6 +31,7 @@ METHODS_BY_SETTING = {
     "directions": ("taylor", "stepwise", "soc"),
     "points": ("taylor", "stepwise"),
     "degree": ("polynomial",),
+    "bound": (*EXACT_METHODS, "polynomial"),
 }
 """The settings that only some methods have."""
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
@@ -65,6 +66,11 @@ class Settings(BaseModel):
     )
     degree: Literal[1, 3, 5, 7, 9, 11, 13, 15] = Field(
         default=5, description="For `polynomial`: its odd degree."
+    )
+    bound: Literal["simple", "envelope", "global"] = Field(
+        default="simple",
+        description="How hard to work for the lower bound: one relaxation, the pipe law's convex `envelope`, "
+        "or a `global` proof by SCIP.",
     )
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
