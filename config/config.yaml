@@ -24,6 +24,9 @@ solve:
 scenarios:
   transport:
     method: transport
+  taylor:
+    method: taylor
+    points: [[66, 65.5], [66, 64], [66, 60], [66, 50], [66, 30]]
   exact-no-linepack:
     linepack: false
   exact-linepack:

@@ -84,3 +84,9 @@ def test_demand_on_a_bus_that_is_cut_off():
     condition, text = diagnosis(n)
     assert condition == "infeasible"
     assert "Bus 'b' lacks 250 MW at 2030-01-14 01:00:00" in text
+
+
+def test_a_wrong_split_is_no_solution_though_its_error_in_bar_is_tiny():
+    n = one_pipe(21.0, firm=True)
+    gg.add_pipes(n, "twin", "a", "b", weymouth=10, p_nom=10)
+    assert "Bus 'b' lacks 1" in diagnosis(n)[1]

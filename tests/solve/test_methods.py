@@ -108,19 +108,6 @@ def test_stepwise_interpolates_its_points(reverse, directions):
     assert record["max_pressure_error"] == pytest.approx((50**2 - 2 * 35**2) / 85)
 
 
-def test_only_binary_steps_keep_gas_from_running_uphill():
-    def served(directions):
-        n = gas_network({"a": (30, 50), "b": (30, 50)})
-        gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
-        gg.add_compressors(n, "idle", "a", "b", 1.5, ratio_min=1.05, p_nom=1.0, p_max_pu=0.0)
-        supply(n, "a")
-        demand(n, "b", 1000)
-        return solve(n, method="stepwise", directions=directions).links_t.p0["pipe"].iloc[0]
-
-    assert served("relaxed") > 10
-    assert served("binary") == pytest.approx(0, abs=1e-6)
-
-
 @pytest.mark.parametrize("degree", [1, 3, 5, 9])
 def test_polynomial_is_the_least_squares_fit(degree):
     t = np.linspace(-1, 1, 200001)

@@ -25,7 +25,7 @@ MOST_STEPS = 100
 FLOOR_DECAY = 0.3
 """The floor under the law's slope starts at its value for a typical flow, and shrinks by this each step."""
 COST_TOLERANCE = 1e-6
-LAW_TOLERANCE = 1e-6
+LAW_TOLERANCE, FALLBACK_TOLERANCE = 1e-6, 1e-5
 MOST_PENALTY_RAISES = 4
 PRICING_RADIUS = 1e-4
 
@@ -55,9 +55,9 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
         calm = (
             calm + 1 if abs(cost - before) + shortfall(p, np.append(x, last.x[len(x) :])) <= tolerance else 0
         )
-        if law.holds(x) and cost < best.objective:
+        if _settled(law, x, FALLBACK_TOLERANCE) and cost < best.objective:
             best = Solution("iteration_limit", x, objective=cost)
-        if calm >= 2 and _settled(law, x):
+        if calm >= 2 and _settled(law, x, LAW_TOLERANCE):
             return _priced(p, law, solvers, x, visited, penalty)
         if calm >= 2 and (tangent.breach(last.x) > LAW_TOLERANCE * law.residual_scale).any():
             if (raises := raises + 1) > MOST_PENALTY_RAISES:
@@ -91,6 +91,6 @@ def _priced(
     return Solution("optimal", x, prices.duals, prices.reduced, p.objective(x))
 
 
-def _settled(law: PipeLaw, x: np.ndarray) -> bool:
+def _settled(law: PipeLaw, x: np.ndarray, tolerance: float) -> bool:
     """Say if the law holds on the scale of each pipe's own flow, however short the pipe."""
-    return law.holds(x) and bool((abs(law.residual(x)) <= LAW_TOLERANCE * law.residual_scale).all())
+    return law.holds(x) and bool((abs(law.residual(x)) <= tolerance * law.residual_scale).all())

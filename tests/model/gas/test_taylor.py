@@ -39,14 +39,15 @@ def test_own_point_gives_its_tangent_and_the_error_is_reported(points, caplog):
     assert not gg.check(n).ok
 
 
-def test_only_binary_directions_keep_gas_from_running_uphill():
+@pytest.mark.parametrize("method", ["taylor", "stepwise", "soc"])
+def test_only_binary_directions_keep_gas_from_running_uphill(method):
     def served(directions):
         n = gas_network({"a": (30, 50), "b": (30, 50)})
         gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
         gg.add_compressors(n, "idle", "a", "b", 1.5, ratio_min=1.05, p_nom=1.0, p_max_pu=0.0)
         supply(n, "a")
         demand(n, "b", 1000)
-        return solve(n, method="taylor", directions=directions).links_t.p0["pipe"].iloc[0]
+        return solve(n, method=method, directions=directions).links_t.p0["pipe"].iloc[0]
 
     assert served("relaxed") > 10
     assert served("binary") == pytest.approx(0, abs=1e-6)
