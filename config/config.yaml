@@ -27,3 +27,7 @@ scenarios:
   exact-no-linepack:
     linepack: false
   exact-linepack:
+  # The published study: the most power that the gas grid can feed, from tables of its own.
+  adequacy:
+    data: adequacy
+    adequacy: true

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.optimize import finalize, optimize
     from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
+    from gasgrid_pypsa.studies.adequacy.run import adequacy
     from gasgrid_pypsa.studies.compare import compare
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "add_grid_allocation",
     "add_pipes",
     "add_rationing",
+    "adequacy",
     "as_dataset",
     "check",
     "compare",
@@ -66,6 +68,7 @@ _NAMES_BY_MODULE = {
     "studies.compare": ("compare",),
     "solve.optimize": ("finalize", "optimize"),
     "solve.rolling": ("optimize_with_rolling_horizon",),
+    "studies.adequacy.run": ("adequacy",),
 }
 
 

@@ -126,6 +126,11 @@ class Settings(BaseModel):
         """Whether linopy holds the whole model, so that `n.optimize` can solve it."""
         return self.method in LINEAR_METHODS
 
+    @property
+    def has_exact_curves(self) -> bool:
+        """Whether a plant's output is its cubic. `soc` takes pieces, to stay a convex relaxation."""
+        return not self.is_linear and self.method != "soc"
+
 
 def validation_faults(error: ValidationError, place: str, known_keys: Iterable[str]) -> Iterator[Fault]:
     """Turn pydantic's errors into faults, one for each key however many types it may take."""

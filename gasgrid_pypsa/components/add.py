@@ -24,13 +24,16 @@ def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes
     """Add pipes, and return their names.
 
     Give `length` (km) and `diameter` (mm), or `weymouth`, and any other Link column. A pipe carries
-    gas both ways, as far as `p_max_pu` lets it, unless `p_min_pu=0`. Without a `p_nom` its capacity
-    is the most that the pressure limits can drive, and follows them until you set another.
+    gas both ways, as far as `p_max_pu` lets it, unless `p_min_pu=0` or `pipe_law="active"`. Without a
+    `p_nom` its capacity is the most that the pressure limits can drive, and follows them until you set
+    another.
     """
     defaults: dict[str, Any] = {
         "carrier": "gas pipeline",
         "p_min_pu": _negated(attributes.get("p_max_pu", 1.0)),
     }
+    if (active := np.asarray(attributes.get("pipe_law", "")) == "active").any():
+        defaults["p_min_pu"] = 0.0 if active.all() else np.where(active, 0.0, defaults["p_min_pu"])
     derive = "p_nom" not in attributes
     if derive:
         defaults |= dict.fromkeys(("p_nom", DERIVED_CAPACITY), _unlimited(attributes))

@@ -85,6 +85,7 @@ INPUTS: dict[str, dict[str, Attribute]] = {
         _pipe(
             "boost_max", "1", "Γ, the greatest ratio of a compressor at `bus0`.", default=1.0, limits=(1, 100)
         ),
+        Attribute("pipe_law", "", "`passive` by default, or `active` for q² ≤ W²·(p1² − p0²).", "str"),
         _ratio("ratio_min", "Least outlet over inlet pressure: by default 1, or 0 for a regulator."),
         _ratio("ratio_max", "Greatest outlet over inlet pressure: by default 1."),
         Attribute(
@@ -106,6 +107,18 @@ INPUTS: dict[str, dict[str, Attribute]] = {
         ),
     ),
 }
+
+
+def _term(name: str, unit: str, meaning: str, default: float = 0.0) -> Attribute:
+    return Attribute(name, unit, meaning, default=default, varying=True, limits=(-math.inf, math.inf))
+
+
+CURVE = _table(
+    _term("output_linear", "1", "K1 of the output K1·g + K2·g² + K3·g³. By default `efficiency`.", math.nan),
+    _term("output_quadratic", "1/MW", "K2 of a plant's output curve, in which g is its gas use `p0`."),
+    _term("output_cubic", "1/MW²", "K3 of a plant's output curve."),
+)
+INPUTS["Link"] |= CURVE
 
 FLOWS = {
     "production": "generation, with the net output of storage",

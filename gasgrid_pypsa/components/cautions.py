@@ -11,6 +11,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.grid import Grid, anywhere
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.plants import misleading_efficiencies
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.validation import reverse_flow_gains
 from gasgrid_pypsa.errors import name_some
@@ -24,6 +25,11 @@ LOW_PRESSURE = 10.0  # bar
 def log_cautions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     roles = columns.text(n, "Link", "gas_role")
     _about_plain_links(n, grid, roles.index[roles == ""])
+    _warn(
+        misleading_efficiencies(n),
+        "Plain PyPSA ignores the output curve of Links %s, and their `efficiency` is not that at full load. "
+        "Set it to that, and give the curve's first term as `output_linear`.",
+    )
     if not settings.has_pressure:
         return
     links = columns.static_table(n, "Link")

@@ -12,6 +12,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.active_pipes import as_given, is_active_pipe, turned
 from gasgrid_pypsa.components.attributes import INPUTS, RATIO_ROLES
 from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
 from gasgrid_pypsa.errors import InputError
@@ -24,7 +25,7 @@ class Grid:
     """Datasets over name, and over snapshot and scenario where a value varies.
 
     `compressors` holds every Link that only sets a pressure ratio, so regulators and short pipes too.
-    `tariffs` holds every Link with a transport cost.
+    `tariffs` holds every Link with a transport cost. In `pipes`, an active pipe has its ends swapped.
     """
 
     buses: xr.Dataset
@@ -63,6 +64,7 @@ def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"])
     if part not in ("buses", "pipes", "compressors"):
         raise InputError(f"part is {part!r}; expected 'buses', 'pipes' or 'compressors'")
     data = getattr(Grid.read(n), part).assign_coords(columns.snapshot_coords(n.snapshots))
+    data = as_given(data) if part == "pipes" else data
     declared = INPUTS["Carrier"] | INPUTS["Bus"] | INPUTS["Link"]
     for name, values in data.items():
         if values.dtype != object and "snapshot" not in values.dims:
@@ -141,7 +143,8 @@ def _read_links(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray
 
 
 def _read_pipes(n: pypsa.Network, links: pd.DataFrame, buses: xr.Dataset) -> xr.Dataset:
-    names = links.index
+    names, active = links.index, is_active_pipe(n, links.index)
+    links = turned(links, active)
     start, end = pick(buses, links.bus0, names), pick(buses, links.bus1, names)
     own = ("boost_max", "linepack_min", "linepack_max", "linepack_initial")
     pipes = _read_links(n, links) | {column: number(n, "Link", column, names) for column in own}
@@ -150,6 +153,7 @@ def _read_pipes(n: pypsa.Network, links: pd.DataFrame, buses: xr.Dataset) -> xr.
     pipes["head0"], pipes["head1"] = physics.head_factors(end.elevation - start.elevation, sound2)
     pipes["inlet_min"], pipes["inlet_max"] = start.pressure_min, start.pressure_max * pipes["boost_max"]
     pipes["outlet_min"], pipes["outlet_max"] = end.pressure_min, end.pressure_max
+    pipes["is_active_pipe"] = per_name(active, names)
     return xr.Dataset(pipes | _flow_limits(n, names, pipes))
 
 
@@ -184,6 +188,10 @@ def _flow_limits(
     ):
         allowed = filled(per_unit.clip(min=0) * capacity, 0.0)  # 0 · inf is no flow
         limits[key] = np.minimum(pipes["weymouth"] * drive, allowed)
+    if pipes["is_active_pipe"].any():  # its helper flow has no capacity
+        limits["forward_max"] = limits["forward_max"].where(
+            ~pipes["is_active_pipe"], pipes["weymouth"] * forward
+        )
     return limits
 
 

@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.companions import companions, name_clashes
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus, gas_links, having, link_exists
+from gasgrid_pypsa.components.plants import curve_faults
 from gasgrid_pypsa.components.points import point_faults
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.components.regions.faults import region_faults
@@ -42,6 +43,8 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
         *_role_faults(n),
         *_capacity_faults(n),
         *_link_faults(n, links),
+        *_pipe_law_faults(n, links),
+        *curve_faults(n),
         *name_clashes(n, grid),
         *region_faults(n),
         *candidate_faults(n, settings),
@@ -137,6 +140,18 @@ def _link_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
             expected = f"none, since only a {' or '.join(attribute.roles)} has it"
             neutral = 0 if column.startswith(("linepack", "weymouth")) else 1
             yield from faults_where(value.notnull() & (value != neutral), "Link", column, value, expected)
+
+
+def _pipe_law_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
+    laws, roles = (columns.text(n, "Link", column) for column in ("pipe_law", "gas_role"))
+    for name, law in laws[~laws.isin(["", "passive", "active"])].items():
+        yield Fault("Link", str(name), "pipe_law", law, "passive or active")
+    for name in laws.index[(laws == "active") & (roles != "pipe")]:
+        yield Fault("Link", name, "pipe_law", "active", "none, since only a pipe has it")
+    if len(names := links.index[laws[links.index] == "active"]):
+        least, boost = given(n, "Link", "p_min_pu", names), given(n, "Link", "boost_max", names)
+        yield from faults_where(least < 0, "Link", "p_min_pu", least, "at least 0 on an active pipe")
+        yield from faults_where(boost > 1, "Link", "boost_max", boost, "none on an active pipe")
 
 
 def reverse_flow_gains(

@@ -27,6 +27,7 @@ from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.cones import define_cone_heights
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
+from gasgrid_pypsa.model.gas.plants import define_plants
 from gasgrid_pypsa.model.gas.pressure import (
     PipeVariables,
     define_compressor_ratios,
@@ -136,6 +137,7 @@ def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.Da
     define_expansion(c)
     if c.grid.tariffs.sizes["name"]:
         define_transport_cost(c)
+    define_plants(c)
     define_regions(c)
     if not settings.has_pressure or not c.grid.buses.sizes["name"]:
         return Built(c, None)

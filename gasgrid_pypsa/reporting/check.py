@@ -15,6 +15,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.companions import companions, per_store
 from gasgrid_pypsa.components.grid import Grid, at_bus, gas_links, link_exists
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
+from gasgrid_pypsa.components.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.validation import validated_grid
@@ -161,6 +162,10 @@ def _flow_measures(n: pypsa.Network, horizon: Horizon, packing: xr.DataArray | N
     limit = min(max(FLOW_TOLERANCE * greatest, 1e-6), 0.1)
     yield Measure("bus balances", abs(balance), limit, "MW")
     yield Measure("flow limits", _beyond_capacity(n, horizon), limit, "MW")
+    if len(names := curved_links(n)):
+        fuel, p1 = (solved(n, horizon, "Link", column, names) for column in ("p0", "p1"))
+        output = curve_of(horizon.select(read_plants(n, names))).output(fuel)
+        yield Measure("output curves", abs(output + p1), limit, "MW")
 
 
 def _injections(n: pypsa.Network, horizon: Horizon) -> Iterator[tuple[np.ndarray, xr.DataArray]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
@@ -11,7 +12,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.grid import Grid, at_bus
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.physics.pipes import pressure_error
+from gasgrid_pypsa.physics.pipes import greatest_drive, pressure_error
 
 
 def solved(n: pypsa.Network, horizon: Horizon, component: str, column: str, names: pd.Index) -> xr.DataArray:
@@ -38,7 +39,10 @@ class PipeState:
         start, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
         inlet = start + boost
         high, low = inlet * pipes.head0, outlet * pipes.head1
-        error = pressure_error(flow / pipes.weymouth, high, low)
+        drive = flow / pipes.weymouth
+        if pipes.is_active_pipe.any():  # it may raise the pressure by more than its flow needs
+            drive = drive.where(~pipes.is_active_pipe, np.maximum(drive, greatest_drive(high, low)))
+        error = pressure_error(drive, high, low)
         linepack = (inlet + outlet) * pipes.linepack_per_bar / 2
         return cls(
             flow, start, high - low, boost, linepack.where(pipes.exists, 0.0), error.where(pipes.exists, 0.0)

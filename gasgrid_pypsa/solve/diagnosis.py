@@ -70,7 +70,7 @@ def _elastic(built: Built, p: Program, law: PipeLaw) -> Elastic:
 
 
 def _solve(p: Program, law: PipeLaw, solvers: Solvers, settings: Settings) -> Solution:
-    if not len(law):
+    if law.is_empty:
         return solve_linear(p, solvers)
     rest = law.at_rest(p.lower, p.upper)
     linear = solve_linear(p, solvers)

@@ -63,7 +63,8 @@ class Scales:
     @classmethod
     def of(cls, p: Program, law: PipeLaw) -> Scales:
         """Measure power in typical flows and pressure in its range; bring rows and costs to about 1."""
-        columns = np.full(p.shape[1], np.median(law.typical_flow) if len(law) else 1.0)
+        columns = np.full(p.shape[1], law.usual_flow)
+        columns[law.curves.fuel] = columns[law.curves.p1] = law.curves.top
         columns[law.flow] = law.typical_flow
         columns[law.inlet] = columns[law.outlet] = law.pressure_span / 5
         span = p.upper - p.lower
@@ -83,7 +84,7 @@ def solve_nonlinear(
     """
     if solvers.seconds_left == 0:
         return Solution("time_limit")
-    scales, blocks = Scales.of(p, law), [pipes]
+    scales, blocks = Scales.of(p, law), [pipes, law.curves.block()]
     live = [block.only((p.lower < p.upper)[block.columns].any(axis=0)) for block in blocks]
     live = [block for block in live if block.count]
     solver = _build(p, live, scales, OPTIONS | options | _run_options(solvers))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.physics.pipes import pressure_error, smooth_square
 from gasgrid_pypsa.solve.blocks import Block
+from gasgrid_pypsa.solve.curves import Curves
 from gasgrid_pypsa.solve.program import columns_of
 
 SMOOTHING = 3e-3
@@ -43,15 +44,17 @@ class PipeLaw:
     reverse_max: np.ndarray
     typical_flow: np.ndarray
     pipe: np.ndarray
+    curves: Curves = field(default_factory=Curves.none)
+    """The plants' curves: the program's other nonlinear rows, which go wherever the law goes."""
 
     @classmethod
     def none(cls) -> PipeLaw:
-        return cls(*(np.zeros(0, int) for _ in fields(cls)))
+        return cls(*(np.zeros(0, int) for each in fields(cls) if each.name != "curves"))  # type: ignore[arg-type]
 
     @classmethod
     def of(cls, built: Built) -> PipeLaw:
         if built.ends is None:
-            return cls.none()
+            return replace(cls.none(), curves=Curves.of(built.context))
         c, pipes = built.context, built.context.grid.pipes
         exists = c.dense(pipes.exists)
         columns = [columns_of(c.model, c.entries(variable.labels, exists)) for variable in built.ends]
@@ -61,14 +64,24 @@ class PipeLaw:
         data["pipe"] = np.nonzero(exists.data)[-1]
         capacity = np.maximum(data["forward_max"], data["reverse_max"])
         data["typical_flow"] = np.where(capacity > 0, capacity, data["weymouth"])
-        return cls(*columns, **data)
+        return cls(*columns, **data, curves=Curves.of(c))
 
     def __len__(self) -> int:
         return len(self.flow)
 
     @property
     def columns(self) -> np.ndarray:
-        return np.concatenate([self.flow, self.inlet, self.outlet])
+        return np.concatenate([self.flow, self.inlet, self.outlet, self.curves.fuel, self.curves.p1])
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is neither a pipe nor a curve."""
+        return not len(self) and not len(self.curves)
+
+    @property
+    def usual_flow(self) -> float:
+        sizes = self.typical_flow if len(self) else self.curves.top
+        return float(np.median(sizes)) if len(sizes) else 1.0
 
     @property
     def pressure_span(self) -> np.ndarray:
@@ -113,9 +126,12 @@ class PipeLaw:
         )
 
     def renumbered(self, new_columns: np.ndarray) -> PipeLaw:
-        return replace(
-            self, **{name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")}
-        )
+        moved = {name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")}
+        return replace(self, **moved, curves=self.curves.renumbered(new_columns))
+
+    def only(self, kept: np.ndarray) -> PipeLaw:
+        arrays = [each.name for each in fields(self) if each.name != "curves"]
+        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     def sized_for(self, x: np.ndarray) -> PipeLaw:
         """Take as typical each connected grid's mean injection at a bus, which no loop flow changes."""
@@ -149,7 +165,7 @@ class PipeLaw:
 
     def holds(self, x: np.ndarray) -> bool:
         """Say if each error is within the tolerance, and small beside its pipe's pressure range."""
-        return bool(
+        return self.curves.holds(x) and bool(
             (pressure_error(*self.state(x)) <= np.minimum(TOLERANCE, 1e-3 * self.pressure_span)).all()
         )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from gasgrid_pypsa.physics.pipes import smooth_square
 from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
@@ -13,11 +14,15 @@ from gasgrid_pypsa.solve.program import Program, sparse_rows
 
 @dataclass(frozen=True)
 class Linearised:
-    """A program with the tangents as its `rows`, each the law in bar² times its `scale`."""
+    """A program with the tangents as its `rows`, each the law in bar² times its `scale`.
+
+    Those of the plants' curves follow, in MW. `size` is each row's typical residual.
+    """
 
     program: Program
     rows: np.ndarray
     scale: np.ndarray
+    size: np.ndarray
     slacks: slice
 
     def multipliers(self, duals: np.ndarray) -> np.ndarray:
@@ -45,13 +50,17 @@ def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: f
         (scale * -2 * p0 * law.head0, law.inlet),
         (scale * 2 * p1 * law.head1, law.outlet),
     )
-    right = rows[:, : len(x)] @ x - scale * law.residual(x)
-    added = p.shape[0] + np.arange(len(law))
-    program = p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * law.residual_scale))
-    return Linearised(program, added, scale, slice(p.shape[1], program.shape[1]))
+    curves = law.curves
+    rows = sp.vstack([rows, curves.lines(p.shape[1], curves.cubic.slope(x[curves.fuel]))], format="csr")
+    scale = np.append(scale, np.ones(len(curves)))
+    size = np.append(law.residual_scale, np.minimum(curves.top, law.usual_flow))
+    right = rows[:, : len(x)] @ x - scale * np.append(law.residual(x), curves.residual(x))
+    added = p.shape[0] + np.arange(len(scale))
+    program = p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * size))
+    return Linearised(program, added, scale, size, slice(p.shape[1], program.shape[1]))
 
 
 def first_penalty(p: Program, law: PipeLaw) -> float:
     """Price a breach above the dearest gas that it could let through."""
-    marginal = abs(p.cost) + p.curvature * np.median(law.typical_flow)
-    return float(100 * max(marginal[~p.integer].max(initial=0), 1e-6) * np.median(law.typical_flow))
+    marginal = abs(p.cost) + p.curvature * law.usual_flow
+    return float(100 * max(marginal[~p.integer].max(initial=0), 1e-6) * law.usual_flow)

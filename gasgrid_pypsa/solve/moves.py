@@ -43,7 +43,8 @@ class Moves:
         size = np.zeros(p.shape[1])
         size[law.flow] = law.typical_flow
         size[law.inlet] = size[law.outlet] = law.pressure_span
-        columns = np.unique(law.columns)
+        size[law.curves.fuel] = law.curves.top
+        columns = np.setdiff1d(law.columns, law.curves.p1)
         zeros, least_cost = np.zeros(len(columns)), LEAST_COST * _typical_cost(p, law)
         return cls(columns, size[columns], least_cost, zeros, zeros, zeros + 1, zeros, size[columns])
 
@@ -72,7 +73,10 @@ class Moves:
         Where the Hessian is negative, or has just fallen, a free move would overshoot; so some cost stays.
         """
         bends = np.concatenate([np.sign(x[law.flow]) / law.weymouth**2, -(law.head0**2), law.head1**2])
-        hessian = np.bincount(law.columns, 2 * np.tile(multipliers, 3) * bends, len(x))[self.columns]
+        of_pipes, of_curves = np.split(multipliers, [len(law)])
+        curved = of_curves * law.curves.cubic.bend(x[law.curves.fuel])
+        entries = np.concatenate([2 * np.tile(of_pipes, 3) * bends, curved, np.zeros(len(curved))])
+        hessian = np.bincount(law.columns, entries, len(x))[self.columns]
         moved = abs(move) > 1e-9 * self.size
         swings = moved & (move * self.last < 0) & (abs(move) > abs(self.last) / 2)
         factor = np.select([swings, moved & (move * self.last > 0)], [MORE_DAMPING, LESS_DAMPING], 1)
@@ -87,6 +91,6 @@ class Moves:
 
 def _typical_cost(p: Program, law: PipeLaw) -> float:
     """Return what a typical flow costs at a low price of the model."""
-    flow = np.median(law.typical_flow)
+    flow = law.usual_flow
     costs = abs(p.cost) + p.curvature * flow
     return float(flow * (np.quantile(costs[costs > 0], 0.1) if costs.any() else 1.0))

@@ -11,6 +11,7 @@ import pypsa
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.plants import curved_links
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.reporting.state import PipeState
@@ -29,7 +30,7 @@ def record_outcome(
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
     error = _write_gas_results(n, grid, horizon, settings) if settings.has_pressure or not has_gas else None
     objective = float(n.objective)
-    physical = settings.is_exact or not has_gas
+    physical = settings.is_exact or (not has_gas and (settings.has_exact_curves or curved_links(n).empty))
     # Without linepack, the transport model only drops constraints. With it, it also lacks storage.
     stores = settings.linepack and grid.storing_pipes.sizes["name"] and not horizon.steady.all()
     valid = np.isfinite(bound) and (settings.has_pressure or not stores)

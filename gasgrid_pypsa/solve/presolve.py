@@ -83,7 +83,7 @@ def solve_presolved(
     """Presolve a program without integers, and hand it to a method."""
     small = presolve(program, law)
     p = small.program
-    if not len(law) and not p.curvature.any():
+    if law.is_empty and not p.curvature.any():
         return small.restore(solve_linear(p, solvers))
     return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
 

@@ -31,7 +31,7 @@ class Relaxation:
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[law.flow] = np.maximum(lower[law.flow], np.minimum(-law.reverse_max, upper[law.flow]))
         upper[law.flow] = np.minimum(upper[law.flow], np.maximum(law.forward_max, lower[law.flow]))
-        return cls(replace(program, lower=lower, upper=upper), law)
+        return cls(law.curves.enveloped(replace(program, lower=lower, upper=upper)), law)
 
     def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None) -> Solution:
         points = [] if tangents_at is None else [tangents_at * share for share in (0.99, 1.0, 1.01)]
@@ -40,6 +40,8 @@ class Relaxation:
     def cut_at(self, x: np.ndarray, everywhere: bool = False) -> Relaxation | None:
         """Add the planes for the flows of `x` that cut it off, or that touch it too, if there are any."""
         law, program = self.law, self.program
+        if everywhere or not law.curves.holds(x):
+            program = law.curves.enveloped(program, at=x)
         u, p0, p1 = law.state(x)
         forward = u >= 0
         high, low = np.where(forward, p0, p1), np.where(forward, p1, p0)
@@ -49,7 +51,7 @@ class Relaxation:
         depth = (needed - allowance - high) / law.pressure_span
         chosen = np.flatnonzero(depth > (-CUT_DEPTH if everywhere else CUT_DEPTH))
         if not len(chosen):
-            return None
+            return None if program is self.program else Relaxation(program, law)
         terms = [
             (np.where(forward, sine, -sine) / law.weymouth, law.flow),
             (np.where(forward, -1, cosine) * law.head0, law.inlet),

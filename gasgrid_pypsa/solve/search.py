@@ -26,7 +26,7 @@ def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> 
     law = small.law.sized_for(relaxed.x)
     first = solvers.for_last_step() if program.integer.any() else solvers
     best = solve_presolved(program.with_integers_fixed(relaxed.x), law, first, method, relaxed.x)
-    if program.integer.any() and len(law):
+    if program.integer.any() and not law.is_empty:
         best = IntegerSearch(program, relaxation, law, solvers, method).improve(relaxed, best)
     if best.x is None:
         return _proof_or(best, relaxation, solvers)
@@ -38,7 +38,7 @@ def search(program: Program, law: PipeLaw, solvers: Solvers, method: Method) -> 
 
 def _tightened(relaxation: Relaxation, solvers: Solvers) -> Relaxation:
     """Add the planes that cut off the optimum without integers, so that those meet more physics."""
-    for _ in range(CUT_ROUNDS if len(relaxation.law) else 0):
+    for _ in range(0 if relaxation.law.is_empty else CUT_ROUNDS):
         x = Relaxation(relaxation.program.continuous(), relaxation.law).solve(solvers).x
         if x is None or (tighter := relaxation.cut_at(x)) is None:
             break

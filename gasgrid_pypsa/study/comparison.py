@@ -9,6 +9,8 @@ from typing import Any
 
 from tabulate import tabulate
 
+from gasgrid_pypsa.io.spreadsheets import inert
+
 Figures = Mapping[str, Mapping[str, Any]]
 """What `summary` returns, by scenario."""
 
@@ -21,6 +23,10 @@ _SHOWN = {
     "gas_rationed": ("gas rationed [MWh]", ",.0f"),
     "gas_to_power": ("gas to power [MWh]", ",.0f"),
     "linepack_swing": ("linepack swing [MWh]", ",.0f"),
+    "power": ("greatest power [MW]", ",.1f"),
+    "power_bound": ("upper bound [MW]", ",.1f"),
+    "unserved_gas": ("firm gas unserved [MW]", ",.1f"),
+    "surplus_gas": ("surplus gas [MW]", ",.1f"),
 }
 
 
@@ -28,14 +34,15 @@ def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, ["scenario", "file", *_keys(figures)], lineterminator="\n")
     writer.writeheader()
-    writer.writerows({"scenario": _inert(name), "file": files[name], **row} for name, row in figures.items())
+    writer.writerows({"scenario": inert(name), "file": files[name], **row} for name, row in figures.items())
     return text.getvalue()
 
 
 def side_by_side(figures: Figures) -> str:
     rows = []
     for key in _keys(figures):
-        label, style = _SHOWN.get(key, (key.replace("_", " "), ",.6g"))
+        plain = (f"{key} [MW]", ",.1f") if key.startswith("power of ") else (key.replace("_", " "), ",.6g")
+        label, style = _SHOWN.get(key, plain)
         rows.append([label, *(_cell(row.get(key), style) for row in figures.values())])
     alignment = ["left"] + ["right"] * len(figures)
     return tabulate(rows, ["", *figures], colalign=alignment, disable_numparse=True) + "\n"
@@ -49,8 +56,3 @@ def _cell(value: Any, style: str) -> str:
     if value is None:
         return "-"
     return value if isinstance(value, str) else format(value, "z" + style)
-
-
-def _inert(name: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

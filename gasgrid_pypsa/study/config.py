@@ -29,6 +29,15 @@ class Solver(BaseModel):
     options: dict[str, bool | int | float | str] = Field(default={}, description="Passed on to this solver.")
 
 
+class Scenario(Settings):
+    """The settings in which a scenario differs from `solve`, and what else it may have of its own."""
+
+    data: str | None = Field(default=None, min_length=1, description="Its own folder of tables.")
+    adequacy: bool = Field(
+        default=False, description="Find the plants' greatest power, in place of the cheapest operation."
+    )
+
+
 class Config(BaseModel):
     """The config file of a study."""
 
@@ -38,16 +47,19 @@ class Config(BaseModel):
     rationing: dict[str, Price] = Field({}, description="Cost per MWh not served, by customer class.")
     solver: Solver = Solver()
     solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
-    scenarios: dict[str, Settings | None] = Field(
+    scenarios: dict[str, Scenario | None] = Field(
         min_length=1, description="Each scenario's name, with the settings in which it differs from `solve`."
     )
 
     def options(self, scenario: str) -> dict[str, Any]:
         """Return the keywords of `optimize` for a scenario, as plain JSON values."""
-        settings = self.scenarios[scenario] or self.solve
+        settings = self.scenario(scenario)
         solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
         given = {key: value for key, value in solver.items() if value}
-        return settings.model_dump(mode="json", exclude_defaults=True) | given
+        return settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "adequacy"}) | given
+
+    def scenario(self, name: str) -> Scenario:
+        return self.scenarios[name] or Scenario(**self.solve.model_dump())
 
 
 def load_config(path: Path) -> Config:
@@ -108,12 +120,14 @@ def _keys(content: Any) -> list[str]:
 
 def _scenarios(
     scenarios: Mapping[Any, Any], defaults: Settings, path: Path, faults: list[Fault]
-) -> dict[str, Settings | None]:
+) -> dict[str, Scenario | None]:
     shared = defaults.model_dump(exclude_unset=True)
     parsed = {}
     for name, own in scenarios.items():
         merged = shared | dict(own or {}) if isinstance(own, Mapping | None) else own
-        parsed[str(name)] = _section(Settings, merged, f"{path}, scenario {str(name)!r}", faults)
+        if isinstance(merged, dict) and isinstance(merged.get("data"), str | int) and merged["data"] != "":
+            merged["data"] = _data_folder(str(merged["data"]), path, faults)
+        parsed[str(name)] = _section(Scenario, merged, f"{path}, scenario {str(name)!r}", faults)
     faults += _name_faults(parsed, path)
     return parsed
 

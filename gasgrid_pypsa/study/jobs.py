@@ -6,13 +6,16 @@ import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.atomic import replacing
 from gasgrid_pypsa.study import comparison
 from gasgrid_pypsa.study.files import OUT_OF_DATE
 from gasgrid_pypsa.study.job_log import NoSolution
+
+if TYPE_CHECKING:
+    import pypsa
 
 
 def build(folder: Path, rationing: Mapping[str, float], network: Path) -> None:
@@ -23,8 +26,26 @@ def build(folder: Path, rationing: Mapping[str, float], network: Path) -> None:
     gg.write(n, network)
 
 
-def solve(network: Path, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
-    n = gg.read(network)
+def own_network(folder: Path, rationing: Mapping[str, float]) -> pypsa.Network:
+    """Read a scenario's own tables. They need not have every class that the study prices."""
+    n = gg.read(folder)
+    classes = set(n.loads.get("customer_class", ()))
+    gg.add_rationing(n, {name: price for name, price in rationing.items() if name in classes})
+    return n
+
+
+def adequacy(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    """`options` leave out what is a default of `optimize`, as linepack is."""
+    result = gg.adequacy(n, **{"linepack": True, **options})
+    if result.status != "ok":
+        raise NoSolution("\n  ".join(["no solution", *result.diagnosis]))
+    gg.write(result.network, solved)
+    weights = n.snapshot_weightings["stores"]
+    means = (weights @ result.power / weights.sum()).add_prefix("power of ")
+    _write(figures, json.dumps(result.summary.to_dict() | means.to_dict()))
+
+
+def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
     status, condition = gg.optimize(n, multi_investment_periods=n.has_periods, **options)
     if status != "ok":
         diagnosis = n.meta.get("gasgrid", {}).get("diagnosis", [])

@@ -46,6 +46,14 @@ def test_a_scenario_overrides_the_shared_settings(load, tmp_path):
     assert config.options("no") == {"method": "taylor", "directions": "binary", **solver}
 
 
+def test_a_scenario_may_have_its_own_tables_and_question(load, tmp_path):
+    (tmp_path / "other").mkdir()
+    config = load(GOOD + "  peak: {data: other, adequacy: true, linepack: false}\n")
+    assert (config.scenario("base").data, config.scenario("peak").data) == (None, str(tmp_path / "other"))
+    assert config.scenario("peak").adequacy
+    assert config.options("peak") == {"linepack": False}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -54,6 +62,7 @@ def test_a_scenario_overrides_the_shared_settings(load, tmp_path):
         (GOOD + "    method: best\n", "scenario 'base': method is 'best'"),
         (GOOD + "    directions: binary\n", "only with method 'taylor'"),
         (GOOD + "  other: exact\n", "scenario 'other': expected lines of 'key: value'"),
+        (GOOD + "    data: elsewhere\n", "data is 'elsewhere'; expected a folder"),
         (GOOD + "  base:\n", "line 4: key is 'base'.*line 3 has it too"),
         (GOOD + "  Base:\n", "more than letter case"),
         (GOOD + '  "a\\nb":\n', "one line of visible text"),

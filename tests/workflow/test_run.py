@@ -81,6 +81,8 @@ def test_the_example_tells_its_scenarios_apart(tmp_path):
     assert cost["transport"] * 1.01 < cost["exact-linepack"] < cost["exact-no-linepack"] / 1.01
     assert rationed["transport"] == pytest.approx(0, abs=1e-3)
     assert rationed["exact-no-linepack"] > rationed["exact-linepack"] + 100
+    plants = summary.loc["adequacy", ["power of Namur CCGT", "power of Petange CCGT"]]
+    assert plants.tolist() == pytest.approx([400, 255], abs=0.5)
     assert any(line.split() == summary.index.tolist() for line in done.stdout.splitlines())
     for name in ("exact-linepack", "exact-no-linepack"):
         assert gg.check(gg.read(tmp_path / "results" / summary.file[name])).ok

@@ -1,6 +1,6 @@
 rule build:
     input:
-        tables=plan.tables(),
+        tables=plan.tables.files(),
     output:
         network="resources/network.nc",
     log:
@@ -11,8 +11,8 @@ rule build:
         "../envs/gasgrid.yaml"
     params:
         # Functions keep Snakemake from reading braces in users' text as wildcards.
-        folder=lambda wildcards: plan.folder,
-        checksums=lambda wildcards: plan.checksums(),
+        folder=lambda wildcards: plan.tables.folder,
+        checksums=lambda wildcards: plan.tables.checksums(),
         rationing=lambda wildcards: plan.config.rationing,
     script:
         "../scripts/build.py"

@@ -14,5 +14,18 @@ wildcard_constraints:
     scenario="|".join(plan.scenarios),
 
 
+def network_files(wildcards):
+    """A scenario with tables of its own builds its network itself, which saves starting a job."""
+    own = plan.own_tables(wildcards.scenario)
+    return own.files() if own else rules.build.output.network
+
+
+def own_data(wildcards):
+    own = plan.own_tables(wildcards.scenario)
+    if own is None:
+        return None
+    return {"folder": own.folder, "checksums": own.checksums(), "rationing": plan.config.rationing}
+
+
 def for_each_scenario(patterns):
     return expand(patterns, scenario=list(plan.scenarios))

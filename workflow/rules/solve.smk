@@ -1,6 +1,6 @@
 rule solve:
     input:
-        network=rules.build.output.network,
+        network=network_files,
     output:
         solved="resources/solved/{scenario}.nc",
         figures="resources/solved/{scenario}.json",
@@ -13,5 +13,7 @@ rule solve:
     params:
         name=lambda wildcards: plan.scenarios[wildcards.scenario],
         options=lambda wildcards: plan.config.options(plan.scenarios[wildcards.scenario]),
+        own_data=own_data,
+        adequacy=lambda wildcards: plan.scenario(wildcards.scenario).adequacy,
     script:
         "../scripts/solve.py"

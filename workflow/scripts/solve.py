@@ -3,10 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+import gasgrid_pypsa as gg
 from gasgrid_pypsa.study import jobs
 from gasgrid_pypsa.study.job_log import logged
 
 job: Any = globals()["snakemake"]
 
 with logged(job.log[0], f"Solving {job.params.name!r}"):
-    jobs.solve(Path(job.input.network), job.params.options, Path(job.output.solved), Path(job.output.figures))
+    own = job.params.own_data
+    n = jobs.own_network(Path(own["folder"]), own["rationing"]) if own else gg.read(job.input[0])
+    solve = jobs.adequacy if job.params.adequacy else jobs.solve
+    solve(n, job.params.options, Path(job.output.solved), Path(job.output.figures))

@@ -51,4 +51,15 @@ def define_pipe_variables(c: Context) -> PipeVariables:
         c.add_constraints("Pipe-boost", [(1, raised), (-1, inlet), (-1, boost)], "=", 0, boosted)
         c.add_constraints("Pipe-boost_max", [(1, boost), (1 - pipes.boost_max, inlet)], "<=", 0, boosted)
         inlet = raised.where(c.dense(boosted), inlet)
-    return PipeVariables(c.variable("Link-p", pipes), inlet, outlet)
+    return PipeVariables(_driven_flow(c), inlet, outlet)
+
+
+def _driven_flow(c: Context) -> linopy.Variable:
+    """The flow q, or for an active pipe the helper v ≥ q that its pressure rise stands for."""
+    pipes = c.grid.pipes
+    flow, active = c.variable("Link-p", pipes), pipes.exists & pipes.is_active_pipe
+    if not active.any():
+        return flow
+    helper = c.add_variables("Pipe-helper_flow", active, lower=0)
+    c.add_constraints("Pipe-active_law", [(1, flow), (-1, helper)], "<=", 0, active)
+    return helper.where(c.dense(active), flow)

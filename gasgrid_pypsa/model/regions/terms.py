@@ -86,6 +86,8 @@ def inflows(c: Context, ports: pd.DataFrame) -> Terms:
             variables = {"s": gain, "loss": -0.5}
         elif component == "StorageUnit":
             variables = {"p_dispatch": gain, "p_store": -gain}
+        elif component == "Link" and port == "1":  # an output curve has a variable of its own
+            variables = {"p": np.where(variable_labels(c, "Link-p1", names) == -1, gain, 0.0), "p1": -1.0}
         for attribute, factor in variables.items():
             labels = variable_labels(c, f"{component}-{attribute}", names)
             parts.append(Terms.of(labels).times(factor).into(positions))

@@ -35,7 +35,7 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
 
     The start is at rest and not the guess, whose loop flows are arbitrary.
     """
-    if not len(law):
+    if law.is_empty:
         return solve_linear(p, solvers)
     moves, penalty, raises, calm = Moves.of(p, law), first_penalty(p, law), 0, 0
     x, last, best = law.at_rest(p.lower, p.upper), None, Solution("iteration_limit")
@@ -59,7 +59,7 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
             best = Solution("iteration_limit", x, objective=cost)
         if calm >= 2 and _settled(law, x):
             return _priced(p, law, solvers, x, visited, penalty)
-        if calm >= 2 and (tangent.breach(last.x) > LAW_TOLERANCE * law.residual_scale).any():
+        if calm >= 2 and (tangent.breach(last.x) > LAW_TOLERANCE * tangent.size).any():
             if (raises := raises + 1) > MOST_PENALTY_RAISES:
                 return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
             penalty, calm = 10 * penalty, 0
@@ -84,7 +84,7 @@ def _priced(
         [at - radius, at + radius], p.lower[moves.columns], p.upper[moves.columns]
     )
     here = box.matrix[tangent.rows][:, : len(x)] @ x
-    give = tangent.scale * LAW_TOLERANCE * law.residual_scale
+    give = tangent.scale * LAW_TOLERANCE * tangent.size
     row_lower[tangent.rows], row_upper[tangent.rows] = here - give, here + give
     box = replace(box, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
     prices = solve_linear(box, solvers.for_last_step()).within(p)
@@ -93,4 +93,5 @@ def _priced(
 
 def _settled(law: PipeLaw, x: np.ndarray) -> bool:
     """Say if the law holds on the scale of each pipe's own flow, however short the pipe."""
-    return law.holds(x) and bool((abs(law.residual(x)) <= LAW_TOLERANCE * law.residual_scale).all())
+    close = bool((abs(law.residual(x)) <= LAW_TOLERANCE * law.residual_scale).all())
+    return close and law.holds(x) and law.curves.holds(x, LAW_TOLERANCE)

@@ -26,7 +26,7 @@ PHASE_ONE_SHARE = 0.7
 
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
-    linear = without_curvature(p, [guess])
+    linear = without_curvature(law.curves.enveloped(p), [guess])
     milp = _phase_one(linear, law)
     first = solve_linear(
         milp, solvers.for_share(PHASE_ONE_SHARE), _first_directions(milp, linear, law, solvers)
@@ -49,7 +49,7 @@ def _phase_one(p: Program, law: PipeLaw) -> Program:
     """
     count, y = len(law), p.shape[1] + np.arange(len(law))
     p = p.with_columns(sp.csr_array((p.shape[0], count)), law.reverse_max == 0, 1, 0)
-    p = replace(p, integer=np.append(p.integer[:-count], np.ones(count, bool)))
+    p = replace(p, integer=np.append(p.integer[: p.shape[1] - count], np.ones(count, bool)))
     size, most = p.shape[1], np.maximum(law.forward_max, law.reverse_max)
     p = p.with_rows(sparse_rows(size, (1, law.flow), (-law.forward_max, y)), -np.inf, 0)
     p = p.with_rows(sparse_rows(size, (1, law.flow), (-law.reverse_max, y)), -law.reverse_max, np.inf)

@@ -1,0 +1,205 @@
+"""A copy of a network in which only the gas side limits the plants."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
+from gasgrid_pypsa.components.columns import given, per_name, put
+from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
+from gasgrid_pypsa.reporting.summary import POWER_CARRIERS, RATIONING_CARRIERS
+
+logger = logging.getLogger(__name__)
+
+SOURCES = ("Generator", "Store", "StorageUnit")
+_RAMPS = ("ramp_limit_up", "ramp_limit_down")
+
+
+@dataclass(frozen=True)
+class GasSide:
+    """Every Load of `n` can be rationed. The Generators in `vents` take supply that has nowhere to go."""
+
+    n: pypsa.Network
+    buses: pd.Index
+    plants: pd.Index
+    sources: list[tuple[str, str]]
+    """The component and name of all that puts gas into the grid."""
+    vents: pd.Index
+
+    @classmethod
+    def of(
+        cls, original: pypsa.Network, grid: Grid, plants: Iterable[str] | None, interruptible: Iterable[str]
+    ) -> GasSide:
+        n = _copied(original)
+        buses = n.buses.index[n.buses.carrier.isin(grid.buses.carrier.to_numpy())]
+        chosen, classes = _plants(n, buses, plants), list(interruptible)
+        _refuse([*_class_faults(n, buses, classes), *_network_faults(n, buses)])
+        _remove_the_rest(n, buses, classes)
+        _refuse(list(_size_faults(n)))
+        _warn_of_other_links(n, buses, chosen)
+        _free_operation(n, chosen)
+        _drop_costs(n, buses)
+        sources = _sources(n, buses)
+        return cls(n, buses, chosen, sources, _add_slack(n, buses))
+
+
+def _copied(n: pypsa.Network) -> pypsa.Network:
+    """Copy all but the model of an earlier solve, which may hold a solver that cannot be copied."""
+    return copy.deepcopy(n, {id(n._model): None})
+
+
+def _refuse(faults: list[Fault]) -> None:
+    if faults:
+        raise InputError(faults)
+
+
+def _plants(n: pypsa.Network, buses: pd.Index, names: Iterable[str] | None) -> pd.Index:
+    links = n.links[n.links.bus0.isin(buses) & ~n.links.bus1.isin(buses)]
+    if names is None:
+        return links.index[links.bus1.map(n.buses.carrier).isin(POWER_CARRIERS)]
+    chosen = pd.Index(list(dict.fromkeys(names)), dtype=object, name="name")
+    expected = "a Link from a gas bus to a bus of another carrier"
+    unknown = chosen.difference(links.index)
+    _refuse([Fault("Adequacy", "", "plants", k, expected + suggestion(k, links.index)) for k in unknown])
+    return chosen
+
+
+def _class_faults(n: pypsa.Network, buses: pd.Index, classes: list[str]) -> Iterator[Fault]:
+    known = sorted(set(columns.text(n, "Load", "customer_class")[n.loads.bus.isin(buses)]) - {""})
+    for name in classes:
+        if name not in known:
+            expected = f"a gas Load's customer_class, of {known}{suggestion(name, known)}"
+            yield Fault("Adequacy", "", "interruptible", name, expected)
+
+
+def _network_faults(n: pypsa.Network, buses: pd.Index) -> Iterator[Fault]:
+    if buses.empty:
+        yield Fault("Network", "", "", None, "a gas grid, of buses with pressure limits")
+    hours = n.snapshot_weightings["stores"]
+    for snapshot, value in hours[~(hours > 0)].items():
+        yield Fault("Snapshot", str(snapshot), "stores weighting", value, "its duration in hours, above 0")
+
+
+def _size_faults(n: pypsa.Network) -> Iterator[Fault]:
+    expected = "false, since adequacy weighs no costs; see n.optimize.fix_optimal_capacities"
+    for component in (*SOURCES, "Link", "Process"):
+        table = n.c[component].static
+        for column, flags in table.filter(like="_nom_extendable").items():
+            yield from (
+                Fault(component, name, column, True, expected) for name in table.index[flags & table.active]
+            )
+
+
+def _ports(table: pd.DataFrame) -> pd.DataFrame:
+    return table.filter(regex=r"^bus\d*$")
+
+
+def _remove_the_rest(n: pypsa.Network, buses: pd.Index, interruptible: list[str]) -> None:
+    """Keep what stands at a gas bus, but no shedding, no interruptible Load and no gas made from power."""
+    shedding = n.generators.carrier.isin(RATIONING_CARRIERS)
+    unwanted = {
+        "Generator": shedding,
+        "Load": columns.text(n, "Load", "customer_class").isin(interruptible),
+        "Link": n.links.bus0.map(n.buses.carrier).isin(POWER_CARRIERS) & ~n.links.bus0.isin(buses),
+    }
+    used = set(buses)
+    for component in sorted(n.one_port_components | n.branch_components):
+        ports = _ports(n.c[component].static)
+        gone = ~ports.isin(buses).any(axis=1) | unwanted.get(component, False)
+        used.update(ports[~gone].to_numpy().ravel())
+        n.remove(component, ports.index[gone])
+    n.remove("Bus", n.buses.index.difference(list(used)))
+    n.remove("GlobalConstraint", n.global_constraints.index)
+
+
+def _warn_of_other_links(n: pypsa.Network, buses: pd.Index, plants: pd.Index) -> None:
+    links = n.links[n.links.active].drop(plants, errors="ignore")
+    users = links.index[links.bus0.isin(buses) & ~links.bus1.isin(buses)]
+    if len(users := users[anywhere(given(n, "Link", "p_set", users).isnull())]):
+        logger.warning("Links %s use gas but are no plants. Only a p_set makes that firm.", name_some(users))
+    if len(makers := links.index[~links.bus0.isin(buses)]):
+        logger.warning("Links %s count as gas sources whose own supply has no limit.", name_some(makers))
+
+
+def _free_operation(n: pypsa.Network, plants: pd.Index) -> None:
+    """Ask what is available: drop commitment and ramps, and the plants' set points and least loads."""
+    for component in ("Generator", "Link", "Process"):
+        table = n.c[component].static
+        loose = table.index[table.committable & ~anywhere(given(n, component, "p_min_pu", table.index) < 0)]
+        _set(n, component, "p_min_pu", loose.union(plants) if component == "Link" else loose, 0.0)
+        table[["committable", "maintainable"]] = False
+        for column in _RAMPS:
+            _set(n, component, column, table.index, np.nan)
+    _set(n, "Link", "p_set", plants, np.nan)
+
+
+def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:
+    """Drop the costs that bring variables of their own, and the regions of other carriers."""
+    costs = [("Bus", cost_column(flow, scope)) for flow in FLOWS for scope in ("bus", "region")]
+    for component, column in [("Link", "transport_cost"), *costs]:
+        n.c[component].static.drop(columns=column, errors="ignore", inplace=True)
+        n.c[component].dynamic.pop(column, None)
+    others = n.buses.index.difference(buses)
+    for column in {*n.buses.columns, *n.c["Bus"].dynamic}:
+        if column in REGIONAL or column.startswith(CARRIER_SHARE):
+            is_text = column in REGIONAL and REGIONAL[column].type == "str"
+            _set(n, "Bus", column, others, "" if is_text else np.nan)
+    n.snapshot_weightings["objective"] = n.snapshot_weightings["stores"]
+    n.investment_period_weightings["objective"] = 1.0
+
+
+def _sources(n: pypsa.Network, buses: pd.Index) -> list[tuple[str, str]]:
+    found = {kind: n.c[kind].static.index.difference(companions(n, kind), sort=False) for kind in SOURCES}
+    found["Generator"] = found["Generator"][n.generators.sign[found["Generator"]] > 0]
+    found["Link"] = n.links.index[~n.links.bus0.isin(buses)]
+    return [(component, name) for component, names in found.items() for name in names]
+
+
+def _add_slack(n: pypsa.Network, buses: pd.Index) -> pd.Index:
+    """Let demand go unserved, forced supply go unused, and the other carriers' buses take or give any power."""
+    wells, loads = n.generators.index, n.loads.index
+    least, fixed, total = (given(n, "Generator", key, wells) for key in ("p_min_pu", "p_set", "e_sum_min"))
+    feeding = given(n, "Load", "p_set", loads) * given(n, "Load", "sign", loads) > 0
+    forced = [
+        *n.generators.bus[anywhere((least > 0) | (fixed > 0) | (total > 0))],
+        *n.loads.bus[anywhere(feeding)],
+    ]
+    n.loads["rationing_price"] = 1.0
+    n.c["Load"].dynamic.pop("rationing_price", None)
+    _add_generators(n, n.buses.index.difference(buses), "outside", p_min_pu=-1.0)
+    return _add_generators(n, pd.Index(forced).unique(), "surplus", sign=-1.0)
+
+
+def _add_generators(n: pypsa.Network, buses: pd.Index, carrier: str, **values: float) -> pd.Index:
+    names = pd.Index([f"{bus} ({carrier})" for bus in buses], dtype=object)
+    taken = names.intersection(n.generators.index)
+    _refuse(
+        [Fault("Generator", name, "name", name, "another name; adequacy takes this one") for name in taken]
+    )
+    if len(names):
+        n.add("Carrier", pd.Index([carrier]).difference(n.carriers.index))
+        n.add(
+            "Generator",
+            names,
+            bus=buses.to_numpy(),
+            carrier=carrier,
+            p_nom=np.inf,
+            marginal_cost=1.0,
+            **values,
+        )
+    return names
+
+
+def _set(n: pypsa.Network, component: str, column: str, names: pd.Index, value: float | str) -> None:
+    if len(names):
+        put(n, component, column, per_name([value] * len(names), names))

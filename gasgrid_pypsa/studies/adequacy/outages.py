@@ -1,0 +1,148 @@
+"""What can fail, and what its failure takes out of the problem."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+import xarray as xr
+from scipy.sparse.csgraph import breadth_first_order
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.companions import companions, store_names
+from gasgrid_pypsa.components.grid import anywhere, gas_links, link_exists
+from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.solve.program import columns_of
+from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
+from gasgrid_pypsa.studies.adequacy.problem import Problem
+
+Part: TypeAlias = tuple[str, str]
+"""A component and its name."""
+Names: TypeAlias = str | Iterable[str]
+Outages: TypeAlias = bool | Mapping[str, Names] | Iterable[Names]
+
+_PREFIXES = {"Link": ("Link", "Pipe"), "linepack": ("Store", "Pipe")}
+"""How the names of a part's variables and constraints begin, where that is not just its component."""
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The rows that lapse and the columns that become 0. So a pipe ties no pressures and holds no gas."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def applied_to(self, problem: Problem) -> Problem:
+        p, law = problem.program, problem.law
+        row_lower, row_upper, lower, upper = (v.copy() for v in (p.row_lower, p.row_upper, p.lower, p.upper))
+        row_lower[self.rows], row_upper[self.rows] = -np.inf, np.inf
+        lower[self.columns] = upper[self.columns] = 0.0
+        program = replace(p, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+        return replace(problem, program=program, law=law.only(~np.isin(law.flow, self.columns)))
+
+
+def outage_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
+    """Name each outage and find its parts. True is each gas Link and each source in turn."""
+    singles = [("Link", name) for name in gas_links(side.n).index] + side.sources
+    known = _by_name([*singles, *(("Link", name) for name in side.n.links.index)])
+    if isinstance(outages, bool):
+        chosen = set(_existing(side, singles)) if outages else set()
+        return {name: [part] for name, part in known.items() if part in chosen}
+    if isinstance(outages, Mapping):
+        sets = {str(label): as_list(names) for label, names in outages.items()}
+    else:
+        lists = [as_list(names) for names in ([outages] if isinstance(outages, str) else outages)]
+        sets = {" + ".join(names): names for names in lists}
+    expected = "the name of a Link or source at a gas bus"
+    faults = [
+        Fault("Adequacy", "", "outages", name, expected + suggestion(name, known, cutoff=0.4))
+        for names in sets.values()
+        for name in names or [""]
+        if name not in known
+    ]
+    if faults:
+        raise InputError(faults)
+    return {label: [known[name] for name in names] for label, names in sets.items()}
+
+
+def as_list(names: Names) -> list[str]:
+    return [str(names)] if isinstance(names, str | int) else [str(name) for name in names]
+
+
+def _by_name(parts: list[Part]) -> dict[str, Part]:
+    """A name that two components share gets the component after it."""
+    parts = list(dict.fromkeys(parts))
+    counts = Counter(name for _, name in parts)
+    return {name if counts[name] == 1 else f"{name} ({kind})": (kind, name) for kind, name in parts}
+
+
+def _existing(side: GasSide, parts: list[Part]) -> Iterable[Part]:
+    for kind in dict(parts):
+        names = pd.Index([name for other, name in parts if other == kind])
+        exists = link_exists(side.n, names) if kind == "Link" else columns.active(side.n, kind, names)
+        yield from ((kind, name) for name in names[anywhere(exists)])
+
+
+def locate(c: Context, sets: Mapping[str, list[Part]]) -> list[Outage]:
+    """Find each outage's rows and columns, those of a pipe's linepack Stores too."""
+    model, stores = c.model, set(companions(c.n, "Store"))
+    constraints = _labels_by_name({name: each.labels for name, each in model.constraints.items()})
+    variables = _labels_by_name({name: each.labels for name, each in model.variables.items()})
+    rows = pd.Index(model.constraints.label_index.clabels)
+    found = []
+    for parts in sets.values():
+        links = pd.Index([name for kind, name in parts if kind == "Link"])
+        parts = parts + [("linepack", name) for name in store_names(links) if name in stores]
+        keys = [(prefix, name) for kind, name in parts for prefix in _PREFIXES.get(kind, (kind,))]
+        found.append(
+            Outage(rows.get_indexer(_gather(constraints, keys)), columns_of(model, _gather(variables, keys)))
+        )
+    return found
+
+
+def _labels_by_name(families: Mapping[str, xr.DataArray]) -> dict[Part, list[np.ndarray]]:
+    found: dict[Part, list[np.ndarray]] = {}
+    for family, labels in families.items():
+        if "name" in labels.dims:
+            for name, own in zip(labels.indexes["name"], labels.transpose("name", ...).data, strict=True):
+                found.setdefault((family.partition("-")[0], name), []).append(np.ravel(own))
+    return found
+
+
+def _gather(labels: Mapping[Part, list[np.ndarray]], keys: list[Part]) -> np.ndarray:
+    found = np.concatenate([np.zeros(0, int), *(own for key in keys for own in labels.get(key, []))])
+    return found[found != -1]
+
+
+def cut_off(side: GasSide, sets: Mapping[str, list[Part]]) -> list[list[str]]:
+    """Name the buses that each outage leaves without a path from any source."""
+    arcs, size = _arcs(side), len(side.buses) + 1
+
+    def reached(parts: list[Part]) -> np.ndarray:
+        left = arcs[~arcs.index.isin(parts)]
+        graph = sp.csr_array((np.ones(len(left)), (left.start, left.end)), shape=(size, size))
+        return breadth_first_order(graph, size - 1, return_predecessors=False)
+
+    intact = reached([])
+    return [side.buses[np.setdiff1d(intact, reached(parts))].tolist() for parts in sets.values()]
+
+
+def _arcs(side: GasSide) -> pd.DataFrame:
+    """List the ways that gas can take, by part. One more node, the last, stands for all sources."""
+    n, outside = side.n, len(side.buses)
+    links = n.links[n.links.bus1.isin(side.buses) & anywhere(link_exists(n, n.links.index))]
+    two_way = links[anywhere(columns.given(n, "Link", "p_min_pu", links.index) < 0)]
+    wells = [part for part in _existing(side, side.sources) if part[0] != "Link"]
+    parts = [*(("Link", name) for name in (*links.index, *two_way.index)), *wells]
+    starts = [*links.bus0, *two_way.bus1, *[None] * len(wells)]
+    ends = [*links.bus1, *two_way.bus0, *(n.c[kind].static.bus[name] for kind, name in wells)]
+    nodes = {
+        key: side.buses.get_indexer(at) % (outside + 1) for key, at in (("start", starts), ("end", ends))
+    }
+    return pd.DataFrame(nodes, pd.Index(parts, tupleize_cols=False))

@@ -1,0 +1,157 @@
+"""The adequacy problem as matrices, which an outage changes without a new model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.plants import read_plants
+from gasgrid_pypsa.model.gas.plants import OUTPUT
+from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.model.regions.terms import dense, variable_labels
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import FEASIBILITY
+from gasgrid_pypsa.solve.methods import method_for
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, columns_of
+from gasgrid_pypsa.solve.search import search
+from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
+
+FIRM_WEIGHT = 1e3
+"""A MW of firm gas counts as this many MW of power. Where even that trades one for the other, see `solve`."""
+NOISE = 1e-6
+"""Less than this share of a usual flow is a solver's tolerance, and is reported as 0."""
+
+
+class Quantity(NamedTuple):
+    """factor · x[column] over snapshot and name. The factor is 0 where a component does not exist."""
+
+    columns: np.ndarray
+    factors: np.ndarray
+
+    @classmethod
+    def of(cls, built: Built, labels: np.ndarray, factors: np.ndarray | float = 1.0) -> Quantity:
+        exists = labels != -1
+        return cls(
+            np.where(exists, columns_of(built.context.model, labels), 0), np.where(exists, factors, 0.0)
+        )
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self.factors * x[self.columns])
+
+    def energy(self, hours: np.ndarray, size: int) -> np.ndarray:
+        """Return the coefficients of its sum over names and time."""
+        return np.bincount(self.columns.ravel(), (self.factors * hours[:, None]).ravel(), size).astype(float)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Muñoz et al.'s eqs. 8 to 16, in which firm demand and least supply give way only if they must."""
+
+    program: Program
+    law: PipeLaw
+    settings: Settings
+    solvers: Solvers
+    hours: np.ndarray
+    flow: float
+    """A usual flow of the grid, which sets the scale of what is too small to count."""
+    power: Quantity
+    unserved: Quantity
+    surplus: Quantity
+
+    @classmethod
+    def of(cls, side: GasSide, built: Built, solvers: Solvers) -> Problem:
+        c, law = built.context, PipeLaw.of(built)
+        fuel, p1 = (variable_labels(c, name, side.plants) for name in ("Link-p", OUTPUT))
+        efficiency = dense(c, read_plants(c.n, side.plants).efficiency).to_numpy()
+        power = Quantity.of(built, np.where(p1 == -1, fuel, p1), np.where(p1 == -1, efficiency, -1.0))
+        unserved, surplus = (
+            Quantity.of(built, variable_labels(c, "Generator-p", names))
+            for names in (companions(c.n, "Generator"), side.vents)
+        )
+        program = Program.of(c.model)
+        program = replace(program, curvature=np.zeros(program.shape[1]))
+        sizes = np.append(c.n.generators.p_nom[companions(c.n, "Generator")], c.n.links.p_nom[side.plants])
+        flow = float(np.median(sizes[sizes > 0])) if sizes.any() else law.usual_flow
+        return cls(program, law, c.settings, solvers, c.horizon.hours, flow, power, unserved, surplus)
+
+    @property
+    def noise(self) -> float:
+        return NOISE * self.flow
+
+    @property
+    def weight(self) -> float:
+        return FIRM_WEIGHT if self.power.factors.any() else 1.0
+
+    @property
+    def shortfall(self) -> np.ndarray:
+        """The coefficients of the MWh of unserved and surplus gas."""
+        size = self.program.shape[1]
+        return self.unserved.energy(self.hours, size) + self.surplus.energy(self.hours, size)
+
+    @property
+    def cost(self) -> np.ndarray:
+        return self.weight * self.shortfall - self.power.energy(self.hours, self.program.shape[1])
+
+    def solve(self) -> Solution:
+        """Serve firm demand first, and the plants with what is left.
+
+        A solution without shortfall needs no more. Any other is held against the least shortfall
+        that there is without regard to power.
+        """
+        solvers, shortfall, tolerance = self.solvers.started(), self.shortfall, self.noise * self.hours.sum()
+        weighted = replace(self.program, cost=self.cost)
+        found = self._search(weighted, solvers)
+        if found.x is None or self.weight == 1 or shortfall @ found.x <= tolerance:
+            return found
+        least = self._search(replace(weighted, cost=shortfall), solvers)
+        if least.x is None or shortfall @ found.x <= least.objective * (1 + NOISE) + tolerance:
+            return found
+        capped = weighted.with_rows(sp.csr_array(shortfall[None]), -np.inf, least.objective + tolerance / 2)
+        found = self._search(capped, solvers).within(weighted)
+        if found.x is None:
+            return Solution("iteration_limit", least.x, objective=weighted.objective(least.x))
+        return found
+
+    def _search(self, program: Program, solvers: Solvers) -> Solution:
+        found = search(program, self.law, solvers, method_for(self.settings))
+        if found.x is not None and (program.violation(found.x) > FEASIBILITY or not self.law.holds(found.x)):
+            return Solution("imprecise")
+        return found
+
+    def read(self, quantity: Quantity, solution: Solution) -> np.ndarray:
+        """Return MW by snapshot and name, or NaN without a solution."""
+        if solution.x is None:
+            return np.full(quantity.columns.shape, np.nan)
+        values = quantity.at(solution.x)
+        return np.where(abs(values) <= self.noise, 0.0, values)
+
+    def figures(self, solution: Solution) -> dict[str, object]:
+        """Return the totals in MW as means over time, and how far they can be trusted."""
+        quantities = {"power": self.power, "unserved_gas": self.unserved, "surplus_gas": self.surplus}
+        means = {
+            key: np.nan
+            if solution.x is None
+            else np.average(self.read(q, solution).sum(1), weights=self.hours)
+            for key, q in quantities.items()
+        }
+        doubt = (solution.objective - solution.bound) / self.hours.sum() if solution.x is not None else np.nan
+        proven = doubt <= PROVEN_GAP * sum(means.values()) + self.weight * self.noise
+        return means | {
+            "power_bound": means["power"] + (doubt if self.power.factors.any() else 0.0),
+            "result_kind": _kind(solution, proven),
+            "max_pressure_error": np.nan if solution.x is None else self.law.error(solution.x),
+        }
+
+
+def _kind(solution: Solution, proven: bool) -> str:
+    if solution.x is None:
+        return f"no solution ({solution.condition})"
+    if proven:
+        return "proven optimum"
+    return "local optimum" if solution.condition == "optimal" else "feasible"

@@ -1,0 +1,163 @@
+"""`adequacy`: from a network to the power that its gas grid can feed."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.components.companions import RATIONING, companions
+from gasgrid_pypsa.components.plants import curve_of, piecewise_links, read_plants
+from gasgrid_pypsa.components.results import clear_all_results
+from gasgrid_pypsa.components.validation import validated_grid
+from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.model.regions.terms import variable_labels
+from gasgrid_pypsa.settings import EXACT_METHODS
+from gasgrid_pypsa.solve.diagnosis import diagnose
+from gasgrid_pypsa.solve.optimize import HEADLINES, build
+from gasgrid_pypsa.solve.options import Request, parse_request
+from gasgrid_pypsa.solve.outcome import record_outcome
+from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
+from gasgrid_pypsa.studies.adequacy.binding import binding_limits
+from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
+from gasgrid_pypsa.studies.adequacy.outages import Names, Outages, Part, as_list, cut_off, locate, outage_sets
+from gasgrid_pypsa.studies.adequacy.problem import Problem, Quantity
+from gasgrid_pypsa.studies.adequacy.result import Adequacy
+from gasgrid_pypsa.studies.adequacy.screen import ranked, screen
+
+logger = logging.getLogger(__name__)
+
+
+def adequacy(
+    n: pypsa.Network,
+    snapshots: Sequence[Any] | pd.Index | None = None,
+    *,
+    plants: Names | None = None,
+    interruptible: Names = (),
+    linepack: bool = False,
+    outages: Outages = False,
+    cores: int = 1,
+    **keywords: Any,
+) -> Adequacy:
+    """Find the greatest power of the gas-fired plants once firm gas demand is served (Muñoz et al.).
+
+    The power grid and all costs are left out, and `n` is not changed. `plants` names Links, by default
+    all from gas to power. Every gas Load is firm unless its `customer_class` is `interruptible`.
+    Without `linepack` each snapshot is a steady state; with it the greatest energy is found.
+
+    `outages` is True for each pipe, compressor and source in turn, or a list or dict of sets of names.
+    They are solved in `cores` processes; a script that asks for several needs a `__main__` guard.
+    `keywords` are the settings and solver options of `optimize`, for an exact method.
+    """
+    request = _parse(n, cores, {"linepack": linepack, **keywords})
+    grid = validated_grid(n, request.settings)
+    side = GasSide.of(n, grid, None if plants is None else as_list(plants), as_list(interruptible))
+    sets = outage_sets(side, outages)
+    built = _build(side, snapshots, request)
+    problem = Problem.of(side, built, request.solvers)
+    solution = problem.solve()
+    tables = _tables(side, built, problem, solution)
+    if solution.x is None:
+        screened = _screened(side, built.context, problem, {}, 1, np.nan)
+        return Adequacy("warning", **tables, **screened, diagnosis=_explain(built, problem, solution))
+    _write_solution(built.context, solution, request)
+    _log_shortfall(tables["summary"])
+    screened = _screened(side, built.context, problem, sets, cores, tables["summary"].power)
+    return Adequacy("ok", **tables, **screened)
+
+
+def _parse(n: pypsa.Network, cores: int, keywords: dict[str, Any]) -> Request:
+    if not isinstance(n, pypsa.Network):
+        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
+    request = parse_request({"multi_investment_periods": n.has_periods, **keywords})
+    faults = []
+    if not request.settings.is_exact:
+        expected = f"one of {', '.join(EXACT_METHODS)}, since the others' power may not be there"
+        faults.append(Fault("Adequacy", "", "method", request.settings.method, expected))
+    if not isinstance(cores, int) or cores < 1:
+        faults.append(Fault("Adequacy", "", "cores", cores, "a whole number, at least 1"))
+    if n.has_scenarios:
+        faults.append(Fault("Network", "", "", None, "no scenarios; take each with n.get_scenario"))
+    if faults:
+        raise InputError(faults)
+    return request
+
+
+def _build(side: GasSide, snapshots: Sequence[Any] | pd.Index | None, request: Request) -> Built:
+    if len(names := side.plants.intersection(piecewise_links(side.n))):
+        expected = "a number, a series, or an output curve, for adequacy"
+        raise InputError(Fault("Link", name, "efficiency", "piecewise", expected) for name in names)
+    if len(names := side.plants[np.isinf(side.n.links.p_nom[side.plants])]):
+        raise InputError(Fault("Link", name, "p_nom", np.inf, "the size of the plant") for name in names)
+    if side.n.generators.empty and side.n.loads.empty:
+        raise InputError("The gas grid has no Load, no Generator and no plant")
+    clear_all_results(side.n, np.arange(len(side.n.snapshots)))
+    built = build(side.n, snapshots, request)
+    refuse_unsupported(built.context.model, request.settings.method)
+    return built
+
+
+def _tables(side: GasSide, built: Built, problem: Problem, solution: Solution) -> dict[str, Any]:
+    c, plants = built.context, side.plants.rename("plant")
+    snapshots = c.n.snapshots[c.horizon.positions]
+    fuel = Quantity.of(built, variable_labels(c, "Link-p", side.plants))
+    loads = companions(c.n, "Generator").str.removesuffix(f" {RATIONING}").rename("load")
+    shown = [*side.sources, *(("Link", name) for name in c.n.links.index[c.n.links.bus1.isin(side.buses)])]
+    return {
+        "summary": pd.Series({"method": c.settings.method} | problem.figures(solution), dtype=object),
+        "p_nom": pd.Series(_full_output(c.n, side.plants), plants, name="p_nom"),
+        "power": pd.DataFrame(problem.read(problem.power, solution), snapshots, plants),
+        "gas": pd.DataFrame(problem.read(fuel, solution), snapshots, plants),
+        "unserved_gas": pd.DataFrame(problem.read(problem.unserved, solution), snapshots, loads),
+        "binding": binding_limits(c, problem, solution, shown),
+        "network": c.n,
+    }
+
+
+def _full_output(n: pypsa.Network, names: pd.Index) -> np.ndarray:
+    plants = read_plants(n, names)
+    most = curve_of(plants).output_range(0, plants.top)[1]
+    return np.asarray(most.max("snapshot") if "snapshot" in most.dims else most)
+
+
+def _screened(
+    side: GasSide, c: Context, problem: Problem, sets: dict[str, list[Part]], cores: int, intact_power: float
+) -> dict[str, pd.DataFrame]:
+    cases = screen(problem, locate(c, sets), cores) if sets else []
+    table = pd.DataFrame([case.figures for case in cases], pd.Index(list(sets), dtype=object, name="outage"))
+    table["cut_off"] = [", ".join(buses) for buses in cut_off(side, sets)]
+    intact = pd.DataFrame(0.0, c.n.snapshots[c.horizon.positions], side.plants.rename("plant"))
+    power = {name: intact + case.power for name, case in zip(sets, cases, strict=True)}
+    return {
+        "outages": ranked(table, intact_power, problem.noise),
+        "outage_power": pd.concat(power or {"": intact.iloc[:0]}, names=["outage"]),
+    }
+
+
+def _write_solution(c: Context, solution: Solution, request: Request) -> None:
+    assign_solution(c.model, solution)
+    c.n.optimize.assign_solution()
+    c.n.optimize.assign_duals(request.assign_all_duals)
+    c.n.optimize.post_processing()
+    record_outcome(c.n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
+
+
+def _log_shortfall(summary: pd.Series) -> None:
+    if summary.unserved_gas > 0:
+        logger.warning("Even the intact grid leaves %.4g MW of firm gas unserved.", summary.unserved_gas)
+    if summary.surplus_gas > 0:
+        logger.warning("Even the intact grid cannot take %.4g MW of its least supply.", summary.surplus_gas)
+
+
+def _explain(built: Built, problem: Problem, failed: Solution) -> list[str]:
+    lines = [HEADLINES.get(failed.condition, f"The solver stopped without a solution ({failed.condition}).")]
+    if failed.condition not in ("time_limit", "unbounded"):
+        lines += diagnose(built, problem.program, problem.law, problem.solvers.started())
+    logger.error("\n  ".join(lines))
+    return lines
