@@ -24,7 +24,7 @@ def add_plant(n, bus, name="plant", p_nom=1000.0, **more):
 
 def fork():
     """Illustrative. `main` and `spare` carry 400 and 200 MW to `b`, and `branch` serves a village."""
-    n = gas_network({"a": (50, 50), "b": (30, 50), "c": (10, 50)})
+    n = gas_network({"a": (50, 50), "b": (30, 50), "c": (10, 60)})
     gg.add_pipes(n, ["main", "spare", "=branch"], "a", ["b", "b", "c"], weymouth=[10.0, 5.0, 10.0])
     supply(n, "a", p_nom=1000.0)
     demand(n, "b", 250.0)
@@ -146,7 +146,7 @@ def test_outages_of_a_mesh_with_linepack_equal_separate_solves_of_the_least_shed
         n.c[component].static.loc[name, "active"] = False
         assert table.unserved_gas[name] == pytest.approx(solve(n).objective / 3, rel=1e-4)
         n.c[component].static.loc[name, "active"] = True
-    assert table.unserved_gas.nunique() == len(names)
+    assert table.unserved_gas["p0"] > table.unserved_gas["p3"] > 1
     assert (table.lost_power == 0).all()
 
 
@@ -194,6 +194,6 @@ def test_the_command_writes_safe_tables_and_keeps_them_when_it_fails(tmp_path, m
     assert gg.check(gg.read("out/network.nc")).ok
 
     assert gasgrid(n, "--outage", "nothing") == (2, files)
-    n.buses.loc["c", ["pressure_min", "pressure_max"]] = 60.0, 70.0
+    n.buses.loc["c", ["pressure_min", "pressure_max"]] = 70.0, 80.0
     n.links.loc["=branch", "p_min_pu"] = 0.0
     assert gasgrid(n) == (3, files)

@@ -147,7 +147,8 @@ def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:
     """Drop the costs that bring variables of their own, and the regions of other carriers."""
     costs = [("Bus", cost_column(flow, scope)) for flow in FLOWS for scope in ("bus", "region")]
     for component, column in [("Link", "transport_cost"), *costs]:
-        n.c[component].static.drop(columns=column, errors="ignore", inplace=True)
+        if column in n.c[component].static:
+            del n.c[component].static[column]
         n.c[component].dynamic.pop(column, None)
     others = n.buses.index.difference(buses)
     for column in {*n.buses.columns, *n.c["Bus"].dynamic}:

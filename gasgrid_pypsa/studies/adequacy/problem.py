@@ -59,7 +59,7 @@ class Problem:
     solvers: Solvers
     hours: np.ndarray
     flow: float
-    """A usual flow of the grid, which sets the scale of what is too small to count."""
+    """A usual demand or plant, which sets the scale of what is too small to count."""
     power: Quantity
     unserved: Quantity
     surplus: Quantity
@@ -76,8 +76,8 @@ class Problem:
         )
         program = Program.of(c.model)
         program = replace(program, curvature=np.zeros(program.shape[1]))
-        sizes = np.append(c.n.generators.p_nom[companions(c.n, "Generator")], c.n.links.p_nom[side.plants])
-        flow = float(np.median(sizes[sizes > 0])) if sizes.any() else law.usual_flow
+        sizes = (c.n.generators.p_nom[companions(c.n, "Generator")], c.n.links.p_nom[side.plants])
+        flow = min((float(size[size > 0].median()) for size in sizes if size.any()), default=law.usual_flow)
         return cls(program, law, c.settings, solvers, c.horizon.hours, flow, power, unserved, surplus)
 
     @property
@@ -131,15 +131,15 @@ class Problem:
         values = quantity.at(solution.x)
         return np.where(abs(values) <= self.noise, 0.0, values)
 
+    def _mean(self, quantity: Quantity, solution: Solution) -> float:
+        if solution.x is None:
+            return np.nan
+        return float(np.average(self.read(quantity, solution).sum(axis=1), weights=self.hours))
+
     def figures(self, solution: Solution) -> dict[str, object]:
         """Return the totals in MW as means over time, and how far they can be trusted."""
         quantities = {"power": self.power, "unserved_gas": self.unserved, "surplus_gas": self.surplus}
-        means = {
-            key: np.nan
-            if solution.x is None
-            else np.average(self.read(q, solution).sum(1), weights=self.hours)
-            for key, q in quantities.items()
-        }
+        means = {key: self._mean(quantity, solution) for key, quantity in quantities.items()}
         doubt = (solution.objective - solution.bound) / self.hours.sum() if solution.x is not None else np.nan
         proven = doubt <= PROVEN_GAP * sum(means.values()) + self.weight * self.noise
         return means | {

@@ -13,7 +13,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from gasgrid_pypsa.studies.adequacy.outages import Outage
-from gasgrid_pypsa.studies.adequacy.problem import Problem
+from gasgrid_pypsa.studies.adequacy.problem import NOISE, Problem
 
 COLUMNS = (
     "unserved_gas",
@@ -59,6 +59,6 @@ def ranked(table: pd.DataFrame, intact_power: float, noise: float) -> pd.DataFra
     """Put the worst first: no solution, then by unserved gas, and then by lost power."""
     table = table.reindex(columns=COLUMNS).astype({"power": float, "unserved_gas": float})
     lost = intact_power - table.power
-    table["lost_power"] = lost.mask(abs(lost) <= 10 * noise, 0.0)
+    table["lost_power"] = lost.mask(abs(lost) <= noise + NOISE * intact_power, 0.0)
     keys = (table[["unserved_gas", "lost_power"]] / (100 * noise)).round()
     return table.loc[keys.sort_values(list(keys), ascending=False, na_position="first").index]
