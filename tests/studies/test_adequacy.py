@@ -158,6 +158,7 @@ def test_outages_of_a_mesh_with_linepack_equal_separate_solves_of_the_least_shed
         ({"outages": [[]]}, "outages is not given"),
         ({"interruptible": "industry"}, "interruptible is 'industry'"),
         ({"method": "taylor"}, "method is 'taylor'; expected one of exact"),
+        ({"line_formulation": "ptdf"}, "no effect on the gas side"),
         ({"cores": 0}, "cores is 0"),
         ({"linpack": True}, "did you mean 'linepack'"),
     ],

@@ -33,6 +33,8 @@ from gasgrid_pypsa.studies.adequacy.screen import ranked, screen
 
 logger = logging.getLogger(__name__)
 
+SETTINGS = {"method", "linepack", "linepack_cycle", "time_limit"}
+
 
 def adequacy(
     n: pypsa.Network,
@@ -82,6 +84,8 @@ def _parse(n: pypsa.Network, cores: int, keywords: dict[str, Any]) -> Request:
         faults.append(Fault("Adequacy", "", "method", request.settings.method, expected))
     if not isinstance(cores, int) or cores < 1:
         faults.append(Fault("Adequacy", "", "cores", cores, "a whole number, at least 1"))
+    for key in request.settings.model_dump(exclude_defaults=True).keys() - SETTINGS:
+        faults.append(Fault("Adequacy", "", key, "given", "none, since it has no effect on the gas side"))
     if n.has_scenarios:
         faults.append(Fault("Network", "", "", None, "no scenarios; take each with n.get_scenario"))
     if faults:
