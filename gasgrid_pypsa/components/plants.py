@@ -77,7 +77,7 @@ def _link_faults(n: pypsa.Network, names: pd.Index) -> Iterator[Fault]:
     """The curve is that of one plant of known size, which takes gas and gives its output at once."""
     reason = "on a Link with an output curve"
     for column, is_wrong, expected in (
-        ("p_nom", np.isinf, "a finite size"),
+        ("p_nom", lambda value: value == np.inf, "a finite size"),
         ("p_nom_extendable", lambda value: value > 0, "false"),
         ("p_min_pu", lambda value: value < 0, "at least 0"),
         ("delay", lambda value: value > 0, "0"),

@@ -58,13 +58,14 @@ class PipeLaw:
         c, pipes = built.context, built.context.grid.pipes
         exists = c.dense(pipes.exists)
         columns = [columns_of(c.model, c.entries(variable.labels, exists)) for variable in built.ends]
-        data = {
+        data: dict[str, Any] = {
             field.name: c.entries(pipes[field.name], exists) for field in fields(cls) if field.name in pipes
         }
+        data |= dict(zip(built.ends._fields, columns, strict=True))
         data["pipe"] = np.nonzero(exists.data)[-1]
         capacity = np.maximum(data["forward_max"], data["reverse_max"])
         data["typical_flow"] = np.where(capacity > 0, capacity, data["weymouth"])
-        return cls(*columns, **data, curves=Curves.of(c))
+        return replace(cls.none(), **data, curves=Curves.of(c))
 
     def __len__(self) -> int:
         return len(self.flow)
@@ -121,12 +122,13 @@ class PipeLaw:
 
     def joined(self, other: PipeLaw) -> PipeLaw:
         arrays = [field.name for field in fields(self) if isinstance(getattr(self, field.name), np.ndarray)]
-        return replace(
-            self, **{name: np.append(getattr(self, name), getattr(other, name)) for name in arrays}
-        )
+        both: dict[str, Any] = {name: np.append(getattr(self, name), getattr(other, name)) for name in arrays}
+        return replace(self, **both)
 
     def renumbered(self, new_columns: np.ndarray) -> PipeLaw:
-        moved = {name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")}
+        moved: dict[str, Any] = {
+            name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")
+        }
         return replace(self, **moved, curves=self.curves.renumbered(new_columns))
 
     def only(self, kept: np.ndarray) -> PipeLaw:

@@ -42,6 +42,7 @@ def test_belgium_under_the_papers_law(method):
     assert result.network.links_t.p0["pipe 8"].item() / MW_PER_FLOW == pytest.approx(-6.73, abs=0.01)
     assert result.network.buses_t.pressure["Wanze"].item() == pytest.approx(60.16, abs=0.01)
     assert gg.check(result.network).ok
+    assert result.summary.power <= result.summary.power_bound <= 800
     binding = set(zip(result.binding.name, result.binding.limit, strict=True))
     assert {("Sinsin", "pressure_max"), ("Blaregnies", "pressure_min"), ("pipe 22", "weymouth")} <= binding
     assert ("Petange", "pressure_min") not in binding
@@ -110,6 +111,7 @@ def test_periods_and_chosen_snapshots():
 def test_single_outages_by_hand(cores):
     result = gg.adequacy(fork(), outages=True, cores=cores)
     assert result.summary.power == pytest.approx(175, rel=1e-5)
+    assert set(result.binding.limit) == {"pressure_min", "pressure_max", "weymouth"}
     table = result.outages
     assert table.index.tolist()[:3] == ["well a", "main", "spare"]
     figures = table[["unserved_gas", "lost_power", "surplus_gas"]].T.to_dict("list")
@@ -121,6 +123,16 @@ def test_single_outages_by_hand(cores):
         "biogas": pytest.approx([0, 0, 0], abs=1e-3),
     }
     assert result.outage_p_max_pu.loc["spare", "=plant"].item() == pytest.approx(75 / 500, rel=1e-5)
+
+
+def test_storage_and_other_links_into_the_grid_are_sources():
+    n = fork()
+    n.add("Store", "main", bus="b", e_nom=100.0, e_initial=100.0)
+    n.add("Carrier", "wood")
+    n.add("Bus", "yard", carrier="wood")
+    n.add("Link", "gasifier", bus0="yard", bus1="b", p_nom=12.0, efficiency=0.5)
+    lost = gg.adequacy(n, outages=True).outages.lost_power
+    assert lost[["main (Link)", "main (Store)", "gasifier"]].tolist() == pytest.approx([200, 50, 3], abs=1e-3)
 
 
 def test_given_sets_may_cut_off_a_part_or_have_no_solution():

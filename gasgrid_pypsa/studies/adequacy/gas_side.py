@@ -12,6 +12,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given, per_name, put
 from gasgrid_pypsa.components.companions import companions
@@ -48,6 +49,7 @@ class GasSide:
         _refuse(list(_size_faults(n)))
         _warn_of_other_links(n, buses, chosen)
         _free_operation(n, chosen)
+        _drop_derived_capacities(n)
         _drop_costs(n, buses)
         sources = _sources(n, buses)
         return cls(n, buses, chosen, sources, _add_slack(n, buses))
@@ -143,6 +145,16 @@ def _free_operation(n: pypsa.Network, plants: pd.Index) -> None:
     _set(n, "Link", "p_set", plants, np.nan)
 
 
+def _drop_derived_capacities(n: pypsa.Network) -> None:
+    """A capacity that only repeats the pressure limits would seem to bind in their place."""
+    names = n.links.index
+    size, derived, least, most = (
+        given(n, "Link", key, names) for key in ("p_nom", DERIVED_CAPACITY, "p_min_pu", "p_max_pu")
+    )
+    derated = anywhere((most < 1) | ((least != 0) & (least > -1)))
+    _set(n, "Link", "p_nom", names[np.isclose(size, derived, rtol=1e-6, atol=0) & ~derated], np.inf)
+
+
 def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:
     """Drop the costs that bring variables of their own, and the regions of other carriers."""
     costs = [("Bus", cost_column(flow, scope)) for flow in FLOWS for scope in ("bus", "region")]
@@ -167,7 +179,7 @@ def _sources(n: pypsa.Network, buses: pd.Index) -> list[tuple[str, str]]:
 
 
 def _add_slack(n: pypsa.Network, buses: pd.Index) -> pd.Index:
-    """Let demand go unserved, forced supply go unused, and the other carriers' buses take or give any power."""
+    """Let demand go unserved, forced supply go unused, and other carriers' buses take or give any power."""
     wells, loads = n.generators.index, n.loads.index
     least, fixed, total = (given(n, "Generator", key, wells) for key in ("p_min_pu", "p_set", "e_sum_min"))
     feeding = given(n, "Load", "p_set", loads) * given(n, "Load", "sign", loads) > 0

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+import xarray as xr
 
 from gasgrid_pypsa.components.companions import companions
-from gasgrid_pypsa.components.plants import read_plants
+from gasgrid_pypsa.components.plants import curve_of, read_plants
 from gasgrid_pypsa.model.gas.plants import OUTPUT
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.regions.terms import dense, variable_labels
@@ -60,6 +61,7 @@ class Problem:
     hours: np.ndarray
     flow: float
     """A usual demand or plant, which sets the scale of what is too small to count."""
+    p_nom: np.ndarray
     power: Quantity
     unserved: Quantity
     surplus: Quantity
@@ -68,7 +70,8 @@ class Problem:
     def of(cls, side: GasSide, built: Built, solvers: Solvers) -> Problem:
         c, law = built.context, PipeLaw.of(built)
         fuel, p1 = (variable_labels(c, name, side.plants) for name in ("Link-p", OUTPUT))
-        efficiency = dense(c, read_plants(c.n, side.plants).efficiency).to_numpy()
+        plants = read_plants(c.n, side.plants)
+        efficiency = dense(c, plants.efficiency).to_numpy()
         power = Quantity.of(built, np.where(p1 == -1, fuel, p1), np.where(p1 == -1, efficiency, -1.0))
         unserved, surplus = (
             Quantity.of(built, variable_labels(c, "Generator-p", names))
@@ -78,7 +81,18 @@ class Problem:
         program = replace(program, curvature=np.zeros(program.shape[1]))
         sizes = (c.n.generators.p_nom[companions(c.n, "Generator")], c.n.links.p_nom[side.plants])
         flow = min((float(size[size > 0].median()) for size in sizes if size.any()), default=law.usual_flow)
-        return cls(program, law, c.settings, solvers, c.horizon.hours, flow, power, unserved, surplus)
+        return cls(
+            program,
+            law,
+            c.settings,
+            solvers,
+            c.horizon.hours,
+            flow,
+            _full_output(plants),
+            power,
+            unserved,
+            surplus,
+        )
 
     @property
     def noise(self) -> float:
@@ -143,10 +157,15 @@ class Problem:
         doubt = (solution.objective - solution.bound) / self.hours.sum() if solution.x is not None else np.nan
         proven = doubt <= PROVEN_GAP * sum(means.values()) + self.weight * self.noise
         return means | {
-            "power_bound": means["power"] + (doubt if self.power.factors.any() else 0.0),
+            "power_bound": float(np.minimum(means["power"] + doubt, self.p_nom.sum())),
             "result_kind": _kind(solution, proven),
             "max_pressure_error": np.nan if solution.x is None else self.law.error(solution.x),
         }
+
+
+def _full_output(plants: xr.Dataset) -> np.ndarray:
+    most = curve_of(plants).output_range(0, plants.top)[1]
+    return np.asarray(most.max("snapshot") if "snapshot" in most.dims else most)
 
 
 def _kind(solution: Solution, proven: bool) -> str:

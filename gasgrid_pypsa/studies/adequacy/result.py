@@ -80,7 +80,8 @@ class Adequacy:
             return "\n  ".join(self.diagnosis)
         s = self.summary
         lines = [
-            f"The plants get gas for {s.power:,.1f} of {self.p_nom.sum():,.1f} MW on average: {s.result_kind}.",
+            f"The plants get gas for {s.power:,.1f} of {self.p_nom.sum():,.1f} MW on average: "
+            f"{s.result_kind}.",
             f"No solution gives more than {s.power_bound:,.1f} MW. "
             f"The worst pipe is {s.max_pressure_error:.2g} bar from its law.",
             f"Firm gas not served: {s.unserved_gas:,.1f} MW on average.",

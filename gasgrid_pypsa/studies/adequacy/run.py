@@ -11,7 +11,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.companions import RATIONING, companions
-from gasgrid_pypsa.components.plants import curve_of, piecewise_links, read_plants
+from gasgrid_pypsa.components.plants import piecewise_links
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError
@@ -43,7 +43,7 @@ def adequacy(
     plants: Names | None = None,
     interruptible: Names = (),
     linepack: bool = False,
-    outages: Outages = False,
+    outages: Outages | None = False,
     cores: int = 1,
     **keywords: Any,
 ) -> Adequacy:
@@ -60,7 +60,7 @@ def adequacy(
     request = _parse(n, cores, {"linepack": linepack, **keywords})
     grid = validated_grid(n, request.settings)
     side = GasSide.of(n, grid, None if plants is None else as_list(plants), as_list(interruptible))
-    sets = outage_sets(side, outages)
+    sets = outage_sets(side, False if outages is None else outages)
     built = _build(side, snapshots, request)
     problem = Problem.of(side, built, request.solvers)
     solution = problem.solve()
@@ -115,19 +115,13 @@ def _tables(side: GasSide, built: Built, problem: Problem, solution: Solution) -
     shown = [*side.sources, *(("Link", name) for name in c.n.links.index[c.n.links.bus1.isin(side.buses)])]
     return {
         "summary": pd.Series({"method": c.settings.method} | problem.figures(solution), dtype=object),
-        "p_nom": pd.Series(_full_output(c.n, side.plants), plants, name="p_nom"),
+        "p_nom": pd.Series(problem.p_nom, plants, name="p_nom"),
         "power": pd.DataFrame(problem.read(problem.power, solution), snapshots, plants),
         "gas": pd.DataFrame(problem.read(fuel, solution), snapshots, plants),
         "unserved_gas": pd.DataFrame(problem.read(problem.unserved, solution), snapshots, loads),
         "binding": binding_limits(c, problem, solution, shown),
         "network": c.n,
     }
-
-
-def _full_output(n: pypsa.Network, names: pd.Index) -> np.ndarray:
-    plants = read_plants(n, names)
-    most = curve_of(plants).output_range(0, plants.top)[1]
-    return np.asarray(most.max("snapshot") if "snapshot" in most.dims else most)
 
 
 def _screened(
