@@ -46,7 +46,7 @@ def _ceiling(n: pypsa.Network, grid: Grid) -> xr.DataArray:
     ceiling = np.zeros(len(buses))
     np.maximum.at(ceiling, part, np.where(buses.isin(_fed_buses(n, pipes.indexes["name"])), highest, 0))
     lifts = anywhere((pipes.boost_max > 1) | (pipes.head0 != pipes.head1) | pipes.linepack_initial.notnull())
-    ceiling[part[start[lifts]]] = np.inf
+    ceiling[part[start[lifts | pipes.is_active_pipe.data]]] = np.inf
     return columns.per_name(np.where(ceiling > 0, ceiling, np.inf)[part[start]], pipes.indexes["name"])
 
 

@@ -19,8 +19,9 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.regions.terms import variable_labels
 from gasgrid_pypsa.settings import EXACT_METHODS
+from gasgrid_pypsa.solve.building import build
 from gasgrid_pypsa.solve.diagnosis import diagnose
-from gasgrid_pypsa.solve.optimize import HEADLINES, build
+from gasgrid_pypsa.solve.optimize import HEADLINES
 from gasgrid_pypsa.solve.options import Request, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
@@ -99,8 +100,6 @@ def _build(side: GasSide, snapshots: Sequence[Any] | pd.Index | None, request: R
         raise InputError(Fault("Link", name, "efficiency", "piecewise", expected) for name in names)
     if len(names := side.plants[np.isinf(side.n.links.p_nom[side.plants])]):
         raise InputError(Fault("Link", name, "p_nom", np.inf, "the size of the plant") for name in names)
-    if side.n.generators.empty and side.n.loads.empty:
-        raise InputError("The gas grid has no Load, no Generator and no plant")
     clear_all_results(side.n, np.arange(len(side.n.snapshots)))
     built = build(side.n, snapshots, request)
     refuse_unsupported(built.context.model, request.settings.method)
