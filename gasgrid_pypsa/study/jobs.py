@@ -6,13 +6,16 @@ import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.atomic import replacing
 from gasgrid_pypsa.study import comparison
 from gasgrid_pypsa.study.files import OUT_OF_DATE
 from gasgrid_pypsa.study.job_log import NoSolution
+
+if TYPE_CHECKING:
+    import pypsa
 
 
 def build(folder: Path, rationing: Mapping[str, float], network: Path) -> None:
@@ -23,14 +26,44 @@ def build(folder: Path, rationing: Mapping[str, float], network: Path) -> None:
     gg.write(n, network)
 
 
-def solve(network: Path, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
-    n = gg.read(network)
+def own_network(folder: Path, rationing: Mapping[str, float]) -> pypsa.Network:
+    """Read a scenario's own tables. They need not have every class that the study prices."""
+    n = gg.read(folder)
+    classes = set(n.loads.get("customer_class", ()))
+    gg.add_rationing(n, {name: price for name, price in rationing.items() if name in classes})
+    return n
+
+
+def adequacy(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    """`options` leave out what is a default of `optimize`, as linepack is."""
+    result = gg.adequacy(n, **{"linepack": True, **options})
+    if result.status != "ok":
+        raise NoSolution("\n  ".join(["no solution", *result.diagnosis]))
+    gg.write(result.network, solved)
+    weights = n.snapshot_weightings["stores"]
+    means = (weights @ result.power / weights.sum()).add_prefix("power of ")
+    _write(figures, json.dumps(result.summary.to_dict() | means.to_dict()))
+
+
+def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
     status, condition = gg.optimize(n, multi_investment_periods=n.has_periods, **options)
     if status != "ok":
         diagnosis = n.meta.get("gasgrid", {}).get("diagnosis", [])
         raise NoSolution("\n  ".join([f"no solution ({condition})", *diagnosis]))
     gg.write(n, solved)
-    _write(figures, gg.summary(n).to_json(double_precision=15))
+    _write(figures, json.dumps(json.loads(gg.summary(n).to_json(double_precision=15)) | _built(n)))
+
+
+def _built(n: pypsa.Network) -> dict[str, str]:
+    """Say of each candidate that is built how large, and when."""
+    rows = gg.plan(n)
+    when = rows["period"].astype(object).map(" in {}".format, na_action="ignore").fillna("")
+    built: dict[str, list[str]] = {}
+    for component, name, size, period in zip(
+        rows["component"], rows["name"], rows["capacity"], when, strict=True
+    ):
+        built.setdefault(f"build {component} {name}", []).append(f"{size:.6g} MW{period}")
+    return {label: ", ".join(parts) for label, parts in built.items()}
 
 
 def publish(solved: Path, result: Path) -> None:

@@ -222,3 +222,19 @@ def test_what_cannot_be_proved_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(gg.InputError, match=r"pip install 'gasgrid-pypsa\[scip\]'"):
         gg.optimize(one_pipe(), bound="global")
+
+
+@pytest.mark.parametrize("bound", ["envelope", "global"])
+def test_stronger_bounds_hold_with_an_output_curve(bound):
+    """The pipe brings 400 MW, of which the plant makes 0.6 · 400 − 0.00025 · 400² = 200 MW."""
+    n = one_pipe(0.0, firm=True)
+    n.add("Bus", "c", carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    gg.add_pipes(n, "on", "b", "c", weymouth=10 * np.sqrt(2))
+    n.links.loc["pipe", "weymouth"] = 10 * np.sqrt(2)
+    n.add("Bus", "grid")
+    curve = {"efficiency": 0.45, "output_linear": 0.6, "output_quadratic": -0.00025}
+    n.add("Link", "plant", bus0="c", bus1="grid", p_nom=600, **curve)
+    n.add("Generator", "oil", bus="grid", p_nom=300, marginal_cost=100)
+    n.add("Load", "town", bus="grid", p_set=300.0)
+    record = solve(n, bound=bound).meta["gasgrid"]
+    assert [record["objective"], record["lower_bound"]] == pytest.approx([400 * 10 + 100 * 100] * 2, rel=1e-4)

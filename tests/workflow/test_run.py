@@ -79,8 +79,13 @@ def test_the_example_tells_its_scenarios_apart(tmp_path):
     summary = pd.read_csv(tmp_path / "results/summary.csv", index_col="scenario")
     cost, rationed = summary.objective, summary.gas_rationed
     assert cost["transport"] * 1.01 < cost["exact-linepack"] < cost["exact-no-linepack"] / 1.01
+    assert cost["taylor"] < cost["exact-linepack"]
+    assert summary["build Line Coast-Brussels 2"]["exact-linepack"] == "600 MW in 2040"
+    assert "600 MW in 2040" in done.stdout
     assert rationed["transport"] == pytest.approx(0, abs=1e-3)
     assert rationed["exact-no-linepack"] > rationed["exact-linepack"] + 100
+    plants = summary.loc["adequacy", ["power of Namur CCGT", "power of Petange CCGT"]]
+    assert plants.tolist() == pytest.approx([400, 255], abs=0.5)
     assert any(line.split() == summary.index.tolist() for line in done.stdout.splitlines())
     for name in ("exact-linepack", "exact-no-linepack"):
         assert gg.check(gg.read(tmp_path / "results" / summary.file[name])).ok

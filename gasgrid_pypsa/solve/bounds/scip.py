@@ -42,7 +42,7 @@ def require_scip(pipes: int) -> None:
     try:
         import pyscipopt  # noqa: F401
     except ImportError:
-        raise InputError("bound='global' needs SCIP: pip install 'gasgrid-pypsa[scip]'") from None
+        raise InputError("bound='global' needs SCIP: pip install pyscipopt") from None
 
 
 def solve_globally(lifted: Lifted, start: np.ndarray | None, solvers: Solvers) -> Solution:

@@ -13,6 +13,7 @@ from gasgrid_pypsa.solve.bounds.envelope import envelope_bound
 from gasgrid_pypsa.solve.bounds.lifted import Lifted
 from gasgrid_pypsa.solve.bounds.pieces import snapshots_of
 from gasgrid_pypsa.solve.bounds.refine import Refinement
+from gasgrid_pypsa.solve.curves import Curves
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import Method, Presolved, solve_presolved
@@ -49,7 +50,8 @@ def stronger_for(bound: str, model: linopy.Model, law: PipeLaw) -> Stronger:
 def by_envelope(p: Program, law: PipeLaw, home: np.ndarray, best: Solution, solvers: Solvers) -> Solution:
     if best.condition == "infeasible":
         return best
-    bound = envelope_bound(p, law, home, best, solvers)
+    p, law, padded = _with_curves_enveloped(p, law, best)
+    bound = envelope_bound(p, law, home, padded, solvers)
     return Solution("infeasible") if bound == np.inf else replace(best, bound=min(bound, best.objective))
 
 
@@ -57,7 +59,7 @@ def by_scip(p: Program, law: PipeLaw, best: Solution, solvers: Solvers, method: 
     """Take SCIP's bound, and its point if that is still cheaper once the method has polished it."""
     if best.condition == "infeasible" or (best.x is not None and gap(best.objective, best.bound) <= scip.GAP):
         return best
-    lifted = Lifted.of(p, law)
+    lifted = Lifted.of(*_with_curves_enveloped(p, law, best)[:2])
     *_, box = Refinement.of(lifted, best.x, solvers.for_share(0.5)).tightened(lifted)
     found = scip.solve_globally(box.lifted, best.x, solvers)
     if found.x is None and best.x is None:
@@ -68,6 +70,14 @@ def by_scip(p: Program, law: PipeLaw, best: Solution, solvers: Solvers, method: 
         if better.x is not None and (best.x is None or gap(best.objective, better.objective) > scip.GAP / 10):
             best = better
     return replace(best, bound=min(bound, best.objective))
+
+
+def _with_curves_enveloped(p: Program, law: PipeLaw, best: Solution) -> tuple[Program, PipeLaw, Solution]:
+    """Put lines in the place of the plants' curves, which the lifted model does not hold."""
+    linear = law.curves.enveloped(p)
+    linear = linear if best.x is None else law.curves.enveloped(linear, at=best.x)
+    duals = None if best.duals is None else np.append(best.duals, np.zeros(linear.shape[0] - p.shape[0]))
+    return linear, replace(law, curves=Curves.none()), replace(best, duals=duals)
 
 
 def polished(p: Program, law: PipeLaw, x: np.ndarray, solvers: Solvers, method: Method) -> Solution:
