@@ -6,7 +6,7 @@ INSTALLED := $(VENV)/.installed
 .PHONY: run test lint install
 
 run: $(INSTALLED)
-	$(BIN)/gasgrid run config/config.yaml
+	$(BIN)/gasgrid run config/config.yaml --cores 2
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4

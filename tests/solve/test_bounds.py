@@ -220,7 +220,7 @@ def test_what_cannot_be_proved_is_refused(monkeypatch):
     with pytest.raises(gg.InputError, match="at most 150 pipes times snapshots, and this model has 151"):
         gg.optimize(one_pipe(snapshots=hours(151)), bound="global")
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    with pytest.raises(gg.InputError, match=r"pip install 'gasgrid-pypsa\[scip\]'"):
+    with pytest.raises(gg.InputError, match=r"pip install pyscipopt"):
         gg.optimize(one_pipe(), bound="global")
 
 

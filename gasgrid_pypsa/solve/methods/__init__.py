@@ -13,14 +13,15 @@ from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.methods import exact, mpcc, polynomial, sequential, soc, two_phase
 from gasgrid_pypsa.solve.presolve import Method
+from gasgrid_pypsa.solve.prices import with_least_duals
 
 
 def method_for(settings: Settings) -> Method:
     methods: dict[str, Method] = {
-        "exact": exact.solve,
+        "exact": with_least_duals(exact.solve),
         "sequential": sequential.solve,
-        "mpcc": mpcc.solve,
-        "two-phase": two_phase.solve,
+        "mpcc": with_least_duals(mpcc.solve),
+        "two-phase": with_least_duals(two_phase.solve),
         "polynomial": partial(polynomial.solve, degree=settings.degree),
         "soc": soc.solve,
     }

@@ -18,6 +18,7 @@ from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
 from gasgrid_pypsa.solve.moves import Moves
 from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.prices import priced
 from gasgrid_pypsa.solve.program import Program, Solution
 from gasgrid_pypsa.solve.tangents import shortfall, without_curvature
 
@@ -27,7 +28,6 @@ FLOOR_DECAY = 0.3
 COST_TOLERANCE = 1e-6
 LAW_TOLERANCE, FALLBACK_TOLERANCE = 1e-6, 1e-5
 MOST_PENALTY_RAISES = 4
-PRICING_RADIUS = 1e-4
 
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
@@ -58,37 +58,13 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
         if _settled(law, x, FALLBACK_TOLERANCE) and cost < best.objective:
             best = Solution("iteration_limit", x, objective=cost)
         if calm >= 2 and _settled(law, x, LAW_TOLERANCE):
-            return _priced(p, law, solvers, x, visited, penalty)
+            return priced(p, law, solvers, x, visited, penalty)
         if calm >= 2 and (tangent.breach(last.x) > LAW_TOLERANCE * tangent.size).any():
             if (raises := raises + 1) > MOST_PENALTY_RAISES:
                 return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
             penalty, calm = 10 * penalty, 0
         moves.update(move, law, x, tangent.multipliers(last.duals))
     return best
-
-
-def _priced(
-    p: Program, law: PipeLaw, solvers: Solvers, x: np.ndarray, visited: list[np.ndarray], penalty: float
-) -> Solution:
-    """Give `x` the duals that fit it best: those of its tangent within a tiny box, with no cost on moving.
-
-    The law's rows give a little, so that where duals are not unique the least are taken.
-    """
-    tangent, moves = linearised(without_curvature(p, visited), law, x, penalty), Moves.of(p, law)
-    box = tangent.program
-    lower, upper, row_lower, row_upper = (
-        v.copy() for v in (box.lower, box.upper, box.row_lower, box.row_upper)
-    )
-    at, radius = x[moves.columns], PRICING_RADIUS * moves.size
-    lower[moves.columns], upper[moves.columns] = np.clip(
-        [at - radius, at + radius], p.lower[moves.columns], p.upper[moves.columns]
-    )
-    here = box.matrix[tangent.rows][:, : len(x)] @ x
-    give = tangent.scale * LAW_TOLERANCE * tangent.size
-    row_lower[tangent.rows], row_upper[tangent.rows] = here - give, here + give
-    box = replace(box, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-    prices = solve_linear(box, solvers.for_last_step()).within(p)
-    return Solution("optimal", x, prices.duals, prices.reduced, p.objective(x))
 
 
 def _settled(law: PipeLaw, x: np.ndarray, tolerance: float) -> bool:
