@@ -146,6 +146,8 @@ def _floats(data: pd.Series | pd.DataFrame) -> np.ndarray:
 def _labelled(n: pypsa.Network, values: np.ndarray, names: pd.Index) -> xr.DataArray:
     """Label values whose last axis runs over `_keys`, and whose first, if there are two, over snapshots."""
     varying = values.ndim == 2
+    if not varying and not n.has_scenarios:
+        return per_name(values, names)
     coords = snapshot_coords(n.snapshots) if varying else xr.Coordinates()
     coords = coords.assign(name=_plain(names))
     dims = ["snapshot", "name"] if varying else ["name"]

@@ -12,6 +12,8 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.branches import Branches
 from gasgrid_pypsa.components.columns import filled, given, per_name
+from gasgrid_pypsa.components.plants import curved_links
+from gasgrid_pypsa.components.regions.ports import present_allocation_links
 
 
 def throughput(branches: Branches) -> np.ndarray:
@@ -52,6 +54,8 @@ def _dispatch_range(n: pypsa.Network, component: str, names: pd.Index) -> tuple[
         return read("p_set"), read("p_set")
     nominal = "e_nom" if component == "Store" else "p_nom"
     size = read(f"{nominal}_max").where(read(f"{nominal}_extendable") > 0, read(nominal))
+    if component == "Link":  # the hook lifts the limits of these
+        size = size.where(per_name(~names.isin(present_allocation_links(n)), names), np.inf)
     if component != "Store":
         return read("p_min_pu") * size, read("p_max_pu") * size
     level = filled((abs(read("e_min_pu")) + abs(read("e_max_pu"))) * size, 0.0)
@@ -67,4 +71,7 @@ def _port_factor(n: pypsa.Network, component: str, port: str, names: pd.Index) -
     if component == "Link" and port == "0":
         return per_name(-np.ones(len(names)), names)
     column = f"rate{port}" if component == "Process" else "efficiency" + ("" if port == "1" else port)
-    return None if n.c[component].has_piecewise(column) else given(n, component, column, names)
+    if n.c[component].has_piecewise(column):
+        return None
+    curved = names.isin(curved_links(n) if (component, port) == ("Link", "1") else [])
+    return given(n, component, column, names).where(per_name(~curved, names), 1.0)  # no curve is above 100 %

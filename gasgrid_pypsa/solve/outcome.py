@@ -36,7 +36,7 @@ def record_outcome(
     valid = np.isfinite(bound) and (settings.has_pressure or not stores)
     valid = valid and not (settings.method == "stepwise" and has_gas)
     lower_bound = min(bound, objective) if valid else None
-    relative = gap(objective, lower_bound) if physical and lower_bound is not None else None
+    relative = None if lower_bound is None else gap(objective, lower_bound)
     update_record(
         n,
         method=settings.method,
@@ -45,7 +45,7 @@ def record_outcome(
         result_kind=_kind(settings, physical, condition, relative),
         objective=objective,
         lower_bound=lower_bound,
-        gap=relative,
+        gap=relative if physical else None,
         max_pressure_error=error,
     )
     record_plan(n, horizon, settings)
@@ -55,9 +55,10 @@ def record_outcome(
 def _kind(settings: Settings, physical: bool, condition: str, relative_gap: float | None) -> str:
     if not physical and not settings.has_pressure:
         return "no physics"
+    proven = relative_gap is not None and relative_gap <= PROVEN_GAP
     if not physical:
-        return "lower bound" if settings.method in RELAXATIONS and condition == "optimal" else "approximate"
-    if relative_gap is not None and relative_gap <= PROVEN_GAP:
+        return "lower bound" if settings.method in RELAXATIONS and proven else "approximate"
+    if proven:
         return "proven optimum"
     return "local optimum" if condition == "optimal" else "feasible"
 

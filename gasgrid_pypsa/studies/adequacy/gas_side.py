@@ -87,6 +87,11 @@ def _class_faults(n: pypsa.Network, buses: pd.Index, classes: list[str]) -> Iter
 def _network_faults(n: pypsa.Network, buses: pd.Index) -> Iterator[Fault]:
     if buses.empty:
         yield Fault("Network", "", "", None, "a gas grid, of buses with pressure limits")
+    processes = n.c["Process"].static
+    for name in processes.index[processes.active & _ports(processes).isin(buses).any(axis=1)]:
+        yield Fault(
+            "Process", name, "", None, "a Link in its place, since adequacy knows plants and sources by those"
+        )
     hours = n.snapshot_weightings["stores"]
     for snapshot, value in hours[~(hours > 0)].items():
         yield Fault("Snapshot", str(snapshot), "stores weighting", value, "its duration in hours, above 0")
@@ -156,9 +161,9 @@ def _drop_derived_capacities(n: pypsa.Network) -> None:
 
 
 def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:
-    """Drop the costs that bring variables of their own, and the regions of other carriers."""
+    """Drop the costs that bring variables, the regions of other carriers, and the reserve for outages."""
     costs = [("Bus", cost_column(flow, scope)) for flow in FLOWS for scope in ("bus", "region")]
-    for component, column in [("Link", "transport_cost"), *costs]:
+    for component, column in [("Link", "transport_cost"), ("Bus", "border_share"), *costs]:
         if column in n.c[component].static:
             del n.c[component].static[column]
         n.c[component].dynamic.pop(column, None)
