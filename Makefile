@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test lint install
+.PHONY: run test test-all lint install
 
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-all: $(INSTALLED)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --all-cases
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

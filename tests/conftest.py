@@ -16,3 +16,19 @@ def reference():
     if not (folder / "cases").is_dir():
         pytest.skip("no reference cases: set GASGRID_REFERENCE to their folder")
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-cases", action="store_true", help="also run the cases that `usually` leaves out")
+
+
+def pytest_collection_modifyitems(config, items):
+    """PyPSA takes a second to build any model, so further seeds and combinations run on request."""
+    further = []
+    for item in items:
+        if mark := item.get_closest_marker("usually"):
+            case = item.callspec.id if hasattr(item, "callspec") else None
+            further += [item] if case not in mark.args else []
+    if not config.getoption("--all-cases"):
+        config.hook.pytest_deselected(items=further)
+        items[:] = [item for item in items if item not in further]

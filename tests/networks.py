@@ -20,8 +20,7 @@ def gas_network(limits, snapshots=None):
         n.set_snapshots(snapshots)
     n.add("Carrier", ["gas", "shedding"])
     low, high = zip(*limits.values(), strict=True)
-    for name, least, most in zip(limits, low, high, strict=True):
-        n.add("Bus", name, carrier="gas", pressure_min=float(least), pressure_max=float(most))
+    n.add("Bus", list(limits), carrier="gas", pressure_min=np.float64(low), pressure_max=np.float64(high))
     return n
 
 

@@ -21,7 +21,9 @@ from tests.networks import solve
         ("gas-8", {"method": "two-phase"}, 194_163.8, 1e-3),
         ("gas-48", {"method": "mpcc"}, 11_098_578, 1e-3),
         ("gas-48", {"method": "sequential"}, 11_098_578, 5e-3),
-        ("coupled-24h-congested", {"method": "sequential"}, 6_082_734, 5e-3),
+        pytest.param(
+            "coupled-24h-congested", {"method": "sequential"}, 6_082_734, 5e-3, marks=pytest.mark.usually()
+        ),
     ],
 )
 def test_reference_cost(reference, case, options, cost, margin):

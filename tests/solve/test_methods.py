@@ -48,6 +48,7 @@ def test_linepack_compressor_boost_periods_and_users_constraints_together(method
 @pytest.mark.parametrize(
     ("seed", "grid"), [(3, {}), (4, {"snapshots": 3}), (2, {"low": 1.03, "high": 1.06, "flow": 0.02})]
 )
+@pytest.mark.usually("4-grid1-mpcc", "3-grid0-two-phase")
 def test_exact_methods_agree_on_meshes(method, seed, grid):
     n = solve(random_mesh(seed, **grid), method=method)
     assert law_error(n) < 1e-5 * (grid.get("high", 70) - grid.get("low", 30))
@@ -63,6 +64,7 @@ def test_two_phase_splits_parallel_pipes_by_their_constants():
 
 
 @pytest.mark.parametrize("seed", [3, 9])
+@pytest.mark.usually("9")
 def test_relaxations_stand_in_order_below_the_exact_cost(seed):
     def cost(**options):
         n = solve(random_mesh(seed), **options)

@@ -16,6 +16,7 @@ GRIDS = [{}, {"snapshots": 5}, {"snapshots": 3, "low": 1.03, "high": 1.06, "flow
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.usually("1", "2", "3")
 def test_random_meshes_obey_the_physics_by_both_exact_methods(seed):
     grid = GRIDS[seed % 3]
     span, flow = grid.get("high", 70) - grid.get("low", 30), grid.get("flow", 1000)
@@ -32,6 +33,7 @@ def test_random_meshes_obey_the_physics_by_both_exact_methods(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.usually("0")
 def test_the_result_does_not_depend_on_how_pipes_are_drawn(seed):
     n, turned = random_mesh(10 + seed, 3), random_mesh(10 + seed, 3)
     pipes = turned.links.index[turned.links.gas_role == "pipe"]
@@ -53,6 +55,7 @@ def coupled():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usually("exact", "sequential")
 def test_prices_match_finite_differences(method):
     base = solve(coupled(), method=method)
     for bus, snapshot in (("n1", 0), ("grid", 1)):
@@ -148,6 +151,7 @@ def test_commitment_that_the_physics_forbids_is_replaced(method):
     assert gg.check(n).ok
 
 
+@pytest.mark.usually()
 def test_commitment_equals_the_enumeration():
     costs = []
     for on in itertools.product([False, True], repeat=2):
@@ -199,6 +203,7 @@ def test_a_network_without_gas_is_plain_pypsa():
 
 
 @pytest.mark.parametrize("method", EXACT)
+@pytest.mark.usually("sequential")
 def test_the_route_of_other_linopy_solvers(method, tmp_path):
     n = solve(random_mesh(3), method=method, io_api="lp", log_fn=tmp_path / "solver.log")
     direct = solve(random_mesh(3), method=method)
@@ -231,6 +236,7 @@ def test_options_are_refused_not_ignored(options, message):
 
 
 @pytest.mark.parametrize("method", ["exact", "taylor"])
+@pytest.mark.usually("exact")
 def test_time_limit_without_a_solution(method):
     n = random_mesh(1, 24)
     assert gg.optimize(n, method=method, time_limit=1e-6) == ("warning", "time_limit")

@@ -34,6 +34,7 @@ def fork():
 
 
 @pytest.mark.parametrize("method", ["exact", "sequential", "two-phase"])
+@pytest.mark.usually("exact")
 def test_belgium_under_the_papers_law(method):
     result = gg.adequacy(gg.read(shipped("config/adequacy")), method=method)
     assert (result.gas.iloc[0] / MW_PER_FLOW).tolist() == pytest.approx([1.71, 1.166], abs=5e-4)
@@ -108,6 +109,7 @@ def test_periods_and_chosen_snapshots():
 
 
 @pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.usually("2")
 def test_single_outages_by_hand(cores):
     result = gg.adequacy(fork(), outages=True, cores=cores)
     assert result.summary.power == pytest.approx(175, rel=1e-5)
@@ -146,6 +148,7 @@ def test_given_sets_may_cut_off_a_part_or_have_no_solution():
     assert table.unserved_gas["corridor"] == pytest.approx(250, rel=1e-5)
 
 
+@pytest.mark.usually()
 def test_outages_of_a_mesh_with_linepack_equal_separate_solves_of_the_least_shedding():
     n = random_mesh(1, snapshots=3)
     names = {"p0": "Link", "p3": "Link", "station": "Link", "well n2": "Generator"}
@@ -210,3 +213,11 @@ def test_the_command_writes_safe_tables_and_keeps_them_when_it_fails(tmp_path, m
     n.buses.loc["c", ["pressure_min", "pressure_max"]] = 70.0, 80.0
     n.links.loc["=branch", "p_min_pu"] = 0.0
     assert gasgrid(n) == (3, files)
+
+
+def test_a_process_at_a_gas_bus_is_refused():
+    n = one_pipe()
+    n.add("Bus", "grid")
+    n.add("Process", "methanation", bus0="grid", bus1="b", p_nom=100)
+    with pytest.raises(gg.InputError, match="Process 'methanation'"):
+        gg.adequacy(n)

@@ -31,6 +31,7 @@ def solve(n, **keywords):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(("seed", "periods"), [(0, False), (1, False), (3, True)])
+@pytest.mark.usually("0-False-cycles", "1-False-ptdf", "3-True-cycles", "3-True-ptdf")
 def test_both_forms_equal_the_enumeration(seed, periods, form):
     n, (cost, plan) = random_grid(seed, periods), optimum(seed, periods)
     with linopy.options as options:
@@ -47,6 +48,7 @@ def test_garver_with_redispatch_builds_identical_candidates_in_order():
 
 
 @pytest.mark.parametrize(("form", "x"), [("cycles", 1e-2), ("cycles", 1e-9), ("ptdf", 1e-9)])
+@pytest.mark.usually("cycles-1e-09")
 def test_a_short_candidate_too_dear_to_build_changes_nothing(form, x):
     n = random_grid(0)
     add_candidate(n, "short", "a", "c", 10, 1e9, x=x)
@@ -116,6 +118,7 @@ def test_a_candidate_on_no_cycle():
 
 
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor", "transport"])
+@pytest.mark.usually("sequential")
 def test_every_gas_method_plans_the_lines(method):
     n = corridor()
     n.remove("Generator", "cheap")
@@ -129,6 +132,7 @@ def test_every_gas_method_plans_the_lines(method):
     assert n.buses_t.marginal_price.B.item() == pytest.approx(10, rel=1e-3)
 
 
+@pytest.mark.usually()
 def test_the_command_reaches_a_reference_case_and_prints_the_plan(reference, tmp_path):
     case, result = reference / "cases" / "garver-fixed.nc", tmp_path / "result.nc"
     command = [

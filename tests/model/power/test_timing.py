@@ -80,6 +80,7 @@ def test_some_periods_alone():
 
 
 @pytest.mark.parametrize("form", ["cycles", "ptdf"])
+@pytest.mark.usually("cycles")
 def test_one_plan_serves_all_scenarios(form):
     """The line saves 9000 in the rare scenario from 2040 on, and in the likely one only in 2050."""
     n = corridor([100, 100, 200], lifetime=30, s_nom=10)
@@ -114,6 +115,7 @@ def test_both_terms_of_equation_13(big_m, virtual):
 
 
 @pytest.mark.parametrize("extendable", [False, True])
+@pytest.mark.usually("True")
 def test_partial_retirement_derates_the_other_lines(extendable):
     n = corridor([100, 100, 100], cost=1e6)
     n.lines.loc["old", ["build_year", "lifetime", "s_nom_extendable", "s_nom_max"]] = [
@@ -150,6 +152,7 @@ def test_the_relaxation_builds_in_parts_and_bounds_the_optimum(tmp_path):
 
 
 @pytest.mark.parametrize("stochastic", [False, True])
+@pytest.mark.usually("True")
 def test_a_border_limit_counts_a_candidate_only_while_it_is_in_service(stochastic):
     """Half of the border may be used: 50 MW, or 100 MW in the one period that the candidate lasts."""
     n = corridor([60, 200, 60], lifetime=10)

@@ -49,6 +49,7 @@ def test_numbers_as_names_survive_csv(tmp_path):
 
 
 @pytest.mark.parametrize("semantics", ["legacy", "v1"])
+@pytest.mark.usually("v1")
 def test_the_bare_hook_with_periods_scenarios_and_some_snapshots(semantics):
     n = with_periods(study())
     n.set_scenarios({"open": 0.25, "shut": 0.75})
