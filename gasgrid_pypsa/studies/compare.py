@@ -23,6 +23,7 @@ from gasgrid_pypsa.reporting.summary import summary
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
 from gasgrid_pypsa.solve.optimize import optimize
 from gasgrid_pypsa.solve.options import parse_request
+from gasgrid_pypsa.studies.copies import without_model
 
 COLUMNS = [
     *("status", "condition", "result_kind", "cost", "lower_bound", "time"),
@@ -55,7 +56,7 @@ def compare(
     with tqdm(runs.items(), unit="method", leave=False, disable=None) as progress, _quiet():
         for label, options in progress:
             progress.set_description(label)
-            rows[label] = _row(unsolved_copy(n), options)
+            rows[label] = _row(without_model(n), options)
     return (
         pd.DataFrame.from_dict(rows, orient="index")
         .reindex(list(runs), columns=COLUMNS)
@@ -79,15 +80,6 @@ def as_text(table: pd.DataFrame) -> str:
     }
     notes = [f"{label}: {message}" for label, message in table["message"].items() if message]
     return "\n".join([pd.DataFrame(shown).to_string(index_names=False), *notes])
-
-
-def unsolved_copy(n: pypsa.Network) -> pypsa.Network:
-    """Copy a network without its model, which PyPSA cannot copy once it is solved."""
-    model, n._model = n._model, None
-    try:
-        return n.copy()
-    finally:
-        n._model = model
 
 
 def _runs(

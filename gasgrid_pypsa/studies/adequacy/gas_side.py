@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from gasgrid_pypsa.components.companions import companions
 from gasgrid_pypsa.components.grid import Grid, anywhere
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.reporting.summary import POWER_CARRIERS, RATIONING_CARRIERS
+from gasgrid_pypsa.studies.copies import without_model
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class GasSide:
     def of(
         cls, original: pypsa.Network, grid: Grid, plants: Iterable[str] | None, interruptible: Iterable[str]
     ) -> GasSide:
-        n = _copied(original)
+        n = without_model(original)
         buses = n.buses.index[n.buses.carrier.isin(grid.buses.carrier.to_numpy())]
         chosen, classes = _plants(n, buses, plants), list(interruptible)
         _refuse([*_class_faults(n, buses, classes), *_network_faults(n, buses)])
@@ -53,11 +53,6 @@ class GasSide:
         _drop_costs(n, buses)
         sources = _sources(n, buses)
         return cls(n, buses, chosen, sources, _add_slack(n, buses))
-
-
-def _copied(n: pypsa.Network) -> pypsa.Network:
-    """Copy all but the model of an earlier solve, which may hold a solver that cannot be copied."""
-    return copy.deepcopy(n, {id(n._model): None})
 
 
 def _refuse(faults: list[Fault]) -> None:
