@@ -18,6 +18,11 @@ from gasgrid_pypsa.errors import InputError
 BAD_INPUT = 2
 NO_SOLUTION = 3
 
+NetworkArgument = Annotated[
+    Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")
+]
+SolverOption = Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")]
+
 app = typer.Typer(
     help="Gas pressure, linepack and compressors for PyPSA networks.",
     no_args_is_help=True,
@@ -57,7 +62,7 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to put the study.")]
 
 @app.command()
 def solve(
-    network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
+    network: NetworkArgument,
     output: Annotated[Path, typer.Option("--output", "-o", help="The NetCDF file to write.")],
     method: Annotated[
         str,
@@ -67,7 +72,7 @@ def solve(
     ] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
     bound: Annotated[str, typer.Option(help="The lower bound: simple, envelope or global.")] = "simple",
-    solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
+    solver: SolverOption = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for all solver runs together.")] = None,
     line_formulation: Annotated[str, typer.Option(help="For candidate lines: cycles or ptdf.")] = "cycles",
     line_investment: Annotated[str, typer.Option(help="For candidate lines: binary or relaxed.")] = "binary",
@@ -114,7 +119,7 @@ def check(
 
 @app.command()
 def compare(
-    network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
+    network: NetworkArgument,
     methods: Annotated[
         list[str] | None,
         typer.Option(
@@ -126,7 +131,7 @@ def compare(
         Path | None, typer.Option(help="A PNG, SVG or PDF file for the errors' box plots.")
     ] = None,
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
-    solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
+    solver: SolverOption = None,
     time_limit: Annotated[float, typer.Option(help="Seconds for each method.")] = 120,
 ) -> None:
     """Run several pipe models, and show cost, time and error side by side. Exits with 3 if all fail."""
@@ -154,7 +159,7 @@ def compare(
 
 @app.command()
 def adequacy(
-    network: Annotated[Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")],
+    network: NetworkArgument,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for the tables.")] = None,
     plant: Annotated[
         list[str] | None, typer.Option(help="A plant. By default all from gas to power.")
@@ -167,7 +172,7 @@ def adequacy(
     cores: Annotated[int, typer.Option(min=1, help="How many outages to solve at once.")] = 1,
     method: Annotated[str, typer.Option(help="exact, sequential, mpcc or two-phase.")] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas, which ties the snapshots.")] = False,
-    solver: Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")] = None,
+    solver: SolverOption = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for each case.")] = None,
 ) -> None:
     """Find the greatest power of the gas-fired plants once firm gas demand is served."""

@@ -37,7 +37,7 @@ def _injections(n: pypsa.Network) -> Iterator[tuple[pd.Series, xr.DataArray, xr.
         if table.empty:
             continue
         low, high = _dispatch_range(n, component, table.index)
-        for port, buses in table.filter(regex=r"^bus\d*$").items():
+        for port, buses in columns.ports(table).items():
             factor = _port_factor(n, component, port.removeprefix("bus"), table.index)
             if factor is None:
                 unlimited = per_name(np.full(len(table), np.inf), table.index)

@@ -86,7 +86,7 @@ def _table_faults(n: pypsa.Network, links: pd.DataFrame, grid: Grid) -> Iterator
             yield fault
     for component in sorted(n.one_port_components | n.branch_components):
         own = columns.static_table(n, component).drop(companions(n, component))
-        for column, ends in own.filter(regex=r"^bus\d*$").items():
+        for column, ends in columns.ports(own).items():
             optional = column not in ("bus", "bus0", "bus1")
             for name, bus in ends[~ends.isin(buses) & ~(optional & (ends.fillna("") == ""))].items():
                 yield Fault(

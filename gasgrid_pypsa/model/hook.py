@@ -87,9 +87,9 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
         )
     grid = validated_grid(n, settings)
     _require_companions(n, grid, settings)
-    horizon = model_horizon(n, settings)
-    define_grid(n, grid, settings, companions.carried_linepack(n, stored_pipes(grid, settings), horizon))
-    companions.hand_over(n, stored_pipes(grid, settings), None)  # lest a later solve take it up again
+    horizon, pipes = model_horizon(n, settings), stored_pipes(grid, settings)
+    define_grid(n, grid, settings, companions.carried_linepack(n, pipes, horizon))
+    companions.hand_over(n, pipes, None)  # lest a later solve take it up again
     clear_results(n, horizon.positions)
     if settings.has_pressure and grid.pipes.sizes["name"]:
         logger.warning(

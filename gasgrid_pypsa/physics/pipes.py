@@ -17,6 +17,8 @@ GAS_CONSTANT = 8.314462618  # J/(mol K)
 GRAVITY = 9.80665  # m/s²
 PA_PER_BAR = 1e5
 SECONDS_PER_HOUR = 3600.0
+TOLERANCE = 0.01
+"""The greatest error in bar that an exact method may report as solved."""
 
 
 def sound_speed_squared(molar_mass: Values, temperature: Values, compressibility: Values) -> Values:

@@ -20,6 +20,7 @@ from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.power_flow import line_measures
 from gasgrid_pypsa.reporting.regions import region_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
@@ -60,7 +61,7 @@ class Report:
         return "\n".join([verdict, *self.notes, table])
 
 
-def check(n: pypsa.Network, tolerance: float = 0.01) -> Report:
+def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     """Check a solved network's pipe law, limits, linepack, balances and DC power flow, without a solver.
 
     `tolerance` is the pipe error allowed, in bar. The report is true if every rule holds.

@@ -67,7 +67,7 @@ def _stranded(n: pypsa.Network, horizon: Horizon) -> list[str]:
     demand = _by_bus(n, power * columns.active(n, "Load", loads.index), loads.bus)
     for component in (n.one_port_components | n.branch_components) - {"Load", "ShuntImpedance"}:
         table = columns.static_table(n, component)
-        for _, ends in table.filter(regex=r"^bus\d*$").items():
+        for _, ends in columns.ports(table).items():
             ends = ends[ends.isin(buses)]
             demand *= _by_bus(n, columns.active(n, component, ends.index), ends) == 0
     demand = demand[:, horizon.positions]

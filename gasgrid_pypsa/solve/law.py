@@ -11,16 +11,13 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.physics.pipes import pressure_error, smooth_square
+from gasgrid_pypsa.physics.pipes import TOLERANCE, pressure_error, smooth_square
 from gasgrid_pypsa.solve.blocks import Block
 from gasgrid_pypsa.solve.curves import Curves
 from gasgrid_pypsa.solve.program import columns_of
 
 SMOOTHING = 3e-3
 """u·|u| is rounded off below this share of a pipe's typical drive, and exact above it."""
-
-TOLERANCE = 0.01
-"""The greatest error in bar that an exact method may report as solved."""
 
 
 @dataclass(frozen=True)

@@ -129,11 +129,11 @@ def _solve_linear(built: Built, solvers: Solvers) -> Solution:
     status, condition = solvers.solve_model(model)
     if status != "ok" or not np.isfinite(model.objective.value or 0):
         return Solution(condition)
-    is_mip = "I" in model.type
-    solution = Solution(condition, model.matrices.sol, bound=model_bound(model, is_mip))
+    is_mip, matrices = "I" in model.type, model.matrices  # linopy builds them anew on each access
+    solution = Solution(condition, matrices.sol, bound=model_bound(model, is_mip))
     if (condition == "optimal" and not is_mip) or unsupported_features(model):
         return solution
-    program, x = Program.of(model), np.nan_to_num(model.matrices.sol) * model.matrices.var_scaling
+    program, x = Program.of(model), np.nan_to_num(matrices.sol) * matrices.var_scaling
     if program.violation(x) > FEASIBILITY:
         return Solution(condition if condition != "optimal" else "imprecise")
     if is_mip:

@@ -14,10 +14,10 @@ from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.plants import curved_links
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
+from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.state import PipeState
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
 from gasgrid_pypsa.solve.expansion import record_plan
-from gasgrid_pypsa.solve.law import TOLERANCE
 from gasgrid_pypsa.solve.program import PROVEN_GAP, gap
 
 logger = logging.getLogger(__name__)

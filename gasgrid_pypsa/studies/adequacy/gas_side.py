@@ -83,7 +83,7 @@ def _network_faults(n: pypsa.Network, buses: pd.Index) -> Iterator[Fault]:
     if buses.empty:
         yield Fault("Network", "", "", None, "a gas grid, of buses with pressure limits")
     processes = n.c["Process"].static
-    for name in processes.index[processes.active & _ports(processes).isin(buses).any(axis=1)]:
+    for name in processes.index[processes.active & columns.ports(processes).isin(buses).any(axis=1)]:
         yield Fault(
             "Process", name, "", None, "a Link in its place, since adequacy knows plants and sources by those"
         )
@@ -102,10 +102,6 @@ def _size_faults(n: pypsa.Network) -> Iterator[Fault]:
             )
 
 
-def _ports(table: pd.DataFrame) -> pd.DataFrame:
-    return table.filter(regex=r"^bus\d*$")
-
-
 def _remove_the_rest(n: pypsa.Network, buses: pd.Index, interruptible: list[str]) -> None:
     """Keep what stands at a gas bus, but no shedding, no interruptible Load and no gas made from power."""
     shedding = n.generators.carrier.isin(RATIONING_CARRIERS)
@@ -116,7 +112,7 @@ def _remove_the_rest(n: pypsa.Network, buses: pd.Index, interruptible: list[str]
     }
     used = set(buses)
     for component in sorted(n.one_port_components | n.branch_components):
-        ports = _ports(n.c[component].static)
+        ports = columns.ports(n.c[component].static)
         gone = ~ports.isin(buses).any(axis=1) | unwanted.get(component, False)
         used.update(ports[~gone].to_numpy().ravel())
         n.remove(component, ports.index[gone])
