@@ -1,0 +1,48 @@
+"""What a reader assumes, approximates or leaves out: said once, and kept with the network."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+
+import pypsa
+
+from gasgrid_pypsa.components.record import read_record, update_record
+from gasgrid_pypsa.errors import name_some
+
+logger = logging.getLogger(__name__)
+
+
+class Assumptions:
+    """The sentences that a reader collects on its way."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, int] = {}
+        self._names: dict[str, list[object]] = {}
+
+    def add(self, sentence: str, count: int = 1) -> None:
+        """Note a sentence, in which `{count}` stands for the sum of its counts. A count of 0 says nothing."""
+        if count:
+            self._counts[sentence] = self._counts.get(sentence, 0) + int(count)
+
+    def about(self, names: Iterable[object], sentence: str) -> None:
+        """Note a sentence on some elements: `{count}` is their number, and `{names}` the first few."""
+        listed = list(names)
+        self._names.setdefault(sentence, []).extend(listed)
+        self.add(sentence, len(listed))
+
+    @property
+    def sentences(self) -> list[str]:
+        return [
+            sentence.replace("{count}", str(count)).replace(
+                "{names}", name_some(self._names.get(sentence, ()), most=3)
+            )
+            for sentence, count in self._counts.items()
+        ]
+
+    def report(self, n: pypsa.Network, source: str) -> None:
+        """Log one message, and add the sentences to `n.meta["gasgrid"]["assumptions"]`."""
+        if sentences := self.sentences:
+            logger.warning("\n  ".join([f"Reading {source}:", *sentences]))
+            earlier = read_record(n).get("assumptions", [])
+            update_record(n, assumptions=list(dict.fromkeys([*earlier, *sentences])))
