@@ -11,9 +11,9 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.grid import Grid, anywhere
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.link_faults import reverse_flow_gains
 from gasgrid_pypsa.components.plants import misleading_efficiencies
 from gasgrid_pypsa.components.reach import with_reachable_linepack
-from gasgrid_pypsa.components.validation import reverse_flow_gains
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.settings import Settings
 

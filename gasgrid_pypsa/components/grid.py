@@ -13,7 +13,8 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.active_pipes import as_given, is_active_pipe, turned
-from gasgrid_pypsa.components.attributes import INPUTS, RATIO_ROLES
+from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.attributes.stations import STATION_ROLES
 from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics import gases
@@ -41,7 +42,7 @@ class Grid:
         with np.errstate(all="ignore"):
             pipes = _read_pipes(n, links[links.gas_role == "pipe"], buses)
         return cls(
-            buses, pipes, _read_compressors(n, links[links.gas_role.isin(RATIO_ROLES)]), _read_tariffs(n)
+            buses, pipes, _read_compressors(n, links[links.gas_role.isin(STATION_ROLES)]), _read_tariffs(n)
         )
 
     def map(self, change: Callable[[xr.Dataset], xr.Dataset]) -> Grid:

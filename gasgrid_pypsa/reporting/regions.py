@@ -10,7 +10,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import FLOWS, cost_column
+from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
 from gasgrid_pypsa.components.candidates import components_with_candidates
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon

@@ -8,7 +8,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import CARRIER_SHARE
+from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE
 from gasgrid_pypsa.components.companions import MARK, MARK_COLUMN
 from gasgrid_pypsa.components.regions.ports import (
     ALLOCATION,

@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import CARRIER_SHARE
+from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.grid import anywhere
 from gasgrid_pypsa.components.regions import zones

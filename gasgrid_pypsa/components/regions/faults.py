@@ -11,7 +11,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.attributes import FLOWS, POSITIVE_PARTS, REGIONAL, cost_column
+from gasgrid_pypsa.components.attributes.regions import FLOWS, POSITIVE_PARTS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.regions import ports as port_table

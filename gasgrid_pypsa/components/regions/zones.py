@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import CARRIER_SHARE, REGIONAL
+from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, REGIONAL
 from gasgrid_pypsa.components.grid import anywhere
 
 Scope: TypeAlias = Literal["bus", "region"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.components.attributes import FLOWS, cost_column
+from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.regions.ports import flow_signs, zone_ports
 from gasgrid_pypsa.components.regions.zones import SCOPES, Zones

@@ -12,7 +12,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
+from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given, per_name, put
 from gasgrid_pypsa.components.companions import companions
 from gasgrid_pypsa.components.grid import Grid, anywhere

@@ -1,0 +1,45 @@
+"""The `gasgrid` command. Exit status 0 is success, 2 bad input and 3 no solution."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import warnings
+
+import typer
+
+from gasgrid_pypsa.cli import adequacy, check, compare, run, solve
+from gasgrid_pypsa.cli.common import BAD_INPUT
+from gasgrid_pypsa.errors import InputError
+
+app = typer.Typer(
+    help="Gas pressure, linepack and compressors for PyPSA networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(run.run)
+app.command()(run.init)
+app.command()(solve.solve)
+app.command()(check.check)
+app.command()(compare.compare)
+app.command()(adequacy.adequacy)
+
+
+def quieten() -> None:
+    """Show our warnings and others' errors only, and keep PyPSA from looking for updates."""
+    os.environ.setdefault("PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS", "false")
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
+    logging.getLogger("linopy").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", FutureWarning)
+
+
+def main() -> None:
+    quieten()
+    try:
+        app()
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

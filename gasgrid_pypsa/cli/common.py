@@ -1,0 +1,17 @@
+"""The exit statuses, and the arguments that several commands take."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+BAD_INPUT = 2
+NO_SOLUTION = 3
+
+NetworkArgument = Annotated[
+    Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")
+]
+SolverOption = Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")]
+OutputOption = Annotated[Path, typer.Option("--output", "-o", help="The NetCDF file to write.")]

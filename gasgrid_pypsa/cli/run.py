@@ -1,0 +1,34 @@
+"""`gasgrid run` and `gasgrid init`: studies."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def run(
+    config: Annotated[
+        Path | None,
+        typer.Argument(help="A study's config file. By default config/config.yaml, or else the example."),
+    ] = None,
+    cores: Annotated[int, typer.Option(min=1, help="How many scenarios to solve at once.")] = 1,
+) -> None:
+    """Take a study from raw tables to results/, redoing only what has changed."""
+    from gasgrid_pypsa.study import runner
+
+    path = runner.find_config(config)
+    typer.echo(f"Study: {path}")
+    status, message = runner.run(path, cores)
+    typer.echo(message, err=status != 0)
+    raise typer.Exit(status)
+
+
+def init(folder: Annotated[Path, typer.Argument(help="Where to put the study.")]) -> None:
+    """Copy the example study, to edit."""
+    from gasgrid_pypsa.study import example
+
+    typer.echo(
+        f"Wrote {example.init(folder)} and its tables. Edit them, then call `gasgrid run` in {folder}."
+    )
