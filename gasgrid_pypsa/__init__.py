@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gasgrid_pypsa.components.add import add_compressors, add_pipes, add_rationing
+    from gasgrid_pypsa.components.add_candidates import add_candidate_pipes, add_repurposing
     from gasgrid_pypsa.components.grid import as_dataset
     from gasgrid_pypsa.components.regions.add import add_border_limit, add_flow_costs, add_grid_allocation
     from gasgrid_pypsa.components.validation import validate
@@ -29,11 +30,13 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "add_border_limit",
+    "add_candidate_pipes",
     "add_compressors",
     "add_flow_costs",
     "add_grid_allocation",
     "add_pipes",
     "add_rationing",
+    "add_repurposing",
     "adequacy",
     "as_dataset",
     "check",
@@ -54,6 +57,7 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "components.add": ("add_compressors", "add_pipes", "add_rationing"),
+    "components.add_candidates": ("add_candidate_pipes", "add_repurposing"),
     "components.grid": ("as_dataset",),
     "components.regions.add": ("add_border_limit", "add_flow_costs", "add_grid_allocation"),
     "components.validation": ("validate",),

@@ -74,6 +74,8 @@ def add_compressors(
         )
     defaults = {"carrier": "compressor", "ratio_min": 1.0, "ratio_max": ratio_max}
     defaults["p_nom"] = _unlimited(attributes)
+    if (two_way := np.asarray(attributes.get("two_way", False), bool)).any():
+        defaults["p_min_pu"] = np.where(two_way, -1.0, 0.0).tolist()
     return _add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
 
 

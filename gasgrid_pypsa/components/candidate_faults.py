@@ -1,4 +1,4 @@
-"""What is wrong with candidate lines and transformers, or with the settings for them."""
+"""What is wrong with candidate lines, transformers and Links, or with the settings for them."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.branches import PASSIVE
 from gasgrid_pypsa.components.candidates import (
+    NOMINAL,
     candidate_names,
     components_with_candidates,
     lifetimes,
@@ -18,10 +19,23 @@ from gasgrid_pypsa.components.candidates import (
 )
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
+from gasgrid_pypsa.components.service_faults import planned_link_faults
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.settings import LINE_SETTINGS, Settings
 
-SAME_IN_ALL_SCENARIOS = ("candidate", "big_m", "active", "s_nom_max", "x", "r", "build_year", "lifetime")
+SAME_IN_ALL_SCENARIOS = (
+    "candidate",
+    "big_m",
+    "active",
+    "s_nom_max",
+    "p_nom_max",
+    "x",
+    "r",
+    "build_year",
+    "lifetime",
+    "route",
+    "replaces",
+)
 Rule = tuple[str, pd.Series, str]
 """A column, where it is wrong, and what was expected."""
 
@@ -34,20 +48,26 @@ def candidate_faults(n: pypsa.Network, settings: Settings) -> Iterator[Fault]:
         if "big_m" in table:
             big_m = given(n, component, "big_m", table.index[~columns.flag(n, component, "candidate")])
             yield from faults_where(big_m > 0, component, "big_m", big_m, "none, since it is no candidate")
-        if "candidate" in table and n.has_scenarios:
+    for component in NOMINAL if n.has_scenarios else ():
+        if "candidate" in n.c[component].static:
             yield from _scenario_faults(n, component)
+    yield from planned_link_faults(n)
     for component in components_with_candidates(n):
         table = columns.static_table(n, component).loc[candidate_names(n, component)]
         table = table.assign(lifetime=lifetimes(table))
-        rules = [*_size_rules(table, settings), *_impedance_rules(n, component, table)]
-        for column, wrong, expected in [*rules, *_timing_rules(n, table)]:
+        rules = [
+            *_size_rules(table, NOMINAL[component], settings),
+            *_timing_rules(n, table, NOMINAL[component]),
+        ]
+        rules += _impedance_rules(n, component, table) if component in PASSIVE else []
+        for column, wrong, expected in rules:
             for name, value in table.loc[wrong, column].items():
                 yield Fault(component, str(name), column, value, expected)
         yield from _unsupported(n, component, table)
 
 
 def _setting_faults(n: pypsa.Network, settings: Settings) -> Iterator[Fault]:
-    for key in LINE_SETTINGS if not components_with_candidates(n) else ():
+    for key in LINE_SETTINGS if set(PASSIVE).isdisjoint(components_with_candidates(n)) else ():
         if (value := getattr(settings, key)) != (default := Settings.model_fields[key].default):
             yield Fault(
                 "Settings", "", key, value, f"{default!r}, since no Line or Transformer is a candidate"
@@ -58,16 +78,16 @@ def _setting_faults(n: pypsa.Network, settings: Settings) -> Iterator[Fault]:
         )
 
 
-def _size_rules(table: pd.DataFrame, settings: Settings) -> Iterator[Rule]:
-    size = table.s_nom_max
-    yield "s_nom_extendable", ~table.s_nom_extendable, "true, since it is a candidate"
-    yield "s_nom_max", ~(np.isfinite(size) & (size > 0)), "the candidate's size: finite, and above 0 MW"
-    yield "s_nom_min", table.s_nom_min > size, "at most s_nom_max"
-    whole = table.s_nom_set.isna() | (table.s_nom_set == 0) | (table.s_nom_set == size)
-    yield "s_nom_set", ~whole, "0 or s_nom_max, since a candidate is built whole"
-    modules = size / table.s_nom_mod.where(table.s_nom_mod > 0)
-    yield "s_nom_mod", abs(modules - modules.round()) > 1e-9, "0, or a whole fraction of s_nom_max"
-    if settings.line_investment == "relaxed":
+def _size_rules(table: pd.DataFrame, nominal: str, settings: Settings) -> Iterator[Rule]:
+    size, least, fixed, module = (table[f"{nominal}_{key}"] for key in ("max", "min", "set", "mod"))
+    yield f"{nominal}_extendable", ~table[f"{nominal}_extendable"], "true, since it is a candidate"
+    yield f"{nominal}_max", ~(np.isfinite(size) & (size > 0)), "the candidate's size: finite, and above 0 MW"
+    yield f"{nominal}_min", least > size, f"at most {nominal}_max"
+    whole = fixed.isna() | (fixed == 0) | (fixed == size)
+    yield f"{nominal}_set", ~whole, f"0 or {nominal}_max, since a candidate is built whole"
+    modules = size / module.where(module > 0)
+    yield f"{nominal}_mod", abs(modules - modules.round()) > 1e-9, f"0, or a whole fraction of {nominal}_max"
+    if settings.line_investment == "relaxed" and nominal == "s_nom":
         yield "s_nom_mod", modules.notna(), "0, since line_investment is 'relaxed'"
 
 
@@ -88,11 +108,11 @@ def _impedance_rules(n: pypsa.Network, component: str, table: pd.DataFrame) -> I
         yield "tap_ratio", ~typed & missing("tap_ratio"), "more than 0"
 
 
-def _timing_rules(n: pypsa.Network, table: pd.DataFrame) -> Iterator[Rule]:
+def _timing_rules(n: pypsa.Network, table: pd.DataFrame, nominal: str) -> Iterator[Rule]:
     if not n.has_periods:
         return
     yield "lifetime", ~(table.lifetime > 0), "more than 0 years"
-    forced = (table.s_nom_min > 0) | (table.s_nom_set > 0)
+    forced = (table[f"{nominal}_min"] > 0) | (table[f"{nominal}_set"] > 0)
     yield "build_year", forced & (table.build_year > n.periods.max()), "a period, since it must be built"
     if "carrier" in table:
         carrier = table.carrier.where(

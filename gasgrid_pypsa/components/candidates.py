@@ -10,9 +10,10 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.physics.lifetimes import remaining_share
 
-NOMINAL = {"Line": "s_nom", "Transformer": "s_nom"}
+NOMINAL = {"Line": "s_nom", "Transformer": "s_nom", "Link": "p_nom"}
 """The components that may be candidates, each with PyPSA's name for its capacity."""
 
 BUILD_PERIOD = "build_period"
@@ -42,9 +43,12 @@ class Candidates:
             return cls(component, names, size, np.ones((1, len(names)), bool), np.ones((1, 1, len(names))))
         periods = n.periods.to_numpy(float)
         age = (periods - periods[:, None])[..., None]
-        years = period_years(n)[:, None] if partial_retirement else None
+        years = period_years(n)[:, None] if partial_retirement and component != "Link" else None
         shares = remaining_share(age, lifetimes(table).to_numpy(float), years)
-        return cls(component, names, size, periods[:, None] >= table.build_year.to_numpy(), shares)
+        allowed = periods[:, None] >= table.build_year.to_numpy()
+        if component == "Link":
+            allowed = allowed & _replaceable(n, names)
+        return cls(component, names, size, allowed, shares)
 
     @property
     def nominal(self) -> str:
@@ -66,6 +70,29 @@ def candidate_names(n: pypsa.Network, component: str) -> pd.Index:
     if "candidate" not in table:
         return table.index[:0]
     return table.index[columns.flag(n, component, "candidate") & table.active]
+
+
+def replaced_links(n: pypsa.Network) -> pd.Series:
+    """Return the Link that a candidate replaces, for the candidates that name one."""
+    replaced = columns.text(n, "Link", "replaces")[candidate_names(n, "Link")]
+    return replaced[replaced.isin(columns.static_table(n, "Link").index)]
+
+
+def _replaceable(n: pypsa.Network, names: pd.Index) -> np.ndarray:
+    """Say by period whether the Link that a candidate would replace, if any, is there to be replaced."""
+    old = columns.static_table(n, "Link").loc[(replaced := replaced_links(n))].set_axis(replaced.index)
+    first, life = old.build_year.reindex(names).to_numpy(float), old.lifetime.reindex(names).to_numpy(float)
+    periods = n.periods.to_numpy(float)[:, None]
+    return np.asarray(~((periods < first) | (periods >= first + life)))
+
+
+def require_flows(missing: pd.Index) -> None:
+    """Refuse a model in which candidates lack a flow variable in a period when they may exist."""
+    if len(missing):
+        raise InputError(
+            f"PyPSA has counted the lifetime of candidates {name_some(missing)} from their "
+            "build_year. Call `gg.prepare(n)` before `n.optimize`, and again after each `gg.finalize(n)`."
+        )
 
 
 def components_with_candidates(n: pypsa.Network) -> list[str]:

@@ -49,11 +49,24 @@ def flag(n: pypsa.Network, component: str, column: str) -> pd.Series:
     return text(n, component, column).str.lower().map(FLAGS).eq(True)
 
 
+def as_numbers(cells: pd.Series, component: str) -> pd.Series:
+    """Put numbers in place of the words that a static column may hold, such as 0 for `closed`."""
+    attribute = INPUTS.get(component, {}).get(str(cells.name))
+    if attribute is None or not attribute.words or pd.api.types.is_numeric_dtype(cells):
+        return cells
+    numbers = as_text(cells).str.lower().map(dict(attribute.words))
+    return cells.astype(object).where(numbers.isna(), numbers)
+
+
 def given(n: pypsa.Network, component: str, column: str, names: pd.Index) -> xr.DataArray:
     """Read numbers, with NaN for not given. A time series wins over the static value where it has one."""
     c = n.c[component]
     keys = _keys(n, names)
-    values = _floats(c.static[column].reindex(keys)) if column in c.static else np.full(len(keys), np.nan)
+    values = (
+        _floats(as_numbers(c.static[column], component).reindex(keys))
+        if column in c.static
+        else np.full(len(keys), np.nan)
+    )
     series = c.dynamic.get(column)
     if series is None or not series.columns.isin(keys).any():
         return _labelled(n, values, names)

@@ -50,7 +50,10 @@ def column_faults(
         elif column not in c.static:
             continue
         if attribute.type == "float":
-            yield from _text_faults(component, column, c.static.get(column), names)
+            if column in c.static:
+                yield from _text_faults(
+                    component, attribute, columns.as_numbers(c.static[column], component), names
+                )
             yield from _range_faults(component, attribute, columns.given(n, component, column, names))
         elif attribute.type == "bool":
             words = columns.text(n, component, column)[names]
@@ -79,16 +82,18 @@ def _series_faults(
         cells = pd.Series(
             series.to_numpy(object).ravel(), np.tile(series.columns.get_level_values(-1), len(series))
         )
-        yield from _text_faults(component, column, cells, names)
+        yield from _text_faults(component, attribute, cells, names)
 
 
-def _text_faults(component: str, column: str, cells: pd.Series | None, names: pd.Index) -> Iterator[Fault]:
-    if cells is None or pd.api.types.is_numeric_dtype(cells):
+def _text_faults(component: str, attribute: Attribute, cells: pd.Series, names: pd.Index) -> Iterator[Fault]:
+    if pd.api.types.is_numeric_dtype(cells):
         return
     words = columns.as_text(cells).set_axis(cells.index.get_level_values(-1))
     wrong = pd.to_numeric(words, errors="coerce").isna() & ~words.str.lower().isin(["", "nan"])
     for name, word in words[wrong & words.index.isin(names)].items():
-        yield Fault(component, str(name), column, word, "a number")
+        yield Fault(
+            component, str(name), attribute.name, word, ", or ".join(["a number", *dict(attribute.words)])
+        )
 
 
 def _range_faults(component: str, attribute: Attribute, values: xr.DataArray) -> Iterator[Fault]:

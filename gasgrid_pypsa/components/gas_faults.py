@@ -10,7 +10,6 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.gas import ROLES
 from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus
@@ -25,7 +24,6 @@ def gas_faults(n: pypsa.Network, grid: Grid, links: pd.DataFrame, settings: Sett
     yield from _bus_faults(grid.buses)
     yield from _gas_faults(grid, links)
     yield from _pipe_faults(n, grid.pipes)
-    yield from _ratio_faults(grid.compressors)
     yield from _unsupported(n, links)
     yield from point_faults(grid.pipes, settings)
     if settings.has_linepack:
@@ -61,14 +59,12 @@ def _gas_faults(grid: Grid, links: pd.DataFrame) -> Iterator[Fault]:
 def _pipe_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
     names = pipes.indexes["name"]
     length, diameter, weymouth = (given(n, "Link", key, names) for key in ("length", "diameter", "weymouth"))
-    missing = pipes.exists & weymouth.isnull() & (diameter.isnull() | length.isnull() | (length == 0))
+    is_pipe = per_name(columns.text(n, "Link", "gas_role")[names] == "pipe", names)
+    missing = (
+        is_pipe & pipes.exists & weymouth.isnull() & (diameter.isnull() | length.isnull() | (length == 0))
+    )
     expected = "W in MW/bar, or both length (km) and diameter (mm) to derive it from"
     yield from faults_where(missing, "Link", "weymouth", weymouth, expected)
-
-
-def _ratio_faults(compressors: xr.Dataset) -> Iterator[Fault]:
-    low, high = compressors.ratio_min, compressors.ratio_max
-    yield from faults_where(low > high, "Link", "ratio_min", low, "at most ratio_max, {:g}", high)
 
 
 def _linepack_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
@@ -99,23 +95,15 @@ def _linepack_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
 
 def _unsupported(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
     """Refuse what would otherwise be modelled wrongly."""
-    for name, role in links.gas_role[
-        links.gas_role.isin(set(ROLES) - {"pipe", "compressor", "regulator", "short_pipe"})
-    ].items():
-        yield Fault(
-            "Link", str(name), "gas_role", role, "one of pipe, compressor, regulator, short_pipe, so far"
-        )
     shared = columns.text(n, "Link", "pipe")[links.index]
     for name, pipe in shared[(shared != "") & shared.duplicated(keep=False)].items():
         yield Fault(
             "Link", str(name), "pipe", pipe, "a value of its own, since shared pipes are not supported yet"
         )
-    for name in links.index[links.p_nom_extendable & ~(links.p_nom_min > 0)]:
+    for name in links.index[
+        links.p_nom_extendable & ~(links.p_nom_min > 0) & ~columns.flag(n, "Link", "candidate")[links.index]
+    ]:
         expected = "more than 0 on an extendable gas Link: left unbuilt, it would still tie the pressures"
         yield Fault("Link", name, "p_nom_min", links.p_nom_min[name], expected)
     for name, delay in links.delay[links.delay != 0].items() if "delay" in links else ():
         yield Fault("Link", str(name), "delay", delay, "0, since linepack is what delays gas")
-    least = given(n, "Link", "p_min_pu", links.index[links.gas_role == "regulator"])
-    yield from faults_where(
-        least < 0, "Link", "p_min_pu", least, "at least 0, since a regulator passes gas one way"
-    )

@@ -14,8 +14,10 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.active_pipes import as_given, is_active_pipe, turned
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.attributes.stations import STATION_ROLES
 from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.service import in_service, planned_links
+from gasgrid_pypsa.components.stations import is_station, read_stations
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics import gases
 from gasgrid_pypsa.physics import pipes as physics
@@ -25,7 +27,8 @@ from gasgrid_pypsa.physics import pipes as physics
 class Grid:
     """Datasets over name, and over snapshot and scenario where a value varies.
 
-    `compressors` holds every Link that only sets a pressure ratio, so regulators and short pipes too.
+    `compressors` holds all stations: valves, regulators, short pipes and resistors of fixed loss too.
+    Resistors with a drag are among the `pipes`. The plan decides on the Links that are `planned`.
     `tariffs` holds every Link with a transport cost. In `pipes`, an active pipe has its ends swapped.
     """
 
@@ -38,12 +41,10 @@ class Grid:
     def read(cls, n: pypsa.Network) -> Grid:
         """Read the grid without judging it: what cannot be derived is NaN."""
         links = gas_links(n)
-        buses = _read_buses(n, links)
+        buses, station = _read_buses(n, links), is_station(n, links)
         with np.errstate(all="ignore"):
-            pipes = _read_pipes(n, links[links.gas_role == "pipe"], buses)
-        return cls(
-            buses, pipes, _read_compressors(n, links[links.gas_role.isin(STATION_ROLES)]), _read_tariffs(n)
-        )
+            pipes = _read_pipes(n, links[links.gas_role.isin(["pipe", "resistor"]) & ~station], buses)
+        return cls(buses, pipes, _read_compressors(n, links[station]), _read_tariffs(n))
 
     def map(self, change: Callable[[xr.Dataset], xr.Dataset]) -> Grid:
         return Grid(*(change(getattr(self, field.name)) for field in fields(self)))
@@ -51,6 +52,16 @@ class Grid:
     def existing(self) -> Grid:
         """Leave out the Links that exist in none of the snapshots."""
         return self.map(lambda data: having(data, data.exists) if "exists" in data else data)
+
+    def as_built(self, n: pypsa.Network, horizon: Horizon) -> Grid:
+        """Let Links exist only while a result's plan has them in service. The grid is cut to `horizon`."""
+
+        def built(data: xr.Dataset) -> xr.Dataset:
+            if "planned" not in data or not data.planned.any():
+                return data
+            return data.assign(exists=data.exists & horizon.select(in_service(n, data.indexes["name"])))
+
+        return self.map(built)
 
     @property
     def storing_pipes(self) -> xr.Dataset:
@@ -101,10 +112,10 @@ def gas_links(n: pypsa.Network) -> pd.DataFrame:
 
 def link_exists(n: pypsa.Network, names: pd.Index) -> xr.DataArray:
     """A Link exists where it is active and has a capacity, or may get one."""
-    return columns.active(n, "Link", names) & (_capacity(n, names) > 0)
+    return columns.active(n, "Link", names) & (link_capacity(n, names) > 0)
 
 
-def _capacity(n: pypsa.Network, names: pd.Index) -> xr.DataArray:
+def link_capacity(n: pypsa.Network, names: pd.Index) -> xr.DataArray:
     extendable = given(n, "Link", "p_nom_extendable", names).to_numpy() > 0
     fixed = given(n, "Link", "p_nom", names)
     return fixed.copy(data=np.where(extendable, given(n, "Link", "p_nom_max", names), fixed))
@@ -140,7 +151,8 @@ def _read_gases(n: pypsa.Network, carriers: pd.Index) -> xr.Dataset:
 
 def _read_links(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray]:
     text = {column: per_name(links[column].to_numpy(object), links.index) for column in ("bus0", "bus1")}
-    return {**text, "exists": link_exists(n, links.index)}
+    planned = per_name(links.index.isin(planned_links(n)), links.index)
+    return {**text, "exists": link_exists(n, links.index), "planned": planned}
 
 
 def _read_pipes(n: pypsa.Network, links: pd.DataFrame, buses: xr.Dataset) -> xr.Dataset:
@@ -169,7 +181,12 @@ def _coefficients(
     length, diameter = read("length"), read("diameter")
     length = length.copy(data=np.where(length.data > 0, length.data, np.nan))
     friction = read("friction").fillna(physics.rough_friction(diameter, read("roughness")))
-    weymouth = read("weymouth").fillna(physics.weymouth(length, diameter, friction, sound2, content))
+    weymouth = physics.weymouth(length, diameter, friction, sound2, content)
+    if (resistor := per_name(columns.text(n, "Link", "gas_role")[names] == "resistor", names)).any():
+        length, friction = length.where(~resistor), friction.where(~resistor)
+        dragged = physics.weymouth(diameter / 1e6, diameter, read("drag_factor"), sound2, content)  # L = D
+        weymouth = weymouth.where(~resistor, dragged)
+    weymouth = read("weymouth").fillna(weymouth)
     held = read("linepack_per_bar").fillna(physics.linepack_per_bar(length, diameter, sound2, content))
     geometry = {"length": length, "diameter": diameter, "friction": friction}
     return geometry | {"weymouth": weymouth, "linepack_per_bar": filled(held, 0.0)}
@@ -179,7 +196,7 @@ def _flow_limits(
     n: pypsa.Network, names: pd.Index, pipes: dict[str, xr.DataArray]
 ) -> dict[str, xr.DataArray]:
     """Bound the flow in each direction by the capacity, and by what the pressure limits can drive."""
-    k0, k1, capacity = pipes["head0"], pipes["head1"], _capacity(n, names)
+    k0, k1, capacity = pipes["head0"], pipes["head1"], link_capacity(n, names)
     forward = physics.greatest_drive(k0 * pipes["inlet_max"], k1 * pipes["outlet_min"])
     reverse = physics.greatest_drive(k1 * pipes["outlet_max"], k0 * pipes["inlet_min"])
     limits = {}
@@ -188,6 +205,8 @@ def _flow_limits(
         ("reverse_max", reverse, -given(n, "Link", "p_min_pu", names)),
     ):
         allowed = filled(per_unit.clip(min=0) * capacity, 0.0)  # 0 · inf is no flow
+        if pipes["planned"].any():  # its virtual flow has no capacity
+            allowed = allowed.where(~pipes["planned"], np.inf)
         limits[key] = np.minimum(pipes["weymouth"] * drive, allowed)
     if pipes["is_active_pipe"].any():  # its helper flow has no capacity
         limits["forward_max"] = limits["forward_max"].where(
@@ -197,13 +216,12 @@ def _flow_limits(
 
 
 def _read_compressors(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
-    names = links.index
-    least = per_name(np.where(links.gas_role == "regulator", 0.0, 1.0), names)
-    ratios = {
-        "ratio_min": given(n, "Link", "ratio_min", names).fillna(least),
-        "ratio_max": filled(given(n, "Link", "ratio_max", names), 1.0),
+    names, capacity = links.index, link_capacity(n, links.index)
+    limits = {
+        f"flow_{end}": filled(given(n, "Link", f"p_{end}_pu", names) * capacity, 0.0)
+        for end in ("min", "max")
     }
-    return xr.Dataset(_read_links(n, links) | ratios)
+    return xr.Dataset(_read_links(n, links) | read_stations(n, links) | limits)
 
 
 def _read_tariffs(n: pypsa.Network) -> xr.Dataset:

@@ -36,8 +36,6 @@ def _role_faults(n: pypsa.Network) -> Iterator[Fault]:
         kinds = columns.as_text(table["gas_role"]).groupby("name").nunique()
         for name in kinds.index[kinds > 1]:
             yield Fault("Link", name, "gas_role", roles[name], "the same role in every scenario")
-    for name in roles.index[columns.flag(n, "Link", "candidate")]:
-        yield Fault("Link", name, "candidate", True, "false, since candidate Links are not supported yet")
 
 
 def _capacity_faults(n: pypsa.Network) -> Iterator[Fault]:
@@ -68,9 +66,13 @@ def _link_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
     for column, attribute in INPUTS["Link"].items():
         if attribute.roles and (column in c.static or column in c.dynamic):
             others = names[links.gas_role.isin(ROLES) & ~links.gas_role.isin(attribute.roles)]
-            value = given(n, "Link", column, others)
             expected = f"none, since only a {' or '.join(attribute.roles)} has it"
-            neutral = 0 if column.startswith(("linepack", "weymouth")) else 1
+            if attribute.type == "bool":
+                flagged = others[columns.flag(n, "Link", column)[others]]
+                yield from (Fault("Link", name, column, True, expected) for name in flagged)
+                continue
+            value = given(n, "Link", column, others)
+            neutral = 1 if column.startswith(("ratio", "boost", "mode")) else 0
             yield from faults_where(value.notnull() & (value != neutral), "Link", column, value, expected)
 
 

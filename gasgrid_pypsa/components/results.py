@@ -23,7 +23,7 @@ def tidy_columns(n: pypsa.Network) -> None:
             if attributes[column].type == "str":
                 table[column] = columns.as_text(table[column])
             elif table[column].dtype == object:
-                table[column] = _typed(table[column], attributes[column].type)
+                table[column] = _typed(columns.as_numbers(table[column], component), attributes[column].type)
 
 
 def clear_results(n: pypsa.Network, positions: np.ndarray) -> None:

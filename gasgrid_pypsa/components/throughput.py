@@ -19,21 +19,33 @@ from gasgrid_pypsa.components.regions.ports import present_allocation_links
 def throughput(branches: Branches) -> np.ndarray:
     """Return for each branch the lesser of all that its sub-network can be fed, and can deliver."""
     parts = branches.graph.parts
+    supply, demand = injection_limits(branches.n, branches.buses, parts)
+    return np.asarray(np.minimum(supply, demand)[parts[branches.graph.start]])
+
+
+def injection_limits(
+    n: pypsa.Network, names: pd.Index, parts: np.ndarray, without_links: pd.Index | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the most that can enter each part, and that can leave it. `parts` numbers the named buses."""
     supply, demand = np.zeros((2, parts.max() + 1))
-    for buses, one, other in _injections(branches.n):
-        at = branches.buses.get_indexer(buses)
+    for buses, one, other in _injections(n, without_links):
+        at = names.get_indexer(buses)
         ends = xr.concat(xr.broadcast(filled(one, 0.0), filled(other, 0.0)), "end")  # 0 · ∞ is no power
         values = ends.transpose(..., "name").to_numpy().reshape(-1, len(buses))[:, at >= 0]
         np.add.at(supply, parts[at[at >= 0]], values.max(axis=0, initial=0))
         np.add.at(demand, parts[at[at >= 0]], -values.min(axis=0, initial=0))
-    return np.asarray(np.minimum(supply, demand)[parts[branches.graph.start]])
+    return supply, demand
 
 
-def _injections(n: pypsa.Network) -> Iterator[tuple[pd.Series, xr.DataArray, xr.DataArray]]:
+def _injections(
+    n: pypsa.Network, without_links: pd.Index | None
+) -> Iterator[tuple[pd.Series, xr.DataArray, xr.DataArray]]:
     """Yield the buses of each port, and the two extremes of what it injects."""
     for component in ("Load", "Generator", "StorageUnit", "Store", "Link", "Process"):
         table = columns.static_table(n, component)
         table = table[table.active.to_numpy(bool)]
+        if component == "Link" and without_links is not None:
+            table = table.drop(without_links, errors="ignore")
         if table.empty:
             continue
         low, high = _dispatch_range(n, component, table.index)

@@ -18,8 +18,12 @@ from gasgrid_pypsa.components.link_faults import link_faults
 from gasgrid_pypsa.components.plants import curve_faults
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.components.regions.faults import region_faults
+from gasgrid_pypsa.components.station_faults import station_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
+
+ANY_LINK = ("transport_cost", "candidate")
+"""The columns that a Link without a gas role has too."""
 
 
 def validate(n: pypsa.Network) -> None:
@@ -38,6 +42,7 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
     faults = [
         *_table_faults(n, links, grid),
         *link_faults(n, links),
+        *station_faults(n, grid.compressors, links),
         *curve_faults(n),
         *name_clashes(n, grid),
         *region_faults(n),
@@ -69,7 +74,7 @@ def _table_faults(n: pypsa.Network, links: pd.DataFrame, grid: Grid) -> Iterator
     yield from column_faults(n, "Load", columns.static_table(n, "Load").index)
     table = columns.static_table(n, "Link")
     for fault in column_faults(n, "Link", table.index):
-        if fault.name in links.index or fault.name not in table.index or "transport_cost" in fault.column:
+        if fault.name in links.index or fault.name not in table.index or fault.column.startswith(ANY_LINK):
             yield fault
     for component in sorted(n.one_port_components | n.branch_components):
         own = columns.static_table(n, component).drop(companions(n, component))

@@ -30,13 +30,14 @@ from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_st
 from gasgrid_pypsa.model.gas.plants import define_plants
 from gasgrid_pypsa.model.gas.pressure import (
     PipeVariables,
-    define_compressor_ratios,
     define_pipe_variables,
     define_pressure,
 )
+from gasgrid_pypsa.model.gas.stations import define_stations
 from gasgrid_pypsa.model.gas.stepwise import define_stepwise_law
 from gasgrid_pypsa.model.gas.taylor import define_taylor_law
 from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
+from gasgrid_pypsa.model.planning.links import define_link_candidates
 from gasgrid_pypsa.model.power.expansion import define_expansion, prepare_expansion
 from gasgrid_pypsa.model.regions import define_regions
 from gasgrid_pypsa.settings import Settings
@@ -135,15 +136,15 @@ def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.Da
     start_record(n, settings)
     record_horizon(n, horizon.positions, rolled=carried is not None)
     define_expansion(c)
+    define_link_candidates(c)
     if c.grid.tariffs.sizes["name"]:
         define_transport_cost(c)
     define_plants(c)
     define_regions(c)
-    if not settings.has_pressure or not c.grid.buses.sizes["name"]:
-        return Built(c, None)
-    define_pressure(c)
-    define_compressor_ratios(c)
-    if not c.grid.pipes.sizes["name"]:
+    if settings.has_pressure and c.grid.buses.sizes["name"]:
+        define_pressure(c)
+    define_stations(c)
+    if not settings.has_pressure or not c.grid.pipes.sizes["name"]:
         return Built(c, None)
     ends = define_pipe_variables(c)
     if len(stored := stored_pipes(c.grid, settings)):

@@ -12,18 +12,21 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.candidates import candidate_names
 from gasgrid_pypsa.components.companions import companions, per_store
 from gasgrid_pypsa.components.grid import Grid, at_bus, gas_links, link_exists
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
+from gasgrid_pypsa.components.service import in_service, planned_links
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.power_flow import line_measures
 from gasgrid_pypsa.reporting.regions import region_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
+from gasgrid_pypsa.reporting.stations import station_state
 from gasgrid_pypsa.settings import Settings
 
 PRESSURE_TOLERANCE = 1e-3  # bar
@@ -72,7 +75,8 @@ def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     settings = recorded_settings(n) or Settings(linepack="linepack" in n.c["Link"].dynamic)
     positions, rolled = recorded_horizon(n)
     horizon = Horizon.of(n, n.snapshots[positions], settings.linepack_cycle)
-    grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select).existing()
+    grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select)
+    grid = grid.as_built(n, horizon).existing()
     has_pressure = "pressure" in n.c["Bus"].dynamic
     state = PipeState.read(n, grid, horizon)
     storing = settings.has_linepack and has_pressure and grid.storing_pipes.sizes["name"] > 0
@@ -105,7 +109,7 @@ def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bo
 def _pressure_measures(
     n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState, tolerance: float
 ) -> Iterator[Measure]:
-    buses, links = grid.buses, grid.compressors
+    buses = grid.buses
     pressure = horizon.select(columns.result(n, "Bus", "pressure", buses.indexes["name"], fill=np.nan))
     known = at_bus(pressure, grid.pipes, "bus0").notnull() | ~grid.pipes.exists
     yield Measure("pipe law", state.error.where(known), tolerance, "bar")
@@ -115,9 +119,8 @@ def _pressure_measures(
         PRESSURE_TOLERANCE,
         "bar",
     )
-    p0, p1 = at_bus(pressure, links, "bus0"), at_bus(pressure, links, "bus1")
-    excess = _beyond(p1, p0 * links.ratio_min, p0 * links.ratio_max).where(links.exists, 0.0)
-    yield Measure("compressor ratios", excess, PRESSURE_TOLERANCE, "bar")
+    if grid.compressors.sizes["name"]:
+        yield Measure("stations", station_state(n, grid, horizon)[1], PRESSURE_TOLERANCE, "bar")
     most = state.start_pressure * (grid.pipes.boost_max - 1)
     yield Measure(
         "boost", _beyond(state.boost, 0, most).where(grid.pipes.exists, 0.0), PRESSURE_TOLERANCE, "bar"
@@ -163,6 +166,9 @@ def _flow_measures(n: pypsa.Network, horizon: Horizon, packing: xr.DataArray | N
     limit = min(max(FLOW_TOLERANCE * greatest, 1e-6), 0.1)
     yield Measure("bus balances", abs(balance), limit, "MW")
     yield Measure("flow limits", _beyond_capacity(n, horizon), limit, "MW")
+    if len(names := candidate_names(n, "Link")):
+        built, size = (columns.given(n, "Link", key, names) for key in ("p_nom_opt", "p_nom_max"))
+        yield Measure("whole candidate Links", abs(built).clip(max=abs(size - built)), limit, "MW")
     if len(names := curved_links(n)):
         fuel, p1 = (solved(n, horizon, "Link", column, names) for column in ("p0", "p1"))
         output = curve_of(horizon.select(read_plants(n, names))).output(fuel)
@@ -188,13 +194,13 @@ def _injections(n: pypsa.Network, horizon: Horizon) -> Iterator[tuple[np.ndarray
 
 
 def _beyond_capacity(n: pypsa.Network, horizon: Horizon) -> xr.DataArray:
-    links = gas_links(n)
-    names = links.index
+    names = gas_links(n).index.union(planned_links(n), sort=False)
+    links = columns.static_table(n, "Link").loc[names]
     extendable = columns.per_name(links.p_nom_extendable, names)
     size = columns.given(n, "Link", "p_nom_opt", names).where(
         extendable, columns.given(n, "Link", "p_nom", names)
     )
-    size = size.where(link_exists(n, names), 0.0)
+    size = size.where(link_exists(n, names) & in_service(n, names), 0.0)
     low, high = (
         columns.filled(size * columns.given(n, "Link", key, names), 0.0) for key in ("p_min_pu", "p_max_pu")
     )

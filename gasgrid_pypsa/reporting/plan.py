@@ -16,8 +16,9 @@ def plan(n: pypsa.Network) -> pd.DataFrame:
     """Return a row for each candidate that is built, in the order of their periods.
 
     The columns are `component`, `name`, `bus0`, `bus1`, `period`, `capacity` in MW, its `share` of
-    the candidate's size, and the year when it `retires`. Without investment periods, `period` and
-    `retires` are missing values. If investment was relaxed, a candidate has a row for each part.
+    the candidate's size, the year when it `retires`, and the Link that it `replaces`. Without
+    investment periods, `period` and `retires` are missing values. If investment was relaxed, a candidate
+    has a row for each part.
     """
     if not isinstance(n, pypsa.Network) or read_record(n).get("status") != "ok":
         raise InputError(
@@ -42,6 +43,7 @@ def describe_plan(n: pypsa.Network) -> list[str]:
     if rows.empty:
         return [*lines, "No candidate is built."]
     shown = rows.replace(np.inf, np.nan).dropna(axis=1, how="all")
+    shown = shown.loc[:, (shown != "").any()]
     return [*lines, "Built:", shown.to_string(index=False, float_format="{:.6g}".format, na_rep="never")]
 
 
@@ -60,5 +62,6 @@ def _rows(n: pypsa.Network, candidates: Candidates) -> pd.DataFrame:
             "capacity": built[vintage, place],
             "share": built[vintage, place] / candidates.size[place],
             "retires": period + lifetimes(table).to_numpy(float),
+            "replaces": columns.text(n, candidates.component, "replaces")[table.index].to_numpy(object),
         }
     )

@@ -25,6 +25,7 @@ from gasgrid_pypsa.components.regions.zones import (
     regional_buses,
     regional_columns,
 )
+from gasgrid_pypsa.components.service import in_service
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.reporting.power_flow import capacity_in_service
 from gasgrid_pypsa.reporting.state import solved
@@ -71,7 +72,8 @@ def solved_capacity(n: pypsa.Network, component: str, names: pd.Index) -> xr.Dat
     fixed, chosen, extendable = (
         columns.given(n, component, column + suffix, names) for suffix in ("", "_opt", "_extendable")
     )
-    return chosen.where(extendable > 0, fixed).where(columns.active(n, component, names), 0.0)
+    active = columns.active(n, component, names) & (in_service(n, names) if component == "Link" else True)
+    return chosen.where(extendable > 0, fixed).where(active, 0.0)
 
 
 def _flows(n: pypsa.Network, horizon: Horizon, zones: Zones) -> dict[str, xr.DataArray]:

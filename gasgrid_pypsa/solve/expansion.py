@@ -8,7 +8,7 @@ import numpy as np
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import Branches
+from gasgrid_pypsa.components.branches import PASSIVE, Branches
 from gasgrid_pypsa.components.candidates import (
     BUILD_PERIOD,
     LEAST_SHARE,
@@ -25,17 +25,21 @@ from gasgrid_pypsa.settings import Settings
 logger = logging.getLogger(__name__)
 
 
-def record_plan(n: pypsa.Network, horizon: Horizon, settings: Settings) -> None:
-    """Write the plan and the true angles, and amend the figures that `record_outcome` has written."""
-    components = components_with_candidates(n)
-    if not components:
-        return
-    relaxed = settings.line_investment == "relaxed"
-    splits = {
-        component: _write_decisions(n, Candidates.read(n, component), relaxed) for component in components
-    }
+def write_plan(n: pypsa.Network, settings: Settings) -> None:
+    """Write what is built, and when."""
+    splits = {}
+    for component in components_with_candidates(n):
+        relaxed = settings.line_investment == "relaxed" and component in PASSIVE
+        splits[component] = _write_decisions(n, Candidates.read(n, component), relaxed)
     if any(splits.values()):
         update_record(n, build_shares=splits)
+
+
+def record_line_plan(n: pypsa.Network, horizon: Horizon, settings: Settings) -> None:
+    """Write the true angles, and amend the figures that `record_outcome` has written."""
+    if set(PASSIVE).isdisjoint(components_with_candidates(n)):
+        return
+    relaxed = settings.line_investment == "relaxed"
     state = LineState.read(Branches.read(n, horizon.positions).planned(), settings)
     _write_angles(n, state)
     error = float(state.error.max())

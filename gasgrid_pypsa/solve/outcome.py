@@ -16,8 +16,9 @@ from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.state import PipeState
+from gasgrid_pypsa.reporting.stations import write_modes
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
-from gasgrid_pypsa.solve.expansion import record_plan
+from gasgrid_pypsa.solve.expansion import record_line_plan, write_plan
 from gasgrid_pypsa.solve.program import PROVEN_GAP, gap
 
 logger = logging.getLogger(__name__)
@@ -27,6 +28,8 @@ def record_outcome(
     n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, condition: str, bound: float
 ) -> None:
     """Complete a network that PyPSA has written a solution to. `grid` is cut down to `horizon`."""
+    write_plan(n, settings)
+    grid = grid.as_built(n, horizon)
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
     error = _write_gas_results(n, grid, horizon, settings) if settings.has_pressure or not has_gas else None
     objective = float(n.objective)
@@ -48,7 +51,7 @@ def record_outcome(
         gap=relative if physical else None,
         max_pressure_error=error,
     )
-    record_plan(n, horizon, settings)
+    record_line_plan(n, horizon, settings)
     _log_limits(n, horizon, settings, condition, error)
 
 
@@ -67,6 +70,7 @@ def _write_gas_results(n: pypsa.Network, grid: Grid, horizon: Horizon, settings:
     """Give each gas Link its columns, and no other component any. Return the worst error."""
     links = gas_links(n).index
     keep_columns(n, "Bus", "pressure", grid.buses.indexes["name"])
+    write_modes(n, grid, horizon)
     if not grid.pipes.sizes["name"]:
         return 0.0
     state = PipeState.read(n, grid, horizon)

@@ -133,7 +133,7 @@ def _row(n: pypsa.Network, options: dict[str, Any]) -> dict[str, Any]:
 def _errors(n: pypsa.Network, settings: Settings) -> dict[str, float]:
     """Measure over the pipes and snapshots that exist. The uphill share is of those that carry gas."""
     horizon = Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], settings.linepack_cycle)
-    grid = validated_grid(n, settings).map(horizon.select).existing()
+    grid = validated_grid(n, settings).map(horizon.select).as_built(n, horizon).existing()
     if not settings.has_pressure or not grid.pipes.sizes["name"]:
         return {}
     state = PipeState.read(n, grid, horizon)

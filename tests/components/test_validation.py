@@ -24,7 +24,6 @@ def faults(n):
         ("Link", "pipe", {"diameter": 0.9}, "diameter", "another unit"),
         ("Link", "pipe", {"diameter": "wide"}, "diameter", "a number"),
         ("Link", "pipe", {"gas_role": "pipeline"}, "gas_role", "one of pipe, compressor"),
-        ("Link", "pipe", {"gas_role": "valve", "weymouth": np.nan}, "gas_role", "so far"),
         ("Link", "pipe", {"p_nom": np.nan}, "p_nom", "a number"),
         ("Link", "pipe", {"p_max_pu": np.nan}, "p_max_pu", "a number"),
         ("Link", "pipe", {"p_nom": np.inf, "committable": True}, "p_nom", "finite"),
@@ -36,7 +35,6 @@ def faults(n):
         ("Link", "pipe", {"ratio_max": 1.5}, "ratio_max", "only a compressor"),
         ("Link", "pipe", {"boost_max": 0.5}, "boost_max", "1 to 100"),
         ("Link", "pipe", {"p_nom_extendable": True}, "p_nom_min", "tie the pressures"),
-        ("Link", "pipe", {"candidate": True}, "candidate", "not supported yet"),
         ("Link", "pipe", {"linepack_min": 5.0}, "linepack_min", "no linepack_per_bar"),
         ("Link", "pipe", {"linepack_per_bar": 1.0, "linepack_max": 10.0}, "linepack_max", "the 40 MWh"),
         (

@@ -26,7 +26,7 @@ def test_a_saved_result_passes(saved):
         ("buses_t", "pressure", "n4", 0.05, "pipe law"),
         ("buses_t", "pressure", "n4", np.nan, "pipe law"),
         ("buses_t", "pressure", "n4", 50.0, "pressure limits"),
-        ("buses_t", "pressure", "discharge", -30.0, "compressor ratios"),
+        ("buses_t", "pressure", "discharge", -30.0, "stations"),
         ("links_t", "boost", "p0", 10.0, "boost"),
         ("links_t", "linepack", "p1", 10.0, "stated linepack"),
         ("links_t", "p0", "p1", 1e6, "flow limits"),

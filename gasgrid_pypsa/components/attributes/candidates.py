@@ -12,6 +12,7 @@ _CANDIDATE_BRANCH = table(
 _CANDIDATE_LINK = table(
     Attribute("candidate", "", "Built whole, at `p_nom_max`, or not at all.", "bool"),
     Attribute("route", "", "Of the candidates with one value here, at most one exists at a time.", "str"),
+    Attribute("replaces", "", "The Link that closes for good when this candidate is built.", "str"),
 )
 _PLANNED = table(Attribute("build_period", "year", "The period in which a candidate is built."))
 

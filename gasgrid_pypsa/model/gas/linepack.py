@@ -7,17 +7,22 @@ import xarray as xr
 from gasgrid_pypsa.components.companions import per_store
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.candidates import define_planned_linepack
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
+from gasgrid_pypsa.model.planning.links import service_of
 
 
 def define_linepack(c: Context, ends: PipeVariables) -> None:
     """h = β · (p̂0 + p1) / 2, within linepack_min and linepack_max (TIMES eqs. 21 and 23)."""
     pipes = c.grid.storing_pipes
     names = pipes.indexes["name"]
-    level = c.add_variables("Link-linepack", pipes.exists, pipes.linepack_min, pipes.linepack_max)
-    half = pipes.linepack_per_bar / 2
-    terms = [(1, level), (-half, ends.inlet.sel(name=names)), (-half, ends.outlet.sel(name=names))]
-    c.add_constraints("Pipe-linepack", terms, "=", 0, pipes.exists)
+    low, high = (pipes[column].where(~pipes.planned) for column in ("linepack_min", "linepack_max"))
+    level, half = c.add_variables("Link-linepack", pipes.exists, low, high), pipes.linepack_per_bar / 2
+    full = [(-half, ends.inlet.sel(name=names)), (-half, ends.outlet.sel(name=names))]
+    if not pipes.planned.all():
+        c.add_constraints("Pipe-linepack", [(1, level), *full], "=", 0, pipes.exists & ~pipes.planned)
+    if pipes.planned.any():
+        define_planned_linepack(c, pipes, full)
 
 
 def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
@@ -35,4 +40,8 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
     c.add_constraints("Pipe-linepack_share", [(1, energy), (-0.5, level)], "=", 0, exists)
     before = energy.isel(snapshot=c.horizon.previous)
     terms = [(c.horizon.array(c.horizon.hours), release), (1, energy), (-1.0 * start.isnull(), before)]
-    c.add_constraints("Pipe-linepack_balance", terms, "=", start.fillna(0), exists)
+    start = start.fillna(0)
+    if pipes.planned.any():  # they start with gas only if they are in service
+        terms.append((-start, per_store(service_of(c, pipes))))
+        start = start * ~per_store(pipes.planned)
+    c.add_constraints("Pipe-linepack_balance", terms, "=", start, exists)

@@ -1,4 +1,4 @@
-"""Pressures, and what raises or lowers them: compressors, regulators and a pipe's inlet boost."""
+"""Pressures, a pipe's inlet boost, and the flow that the pipe law holds for."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components.grid import anywhere, at_bus
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.candidates import define_virtual_flow
 
 
 class PipeVariables(NamedTuple):
@@ -26,20 +27,6 @@ def define_pressure(c: Context) -> None:
     c.add_variables("Bus-pressure", xr.ones_like(buses.name, bool), buses.pressure_min, buses.pressure_max)
 
 
-def define_compressor_ratios(c: Context) -> None:
-    """ratio_min · p0 ≤ p1 ≤ ratio_max · p0, as one equation where the ratio is fixed."""
-    links, pressure = c.grid.compressors, c.model.variables["Bus-pressure"]
-    p0, p1 = at_bus(pressure, links, "bus0"), at_bus(pressure, links, "bus1")
-    fixed = links.ratio_min == links.ratio_max
-    for name, ratio, sign, where in (
-        ("Link-ratio-least", links.ratio_min, ">=", links.exists & ~fixed),
-        ("Link-ratio-most", links.ratio_max, "<=", links.exists & ~fixed),
-        ("Link-ratio-fixed", links.ratio_max, "=", links.exists & fixed),
-    ):
-        if where.any():
-            c.add_constraints(name, [(1, p1), (-ratio, p0)], sign, 0, where)
-
-
 def define_pipe_variables(c: Context) -> PipeVariables:
     """p̂0 = p0 + boost, with 0 ≤ boost ≤ (Γ − 1) · p0 (TIMES eqs. 17 and 18)."""
     pipes, pressure = c.grid.pipes, c.model.variables["Bus-pressure"]
@@ -51,7 +38,7 @@ def define_pipe_variables(c: Context) -> PipeVariables:
         c.add_constraints("Pipe-boost", [(1, raised), (-1, inlet), (-1, boost)], "=", 0, boosted)
         c.add_constraints("Pipe-boost_max", [(1, boost), (1 - pipes.boost_max, inlet)], "<=", 0, boosted)
         inlet = raised.where(c.dense(boosted), inlet)
-    return PipeVariables(_driven_flow(c), inlet, outlet)
+    return PipeVariables(define_virtual_flow(c, _driven_flow(c)), inlet, outlet)
 
 
 def _driven_flow(c: Context) -> linopy.Variable:

@@ -8,14 +8,15 @@ import pypsa
 from gasgrid_pypsa.components.branches import PASSIVE, Branches
 from gasgrid_pypsa.components.candidates import (
     BUILD_PERIOD,
+    NOMINAL,
     Candidates,
     components_with_candidates,
     hold_lifetimes,
     period_numbers,
+    require_flows,
 )
 from gasgrid_pypsa.components.ptdf import aligned_ptdf, keep_ptdf, kept_ptdf
 from gasgrid_pypsa.components.record import update_record
-from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.build import Decision, define_build
 from gasgrid_pypsa.model.planning.cost import define_capital_cost
@@ -34,7 +35,7 @@ def prepare_expansion(n: pypsa.Network, settings: Settings) -> None:
 
 def define_expansion(c: Context) -> None:
     """Add the candidates, and replace PyPSA's voltage law in the sub-networks that have any."""
-    for component in PASSIVE:
+    for component in NOMINAL:
         if BUILD_PERIOD in (table := c.n.c[component].static):
             del table[BUILD_PERIOD]
     components = [component for component in components_with_candidates(c.n) if component in PASSIVE]
@@ -61,11 +62,7 @@ def _define_decision(c: Context, component: str, grid: FullGrid, present: np.nda
     candidates = Candidates.read(c.n, component, c.settings.partial_retirement)
     present = present[..., grid.branches.places(component, candidates.names)]
     wanted = candidates.allowed[period_numbers(c.n)[c.horizon.positions]]
-    if (missing := (wanted & ~present).any(axis=(0, 1))).any():
-        raise InputError(
-            f"PyPSA has counted the lifetime of candidates {name_some(candidates.names[missing])} from their "
-            "build_year. Call `gg.prepare(n)` before `n.optimize`, and again after each `gg.finalize(n)`."
-        )
+    require_flows(candidates.names[(wanted & ~present).any(axis=(0, 1))])
     decision = define_build(c, candidates, whole=c.settings.line_investment == "binary")
     define_capital_cost(decision)
     if c.n.has_periods:

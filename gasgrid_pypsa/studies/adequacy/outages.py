@@ -27,7 +27,7 @@ Part: TypeAlias = tuple[str, str]
 Names: TypeAlias = str | Iterable[str]
 Outages: TypeAlias = bool | Mapping[str, Names] | Iterable[Names]
 
-_PREFIXES = {"Link": ("Link", "Pipe"), "linepack": ("Store", "Pipe")}
+_PREFIXES = {"Link": ("Link", "Pipe", "Station"), "linepack": ("Store", "Pipe")}
 """How the names of a part's variables and constraints begin, where that is not just its component."""
 
 
