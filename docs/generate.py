@@ -10,7 +10,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, Attribute
-from gasgrid_pypsa.physics.gases import BUILT_IN
+from gasgrid_pypsa.physics.gases import BUILT_IN, Gas
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.study.config import schema
 
@@ -62,7 +62,7 @@ def table(name: str) -> str:
             gas: ", ".join(f"`{key}`" for key in BUILT_IN if BUILT_IN[key] == gas)
             for gas in BUILT_IN.values()
         }
-        header = ("Carrier names", *(f"`{column}`" for column in INPUTS["Carrier"]))
+        header = ("Carrier names", *(f"`{column}`" for column in Gas._fields))
         return markdown(header, [(text, *(f"{value:g}" for value in gas)) for gas, text in names.items()])
     if name == "settings":
         fields = Settings.model_fields.items()

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.components.add import add_compressors, add_pipes, add_rationing
     from gasgrid_pypsa.components.add_candidates import add_candidate_pipes, add_repurposing
     from gasgrid_pypsa.components.grid import as_dataset
+    from gasgrid_pypsa.components.heat.add import add_water_pipes
     from gasgrid_pypsa.components.regions.add import add_border_limit, add_flow_costs, add_grid_allocation
     from gasgrid_pypsa.components.validation import validate
     from gasgrid_pypsa.errors import InputError
@@ -37,6 +38,7 @@ __all__ = [
     "add_pipes",
     "add_rationing",
     "add_repurposing",
+    "add_water_pipes",
     "adequacy",
     "as_dataset",
     "check",
@@ -59,6 +61,7 @@ _NAMES_BY_MODULE = {
     "components.add": ("add_compressors", "add_pipes", "add_rationing"),
     "components.add_candidates": ("add_candidate_pipes", "add_repurposing"),
     "components.grid": ("as_dataset",),
+    "components.heat.add": ("add_water_pipes",),
     "components.regions.add": ("add_border_limit", "add_flow_costs", "add_grid_allocation"),
     "components.validation": ("validate",),
     "errors": ("InputError",),

@@ -142,9 +142,9 @@ def _read_gases(n: pypsa.Network, carriers: pd.Index) -> xr.Dataset:
     """Take each property from the Carrier, else from the built-in gas of that name, else its default."""
     known = [gases.built_in(carrier) for carrier in carriers]
     properties = {}
-    for column, attribute in INPUTS["Carrier"].items():
+    for column in gases.Gas._fields:
         own = given(n, "Carrier", column, carriers)
-        fallback = [getattr(gas, column) if gas else attribute.default for gas in known]
+        fallback = [getattr(gas, column) if gas else INPUTS["Carrier"][column].default for gas in known]
         properties[column] = own.copy(data=np.where(np.isnan(own.data), fallback, own.data))
     return xr.Dataset(properties)
 

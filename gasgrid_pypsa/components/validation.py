@@ -14,6 +14,8 @@ from gasgrid_pypsa.components.companions import companions, name_clashes
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas_faults import gas_faults
 from gasgrid_pypsa.components.grid import Grid, anywhere, gas_links, having, link_exists
+from gasgrid_pypsa.components.heat.companions import heat_companions
+from gasgrid_pypsa.components.heat.faults import heat_faults
 from gasgrid_pypsa.components.link_faults import link_faults
 from gasgrid_pypsa.components.plants import curve_faults
 from gasgrid_pypsa.components.record import read_record
@@ -46,6 +48,7 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
         *curve_faults(n),
         *name_clashes(n, grid),
         *region_faults(n),
+        *heat_faults(n),
         *candidate_faults(n, settings),
     ]
     grid = _without_idle_buses(grid, links)
@@ -77,7 +80,9 @@ def _table_faults(n: pypsa.Network, links: pd.DataFrame, grid: Grid) -> Iterator
         if fault.name in links.index or fault.name not in table.index or fault.column.startswith(ANY_LINK):
             yield fault
     for component in sorted(n.one_port_components | n.branch_components):
-        own = columns.static_table(n, component).drop(companions(n, component))
+        own = columns.static_table(n, component).drop(
+            [*companions(n, component), *heat_companions(n, component)]
+        )
         for column, ends in columns.ports(own).items():
             optional = column not in ("bus", "bus0", "bus1")
             for name, bus in ends[~ends.isin(buses) & ~(optional & (ends.fillna("") == ""))].items():

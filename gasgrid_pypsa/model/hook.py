@@ -17,6 +17,7 @@ from gasgrid_pypsa.components import companions
 from gasgrid_pypsa.components.add import refresh_capacities
 from gasgrid_pypsa.components.cautions import log_cautions
 from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.heat.companions import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
@@ -37,6 +38,7 @@ from gasgrid_pypsa.model.gas.stations import define_stations
 from gasgrid_pypsa.model.gas.stepwise import define_stepwise_law
 from gasgrid_pypsa.model.gas.taylor import define_taylor_law
 from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
+from gasgrid_pypsa.model.heat import define_heat
 from gasgrid_pypsa.model.planning.links import define_link_candidates
 from gasgrid_pypsa.model.power.expansion import define_expansion, prepare_expansion
 from gasgrid_pypsa.model.regions import define_regions
@@ -91,6 +93,7 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
     horizon, pipes = model_horizon(n, settings), stored_pipes(grid, settings)
     define_grid(n, grid, settings, companions.carried_linepack(n, pipes, horizon))
     companions.hand_over(n, pipes, None)  # lest a later solve take it up again
+    forget_handed_heat(n)
     clear_results(n, horizon.positions)
     if settings.has_pressure and grid.pipes.sizes["name"]:
         logger.warning(
@@ -111,6 +114,7 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     tidy_columns(n)
     companions.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
     companions.sync_rationing(n)
+    sync_heat(n)
     start_record(n, settings)
     return grid
 
@@ -134,7 +138,8 @@ def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.Da
     c = Context(n, with_reachable_linepack(n, grid).map(horizon.select).existing(), horizon, settings)
     c.model.parameters.attrs["gasgrid"] = 1
     start_record(n, settings)
-    record_horizon(n, horizon.positions, rolled=carried is not None)
+    carries_heat = define_heat(c)
+    record_horizon(n, horizon.positions, rolled=carries_heat or carried is not None)
     define_expansion(c)
     define_link_candidates(c)
     if c.grid.tariffs.sizes["name"]:

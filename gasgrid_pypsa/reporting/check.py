@@ -23,6 +23,7 @@ from gasgrid_pypsa.components.service import in_service, planned_links
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.pipes import TOLERANCE
+from gasgrid_pypsa.reporting.heat import heat_notes, heat_rules
 from gasgrid_pypsa.reporting.power_flow import line_measures
 from gasgrid_pypsa.reporting.regions import region_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
@@ -84,6 +85,7 @@ def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     measures = [*_pressure_measures(n, grid, horizon, state, tolerance), *_flow_measures(n, horizon, packing)]
     measures += _linepack_measures(n, grid, horizon, state) if storing else []
     measures += [Measure(*rule) for rule in region_rules(n, horizon)]
+    measures += [Measure(*rule) for rule in heat_rules(n, horizon)]
     measures += [Measure(*rule) for rule in line_measures(n, horizon, settings)]
     rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
     return Report(
@@ -102,6 +104,7 @@ def _require_result(n: pypsa.Network) -> None:
 def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bool) -> Iterator[str]:
     if not has_pressure and grid.buses.sizes["name"]:
         yield "The result has no pressures: it was solved without gas physics."
+    yield from heat_notes(n)
     if len(positions) < len(n.snapshots):
         yield f"Only the {len(positions)} of {len(n.snapshots)} snapshots that were solved last are checked."
 

@@ -22,7 +22,11 @@ from gasgrid_pypsa.solve.program import Program, Solution, columns_of, sparse_ro
 # The prices order the explanations: missing gas, then other energy, and a limit if nothing else helps.
 GAS_PRICE, OTHER_PRICE, LIMIT_PRICE = 1.0, 20.0, 1e3
 MOST_LINES = 10
-LIMITS = {"Bus-pressure": ("Bus", "pressure", "bar"), "Link-linepack": ("Pipe", "linepack", "MWh")}
+LIMITS = {
+    "Bus-pressure": ("Bus", "pressure", "bar"),
+    "Link-linepack": ("Pipe", "linepack", "MWh"),
+    "Bus-temperature": ("Bus", "temperature", "K"),
+}
 
 
 @dataclass(frozen=True)

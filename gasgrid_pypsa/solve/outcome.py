@@ -15,6 +15,7 @@ from gasgrid_pypsa.components.plants import curved_links
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.physics.pipes import TOLERANCE
+from gasgrid_pypsa.reporting.heat import record_heat
 from gasgrid_pypsa.reporting.state import PipeState
 from gasgrid_pypsa.reporting.stations import write_modes
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
@@ -52,6 +53,7 @@ def record_outcome(
         max_pressure_error=error,
     )
     record_line_plan(n, horizon, settings)
+    record_heat(n, horizon)
     _log_limits(n, horizon, settings, condition, error)
 
 
