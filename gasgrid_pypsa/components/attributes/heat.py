@@ -32,7 +32,7 @@ INPUTS: Tables = {
         _flow("water_flow", "Mass flow from `bus0` to `bus1`. It makes the Link a water pipe."),
         Attribute(
             "heat_transfer",
-            "W/m/K",
+            "W/mK",
             "U, the heat that a metre of water pipe loses for each K above its surroundings.",
             default=0.0,
             varying=True,

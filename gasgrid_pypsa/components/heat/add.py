@@ -16,7 +16,7 @@ def add_water_pipes(
 ) -> pd.Index:
     """Add district heating pipes that carry `water_flow` kg/s from `bus0` to `bus1`, and return their names.
 
-    Give `length` (km) and `diameter` (mm), and `heat_transfer` (W/m/K) for a wall that loses heat.
+    Give `length` (km) and `diameter` (mm), and `heat_transfer` in W/(m K) for a wall that loses heat.
     Without them a pipe only passes water on, as a heat exchanger does. Broadcasts like `n.add`.
     """
     defaults = {"carrier": "water pipe", "p_nom": np.inf, "p_min_pu": -1.0}

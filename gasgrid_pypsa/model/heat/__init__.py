@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gasgrid_pypsa.components.heat import companions
 from gasgrid_pypsa.components.heat.grid import WaterGrid
+from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.heat import balance
@@ -33,7 +34,8 @@ def define_heat(c: Context) -> bool:
     if companions.STORED in accounts:
         start = water.starting(carried)
         balance.define_stored_heat(c, water, accounts[companions.STORED], start)
-        define_heat_closure(c, water, accounts[companions.STORED], start, warn=carried is None)
+        warned = carried is not None and recorded_horizon(c.n)[1]  # by the window before
+        define_heat_closure(c, water, accounts[companions.STORED], start, warn=not warned)
     if carried is None:
         warn_of_open_limits(water)
     return carried is not None
