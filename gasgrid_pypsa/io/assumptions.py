@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import pypsa
 
 from gasgrid_pypsa.components.record import read_record, update_record
 from gasgrid_pypsa.errors import name_some
+from gasgrid_pypsa.io.sniffing import data_files
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +33,10 @@ class Assumptions:
         self._names.setdefault(sentence, []).extend(listed)
         self.add(sentence, len(listed))
 
+    def unused(self, files: Iterable[Path]) -> None:
+        """Note the files that were given and not read, unless they are licences, manuals or pictures."""
+        self.about([file.name for file in data_files(files)], "Files that are not used ({count}): {names}.")
+
     @property
     def sentences(self) -> list[str]:
         return [
@@ -40,9 +46,9 @@ class Assumptions:
             for sentence, count in self._counts.items()
         ]
 
-    def report(self, n: pypsa.Network, source: str) -> None:
+    def report(self, n: pypsa.Network, source: str, reword: Callable[[str], str] = str) -> None:
         """Log one message, and add the sentences to `n.meta["gasgrid"]["assumptions"]`."""
-        if sentences := self.sentences:
+        if sentences := [reword(sentence) for sentence in self.sentences]:
             logger.warning("\n  ".join([f"Reading {source}:", *sentences]))
             earlier = read_record(n).get("assumptions", [])
             update_record(n, assumptions=list(dict.fromkeys([*earlier, *sentences])))

@@ -3,56 +3,55 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import pypsa
-import xarray as xr
 
-from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.atomic import replacing
+from gasgrid_pypsa.io.formats import recognise
+from gasgrid_pypsa.io.sources import opened
 
-NETCDF_SIGNATURES = (b"\x89HDF", b"CDF")
+PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def read(path: str | os.PathLike[str]) -> pypsa.Network:
-    """Read a PyPSA NetCDF file, PyPSA's CSV export, or a folder of raw tables."""
-    path = Path(path)
-    if not path.exists():
-        raise InputError(f"{path}: there is no such file or folder")
-    if path.is_dir() and not (path / "network.csv").exists():
-        from gasgrid_pypsa.io.folder import read_folder
+def read(path: PathLike | Iterable[PathLike], *more: PathLike, **options: Any) -> pypsa.Network:
+    """Read one network from files, folders or archives, in any format of docs/formats.md.
 
-        return read_folder(path)
-    n = pypsa.Network()
-    try:
-        if path.is_dir():
-            n.import_from_csv_folder(path)
-        else:
-            n.import_from_netcdf(_load_netcdf(path))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can make PyPSA and its libraries raise anything
-        raise InputError(f"{path}: cannot be read as a PyPSA network: {error}") from error
-    if n.c["Bus"].static.empty:
-        raise InputError(f"{path}: has no buses; expected a PyPSA network")
-    read_record(n)
+    What the reader assumes or leaves out is logged once, and kept in `n.meta["gasgrid"]["assumptions"]`.
+    `options` are those of the format; any other is refused, unless it is None.
+    """
+    paths = _paths(path, more)
+    source = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    options = {name: value for name, value in options.items() if value is not None}
+    assumptions = Assumptions()
+    with opened(paths) as sources:
+        found = recognise(sources.files, source)
+        found.require_options(options, source)
+        n = found.module.read(sources.files, assumptions, **options)
+    assumptions.report(n, source, sources.as_given)
     return n
 
 
-def write(n: pypsa.Network, path: str | os.PathLike[str]) -> None:
+def write(n: pypsa.Network, path: PathLike) -> None:
     """Write a network as NetCDF. Whatever happens, `path` holds its old content or all of the new."""
     tidy_columns(n)
     with replacing(Path(path)) as scratch:
         n.export_to_netcdf(scratch)
 
 
-def _load_netcdf(path: Path) -> xr.Dataset:
-    with path.open("rb") as file:
-        if not file.read(4).startswith(NETCDF_SIGNATURES):
-            raise InputError(f"{path}: is no NetCDF file; expected a PyPSA network, or a folder of tables")
-    data = xr.load_dataset(path.absolute(), engine="netcdf4")
-    if "buses_i" not in data.coords:
-        raise InputError(f"{path}: is a NetCDF file without buses; expected a PyPSA network")
-    return data
+def _paths(first: Any, more: Iterable[Any]) -> list[Path]:
+    several = (
+        isinstance(first, Iterable) and not isinstance(first, str | bytes) and not hasattr(first, "read")
+    )
+    paths = [*(first if several else [first]), *more]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike) or path == "":
+            raise InputError(f"Got {path!r:.60}; expected the path of a file or folder")
+    if not paths:
+        raise InputError("Got no paths; expected at least one file or folder")
+    return [Path(path) for path in paths]

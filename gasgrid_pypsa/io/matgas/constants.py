@@ -1,0 +1,120 @@
+"""The single values of a matgas file: its gas and its units. Defaults are GasModels'."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from gasgrid_pypsa.errors import InputError, suggestion
+from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.draft.elements import Origin
+from gasgrid_pypsa.io.matgas import syntax
+from gasgrid_pypsa.io.matgas.syntax import Script
+from gasgrid_pypsa.io.tables.decoding import place, refusal
+from gasgrid_pypsa.physics import pipes
+from gasgrid_pypsa.physics.gases import NATURAL_GAS
+
+AIR = 0.02896  # kg/mol
+PSI, MILE, INCH, CUBIC_FOOT = 6894.75729, 1609.344, 0.0254, 0.02832
+MW_PER_KG_S = NATURAL_GAS.heating_value * 3.6
+_DEFAULTS = {"temperature": 288.706, "gas_specific_gravity": 0.6, "R": 8.314}
+_KNOWN = (
+    *_DEFAULTS,
+    *("gas_molar_mass", "sound_speed", "compressibility_factor", "units", "is_per_unit", "per_unit"),
+    *("base_pressure", "base_length", "base_flow", "base_flux", "base_time", "base_mass"),
+)
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What one of the file's units is in ours."""
+
+    bar: float
+    km: float
+    mm: float
+    mw: float
+    metres: float
+    """Of an elevation."""
+
+    @classmethod
+    def from_si(cls, pascal: float, metres: float, diameter: float, kg_per_s: float) -> Scales:
+        return cls(pascal / pipes.PA_PER_BAR, metres / 1000, diameter * 1000, kg_per_s * MW_PER_KG_S, metres)
+
+
+def read_gas(script: Script, assumptions: Assumptions) -> dict[str, float]:
+    """Return the Carrier's columns. GasModels' pipe law has the sound speed a alone, so Z = a²·M/(R·T)."""
+    _refuse_misspelt(script)
+    temperature = _value(script, "temperature")
+    molar_mass = _value(script, "gas_molar_mass", AIR * _value(script, "gas_specific_gravity"))
+    speed = _value(script, "sound_speed", math.sqrt(_value(script, "R") * temperature / molar_mass))
+    z = speed**2 / pipes.sound_speed_squared(1000 * molar_mass, temperature, 1.0)
+    source = "the file's" if "sound_speed" in script.fields else "√(R·T/M), as in GasModels:"
+    assumptions.add(
+        f"The sound speed is {source} {speed:.1f} m/s, which is a compressibility of {z:.3f} at "
+        f"{temperature:g} K. "
+        f"The format has no heating value, so 1 kg/s is {MW_PER_KG_S:g} MW, as of the built-in natural gas."
+    )
+    return {
+        "molar_mass": 1000 * molar_mass,
+        "heating_value": NATURAL_GAS.heating_value,
+        "temperature": temperature,
+        "compressibility": z,
+    }
+
+
+def read_scales(script: Script, gas: dict[str, float], assumptions: Assumptions) -> Scales:
+    units = syntax.text(_cell(script, "units") or "''").strip().lower()
+    if units not in ("si", "usc"):
+        raise _fault(script, "units", units[:40], "'si' or 'usc'")
+    if _is_per_unit(script):
+        pressure = _value(script, "base_pressure")
+        speed = math.sqrt(
+            pipes.sound_speed_squared(gas["molar_mass"], gas["temperature"], gas["compressibility"])
+        )
+        return Scales.from_si(
+            pressure, _value(script, "base_length"), 1.0, _value(script, "base_flow", pressure / speed)
+        )
+    if units == "si":
+        return Scales.from_si(1.0, 1.0, 1.0, 1.0)
+    density = (
+        101325 * AIR * _value(script, "gas_specific_gravity") / (_value(script, "R") * gas["temperature"])
+    )
+    assumptions.add(f"US units are psi absolute, miles, inches, and MMSCFD of {density:.4f} kg/m³.")
+    return Scales.from_si(PSI, MILE, INCH, 1e6 * CUBIC_FOOT / 86400 * density)
+
+
+def _is_per_unit(script: Script) -> bool:
+    name = "is_per_unit" if "is_per_unit" in script.fields else "per_unit"
+    cell = _cell(script, name) or "0"
+    if syntax.number(cell) not in (0, 1):
+        raise _fault(script, name, syntax.text(cell)[:40], "0 or 1")
+    return syntax.number(cell) == 1
+
+
+def _refuse_misspelt(script: Script) -> None:
+    absent = [name for name in _KNOWN if name not in script.fields]
+    for name, value in script.fields.items():
+        if name not in _KNOWN and (hint := suggestion(name[:40], absent, cutoff=0.85)):
+            raise refusal(script.path, f"a known name, not {name[:40]}{hint}", value.line)
+
+
+def _value(script: Script, name: str, default: float | None = None) -> float:
+    cell = _cell(script, name)
+    value = _DEFAULTS.get(name, default) if cell is None else syntax.number(cell)
+    if value is None or not 1e-12 < value < 1e12:
+        raise _fault(script, name, cell and syntax.text(cell)[:40], "a number above 0")
+    return value
+
+
+def _cell(script: Script, name: str) -> str | None:
+    if name not in script.fields:
+        return None
+    cells = [cell for _, row in script.fields[name].rows for cell in row]
+    if len(cells) != 1:
+        raise _fault(script, name, "a table", "one value")
+    return cells[0]
+
+
+def _fault(script: Script, name: str, value: object, expected: str) -> InputError:
+    line = script.fields[name].line if name in script.fields else None
+    return InputError([Origin(place(script.path, line)).fault(f"mgc.{name}", value, expected)])

@@ -1,0 +1,137 @@
+"""The connections of a matgas file, as Links that behave as in GasModels.jl."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.matgas.constants import Scales
+from gasgrid_pypsa.io.matgas.tables import Row
+
+Columns = dict[str, Any]
+BOTH_WAYS, ONE_WAY, BACK_UNCOMPRESSED = 0, 1, 2
+_NO_POWER_LIMIT = 1e12
+
+
+@dataclass(frozen=True)
+class Links:
+    """Adds rows to their draft. An element at one of the `idle` junctions is inactive too."""
+
+    scales: Scales
+    idle: Collection[str]
+    assumptions: Assumptions
+
+    def add(self, row: Row) -> None:
+        ends = {"bus0": row.label("fr_junction"), "bus1": row.label("to_junction")}
+        active = row.choice("status") == 1 and not any(bus in self.idle for bus in ends.values())
+        columns = ends | {"active": active} | self._flow_limits(row)
+        if row.kind.startswith("ne_"):
+            columns["cost"] = row.number("construction_cost")
+        columns |= KINDS[row.kind](self, row, columns)
+        row.draft.add_link(row.origin, row.name, **columns)
+
+    def _flow_limits(self, row: Row) -> Columns:
+        low = row.number("flow_min", -math.inf, finite=False) * self.scales.mw
+        high = row.number("flow_max", math.inf, finite=False) * self.scales.mw
+        if low > 1e30 or high < -1e30:
+            row.draft.refuse(row.origin, "", None, "flow limits that allow a finite flow")
+        direction = row.choice("flow_direction", (-1, 0, 1))
+        forward = direction == 1 or not row.choice("is_bidirectional", default=1)
+        return {
+            "flow_min": max(low, 0.0) if forward else -math.inf if low < -1e30 else low,
+            "flow_max": min(high, 0.0) if direction == -1 else math.inf if high > 1e30 else high,
+        }
+
+    def _hold(self, row: Row, link: Columns, limits: dict[str, str]) -> None:
+        """Apply the limits whose names start as `limits` says to the Link's ends, if it surely exists."""
+        tighter = False
+        for end, prefix in limits.items():
+            low = row.number(f"{prefix}_min") * self.scales.bar
+            high = row.number(f"{prefix}_max", finite=False) * self.scales.bar
+            if link["active"] and "cost" not in link:
+                row.draft.narrow(row.origin, [link[end]], low, high, self.assumptions)
+            elif link["active"] and (bus := row.draft.buses.get(link[end])):
+                tighter |= low > bus["pressure_min"] or high < bus["pressure_max"]
+        self.assumptions.about(
+            [row.name] * tighter,
+            "Candidates whose pressure limits are narrower than their junctions', and not enforced "
+            "({count}): {names}.",
+        )
+
+    def pipe(self, row: Row, link: Columns) -> Columns:
+        self._hold(row, link, {"bus0": "p", "bus1": "p"})
+        return {
+            "gas_role": "pipe",
+            "length": row.number("length") * self.scales.km,
+            "diameter": row.number("diameter") * self.scales.mm,
+            "friction": row.number("friction_factor"),
+        }
+
+    def compressor(self, row: Row, link: Columns) -> Columns:
+        self._hold(row, link, {"bus0": "inlet_p", "bus1": "outlet_p"})
+        kind = row.choice("directionality", (BOTH_WAYS, ONE_WAY, BACK_UNCOMPRESSED))
+        least = max(link["flow_min"], 0.0) if kind == ONE_WAY else link["flow_min"]
+        ratios = {"ratio_min": row.number("c_ratio_min"), "ratio_max": row.number("c_ratio_max")}
+        bypass = kind == BACK_UNCOMPRESSED and least < 0
+        limited = row.number("power_max", finite=False) < _NO_POWER_LIMIT
+        self.assumptions.add("Compressors whose power_max is not enforced: {count}.", limited)
+        self._about_bypass(row, bypass, ratios)
+        return ratios | {
+            "gas_role": "compressor",
+            "flow_min": least,
+            "two_way": kind == BOTH_WAYS and least < 0,
+            "bypass": bypass,
+        }
+
+    def regulator(self, row: Row, link: Columns) -> Columns:
+        """It may close, and gas that flows back passes without a drop."""
+        ratios = {
+            "ratio_min": row.number("reduction_factor_min"),
+            "ratio_max": row.number("reduction_factor_max"),
+        }
+        self._about_bypass(row, link["flow_min"] < 0, ratios)
+        return ratios | {"gas_role": "regulator", "closable": True, "bypass": link["flow_min"] < 0}
+
+    def _about_bypass(self, row: Row, bypass: bool, ratios: Columns) -> None:
+        self.assumptions.about(
+            [row.name] * (bypass and (ratios["ratio_min"] > 1 or ratios["ratio_max"] < 1)),
+            "Stations whose bypass for reverse flow also lets gas pass forwards at a ratio of 1 "
+            "({count}): {names}.",
+        )
+
+    def resistor(self, row: Row, link: Columns) -> Columns:
+        drag, diameter = row.number("drag"), row.number("diameter") * self.scales.mm
+        if drag == 0:
+            return self.short_pipe(row, link)
+        self.assumptions.add(
+            "Resistors ({count}) take the density at their own pressure. GasModels takes the standard "
+            "density, "
+            "and so finds a greater drop."
+        )
+        return {"gas_role": "resistor", "drag_factor": drag, "diameter": diameter}
+
+    def loss_resistor(self, row: Row, link: Columns) -> Columns:
+        loss = row.number("p_loss") * self.scales.bar
+        return {"gas_role": "resistor", "pressure_loss": loss} if loss else self.short_pipe(row, link)
+
+    def short_pipe(self, row: Row, link: Columns) -> Columns:
+        return {"gas_role": "short_pipe"}
+
+    def valve(self, row: Row, link: Columns) -> Columns:
+        return {"gas_role": "valve"}
+
+
+KINDS: dict[str, Callable[[Links, Row, Columns], Columns]] = {
+    "pipe": Links.pipe,
+    "compressor": Links.compressor,
+    "short_pipe": Links.short_pipe,
+    "resistor": Links.resistor,
+    "loss_resistor": Links.loss_resistor,
+    "regulator": Links.regulator,
+    "valve": Links.valve,
+    "ne_pipe": Links.pipe,
+    "ne_compressor": Links.compressor,
+}
