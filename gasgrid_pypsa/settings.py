@@ -52,8 +52,8 @@ class Settings(BaseModel):
     )
     linepack_cycle: Literal["auto", "period", "day"] | Count = Field(
         default="auto",
-        description="Where linepack starts anew besides each investment period: at jumps in time (`auto`), "
-        "nowhere (`period`), each calendar `day`, or after this many snapshots.",
+        description="Where linepack starts anew besides each investment period: at jumps in time and at "
+        "nominations (`auto`), nowhere (`period`), each calendar `day`, or after this many snapshots.",
     )
     directions: Literal["relaxed", "binary"] = Field(
         default="relaxed",

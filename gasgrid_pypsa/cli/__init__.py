@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import adequacy, check, compare, run, solve
+from gasgrid_pypsa.cli import adequacy, check, compare, convert, run, solve
 from gasgrid_pypsa.cli.common import BAD_INPUT
 from gasgrid_pypsa.errors import InputError
 
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(run.init)
+app.command()(convert.convert)
 app.command()(solve.solve)
 app.command()(check.check)
 app.command()(compare.compare)

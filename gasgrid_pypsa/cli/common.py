@@ -11,7 +11,7 @@ BAD_INPUT = 2
 NO_SOLUTION = 3
 
 NetworkArgument = Annotated[
-    Path, typer.Argument(help="A PyPSA network: a NetCDF file or a folder of tables.")
+    Path, typer.Argument(help="A NetCDF file, a folder of tables, or any that `convert` reads.")
 ]
 SolverOption = Annotated[str | None, typer.Option(help="The linopy solver for linear problems.")]
 OutputOption = Annotated[Path, typer.Option("--output", "-o", help="The NetCDF file to write.")]

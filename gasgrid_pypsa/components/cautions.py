@@ -74,6 +74,7 @@ def _about_linepack(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     if horizon.steady.all():
         message = "One snapshot is steady state, so linepack_initial of pipes %s has no effect."
         _warn(names[anywhere(pipes.linepack_initial.notnull())], message)
+        return
     cycles, periods = int(horizon.starts.sum()), max(len(n.periods), 1)
     if settings.linepack_cycle == "auto" and cycles > periods and (pipes.linepack_per_bar > 0).any():
         message = "The snapshots jump in time, so linepack runs in %d separate cycles; see `linepack_cycle`."

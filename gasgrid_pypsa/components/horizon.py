@@ -11,6 +11,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import snapshot_coords
+from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.errors import InputError, name_some
 
 JUMP_HOURS = 24.0
@@ -84,6 +85,13 @@ def snapshot_positions(n: pypsa.Network, snapshots: pd.Index) -> np.ndarray:
     return np.asarray(positions)
 
 
+def steady_snapshots(n: pypsa.Network) -> np.ndarray:
+    """Say for each snapshot whether the network marks it as a steady state, as it does a nomination."""
+    if not (marked := read_record(n).get("steady_snapshots")):
+        return np.zeros(len(n.snapshots), bool)
+    return np.asarray(n.snapshots.get_level_values(-1).astype(str).isin(marked))
+
+
 def cost_weights(n: pypsa.Network, by_period: bool) -> np.ndarray:
     """Return each snapshot's weight in the objective, with its period's if periods are optimised."""
     weights = n.snapshot_weightings["objective"].to_numpy(float)
@@ -119,6 +127,9 @@ def _cycle_starts(n: pypsa.Network, positions: np.ndarray, cycle: str | int) -> 
         new = np.asarray(times.normalize()[1:] != times.normalize()[:-1])
     else:
         new = _jumps(times, n.snapshot_weightings["stores"].to_numpy(float)[positions])
+    if cycle == "auto":
+        steady = steady_snapshots(n)[positions]
+        new = new | steady[1:] | steady[:-1]
     return np.append(True, new | (np.diff(_periods(snapshots)) != 0))
 
 

@@ -12,6 +12,8 @@ from gasgrid_pypsa.settings import Settings
 
 KEY = "gasgrid"
 FORMAT_VERSION = 1
+KEPT = ("horizon", "assumptions", "steady_snapshots")
+"""The entries that outlast a solve."""
 
 
 def read_record(n: pypsa.Network) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def update_record(n: pypsa.Network, **entries: Any) -> None:
 
 def start_record(n: pypsa.Network, settings: Settings) -> None:
     """Record new settings, and forget the figures of any earlier solve."""
-    kept = {key: value for key, value in read_record(n).items() if key == "horizon"}
+    kept = {key: value for key, value in read_record(n).items() if key in KEPT}
     entries = {"format_version": FORMAT_VERSION, "settings": settings.model_dump(mode="json")}
     n.meta = {**n.meta, KEY: entries | kept}
 
