@@ -52,6 +52,7 @@ FORMATS = (
     Format("a PyPSA network", "native", (".nc",)),
     Format("GasLib", "gaslib", (".net", ".scn")),
     Format("matgas", "matgas", (".m",)),
+    Format("SciGRID_gas", "scigrid"),
     TABLES,
 )
 """In the order in which they are asked."""

@@ -1,0 +1,145 @@
+"""The nodes and pipes of SciGRID_gas as tables, and the part of them in some countries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from pypsa.geo import haversine_pts
+
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.scigrid.records import NO_COUNTRY, Record, country_code, read_records
+from gasgrid_pypsa.io.tables.decoding import refusal
+
+MW_PER_FLOW = 437.5
+"""MW of lower heating value in 10⁶ m³ a day, which is 10.5 kWh/m³, as in PyPSA-Eur."""
+SHORTEST = 0.1  # km
+SAME_PLACE = 5.0  # km
+DEFAULTS = {"diameter": (500.0, "mm"), "pressure": (70.0, "bar")}
+ESTIMATED = {
+    "diameter_mm": "diameter",
+    "max_cap_M_m3_per_d": "capacity",
+    "max_pressure_bar": "pressure limit",
+}
+
+
+class Topology(NamedTuple):
+    """`nodes` has x, y, country and pressure; `pipes` its buses, length, diameter, forward and reverse."""
+
+    nodes: pd.DataFrame
+    pipes: pd.DataFrame
+
+    @property
+    def graph(self) -> nx.Graph:
+        graph = nx.Graph(list(zip(self.pipes.bus0, self.pipes.bus1, strict=True)))
+        graph.add_nodes_from(self.nodes.index)
+        return graph
+
+    def only(self, kept: pd.Series) -> Topology:
+        """Keep some nodes, and the pipes between them."""
+        nodes, pipes = self.nodes[kept], self.pipes
+        return Topology(nodes, pipes[pipes.bus0.isin(nodes.index) & pipes.bus1.isin(nodes.index)])
+
+
+def read_topology(path: Path) -> tuple[Topology, list[Record]]:
+    """Read all pipes. A node is named by the data set, or else by its longitude and latitude."""
+    records = read_records(path, ends=2)
+    if not records:
+        raise refusal(path, "at least one pipe")
+    if len({bool(record.nodes) for record in records}) > 1:
+        raise next(r for r in records if not r.nodes).fault("node_id", None, "both ends, as other pipes have")
+    ends = pd.DataFrame(
+        [
+            (r.nodes[end].strip() if r.nodes else f"{r.x[end]:.5f} {r.y[end]:.5f}", r.x[end], r.y[end], code)
+            for r in records
+            for end, code in enumerate(r.countries)
+        ],
+        columns=["name", "x", "y", "country"],
+    )
+    nodes = ends.groupby("name").first()
+    apart = haversine_pts(ends[["x", "y"]], nodes.loc[ends.name, ["x", "y"]])
+    for i in np.flatnonzero(apart > SAME_PLACE)[:1]:
+        raise records[i // 2].fault("node_id", ends.name[i], f"one place, not two {apart[i]:.0f} km apart")
+    pipes = pd.DataFrame([_pipe(record) for record in records], [record.id for record in records])
+    pipes["bus0"], pipes["bus1"] = ends.name.to_numpy().reshape(-1, 2).T
+    return Topology(nodes, pipes), records
+
+
+def _pipe(record: Record) -> dict[str, float]:
+    capacity = record.number("max_cap_M_m3_per_d", high=1e4) * MW_PER_FLOW
+    one_way = record.number("is_bothDirection", high=1) == 0 and not record.is_estimate("is_bothDirection")
+    forward = capacity if capacity > 0 else np.inf
+    return {
+        "length": record.number("length_km", high=1e4),
+        "diameter": record.number("diameter_mm", 5, 5000),
+        "pressure": record.number("max_pressure_bar", 2, 500),
+        "forward": forward,
+        "reverse": 0.0 if one_way else forward,
+    }
+
+
+def within(grid: Topology, countries: Sequence[str], assumptions: Assumptions) -> Topology:
+    """Keep the pipes within some countries, and those at sea that join them."""
+    known = sorted(set(grid.nodes.country) - {NO_COUNTRY})
+    for code in countries or [""]:
+        if country_code(code) not in known:
+            raise InputError(f"countries: got '{code}'; expected some of {', '.join(known)}")
+    chosen = grid.nodes.country.isin([country_code(code) for code in countries])
+    graph = grid.only(chosen | (grid.nodes.country == NO_COUNTRY)).graph
+    while loose := [node for node, degree in graph.degree if degree <= 1 and not chosen[node]]:
+        graph.remove_nodes_from(loose)
+    joined = [part for part in nx.connected_components(graph) if len(part) > 1 and chosen[list(part)].any()]
+    kept = grid.only(grid.nodes.index.to_series().isin(set().union(*joined)))
+    if kept.pipes.empty:
+        raise InputError(f"countries: no pipe has both ends in {', '.join(countries)}")
+    sentence = "{count} pipes lie outside the chosen countries or cross their border, and are left out."
+    assumptions.add(sentence, len(grid.pipes) - len(kept.pipes))
+    return kept
+
+
+def completed(grid: Topology, records: list[Record], assumptions: Assumptions) -> Topology:
+    """Fill the gaps in the pipes' data, and give each node the highest pressure of its pipes."""
+    loops = grid.pipes.bus0 == grid.pipes.bus1
+    assumptions.about(
+        grid.pipes.index[loops], "{count} pipes end where they start, and are left out: {names}."
+    )
+    pipes = grid.pipes[~loops].copy()
+    if pipes.empty:
+        raise records[0].fault("", None, "a pipe between two places")
+    _note_estimates([record for record in records if record.id in pipes.index], assumptions)
+    for column, (value, unit) in DEFAULTS.items():
+        assumptions.add(
+            f"{{count}} pipes have no {column}, and get {value:g} {unit}.", pipes[column].isna().sum()
+        )
+        pipes[column] = pipes[column].fillna(value)
+    unknown = ~(pipes.length > 0)
+    assumptions.add("{count} pipes have no length, and get the distance between their ends.", unknown.sum())
+    pipes["length"] = pipes.length.mask(unknown, distances(grid.nodes, pipes).clip(min=SHORTEST))
+    assumptions.add(
+        "{count} pipes have no capacity, so pressure alone limits them.", np.isinf(pipes.forward).sum()
+    )
+    rated = pd.concat([pipes.groupby(end).pressure.max() for end in ("bus0", "bus1")]).groupby(level=0).max()
+    below = pipes.pressure < np.maximum(pipes.bus0.map(rated), pipes.bus1.map(rated)) - 1
+    sentence = "A node may have the highest pressure of its pipes, which is above the limit of {count} pipes."
+    assumptions.add(sentence, below.sum())
+    return Topology(grid.nodes.loc[rated.index].assign(pressure=rated), pipes.drop(columns="pressure"))
+
+
+def distances(nodes: pd.DataFrame, pipes: pd.DataFrame) -> np.ndarray:
+    """Return the great-circle distance between each pipe's ends, in km."""
+    return np.asarray(haversine_pts(*(nodes.loc[pipes[end], ["x", "y"]] for end in ("bus0", "bus1"))))
+
+
+def _note_estimates(records: list[Record], assumptions: Assumptions) -> None:
+    for key, words in ESTIMATED.items():
+        sentence = f"The {words} of {{count}} pipes is the data set's own estimate."
+        assumptions.add(sentence, sum(record.is_estimate(key) for record in records))
+    sentence = "The direction of {count} pipes is the data set's guess, so they carry gas both ways."
+    assumptions.add(sentence, sum(record.is_estimate("is_bothDirection") for record in records))
+    sentence = "{count} pipes of low-calorific gas carry the same gas as all others."
+    assumptions.add(sentence, sum(record.param.get("is_H_gas") == 0 for record in records))
