@@ -124,18 +124,24 @@ def model_horizon(n: pypsa.Network, settings: Settings) -> Horizon:
 
 
 @contextmanager
-def _with_periods_as_pypsa_has_them() -> Iterator[None]:
+def with_periods_as_pypsa_has_them() -> Iterator[None]:
     """Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
         yield
 
 
-@_with_periods_as_pypsa_has_them()
-def define_grid(n: pypsa.Network, grid: Grid, settings: Settings, carried: xr.DataArray | None) -> Built:
+@with_periods_as_pypsa_has_them()
+def define_grid(
+    n: pypsa.Network,
+    grid: Grid,
+    settings: Settings,
+    carried: xr.DataArray | None,
+    context: type[Context] = Context,
+) -> Built:
     """Add every family that the grid has members of."""
     horizon = model_horizon(n, settings)
-    c = Context(n, with_reachable_linepack(n, grid).map(horizon.select).existing(), horizon, settings)
+    c = context(n, with_reachable_linepack(n, grid).map(horizon.select).existing(), horizon, settings)
     c.model.parameters.attrs["gasgrid"] = 1
     start_record(n, settings)
     carries_heat = define_heat(c)

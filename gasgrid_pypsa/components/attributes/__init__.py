@@ -5,11 +5,20 @@ Reading, validation and the tables in docs/data-model.md all come from here.
 
 from __future__ import annotations
 
-from gasgrid_pypsa.components.attributes import candidates, gas, heat, plants, regions, stations, transition
+from gasgrid_pypsa.components.attributes import (
+    candidates,
+    europe,
+    gas,
+    heat,
+    plants,
+    regions,
+    stations,
+    transition,
+)
 from gasgrid_pypsa.components.attributes.attribute import Attribute, merged
 
 __all__ = ["INPUTS", "OUTPUTS", "Attribute"]
 
-_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat)
+_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat, europe)
 INPUTS = merged(*(family.INPUTS for family in _FAMILIES))
 OUTPUTS = merged(*(getattr(family, "OUTPUTS", {}) for family in _FAMILIES))

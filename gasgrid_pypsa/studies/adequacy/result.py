@@ -68,7 +68,7 @@ class Adequacy:
         with ExitStack() as stack:
             for name, table in {"summary": self.summary.to_frame().T, **self._tables()}.items():
                 scratch = stack.enter_context(replacing(Path(folder) / f"{name}.csv"))
-                _inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
+                inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
             write(self.network, stack.enter_context(replacing(Path(folder) / NETWORK)))
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -86,12 +86,12 @@ class Adequacy:
             f"The worst pipe is {s.max_pressure_error:.2g} bar from its law.",
             f"Firm gas not served: {s.unserved_gas:,.1f} MW on average.",
         ]
-        lines += [_shown(self.plants)] if len(self.p_nom) else []
+        lines += [shown(self.plants)] if len(self.p_nom) else []
         for limit, names in self.binding.groupby("limit").name.unique().items():
             lines.append(f"{limit} binds at {name_some(names)}.")
         if len(self.outages):
             worst = self.outages.head(MOST_ROWS)[["unserved_gas", "lost_power", "result_kind"]]
-            lines += [f"The worst {len(worst)} of {len(self.outages)} outages, in MW:", _shown(worst)]
+            lines += [f"The worst {len(worst)} of {len(self.outages)} outages, in MW:", shown(worst)]
         return "\n".join(lines)
 
 
@@ -100,11 +100,11 @@ def require_writable_folder(folder: Path) -> None:
         require_writable(folder / name)
 
 
-def _shown(table: pd.DataFrame) -> str:
+def shown(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:,.1f}".format, index_names=False, na_rep="-")
 
 
-def _inert_table(table: pd.DataFrame) -> pd.DataFrame:
+def inert_table(table: pd.DataFrame) -> pd.DataFrame:
     def cell(value: Any) -> Any:
         if isinstance(value, tuple):  # a period and a time
             value = " ".join(map(str, value))
