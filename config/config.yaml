@@ -1,6 +1,6 @@
 # Belgium's gas grid and a small power grid on a winter day. README.md says where the data come from.
 
-# The folder of tables, relative to this file.
+# A folder of tables, or any other files that `gasgrid convert` reads, relative to this file.
 data: data
 
 # Cost per MWh of demand that is not served, by the customer_class in loads.csv. Illustrative.

@@ -47,11 +47,13 @@ class Format:
             raise InputError(faults)
 
 
+GASLIB = Format("GasLib", "gaslib", (".net", ".scn"))
+MATGAS = Format("matgas", "matgas", (".m",))
 TABLES = Format("a folder of tables", "table_folder")
 FORMATS = (
     Format("a PyPSA network", "native", (".nc",)),
-    Format("GasLib", "gaslib", (".net", ".scn")),
-    Format("matgas", "matgas", (".m",)),
+    GASLIB,
+    MATGAS,
     Format("SciGRID_gas", "scigrid"),
     TABLES,
 )
@@ -62,6 +64,8 @@ def recognise(files: Sequence[Path], source: str) -> Format:
     """Choose by content, and by the files' names only to explain what is wrong with them."""
     for candidate in (FORMATS[0], TABLES) if _are_whole_tables(files) else FORMATS:
         if candidate.module.recognises(files):
+            if candidate is GASLIB and MATGAS.module.recognises(files):
+                raise InputError(f"{source}: holds both GasLib and matgas; expected the files of one network")
             return candidate
     for candidate in FORMATS:
         if any(file.suffix.lower() in candidate.suffixes for file in files):

@@ -6,6 +6,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+Countries = Annotated[
+    list[
+        Annotated[str, BeforeValidator(lambda code: "NO" if code is False else code)]
+    ],  # YAML's `NO` is false
+    BeforeValidator(lambda value: [value] if isinstance(value, str | bool) else value),
+]
 Texts = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
@@ -14,7 +20,7 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    countries: Texts | None = Field(
+    countries: Countries | None = Field(
         default=None, description="SciGRID_gas: keep these countries, such as DE."
     )
     regions: Texts | None = Field(

@@ -14,10 +14,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Settings, validation_faults
 from gasgrid_pypsa.study.yaml_file import read_yaml
 
 Price = Annotated[float, Field(ge=0, strict=True)]
+Data = Annotated[str, Field(min_length=1)] | Annotated[list[str], Field(min_length=1)]
 
 
 class Solver(BaseModel):
@@ -32,7 +34,8 @@ class Solver(BaseModel):
 class Scenario(Settings):
     """The settings in which a scenario differs from `solve`, and what else it may have of its own."""
 
-    data: str | None = Field(default=None, min_length=1, description="Its own folder of tables.")
+    data: Data | None = Field(default=None, description="Its own network, in any form that `data` takes.")
+    read: ReadOptions | None = Field(default=None, description="The options for reading its own `data`.")
     adequacy: bool = Field(
         default=False, description="Find the plants' greatest power, in place of the cheapest operation."
     )
@@ -43,7 +46,10 @@ class Config(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
-    data: str = Field(min_length=1, description="The folder of tables, relative to the config file.")
+    data: Data = Field(
+        description="A folder, file or archive, or a list of them, relative to the config file."
+    )
+    read: ReadOptions = Field(ReadOptions(), description="The options of the format that `data` is in.")
     rationing: dict[str, Price] = Field({}, description="Cost per MWh not served, by customer class.")
     solver: Solver = Solver()
     solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
@@ -56,7 +62,10 @@ class Config(BaseModel):
         settings = self.scenario(scenario)
         solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
         given = {key: value for key, value in solver.items() if value}
-        return settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "adequacy"}) | given
+        return (
+            settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "read", "adequacy"})
+            | given
+        )
 
     def scenario(self, name: str) -> Scenario:
         return self.scenarios[name] or Scenario(**self.solve.model_dump())
@@ -78,9 +87,7 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
     given["solve"] = _section(Settings, given.get("solve", {}), f"{path}, solve", found) or Settings.parse({})
     if isinstance(given.get("scenarios"), Mapping):
         given["scenarios"] = _scenarios(given["scenarios"], given["solve"], path, found)
-    if isinstance(given.get("data"), str | int) and given["data"] != "":
-        given["data"] = _data_folder(str(given["data"]), path, found)
-    config = _section(Config, given, str(path), found)
+    config = _section(Config, _located(given, path, str(path), found), str(path), found)
     if found:
         raise InputError(found)
     return config
@@ -125,9 +132,12 @@ def _scenarios(
     parsed = {}
     for name, own in scenarios.items():
         merged = shared | dict(own or {}) if isinstance(own, Mapping | None) else own
-        if isinstance(merged, dict) and isinstance(merged.get("data"), str | int) and merged["data"] != "":
-            merged["data"] = _data_folder(str(merged["data"]), path, faults)
-        parsed[str(name)] = _section(Scenario, merged, f"{path}, scenario {str(name)!r}", faults)
+        place = f"{path}, scenario {str(name)!r}"
+        if isinstance(merged, dict):
+            merged = _located(merged, path, place, faults)
+            if merged.get("read") is not None and merged.get("data") is None:
+                faults.append(Fault(place, "", "read", "given", "it only beside the scenario's own `data`"))
+        parsed[str(name)] = _section(Scenario, merged, place, faults)
     faults += _name_faults(parsed, path)
     return parsed
 
@@ -142,9 +152,28 @@ def _name_faults(names: Iterable[str], path: Path) -> Iterator[Fault]:
             yield Fault(str(path), "", "a scenario's name", name, expected)
 
 
-def _data_folder(data: str, path: Path, faults: list[Fault]) -> str:
-    folder = path.absolute().parent / os.path.expanduser(data)  # noqa: PTH111 (Path's raises for ~nobody)
-    if not os.path.isdir(folder):  # noqa: PTH112 (Path's raises for a name that is too long)
-        faults.append(Fault(str(path), "", "data", data, f"a folder, but there is none at {folder}"))
-        return data
-    return str(folder.resolve())
+def _located(section: dict[str, Any], path: Path, place: str, faults: list[Fault]) -> dict[str, Any]:
+    """Make the paths of `data` and `read` absolute, and validate the latter."""
+    section = dict(section)
+    if "data" in section:
+        section["data"] = _absolute(section["data"], "data", path, faults)
+    if (read := section.get("read")) is not None:
+        if isinstance(read, Mapping) and "regions" in read:
+            read = {**read, "regions": _absolute(read["regions"], "regions", path, faults)}
+        section["read"] = _section(ReadOptions, read, f"{place}, read", faults) or ReadOptions()
+    return section
+
+
+def _absolute(value: Any, key: str, path: Path, faults: list[Fault]) -> Any:
+    """What is neither a path nor a list of them is left for the model to refuse."""
+    if isinstance(value, list):
+        return [_absolute(item, key, path, faults) if item != "" else None for item in value]
+    if not isinstance(value, str | int) or value == "":
+        return value
+    target = path.absolute().parent / os.path.expanduser(str(value))  # noqa: PTH111 (Path's raises for ~nobody)
+    if not os.path.exists(target):  # noqa: PTH110 (Path's raises for a name that is too long)
+        faults.append(
+            Fault(str(path), "", key, str(value), f"a folder or file, but there is none at {target}")
+        )
+        return str(value)
+    return str(target.resolve())

@@ -6,6 +6,7 @@ from pathlib import Path
 
 RESULTS = Path("results")
 LOGS = Path("logs")
+WRITTEN = ("results", "logs", "resources", "benchmarks")
 SUMMARY = RESULTS / "summary.csv"
 OUT_OF_DATE = RESULTS / "OUT-OF-DATE.txt"
 COMPARISON = Path("resources/comparison.txt")

@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     import pypsa
 
 
-def build(folder: Path, rationing: Mapping[str, float], network: Path) -> None:
-    n = gg.read(folder)
+def build(source: Mapping[str, Any], rationing: Mapping[str, float], network: Path) -> None:
+    n = gg.read(source["paths"], **source["options"])
     if rationing:
         gg.add_rationing(n, rationing)
     gg.validate(n)
     gg.write(n, network)
 
 
-def own_network(folder: Path, rationing: Mapping[str, float]) -> pypsa.Network:
-    """Read a scenario's own tables. They need not have every class that the study prices."""
-    n = gg.read(folder)
+def own_network(source: Mapping[str, Any], rationing: Mapping[str, float]) -> pypsa.Network:
+    """Read a scenario's own data. They need not have every class that the study prices."""
+    n = gg.read(source["paths"], **source["options"])
     classes = set(n.loads.get("customer_class", ()))
     gg.add_rationing(n, {name: price for name, price in rationing.items() if name in classes})
     return n

@@ -5,12 +5,17 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gasgrid_pypsa.io.tables.decoding import MOST_BYTES
-from gasgrid_pypsa.io.tables.listing import visible_files
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.archives import MOST_FILE_BYTES
+from gasgrid_pypsa.io.options import ReadOptions
+from gasgrid_pypsa.io.sniffing import data_files
+from gasgrid_pypsa.io.sources import listed
 from gasgrid_pypsa.study.config import Scenario, file_stem, parse_config
+from gasgrid_pypsa.study.files import WRITTEN
 from gasgrid_pypsa.study.yaml_file import read_yaml
 
 
@@ -22,44 +27,60 @@ class Plan:
         repeated_keys = [fault for path in paths for fault in read_yaml(path)[1]]
         with_data = [path for path in paths if "data" in read_yaml(path)[0]] or paths
         self.config = parse_config(content, with_data[-1], repeated_keys)
-        self.tables = Tables(self.config.data)
+        self.data = Data(self.config.data, self.config.read)
         self.scenarios = {file_stem(name): name for name in self.config.scenarios}
         """Each scenario's name, under the name of its files. Only the latter becomes part of a path."""
 
     def scenario(self, stem: str) -> Scenario:
         return self.config.scenario(self.scenarios[stem])
 
-    def own_tables(self, stem: str) -> Tables | None:
-        data = self.scenario(stem).data
-        return None if data is None else Tables(data)
+    def own_data(self, stem: str) -> Data | None:
+        scenario = self.scenario(stem)
+        return None if scenario.data is None else Data(scenario.data, scenario.read or ReadOptions())
 
 
-class Tables:
-    """A folder of tables."""
+class Data:
+    """The files of a network, and the options to read them with."""
 
-    def __init__(self, data: str) -> None:
-        self.data = data
+    def __init__(self, paths: str | list[str], options: ReadOptions) -> None:
+        self._paths = [_movable(path) for path in ([paths] if isinstance(paths, str) else paths)]
+        self._options = options.given()
+        if options.regions:
+            self._options["regions"] = [_movable(path) for path in options.regions]
 
-    @property
-    def folder(self) -> str:
-        """The data folder, relative if it lies in the working directory, so that a study can be moved."""
-        folder, here = Path(self.data), Path.cwd()
-        return str(folder.relative_to(here) if folder.is_relative_to(here) else folder)
+    def source(self) -> dict[str, Any]:
+        """Return what a job needs. Times would miss a file that is replaced by an older one."""
+        checksums = {str(path): _checksum(path) for path in self._files()}
+        return {"paths": self._paths, "options": self._options, "checksums": checksums}
 
     def files(self) -> list[str]:
-        """List the tables. Snakemake would take braces for wildcards; `checksums` covers such paths."""
-        return [str(path) for path in self._tables() if not {"{", "}"} & set(str(path))]
+        """List the files. Snakemake would take braces for wildcards; the checksums cover such paths."""
+        return [str(path) for path in self._files() if not {"{", "}"} & set(str(path))]
 
-    def checksums(self) -> dict[str, str]:
-        """Describe the tables' content, since times miss a table that is replaced by an older one."""
-        return {path.name: _checksum(path) for path in self._tables()}
+    def _files(self) -> list[Path]:
+        """Of a folder, only data count: an edited README is no reason to build anew."""
+        files = []
+        for path in map(Path, [*self._paths, *self._options.get("regions", ())]):
+            with suppress(InputError):  # the build says why
+                files += _inputs(path) if path.is_dir() else listed(path)
+        return [file for file in files if file.is_file()]
 
-    def _tables(self) -> list[Path]:
-        files = visible_files(Path(self.folder))
-        return [path for path in files if path.suffix.lower() == ".csv" and path.is_file()]
+
+def _inputs(folder: Path) -> list[Path]:
+    """Leave out the study's config and what the workflow writes, in case `folder` holds them too."""
+    files = [file for file in data_files(listed(folder)) if file.suffix not in (".yaml", ".yml")]
+    return [file for file in files if folder.parts or file.parts[0] not in WRITTEN]
+
+
+def _movable(path: str) -> str:
+    """Make a path relative if it lies in the working directory, so that a study can be moved."""
+    return str(Path(path).relative_to(Path.cwd()) if Path(path).is_relative_to(Path.cwd()) else path)
 
 
 def _checksum(path: Path) -> str:
-    if path.stat().st_size > MOST_BYTES or not os.access(path, os.R_OK):
+    if not os.access(path, os.R_OK):
         return "unreadable"  # the build says why
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+    if (size := path.stat().st_size) > MOST_FILE_BYTES:
+        return f"{size} bytes"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

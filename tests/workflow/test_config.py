@@ -11,6 +11,7 @@ from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.study import comparison
 from gasgrid_pypsa.study.config import file_stem, load_config, schema
 from gasgrid_pypsa.study.example import CONFIG, shipped
+from gasgrid_pypsa.study.plan import Plan
 
 GOOD = "data: data\nscenarios:\n  base:\n"
 
@@ -54,6 +55,25 @@ def test_a_scenario_may_have_its_own_tables_and_question(load, tmp_path):
     assert config.options("peak") == {"linepack": False}
 
 
+def test_data_may_be_several_files_with_the_options_of_their_format(load, tmp_path, monkeypatch):
+    for name in ("a.net", "a.scn", "zones.geojson", "other.zip"):
+        (tmp_path / name).write_text(name)
+    load(
+        "data: [a.net, a.scn]\nread: {countries: [NO, SE], regions: zones.geojson}\n"
+        "scenarios: {base: , own: {data: other.zip, read: {tolerance: 2}}}\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    plan = Plan(yaml.safe_load((tmp_path / "config.yaml").read_text()), ["config.yaml"])
+    source = plan.data.source()
+    assert source["paths"] == ["a.net", "a.scn"]
+    assert source["options"] == {"countries": ["NO", "SE"], "regions": ["zones.geojson"]}
+    assert plan.data.files() == ["a.net", "a.scn", "zones.geojson"]
+    assert plan.own_data("own").source()["options"] == {"tolerance": 2}
+    assert plan.config.options("own") == {}
+    (tmp_path / "zones.geojson").write_text("edited")
+    assert plan.data.source() != source
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -63,6 +83,10 @@ def test_a_scenario_may_have_its_own_tables_and_question(load, tmp_path):
         (GOOD + "    directions: binary\n", "only with method taylor"),
         (GOOD + "  other: exact\n", "scenario 'other': expected lines of 'key: value'"),
         (GOOD + "    data: elsewhere\n", "data is 'elsewhere'; expected a folder"),
+        (GOOD + "read: {contries: [DE]}\n", "read: contries.*did you mean 'countries'"),
+        (GOOD + "read: {regions: [zones.shp]}\n", "regions is 'zones.shp'; expected a folder or file"),
+        (GOOD + "    read: {clusters: 5}\n", "only beside the scenario's own `data`"),
+        (GOOD.replace(": data", ": []"), "at least 1 item"),
         (GOOD + "  base:\n", "line 4: key is 'base'.*line 3 has it too"),
         (GOOD + "  Base:\n", "more than letter case"),
         (GOOD + '  "a\\nb":\n', "one line of visible text"),

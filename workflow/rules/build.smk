@@ -1,6 +1,6 @@
 rule build:
     input:
-        tables=plan.tables.files(),
+        data=plan.data.files(),
     output:
         network="resources/network.nc",
     log:
@@ -11,8 +11,7 @@ rule build:
         "../envs/gasgrid.yaml"
     params:
         # Functions keep Snakemake from reading braces in users' text as wildcards.
-        folder=lambda wildcards: plan.tables.folder,
-        checksums=lambda wildcards: plan.tables.checksums(),
+        source=lambda wildcards: plan.data.source(),
         rationing=lambda wildcards: plan.config.rationing,
     script:
         "../scripts/build.py"

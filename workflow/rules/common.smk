@@ -15,16 +15,16 @@ wildcard_constraints:
 
 
 def network_files(wildcards):
-    """A scenario with tables of its own builds its network itself, which saves starting a job."""
-    own = plan.own_tables(wildcards.scenario)
+    """A scenario with data of its own builds its network itself, which saves starting a job."""
+    own = plan.own_data(wildcards.scenario)
     return own.files() if own else rules.build.output.network
 
 
 def own_data(wildcards):
-    own = plan.own_tables(wildcards.scenario)
+    own = plan.own_data(wildcards.scenario)
     if own is None:
         return None
-    return {"folder": own.folder, "checksums": own.checksums(), "rationing": plan.config.rationing}
+    return {"source": own.source(), "rationing": plan.config.rationing}
 
 
 def for_each_scenario(patterns):

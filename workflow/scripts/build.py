@@ -1,4 +1,4 @@
-"""Build the network from the raw tables."""
+"""Build the network from the raw data."""
 
 from pathlib import Path
 from typing import Any
@@ -9,4 +9,4 @@ from gasgrid_pypsa.study.job_log import logged
 job: Any = globals()["snakemake"]
 
 with logged(job.log[0], "Building the network"):
-    jobs.build(Path(job.params.folder), job.params.rationing, Path(job.output.network))
+    jobs.build(job.params.source, job.params.rationing, Path(job.output.network))

@@ -20,6 +20,8 @@ from gasgrid_pypsa.io.draft.points import Points, balanced
 CARRIER = "gas"
 HEADROOM = 2.0
 """A flow limit that the model uses as a big-M is at most this many times the throughput."""
+_DIGITS = 10
+"""Rounding to these takes off what a change of unit has added."""
 _LINK_DEFAULTS = {"active": True, "length": 0.0, "cost": np.nan, "pressure_loss": np.nan}
 
 
@@ -37,7 +39,8 @@ def network(
     n = pypsa.Network(name=name)
     n.set_snapshots(points.low.index)
     n.add("Carrier", CARRIER, **gas)
-    _add(n, "Bus", buses.assign(carrier=CARRIER), pressures or {})
+    limits = {column: values.round(_DIGITS) for column, values in (pressures or {}).items()}
+    _add(n, "Bus", buses.round(_DIGITS).assign(carrier=CARRIER), limits)
     if len(links):
         links = _with_capacities(links, HEADROOM * points.throughput, assumptions)
         links["carrier"] = links.gas_role.replace({"pipe": "gas pipeline", "short_pipe": "short pipe"})

@@ -126,8 +126,8 @@ def _points(nominations: Nominations, ends: pd.DataFrame, content: float, assump
 def _tell(ends: pd.DataFrame, outside: np.ndarray, free: np.ndarray, assumptions: Assumptions) -> None:
     assumptions.about(
         ends.index[outside.any(axis=0)],
-        "Nodes that are nominated outside the network's flow limits, and follow the nomination "
-        "({count}): {names}.",
+        f"Nodes that {outside.any(axis=1).sum()} of the nominations put outside the network's flow limits, "
+        "and that follow the nomination ({count}): {names}.",
     )
     assumptions.about(
         ends.index[free.any(axis=0)],

@@ -1,0 +1,174 @@
+import math
+import random
+
+import pytest
+from pytest import approx
+
+import gasgrid_pypsa as gg
+from tests.io.samples import MATGAS, swap_number
+
+MW = 13.24 * 3.6  # in 1 kg/s
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "grid.m").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return gg.read(tmp_path / "grid.m")
+
+    return read
+
+
+def with_tables(text):
+    return MATGAS.replace("end\n", f"{text}\nend\n")
+
+
+def flow_range(n, name):
+    link = n.links.loc[name]
+    return link.p_nom * link.p_min_pu / MW, link.p_nom * link.p_max_pu / MW
+
+
+def conductance(diameter):
+    """kg/s per Pa, from GasModels' resistance D·A² / (λ·L·a²)."""
+    return math.sqrt(diameter * (math.pi * diameter**2 / 4) ** 2 / (0.01 * 50000 * 320**2))
+
+
+def test_the_cheapest_sufficient_candidate_is_built(read):
+    n = read(MATGAS)
+    assert n.buses.loc["1", ["pressure_min", "pressure_max", "x", "y"]].tolist() == [60, 60, 5.6, 50.6]
+    assert n.buses.pressure_max["2"] == 65
+    assert n.loads.p_set["delivery 1"] == approx(100 * MW)
+    drive = math.sqrt(60e5**2 - (40e5 / 1.2) ** 2)
+    assert (
+        (conductance(0.5) + conductance(0.15)) * drive < 105 < (conductance(0.5) + conductance(0.4)) * drive
+    )
+    n.loads.p_set = 105 * MW
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    assert n.objective == approx(12.25)
+    drop = (105 / (conductance(0.5) + conductance(0.4))) ** 2
+    assert n.buses_t.pressure["2"].item() == approx(math.sqrt(60e5**2 - drop) / 1e5, abs=1e-3)
+
+
+def test_directions_status_and_the_other_tables(read):
+    compressors = "\n".join(f"{i + 1} 2 3 1 1.2 1e100 -50 60 0 7e6 0 7e6 1 10 {i % 3}" for i in range(4))
+    text = with_tables(
+        "%column_names% flow_direction\nmgc.compressor_data = [0; 0; 0; 1];\n"
+        "%column_names% flow_direction, flow_min, flow_max\nmgc.pipe_data = [-1, -40, 30];\n"
+        "mgc.regulator = [1 3 2 0 1 -20 20 1; 2 3 2 0.5 1 0 20 0];\n"
+        "mgc.valve = {1 1 ... goes on\n 3 1};\nmgc.short_pipe = [1 1 4 1 0];\n"
+        "mgc.resistor = [1 1 2 30 0.4 1];\nmgc.loss_resistor = [1 1 2 50000 1];\n"
+        "%{\nmgc.valve = [];\n%}\nmgc.transfer = [1 2 -5 8 0 1 1];\nmgc.storage = [1 2 3];"
+    )
+    text = text.replace("1 2 3 1 1.2 1e100 -500 500 0 7000000 0 7000000 1 10 0", compressors)
+    n = read(text.replace("5.8\n", "5.8\n4 0 7e6 0 0 0 '' 4 0 0\n"))
+    stations = n.links[n.links.gas_role.isin(["compressor", "regulator"])]
+    assert stations.two_way.tolist() == [True, False, False, False, False, False]
+    assert stations.bypass.tolist() == [False, False, True, False, True, False]
+    assert stations.closable.tolist() == [False] * 4 + [True] * 2
+    assert [flow_range(n, name)[0] for name in stations.index] == approx([-50, 0, -50, 0, -20, 0])
+    assert flow_range(n, "pipe 1") == approx((-40, 0))
+    assert n.links.index[~n.links.active].tolist() == ["short_pipe 1", "regulator 2"]
+    assert (n.links.drag_factor["resistor 1"], n.links.pressure_loss["loss_resistor 1"]) == (30, 0.5)
+    transfer = n.generators.loc["transfer 1"]
+    assert (transfer.p_nom * transfer.p_min_pu, transfer.p_nom * transfer.p_max_pu) == approx(
+        (-8 * MW, 5 * MW)
+    )
+    assert "The table storage (1 rows) is left out." in n.meta["gasgrid"]["assumptions"]
+    gg.validate(n)
+
+
+def one_pipe(header, pressure, length, diameter, flow):
+    return (
+        f"mgc.temperature = 280; mgc.gas_specific_gravity = 0.6; {header}\n"
+        f"mgc.junction = [1 0 {70e5 / pressure} 0 0 1; 2 0 {70e5 / pressure} 0 0 1]\n"
+        f"mgc.pipe = [1 1 2 {0.5 / diameter} {50000 / length} 0.01 0 Inf 1]\n"
+        f"mgc.receipt = [1 1 0 {100 / flow} 0 1 1 {3 * flow}]\nmgc.delivery = [1 2 0 0 {20 / flow} 0 1]"
+    )
+
+
+MMSCFD = 1e6 * 0.3048**3 / 86400 * 101325 * 0.6 * 0.02896 / (8.314 * 280)
+PER_UNIT = """mgc.units = 'si'; mgc.is_per_unit = true
+mgc.base_pressure = 5e6; mgc.base_length = 5000; mgc.base_flow = 40"""
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        ("mgc.units = 'si'", 1, 1, 1, 1),
+        ("mgc.units = 'usc'", 6894.757, 1609.344, 0.0254, MMSCFD),
+        (PER_UNIT, 5e6, 5000, 1, 40),
+    ],
+)
+def test_all_units_give_one_network(read, units):
+    n = read(one_pipe(*units))
+    found = [
+        n.buses.pressure_max["1"],
+        *n.links.loc["pipe 1", ["length", "diameter"]],
+        n.loads.p_set.item() / MW,
+    ]
+    assert found == approx([70, 50, 500, 20], rel=2e-4)
+    assert n.generators.marginal_cost.item() * MW == approx(3, rel=2e-4)
+    assert n.carriers.compressibility["gas"] == approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("end\n", "system('touch ran')\n", "line 32: .*never run"),
+        ("= 280", "= 270 + 10", "line 2: .*never run"),
+        ("= 280", "= exp(5.6)", "line 2: .*never run"),
+        ("end\n", "mgc.pipe(1, 4) = 0.6;", "never run"),
+        ("20\n];\nend\n", "2", "line 27: .*cut off"),
+        ("end\n", "mgc.pipe = [];", "line 15 sets it too"),
+        ("1 1 2 0.5", "1 1 9 0.5", "line 16, pipe '1': end is '9'"),
+        ("1 3 0 500", "1 9 0 500", "line 25, delivery '1': junction_id is '9'"),
+        ("2 1 2 0.4", "1.0 1 2 0.4", "line 29, ne_pipe '1': id"),
+        ("2 1 2 0.4", "2 1 2 0,4", "line 29: expected 10 values"),
+        ("0.5 50000", "500 50000", "diameter is 500000"),
+        ("6500000 1", "6500000", "the columns 'status'"),
+        ("6500000 1", "2000000 1", "limits that meet those of node '1'"),
+        ("1 10 0\n", "1 10 3\n", "directionality is 3; expected one of 0, 1, 2"),
+        ("'si'", "'imperial'", "line 5: mgc.units is 'imperial'"),
+        ("is_per_unit = 0", "is_per_unit = 1", "base_pressure is not given"),
+        ("sound_speed", "sound_sped", "did you mean 'sound_speed'"),
+        ("mgc.delivery", "mgc.deliverys", "did you mean 'delivery'"),
+        ("diameter length", "length diameter", "in this order"),
+        ("end\n", "%column_names% flow_direction\nmgc.pipe_data = [1; 1];", "expected 1 rows"),
+        ("end\n", "mgc.pipe_data = [1];", "%column_names%"),
+        ("end\n", "%column_names% flow_directon\nmgc.pipe_data = [1];", "did you mean 'flow_direction'"),
+    ],
+)
+def test_refusals_name_the_place(read, old, new, message):
+    with pytest.raises(gg.InputError, match=f"grid.m.*{message}"):
+        read(MATGAS.replace(old, new))
+
+
+@pytest.mark.usually("0")
+@pytest.mark.parametrize("seed", range(6))
+def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
+    rng, refused = random.Random(seed), 0
+    for _ in range(30):
+        try:
+            n = read(rng.choice([damage, swap_number])(rng, MATGAS.encode()))
+        except gg.InputError as error:
+            refused += 1
+            assert "grid.m" in str(error)
+        else:
+            assert n.links.p_min_pu.notna().all() and n.buses.pressure_max.gt(0).all()
+    assert 5 < refused < 30
+
+
+@pytest.mark.usually()
+def test_every_published_file_converts(reference):
+    files = sorted((reference / "data/matgas").glob("*.m"))
+    assert len(files) >= 10
+    for file in files:
+        gg.validate(gg.read(file))
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize(("name", "cost"), [("A1", 144.45), ("A2", 1687.46)])
+def test_published_construction_costs(reference, name, cost):
+    n = gg.read(reference / f"data/matgas/{name}.m")
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    assert n.objective == approx(cost, abs=0.01)
