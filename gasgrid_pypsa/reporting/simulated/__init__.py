@@ -1,0 +1,1 @@
+"""What follows from a simulated state: velocities, powers, errors and the limits that it breaks."""

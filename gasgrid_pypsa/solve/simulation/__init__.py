@@ -1,0 +1,1 @@
+"""Simulation: the flows and pressures that follow from given injections and set points."""
