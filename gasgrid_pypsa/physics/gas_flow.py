@@ -80,7 +80,9 @@ class Equations:
     def of(cls, start: np.ndarray, end: np.ndarray, **given: Any) -> Equations:
         """Fill in what level pipes with constant friction have."""
         zero = np.zeros(len(start))
-        plain = dict.fromkeys(("reynolds", "roughness", "loss0", "loss1", "level", "origin"), zero)
+        plain: dict[str, Any] = dict.fromkeys(
+            ("reynolds", "roughness", "loss0", "loss1", "level", "origin"), zero
+        )
         return cls(
             start, end, **(plain | {"head0": zero + 1, "head1": zero + 1, "held": zero + np.nan} | given)
         )
