@@ -9,10 +9,10 @@ run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-all: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --all-cases
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --all-cases
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 
 from tabulate import tabulate
 
+from gasgrid_pypsa.components import attributes
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, Attribute
 from gasgrid_pypsa.physics.gases import BUILT_IN, Gas
 from gasgrid_pypsa.settings import Settings
@@ -34,7 +36,10 @@ def accepted(attribute: Attribute) -> str:
     return f"{least} to {high:g}" if math.isfinite(high) else least if attribute.positive else f"from {least}"
 
 
-def inputs(component: str) -> str:
+def inputs(name: str) -> str:
+    """List a component's columns: all of them, or those of one family as in `stations Link`."""
+    family, _, component = name.rpartition(" ")
+    declared = import_module(f"{attributes.__name__}.{family}").INPUTS if family else INPUTS
     rows = [
         (
             f"`{a.name}`",
@@ -44,12 +49,14 @@ def inputs(component: str) -> str:
             "yes" * a.varying,
             a.meaning,
         )
-        for a in INPUTS[component].values()
+        for a in declared[component].values()
     ]
     return markdown(("Column", "Unit", "Range", "Default", "By snapshot", "Meaning"), rows)
 
 
 def table(name: str) -> str:
+    if name == "columns":
+        return "\n\n".join(f"### {component}\n\n{inputs(component)}" for component in INPUTS)
     if name == "results":
         rows = [
             (component, f"`{a.name}`", a.unit, a.meaning)

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,9 +8,10 @@ os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
 os.environ["PYPSA_API__LEGACY_STRING_DTYPE"] = "true"
 os.environ["PYPSA_PARAMS__OPTIMIZE__LOG_TO_CONSOLE"] = "false"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000, 20, 100)  # xarray makes so many small objects that collecting takes a seventh
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def reference():
     """The folder of reference cases and tools, which is not part of the project."""
     folder = Path(os.environ.get("GASGRID_REFERENCE", Path(__file__).parents[2] / "shared"))
