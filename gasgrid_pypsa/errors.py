@@ -62,3 +62,8 @@ def _list(faults: tuple[Fault, ...]) -> str:
     if len(faults) > MOST_FAULTS_SHOWN:
         lines.append(f"  and {len(faults) - MOST_FAULTS_SHOWN} more")
     return "\n".join(lines)
+
+
+def label(key: object) -> str:
+    """Write a name or snapshot for a message, with a period and its timestep side by side."""
+    return " ".join(map(str, key)) if isinstance(key, tuple) else str(key)

@@ -12,7 +12,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, Attribute
 from gasgrid_pypsa.components.grid import anywhere
-from gasgrid_pypsa.errors import Fault
+from gasgrid_pypsa.errors import Fault, label
 
 
 def faults_where(
@@ -32,10 +32,10 @@ def faults_where(
         place = dict(zip(here.dims, np.unravel_index(here.to_numpy().argmax(), here.shape), strict=True))
         place["name"] = index
         text = expected if limit is None else expected.format(limit.isel(place, missing_dims="ignore").item())
-        when = [f"{dim} {wrong.indexes[dim][place[dim]]}" for dim in here.dims if not here.all()]
+        when = [f"{dim} {label(wrong.indexes[dim][place[dim]])}" for dim in here.dims if not here.all()]
         value = values.isel(place, missing_dims="ignore").item()
-        label = f"{column} (at {', '.join(when)})" if when else column
-        yield Fault(component, str(wrong.indexes["name"][index]), label, value, text)
+        at = f"{column} (at {', '.join(when)})" if when else column
+        yield Fault(component, str(wrong.indexes["name"][index]), at, value, text)
 
 
 def column_faults(

@@ -21,7 +21,7 @@ from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.service import in_service, planned_links
 from gasgrid_pypsa.components.validation import validated_grid
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, label
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.heat import heat_notes, heat_rules
 from gasgrid_pypsa.reporting.power_flow import line_measures
@@ -220,7 +220,7 @@ def _row(measure: Measure) -> dict[str, object]:
     values = np.where(np.isnan(excess.data), np.inf, excess.data)
     worst = float(values.max())
     place = dict(zip(excess.dims, np.unravel_index(values.argmax(), values.shape), strict=True))
-    where = ", ".join(str(excess.indexes[dim][place[dim]]) for dim in reversed(columns.DIMS) if dim in place)
+    where = ", ".join(label(excess.indexes[dim][place[dim]]) for dim in reversed(columns.DIMS) if dim in place)
     ok = worst <= measure.limit
     return {
         "worst": worst,

@@ -98,7 +98,7 @@ def _groups(keys: pd.Series, variable: linopy.Variable) -> tuple[pd.Index, linop
     places[group, member] = variable.indexes["name"].get_indexer(keys.index)
     chosen = xr.DataArray(places, dims=("name", "member"))
     data = variable.data.drop_vars("name").isel(name=chosen)
-    data["labels"] = data.labels.where(chosen >= 0, -1)
+    data["labels"] = data.labels.where(chosen >= 0, -1).variable
     return pd.Index(names, dtype=object), linopy.Variable(
         data, variable.model, variable.name, skip_broadcast=True
     )
