@@ -59,7 +59,9 @@ class Grid:
         def built(data: xr.Dataset) -> xr.Dataset:
             if "planned" not in data or not data.planned.any():
                 return data
-            return data.assign(exists=(data.exists & horizon.select(in_service(n, data.indexes["name"]))).variable)
+            return data.assign(
+                exists=(data.exists & horizon.select(in_service(n, data.indexes["name"]))).variable
+            )
 
         return self.map(built)
 

@@ -220,7 +220,9 @@ def _row(measure: Measure) -> dict[str, object]:
     values = np.where(np.isnan(excess.data), np.inf, excess.data)
     worst = float(values.max())
     place = dict(zip(excess.dims, np.unravel_index(values.argmax(), values.shape), strict=True))
-    where = ", ".join(label(excess.indexes[dim][place[dim]]) for dim in reversed(columns.DIMS) if dim in place)
+    where = ", ".join(
+        label(excess.indexes[dim][place[dim]]) for dim in reversed(columns.DIMS) if dim in place
+    )
     ok = worst <= measure.limit
     return {
         "worst": worst,
