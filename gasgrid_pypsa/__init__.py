@@ -25,11 +25,14 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.optimize import finalize, optimize
     from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
+    from gasgrid_pypsa.solve.simulation.newton import NotConverged
+    from gasgrid_pypsa.solve.simulation.run import simulate
     from gasgrid_pypsa.studies.adequacy.run import adequacy
     from gasgrid_pypsa.studies.compare import compare
 
 __all__ = [
     "InputError",
+    "NotConverged",
     "add_border_limit",
     "add_candidate_pipes",
     "add_compressors",
@@ -52,6 +55,7 @@ __all__ = [
     "plot_errors",
     "prepare",
     "read",
+    "simulate",
     "summary",
     "validate",
     "write",
@@ -75,6 +79,8 @@ _NAMES_BY_MODULE = {
     "studies.compare": ("compare",),
     "solve.optimize": ("finalize", "optimize"),
     "solve.rolling": ("optimize_with_rolling_horizon",),
+    "solve.simulation.newton": ("NotConverged",),
+    "solve.simulation.run": ("simulate",),
     "studies.adequacy.run": ("adequacy",),
 }
 

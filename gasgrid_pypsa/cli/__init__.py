@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import adequacy, check, compare, convert, run, solve
+from gasgrid_pypsa.cli import adequacy, check, compare, convert, run, simulate, solve
 from gasgrid_pypsa.cli.common import BAD_INPUT
 from gasgrid_pypsa.errors import InputError
 
@@ -24,6 +24,7 @@ app.command()(run.run)
 app.command()(run.init)
 app.command()(convert.convert)
 app.command()(solve.solve)
+app.command()(simulate.simulate)
 app.command()(check.check)
 app.command()(compare.compare)
 app.command()(adequacy.adequacy)

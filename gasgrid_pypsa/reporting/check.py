@@ -26,6 +26,7 @@ from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.heat import heat_notes, heat_rules
 from gasgrid_pypsa.reporting.power_flow import line_measures
 from gasgrid_pypsa.reporting.regions import region_rules
+from gasgrid_pypsa.reporting.simulated.rules import simulated_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
 from gasgrid_pypsa.reporting.stations import station_state
 from gasgrid_pypsa.settings import Settings
@@ -76,6 +77,10 @@ def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     settings = recorded_settings(n) or Settings(linepack="linepack" in n.c["Link"].dynamic)
     positions, rolled = recorded_horizon(n)
     horizon = Horizon.of(n, n.snapshots[positions], settings.linepack_cycle)
+    if "simulation" in read_record(n):
+        rules = [*simulated_rules(n, horizon, tolerance), *heat_rules(n, horizon)]
+        note = "The network was simulated, so only its gas and water grids are checked."
+        return _report([Measure(*rule) for rule in rules], (note, *heat_notes(n)))
     grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select)
     grid = grid.as_built(n, horizon).existing()
     has_pressure = "pressure" in n.c["Bus"].dynamic
@@ -87,10 +92,12 @@ def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     measures += [Measure(*rule) for rule in region_rules(n, horizon)]
     measures += [Measure(*rule) for rule in heat_rules(n, horizon)]
     measures += [Measure(*rule) for rule in line_measures(n, horizon, settings)]
+    return _report(measures, tuple(_notes(n, grid, positions, has_pressure)))
+
+
+def _report(measures: list[Measure], notes: tuple[str, ...]) -> Report:
     rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
-    return Report(
-        pd.DataFrame.from_dict(rows, orient="index"), tuple(_notes(n, grid, positions, has_pressure))
-    )
+    return Report(pd.DataFrame.from_dict(rows, orient="index"), notes)
 
 
 def _require_result(n: pypsa.Network) -> None:

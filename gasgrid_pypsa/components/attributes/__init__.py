@@ -12,6 +12,7 @@ from gasgrid_pypsa.components.attributes import (
     heat,
     plants,
     regions,
+    simulation,
     stations,
     transition,
 )
@@ -19,6 +20,6 @@ from gasgrid_pypsa.components.attributes.attribute import Attribute, merged
 
 __all__ = ["INPUTS", "OUTPUTS", "Attribute"]
 
-_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat, europe)
+_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat, europe, simulation)
 INPUTS = merged(*(family.INPUTS for family in _FAMILIES))
 OUTPUTS = merged(*(getattr(family, "OUTPUTS", {}) for family in _FAMILIES))
