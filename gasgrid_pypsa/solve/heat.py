@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.heat.dispatch import Port, given_ports, heat_input
 from gasgrid_pypsa.components.heat.faults import heat_faults
 from gasgrid_pypsa.components.heat.grid import WaterGrid
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, SPECIFIC_HEAT
 from gasgrid_pypsa.physics.heat_step import floating_parts, next_temperature
@@ -74,12 +75,25 @@ def simulate_heat(n: pypsa.Network, horizon: Horizon, replay: bool = False) -> S
         raise InputError(faults)
     if (water := WaterGrid.read(n, horizon)) is None:
         return None
+    if replay:
+        _require_solved_start(water)
     ports = list(given_ports(water, replay))
     heat = heat_input(water, ports)
     temperature = _temperatures(water, heat, replay)
     lacking = -(water.circuit.net_heat(temperature) + water.released(temperature) + heat) * water.bus_exists
     _refuse_unphysical(water, temperature, np.where(np.isnan(water.fixed), lacking, 0.0))
     return SimulatedHeat(water, ports, temperature, np.where(np.isnan(water.fixed), 0.0, lacking))
+
+
+def _require_solved_start(water: WaterGrid) -> None:
+    """Refuse a replay that would start anew where the solve went on from stored heat."""
+    n, first = water.n, water.horizon.positions[0]
+    solved = "temperature" in n.c["Bus"].dynamic and first - 1 in recorded_horizon(n)[0]
+    if solved and water.horizon.continues and water.capacity.any():
+        raise InputError(
+            f"snapshots: the water at {n.snapshots[first]} holds heat from earlier snapshots; "
+            "expected a replay from the first one that was solved"
+        )
 
 
 def _temperatures(water: WaterGrid, heat: np.ndarray, replay: bool) -> np.ndarray:
