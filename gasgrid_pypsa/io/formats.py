@@ -49,12 +49,13 @@ class Format:
 
 GASLIB = Format("GasLib", "gaslib", (".net", ".scn"))
 MATGAS = Format("matgas", "matgas", (".m",))
-TABLES = Format("a folder of tables", "table_folder")
+TABLES = Format("a folder of tables", "folder")
 FORMATS = (
     Format("a PyPSA network", "native", (".nc",)),
     GASLIB,
     MATGAS,
     Format("SciGRID_gas", "scigrid"),
+    Format("GIS lines", "gis"),
     TABLES,
 )
 """In the order in which they are asked."""

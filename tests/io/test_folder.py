@@ -109,7 +109,7 @@ def test_missing_weights_of_long_snapshots_are_pointed_out(read, caplog):
     [
         ("pipe.csv", "name\n", "pipe.csv: .*did you mean 'pipes.csv'"),
         ("loads-pset.csv", "snapshot\n", "did you mean 'loads-p_set.csv'"),
-        ("stores.xlsx", "", "stores.xlsx: expected the table as stores.csv"),
+        ("stores.ods", "", "stores.ods: expected the table as stores.csv"),
         ("buses.csv", None, "a table buses.csv"),
         ("buses.csv", "name\n", "at least one bus"),
         ("stores.csv", "name,bus\ntank,Liege\n", "stores.csv, line 2: bus is 'Liege'.*did you mean 'Liège'"),
@@ -152,3 +152,38 @@ def test_a_damaged_table_gives_a_network_or_a_refusal(read, damage):
         except gg.InputError:
             outcomes.add("refusal")
     assert outcomes == {"Network", "refusal"}
+
+
+def test_each_kind_of_link_has_its_table(read):
+    n = read(
+        {
+            "valves.csv": "name,bus0,bus1,mode_set\nshut,NA,007,Closed\nfree,NA,007,\n",
+            "valves-mode_set.csv": "snapshot,free\n2030-01-15 00:00,open\n2030-01-15 02:00,0\n",
+            "regulators.csv": "name,bus0,bus1,pressure_drop_max [MPa],bypass\nr,007,NA,2,\ns,007,NA,,yes\n",
+            "resistors.csv": "name,bus0,bus1,drag_factor,diameter [m]\nfilter,NA,007,5,0.5\n",
+            "Short pipes.csv": "name,bus0,bus1,p_nom\nstub,NA,007,9\n",
+            "candidate_pipes.csv": "name,bus0,bus1,length_m,diameter,cost_per_km [kEUR/km]\n"
+            "new,NA,007,2000,500,3\nnew,NA,007,2000,600,4\n",
+        }
+    )
+    gg.validate(n)
+    links = n.links.loc[["shut", "r", "s", "filter", "stub"]]
+    assert links.gas_role.tolist() == ["valve", "regulator", "regulator", "resistor", "short_pipe"]
+    assert links.p_min_pu.tolist() == [-1, 0, -1, -1, -1]
+    assert links.p_nom.tolist() == [np.inf] * 4 + [9]
+    assert (links.mode_set["shut"], links.pressure_drop_max["r"], links.diameter["filter"]) == (0, 20, 500)
+    assert n.links_t.mode_set["free"].tolist() == [1, 0]
+    offers = n.links[n.links.route == "new"]
+    assert (offers.capital_cost * offers.p_nom_max).to_dict() == pytest.approx(
+        {"new 500 mm": 6000, "new 600 mm": 8000}
+    )
+
+
+def test_water_pipes_need_their_flow(read):
+    water = {
+        "buses.csv": TABLES["buses.csv"] + "hot,water,,,\ncold,water,,,\n",
+        "water_pipes.csv": "name,bus0,bus1,water_flow [t/h],heat_transfer [W/(m K)]\nw,hot,cold,36,0.3\n",
+    }
+    assert read(water).links.loc["w", ["water_flow", "heat_transfer", "gas_role"]].tolist() == [10, 0.3, ""]
+    with pytest.raises(gg.InputError, match="line 2: water_flow is not given"):
+        read(water | {"water_pipes.csv": "name,bus0,bus1\nw,hot,cold\n"})

@@ -1,5 +1,5 @@
-"""A folder of raw tables as a network. docs/tables.md describes the tables."""
+"""A folder of raw tables, or a workbook of them, as a network. docs/tables.md describes the tables."""
 
-from gasgrid_pypsa.io.folder.reader import read_folder
+from gasgrid_pypsa.io.folder.reader import read, read_folder, recognises
 
-__all__ = ["read_folder"]
+__all__ = ["read", "read_folder", "recognises"]

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 from gasgrid_pypsa.errors import suggestion
 from gasgrid_pypsa.io.folder.columns import COMPONENTS
-from gasgrid_pypsa.io.tables.decoding import place
 from gasgrid_pypsa.io.tables.reader import Table
 
 MOST_SUGGESTIONS = 50
@@ -33,7 +32,7 @@ def check_buses(tables: Mapping[str, Table]) -> None:
 
 
 def check_shared_names(tables: Mapping[str, Table]) -> None:
-    """Pipes, compressors and links all become Links, so a name may stand in only one of them."""
+    """Several tables give Links, and a name may stand in only one of them."""
     first: dict[tuple[str, str], tuple[Table, int]] = {}
     for name, component in COMPONENTS.items():
         if not names_in(table := tables.get(name)) or table is None:
@@ -42,8 +41,15 @@ def check_shared_names(tables: Mapping[str, Table]) -> None:
             other, other_line = first.setdefault((component, value), (table, line))
             if other is not table:
                 table.refuse(
-                    line, f"it only once, but {place(other.path, other_line)} has it too", "name", value
+                    line, f"it only once, but {other.source.place(other_line)} has it too", "name", value
                 )
+
+
+def check_water_pipes(table: Table, series: Table | None) -> None:
+    given = table.frame.reindex(columns=["name", "water_flow"])
+    varying = given.name.isin(series.frame.columns if series else [])
+    for line in given.index[given.water_flow.isna() & ~varying]:
+        table.refuse(line, "a flow in kg/s, here or in water_pipes-water_flow.csv", "water_flow")
 
 
 def check_compressors(table: Table) -> None:

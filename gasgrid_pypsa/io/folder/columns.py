@@ -18,6 +18,12 @@ COMPONENTS = {
     "buses": "Bus",
     "pipes": "Link",
     "compressors": "Link",
+    "regulators": "Link",
+    "valves": "Link",
+    "resistors": "Link",
+    "short_pipes": "Link",
+    "candidate_pipes": "Link",
+    "water_pipes": "Link",
     "links": "Link",
     "lines": "Line",
     "transformers": "Transformer",
@@ -40,13 +46,21 @@ TIME_TABLES = {
 }
 
 _TYPES = {"string": "str", "boolean": "bool", "int": "int"}
-_ROLES = {"pipes": "pipe", "compressors": "compressor"}
+ROLES = {f"{role}s": role for role in ("pipe", "compressor", "regulator", "valve", "resistor", "short_pipe")}
+_ROLES = ROLES | {"candidate_pipes": "pipe", "water_pipes": "water"}
+# What `add_candidate_pipes` sets by itself.
+_PLANNED = ("capital_cost", "p_nom", "p_nom_max", "p_nom_extendable", "candidate", "replaces", "route")
 # The arguments of `add_compressors`, each with whether it may vary. `fuel` stands for PyPSA's `efficiency`.
 _COMPRESSOR_COLUMNS = (
     (Column("ratio_max", required=True), True),
     (Column("fuel"), True),
     (Column("electricity"), False),
     (Column("electricity_bus", "str"), False),
+)
+_CANDIDATE_COLUMNS = (
+    Column("length", unit="km", required=True),
+    Column("diameter", unit="mm", required=True, key=True),
+    Column("cost_per_km", unit="per km", required=True),
 )
 
 
@@ -61,17 +75,21 @@ class Kind:
 
 def kinds(n: pypsa.Network) -> dict[str, Kind]:
     """Describe every table of components, under the name of its file."""
-    return {table: _kind(n, table, component) for table, component in COMPONENTS.items()}
+    own = {component: list(_pypsa_columns(n, component)) for component in set(COMPONENTS.values())}
+    return {table: _kind(table, component, own[component]) for table, component in COMPONENTS.items()}
 
 
-def _kind(n: pypsa.Network, table: str, component: str) -> Kind:
+def _kind(table: str, component: str, own: list[tuple[Column, bool]]) -> Kind:
     role = _ROLES.get(table)
-    found = [*_pypsa_columns(n, component), *_our_columns(component, role)]
-    if table == "links":
+    found = [*own, *_our_columns(component, role)]
+    if table in ("links", "pipes"):
         found += _further_ports()
     if table == "compressors":
         found = [(column, varying) for column, varying in found if column.name != "efficiency"]
         found += _COMPRESSOR_COLUMNS
+    if table == "candidate_pipes":
+        found = [(column, False) for column, _ in found if column.name not in _PLANNED]
+        found += [(column, False) for column in _CANDIDATE_COLUMNS]
     return Kind(
         component,
         {column.name: column for column, _ in found},
@@ -81,7 +99,7 @@ def _kind(n: pypsa.Network, table: str, component: str) -> Kind:
 
 def _pypsa_columns(n: pypsa.Network, component: str) -> Iterator[tuple[Column, bool]]:
     defaults = n.components[component].defaults
-    for name, row in defaults[defaults.status.str.startswith("Input")].iterrows():
+    for name, row in defaults[defaults.status.str.startswith("Input")].to_dict("index").items():
         kind = _TYPES.get(row["type"], "float")
         unit = row["unit"] if isinstance(row["unit"], str) else ""
         if component == "Bus" and name in ("x", "y"):
@@ -93,7 +111,7 @@ def _pypsa_columns(n: pypsa.Network, component: str) -> Iterator[tuple[Column, b
 def _our_columns(component: str, role: str | None) -> Iterator[tuple[Column, bool]]:
     for name, attribute in INPUTS.get(component, {}).items():
         if role is None or (name != "gas_role" and role in (attribute.roles or (role,))):
-            yield Column(name, attribute.type, attribute.unit), attribute.varying
+            yield Column(name, attribute.type, attribute.unit, words=attribute.words), attribute.varying
 
 
 def _further_ports() -> Iterator[tuple[Column, bool]]:

@@ -2,65 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder import times
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_table
-from gasgrid_pypsa.io.folder.checks import check_buses, check_compressors, check_shared_names, names_in
+from gasgrid_pypsa.io.folder.checks import (
+    check_buses,
+    check_compressors,
+    check_shared_names,
+    check_water_pipes,
+    names_in,
+)
 from gasgrid_pypsa.io.folder.columns import PERIOD, SNAPSHOT, TIME_TABLES, Kind, kinds
+from gasgrid_pypsa.io.folder.files import data_folder, find_sources, is_table_file, match_tables
 from gasgrid_pypsa.io.folder.shares import with_carrier_shares
-from gasgrid_pypsa.io.tables.decoding import SAVE_AGAIN
 from gasgrid_pypsa.io.tables.listing import visible_files
 from gasgrid_pypsa.io.tables.reader import Table, scan_table
+from gasgrid_pypsa.io.tables.sources import Source
+
+
+def recognises(files: Sequence[Path]) -> bool:
+    return any(map(is_table_file, files))
+
+
+def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
+    """Build a network from CSV files and workbooks. Raises `InputError` with the faults of all."""
+    files = data_folder(files)
+    return _read(files, files[0] if len(files) == 1 else files[0].parent, assumptions)
 
 
 def read_folder(path: Path) -> pypsa.Network:
-    """Build a network from the CSV tables in a folder. Raises `InputError` with the faults of all."""
+    """Build a network from the tables in a folder, or in one workbook."""
+    assumptions = Assumptions()
+    n = _read([path] if path.is_file() else visible_files(path), path, assumptions)
+    assumptions.report(n, str(path))
+    return n
+
+
+def _read(files: Sequence[Path], place: Path, assumptions: Assumptions) -> pypsa.Network:
     n = pypsa.Network()
-    known = with_carrier_shares(kinds(n), path)
-    files, faults = _find_files(path, known)
-    tables = _scan(files, known)
+    found = find_sources(files, assumptions)
+    known = with_carrier_shares(kinds(n), found.named)
+    sources = match_tables(found, known, assumptions)
+    if "buses" not in sources and not found.faults:
+        found.refuse(place, "a table buses.csv, a workbook buses.xlsx or a sheet 'buses'")
+    tables = _scan(sources, known)
     _check(tables)
-    if faults := faults + [fault for table in tables.values() for fault in table.faults]:
+    if faults := found.faults + [fault for table in tables.values() for fault in table.faults]:
         raise InputError(faults)
     if "snapshots" in tables:
         times.set_times(n, tables["snapshots"], tables.get("investment_periods"))
     for name, kind in known.items():
         if names_in(tables.get(name)):
             add_table(n, name, kind, tables[name], _series(n, name, kind, tables))
-    add_missing_carriers(n, known.values())
+    add_missing_carriers(n)
     return n
 
 
-def _find_files(folder: Path, known: Mapping[str, Kind]) -> tuple[dict[str, Path], list[Fault]]:
-    """Match file names to tables, in any letter case. Other files than tables are left alone."""
-    plain = [*known, *TIME_TABLES]
-    names = plain + [f"{name}-{column}" for name, kind in known.items() for column in sorted(kind.varying)]
-    spelt = {name.lower(): name for name in names}
-    files: dict[str, Path] = {}
-    problems: dict[Path, str] = {}
-    for path in sorted(visible_files(folder), key=lambda path: path.suffix.lower() != ".csv"):
-        name = spelt.get(path.stem.lower(), path.stem.lower())
-        if path.suffix.lower() != ".csv":
-            if (name := name.split(".")[0]) in names and name not in files:
-                problems[path] = f"the table as {name}.csv; {SAVE_AGAIN}"
-        elif name not in names:
-            hint = suggestion(path.name, [f"{name}.csv" for name in names])
-            problems[path] = f"the name of a known table{hint or ': ' + name_some(plain, len(plain))}"
-        elif files.setdefault(name, path) != path:
-            problems[path] = f"only one file for this table, but there is also {files[name].name}"
-    if "buses" not in files:
-        problems[folder] = "a table buses.csv in this folder"
-    return files, [Fault(str(path), "", "", None, expected) for path, expected in problems.items()]
-
-
-def _scan(files: Mapping[str, Path], known: Mapping[str, Kind]) -> dict[str, Table]:
+def _scan(files: Mapping[str, Source], known: Mapping[str, Kind]) -> dict[str, Table]:
     columns = {name: tuple(kind.columns.values()) for name, kind in known.items()} | TIME_TABLES
     tables = {name: scan_table(files[name], columns[name]) for name in columns if name in files}
     for name in sorted(files.keys() - tables.keys()):
@@ -85,6 +91,8 @@ def _check(tables: Mapping[str, Table]) -> None:
     check_shared_names(tables)
     if "compressors" in tables:
         check_compressors(tables["compressors"])
+    if "water_pipes" in tables:
+        check_water_pipes(tables["water_pipes"], tables.get("water_pipes-water_flow"))
     if snapshots:
         times.check_snapshots(snapshots)
     if "investment_periods" in tables:

@@ -111,4 +111,4 @@ def _warn_unless_hourly(snapshots: Table) -> None:
         step = (times[1:] - times[:-1]).min() / pd.Timedelta(hours=1)
         if step != 1:
             message = "%s: snapshots are %g h apart, but each counts as 1 h. Give a column 'weight' in hours."
-            logger.warning(message, snapshots.path, step)
+            logger.warning(message, snapshots.source.place(), step)

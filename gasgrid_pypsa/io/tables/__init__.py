@@ -1,1 +1,1 @@
-"""The one reader of users' tables, which takes CSV files as people and spreadsheets save them."""
+"""The one reader of users' tables, which takes CSV files and workbooks as people save them."""

@@ -13,6 +13,7 @@ from gasgrid_pypsa.errors import Fault, InputError
 logger = logging.getLogger(__name__)
 
 MOST_BYTES = 50_000_000
+XLSX_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 SAVE_AGAIN = "save the file as UTF-8 text (in a spreadsheet: CSV UTF-8)"
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -21,7 +22,6 @@ _MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8": (codecs.BOM_UTF8,),
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b]|\x1a\\s*\\Z")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 # Other scripts give runs of accented letters when read as Windows-1252, and UTF-8 gives pairs such as Ã¨.
@@ -39,8 +39,8 @@ def place(path: Path, line: int | None = None) -> str:
 
 def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" for every kind of line end."""
-    data = _read_bytes(path, most_bytes)
-    if data.startswith(_WORKBOOKS):
+    data = read_bytes(path, most_bytes)
+    if data.startswith((XLSX_MARK, XLS_MARK)):
         raise refusal(path, f"text, not a workbook or an archive; {SAVE_AGAIN}")
     text = _INVISIBLE.sub("", _decode(path, data)).replace("\r\r\n", "\n")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -49,7 +49,7 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
         if not path.is_file():
             raise refusal(path, "a file, but there is none of this name")

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from gasgrid_pypsa.io.tables.decoding import refusal
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+TABLE_SUFFIXES = (".csv", ".tsv", *WORKBOOK_SUFFIXES)
+
 
 def visible_files(folder: Path) -> list[Path]:
     """List a folder without hidden files, and without the lock files of open spreadsheets."""

@@ -1,8 +1,8 @@
-"""A CSV file as a table of typed values, with every fault that was found in it."""
+"""A CSV file, a sheet or a layer as a table of typed values, with every fault that was found in it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,26 +12,36 @@ import pandas as pd
 
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.io.tables import units
+from gasgrid_pypsa.io.tables.cells import Broken, Row
 from gasgrid_pypsa.io.tables.columns import Column, Vocabulary
-from gasgrid_pypsa.io.tables.decoding import place, read_text
-from gasgrid_pypsa.io.tables.layout import Layout, Row, split, width
-from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable, truth, whole
-from gasgrid_pypsa.io.tables.times import Calendar
+from gasgrid_pypsa.io.tables.layout import Layout, split, width
+from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable
+from gasgrid_pypsa.io.tables.sources import Source
+from gasgrid_pypsa.io.tables.values import parser
+from gasgrid_pypsa.io.tables.workbooks import only_source, sources_in
 
 MOST_COLUMNS_EXPLAINED = 50
 TOTALS = ("total", "totals", "sum")
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
-    """`frame` has the file's line numbers as its index, and a missing value where none could be read."""
+    """`frame` has the file's line numbers as its index, and a missing value where none could be read.
 
-    path: Path
+    `headers` and `units` hold what the file states for each column, and `unread` a foreign table's others.
+    """
+
+    source: Source
     frame: pd.DataFrame = field(default_factory=pd.DataFrame)
     faults: list[Fault] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
+    headers: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
+    jottings: int = 0
 
     def refuse(self, line: int | None, expected: str, column: str = "", value: object = None) -> None:
-        self.faults.append(Fault(place(self.path, line), "", column, value, expected))
+        self.faults.append(Fault(self.source.place(line), "", column, value, expected))
 
 
 class _Field(NamedTuple):
@@ -44,22 +54,23 @@ class _Field(NamedTuple):
 
 def read_table(path: Path, columns: Iterable[Column]) -> pd.DataFrame:
     """Read a table, with its line numbers as the index. Raises `InputError` with every fault."""
-    table = scan_table(path, columns)
+    table = scan_table(only_source(path, sources_in(path)), columns)
     if table.faults:
         raise InputError(table.faults)
     return table.frame
 
 
-def scan_table(path: Path, columns: Iterable[Column]) -> Table:
+def scan_table(source: Source, columns: Iterable[Column] | Vocabulary) -> Table:
     """Read what can be read of a table, so that the caller can report the faults of several together."""
-    table, vocabulary = Table(path), Vocabulary(columns)
+    table, vocabulary = Table(source), columns if isinstance(columns, Vocabulary) else Vocabulary(columns)
     try:
-        layout = split(path, read_text(path), vocabulary)
+        layout = split(source, vocabulary)
     except InputError as error:
-        return Table(path, faults=list(error.faults))
+        return Table(source, faults=list(error.faults))
+    table.header = layout.header.cells
     fields = _match_header(table, layout.header, vocabulary)
     if all(column.name in fields for column in vocabulary.columns.values() if column.required):
-        _fill(table, layout, fields)
+        _fill(table, layout, fields, vocabulary.foreign)
         _refuse_duplicates(table, [name for name, (column, *_) in fields.items() if column.key])
         _refuse_totals(table)
     return table
@@ -71,14 +82,13 @@ def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str
         if not text or vocabulary.is_free_text(text):
             continue
         if not (found := vocabulary.find(text)):
-            explain = len(table.faults) < MOST_COLUMNS_EXPLAINED
-            table.refuse(
-                header.line, vocabulary.advice(text) if explain else "a known column", "header", text
-            )
+            table.unread.append(str(text))
         elif found[0].name in fields:
             table.refuse(header.line, f"the column '{found[0].name}' only once", "header", text)
         else:
             fields[found[0].name] = _Field(found[0], position, _conversion(table, header.line, text, *found))
+            table.headers[found[0].name], table.units[found[0].name] = str(text), found[1]
+    _refuse_unknown(table, header.line, vocabulary)
     for column in vocabulary.columns.values():
         if column.required and column.name not in fields:
             if column.key and not header.cells[0]:  # pandas leaves the header of its index empty
@@ -86,6 +96,15 @@ def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str
             else:
                 table.refuse(header.line, f"a column '{column.name}'")
     return fields
+
+
+def _refuse_unknown(table: Table, line: int, vocabulary: Vocabulary) -> None:
+    for count, text in enumerate(table.unread):
+        explain = count < MOST_COLUMNS_EXPLAINED
+        if not vocabulary.foreign:
+            table.refuse(line, vocabulary.advice(text) if explain else "a known column", "header", text)
+        elif explain and (hint := vocabulary.slip(text, table.headers)):
+            table.refuse(line, f"a known column{hint}, or the option columns '{text}=note'", "header", text)
 
 
 def _conversion(table: Table, line: int, header: str, column: Column, unit: str) -> units.Conversion:
@@ -98,19 +117,30 @@ def _conversion(table: Table, line: int, header: str, column: Column, unit: str)
     return conversion or units.Conversion()
 
 
-def _fill(table: Table, layout: Layout, fields: dict[str, _Field]) -> None:
-    used = {position for _, position, _ in fields.values()}
+def _fill(table: Table, layout: Layout, fields: dict[str, _Field], foreign: bool) -> None:
+    used = {position for _, position, _ in fields.values()} | ({0} if foreign else set())  # row numbers
     used |= {position for position, text in enumerate(layout.header.cells) if text}
-    rows = [row for row in layout.rows if _fits(table, row, width(layout.header), used)]
+    rows = _without_margins(table, layout.rows, used) if foreign and not layout.separator else layout.rows
+    rows = [row for row in rows if _fits(table, row, width(layout.header), used)]
     lines = [row.line for row in rows]
     cells = {name: [row.cells[position] for row in rows] for name, (_, position, _) in fields.items()}
     numeric = [name for name, (column, *_) in fields.items() if column.type in ("float", "int")]
-    notation = Notation.of({cell for name in numeric for cell in cells[name]}, layout.separator)
+    typed = {cell for name in numeric for cell in cells[name] if type(cell) is str}
+    notation = Notation.of(typed, layout.separator)
     values = {
-        name: _values(table, f.column, lines, cells[name], _parser(f, cells[name], notation))
+        name: _values(
+            table, f.column, lines, cells[name], parser(f.column, f.conversion, cells[name], notation)
+        )
         for name, f in fields.items()
     }
     table.frame = pd.DataFrame(values, index=pd.Index(lines, name="line", dtype=int))
+
+
+def _without_margins(table: Table, rows: list[Row], used: set[int]) -> list[Row]:
+    """People jot things down beside a table. On a sheet, that cannot come from a separator too many."""
+    table.jottings = sum(bool(cell) for row in rows for i, cell in enumerate(row.cells) if i not in used)
+    kept = (Row(line, [cell if i in used else "" for i, cell in enumerate(cells)]) for line, cells in rows)
+    return [row for row in kept if any(row.cells)]
 
 
 def _fits(table: Table, row: Row, needed: int, used: set[int]) -> bool:
@@ -123,29 +153,14 @@ def _fits(table: Table, row: Row, needed: int, used: set[int]) -> bool:
     return len(row.cells) >= needed and not stray
 
 
-def _parser(found: _Field, cells: Sequence[str], notation: Notation) -> Callable[[str], Any]:
-    column, _, (factor, offset) = found
-    takes_percent = units.is_ratio(column.unit)
-
-    def number(cell: str) -> float:
-        if takes_percent and cell.endswith("%"):
-            return notation.number(cell[:-1].strip()) / 100
-        value = notation.number(cell)
-        # Rounding to a float's 15 digits makes 0.3955 m the same number as 395.5 mm.
-        return value if (factor, offset) == (1, 0) else float(f"{value * factor + offset:.15g}")
-
-    if column.type == "time":
-        return Calendar.of(cells).snapshot
-    parsers: dict[str, Callable[[str], Any]] = {"float": number, "str": str, "bool": truth}
-    return parsers.get(column.type, lambda cell: whole(number(cell)))
-
-
 def _values(
     table: Table, column: Column, lines: list[int], cells: list[str], parse: Callable[[str], Any]
 ) -> pd.Series:
     values: list[Any] = [None] * len(cells)
     for i, (line, cell) in enumerate(zip(lines, cells, strict=True)):
         try:
+            if isinstance(cell, Broken):
+                raise Unreadable(cell.expected)
             if cell and (column.type == "str" or cell.lower() not in NOT_GIVEN):
                 values[i] = parse(cell)
             elif column.required or column.key or column.filled:
@@ -161,7 +176,8 @@ def _refuse_duplicates(table: Table, keys: list[str]) -> None:
         first = first_lines.setdefault(tuple(key), line)
         if first != line:
             shown = ", ".join(map(str, key))
-            table.refuse(line, f"it only once, but line {first} has it too", " and ".join(keys), shown)
+            earlier = f"{table.source.counted_in} {first}"
+            table.refuse(line, f"it only once, but {earlier} has it too", " and ".join(keys), shown)
 
 
 def _refuse_totals(table: Table) -> None:

@@ -20,7 +20,15 @@ def _prefixed(*units: str) -> dict[str, float]:
 _SIZES: dict[str, dict[str, float]] = {
     RATIO: {"1": 1, "-": 1, "pu": 1, "p.u.": 1, "%": 0.01},
     "length": {"m": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "µm": 1e-6, "um": 1e-6}
-    | {"in": 0.0254, "inch": 0.0254, "ft": 0.3048, "mi": 1609.344, "miles": 1609.344},
+    | {
+        "in": 0.0254,
+        "inch": 0.0254,
+        "inches": 0.0254,
+        '"': 0.0254,
+        "ft": 0.3048,
+        "mi": 1609.344,
+        "miles": 1609.344,
+    },
     "pressure": {"bar": 1, "bara": 1, "barg": 1, "mbar": 1e-3, "mbarg": 1e-3, "Pa": 1e-5, "kPa": 0.01}
     | {"MPa": 10, "psi": 0.0689475729, "psia": 0.0689475729, "psig": 0.0689475729},
     "power": _prefixed("W", "VA", "var"),
@@ -32,8 +40,8 @@ _SIZES: dict[str, dict[str, float]] = {
     "amount": {"mol": 1, "kmol": 1e3},
     "temperature": {"K": 1, "°C": 1, "degC": 1},
     "viscosity": {"Pa s": 1, "mPa s": 1e-3, "µPa s": 1e-6, "cP": 1e-3},
-    "time": {"h": 1, "hours": 1, "min": 1 / 60, "s": 1 / 3600, "d": 24, "days": 24},
-    "years": {"a": 1, "year": 1, "years": 1},
+    "time": {"h": 1, "hours": 1, "min": 1 / 60, "s": 1 / 3600, "d": 24, "day": 24, "days": 24},
+    "years": {"a": 1, "y": 1, "yr": 1, "year": 1, "years": 1},
     "angle": {"degrees": 1, "deg": 1, "°": 1},
     "money": _prefixed(*_CURRENCIES),
 }
@@ -69,6 +77,8 @@ def conversion(stated: str, wanted: str) -> Conversion | None:
     if not stated or _plain(stated) == _plain(wanted):
         return Conversion()
     source, target = _parse(stated), _parse(wanted)
+    if source and target and (source.kinds, target.kinds) == (("energy",), ("energy", "years")):
+        return Conversion(source.size / target.size)  # the column is by the year already
     if source is None or target is None or source.kinds != target.kinds:
         return None
     return Conversion(source.size / target.size, (source.zero - target.zero) / target.size)
@@ -98,4 +108,4 @@ def _parse(unit: str) -> _Unit | None:
         if top is None or below is None:
             return None
         top = _Unit(top.kinds + below.kinds, top.size / below.size, 0.0)
-    return top
+    return top._replace(kinds=("power",)) if top and top.kinds == ("energy", "time") else top

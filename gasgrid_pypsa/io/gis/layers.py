@@ -1,0 +1,112 @@
+"""The layers of GIS files: lines or points in longitude and latitude, each with its table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+import pyproj
+import shapely
+from shapely import GeometryType
+
+from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.gis.coordinates import LON_LAT, look_like_degrees, to_lon_lat
+from gasgrid_pypsa.io.tables.cells import Row
+from gasgrid_pypsa.io.tables.sources import Source
+
+MOST_BYTES = 200_000_000
+MOST_FEATURES = 500_000
+FURTHEST = 1e9  # no coordinate on Earth is greater, in any unit
+GIVE_CRS = "give the option crs, such as EPSG:25832"
+
+_LINES = (GeometryType.LINESTRING, GeometryType.MULTILINESTRING)
+
+
+@dataclass
+class Layer:
+    """`shapes` has one entry for each row below the source's header. `crs` is the file's own."""
+
+    source: Source
+    shapes: np.ndarray
+    crs: pyproj.CRS | None
+    drawn_lengths: np.ndarray | None = None
+    """Of lines, in the plane and the unit of the file's own system."""
+
+    @property
+    def rows(self) -> list[Row]:
+        return (self.source.rows or [])[1:]
+
+    def refuse_first(self, wrong: np.ndarray, expected: str) -> None:
+        if wrong.any():
+            raise self.source.refusal(expected, self.rows[int(wrong.argmax())].line)
+
+
+def lines_and_points(layer: Layer, crs: pyproj.CRS | None, assumptions: Assumptions) -> Iterator[Layer]:
+    """Part a layer by its kinds of shape, and transform each. `crs` stands in for one that is missing."""
+    shapes = shapely.force_2d(layer.shapes)
+    shapes[shapely.is_empty(shapes)] = None
+    single = (shapely.get_type_id(shapes) >= GeometryType.MULTIPOINT) & (
+        shapely.get_num_geometries(shapes) == 1
+    )
+    shapes[single] = shapely.get_geometry(shapes[single], 0)
+    kinds = shapely.get_type_id(shapes)
+    lines, points = np.isin(kinds, _LINES), kinds == GeometryType.POINT
+    sentence = f"{layer.source.label}: {{count}} features are no lines or single points, and are left out."
+    assumptions.add(sentence, int((~lines & ~points).sum()))
+    for chosen in filter(np.any, (lines, points)):
+        part = Layer(_rows_of(layer, chosen), shapes[chosen], layer.crs)
+        if chosen is lines:
+            part.drawn_lengths = shapely.length(part.shapes)
+        yield on_earth(part, crs, assumptions)
+
+
+def on_earth(layer: Layer, crs: pyproj.CRS | None, assumptions: Assumptions) -> Layer:
+    """Return the layer in longitude and latitude. Refuse coordinates that its system cannot have."""
+    layer.refuse_first(_beyond(layer.shapes, FURTHEST, FURTHEST), "coordinates that are finite")
+    crs = _system(layer, crs, assumptions)
+    try:
+        shapes = to_lon_lat(layer.shapes, crs)
+    except pyproj.exceptions.ProjError:
+        raise layer.source.refusal(f"a coordinate system on Earth, not {crs.name}") from None
+    layer.refuse_first(_beyond(shapes, 360, 90), f"coordinates that lie on Earth in {crs.name}")
+    if (area := crs.area_of_use) and area.west < area.east:
+        near = shapely.box(*area.bounds).buffer(5)
+        sentence = (
+            f"{layer.source.label}: {{count}} features lie far outside the area of {crs.name}. Check it."
+        )
+        assumptions.add(sentence, int((~shapely.intersects(shapes, near)).sum()))
+    return replace(layer, shapes=shapes, crs=crs)
+
+
+def _system(layer: Layer, given: pyproj.CRS | None, assumptions: Assumptions) -> pyproj.CRS:
+    degrees = look_like_degrees(layer.shapes)
+    crs = layer.crs or (None if degrees and given and given.is_projected else given)
+    if crs is None and not degrees:
+        raise layer.source.refusal(f"a coordinate system, since the coordinates are no degrees; {GIVE_CRS}")
+    if crs is None:
+        sentence = "{count} files name no coordinate system, and are read as longitude and latitude: {names}."
+        assumptions.about([layer.source.label], sentence)
+    elif not (crs.is_geographic or crs.is_projected):
+        raise layer.source.refusal(f"a geographic or a projected coordinate system, not {crs.name}")
+    elif crs.is_projected and degrees:
+        raise layer.source.refusal(
+            f"coordinates in {crs.name}, as the file states, but they look like degrees"
+        )
+    return crs or LON_LAT
+
+
+def _beyond(shapes: np.ndarray, x: float, y: float) -> np.ndarray:
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    return np.bincount(owners, ~(abs(points) <= (x, y)).all(axis=1), len(shapes)) > 0
+
+
+def _rows_of(layer: Layer, chosen: np.ndarray) -> Source:
+    """Keep these features, and the attributes that any of them fills."""
+    rows = list(compress(layer.rows, chosen))
+    filled = [any(column) for column in zip(*(row.cells for row in rows), strict=True)]
+    kept = [
+        Row(line, list(compress(cells, filled))) for line, cells in [*(layer.source.rows or [])[:1], *rows]
+    ]
+    return replace(layer.source, rows=kept)
