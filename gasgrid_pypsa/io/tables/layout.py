@@ -27,7 +27,14 @@ class Layout(NamedTuple):
     rows: list[Row]
 
 
-def split(source: Source, vocabulary: Vocabulary) -> Layout:
+def split(path: Path, text: str, vocabulary: Vocabulary) -> Layout:
+    """Lay out a text that has been decoded already."""
+    source = Source(path)
+    source.text = text
+    return arrange(source, vocabulary)
+
+
+def arrange(source: Source, vocabulary: Vocabulary) -> Layout:
     """Take as the header the row that names most columns, under the separator that finds most."""
     if source.rows and source.rows[0].line == 0:
         return Layout("", source.rows[0], source.rows[1:])

@@ -14,7 +14,7 @@ from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.io.tables import units
 from gasgrid_pypsa.io.tables.cells import Broken, Row
 from gasgrid_pypsa.io.tables.columns import Column, Vocabulary
-from gasgrid_pypsa.io.tables.layout import Layout, split, width
+from gasgrid_pypsa.io.tables.layout import Layout, arrange, width
 from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable
 from gasgrid_pypsa.io.tables.sources import Source
 from gasgrid_pypsa.io.tables.values import parser
@@ -64,7 +64,7 @@ def scan_table(source: Source, columns: Iterable[Column] | Vocabulary) -> Table:
     """Read what can be read of a table, so that the caller can report the faults of several together."""
     table, vocabulary = Table(source), columns if isinstance(columns, Vocabulary) else Vocabulary(columns)
     try:
-        layout = split(source, vocabulary)
+        layout = arrange(source, vocabulary)
     except InputError as error:
         return Table(source, faults=list(error.faults))
     table.header = layout.header.cells
