@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.components.regions.add import add_border_limit, add_flow_costs, add_grid_allocation
     from gasgrid_pypsa.components.validation import validate
     from gasgrid_pypsa.errors import InputError
+    from gasgrid_pypsa.io.gis.snapping import snap_points
     from gasgrid_pypsa.io.networks import read, write
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
     from gasgrid_pypsa.reporting.check import check
@@ -56,6 +57,7 @@ __all__ = [
     "prepare",
     "read",
     "simulate",
+    "snap_points",
     "summary",
     "validate",
     "write",
@@ -69,6 +71,7 @@ _NAMES_BY_MODULE = {
     "components.regions.add": ("add_border_limit", "add_flow_costs", "add_grid_allocation"),
     "components.validation": ("validate",),
     "errors": ("InputError",),
+    "io.gis.snapping": ("snap_points",),
     "io.networks": ("read", "write"),
     "model.hook": ("extra_functionality", "prepare"),
     "reporting.check": ("check",),

@@ -9,6 +9,7 @@ from gasgrid_pypsa.components.attributes import (
     candidates,
     europe,
     gas,
+    gis,
     heat,
     plants,
     regions,
@@ -20,6 +21,6 @@ from gasgrid_pypsa.components.attributes.attribute import Attribute, merged
 
 __all__ = ["INPUTS", "OUTPUTS", "Attribute"]
 
-_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat, europe, simulation)
+_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat, europe, simulation, gis)
 INPUTS = merged(*(family.INPUTS for family in _FAMILIES))
 OUTPUTS = merged(*(getattr(family, "OUTPUTS", {}) for family in _FAMILIES))
