@@ -13,8 +13,9 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.parallel import driven_capacity
+from gasgrid_pypsa.components.shared import for_each_link
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
-from gasgrid_pypsa.physics.pipes import greatest_drive
 
 Names: TypeAlias = str | int | Sequence[str | int] | pd.Index
 DERIVED_CAPACITY = "p_nom_derived"
@@ -26,7 +27,7 @@ def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes
     Give `length` (km) and `diameter` (mm), or `weymouth`, and any other Link column. A pipe carries
     gas both ways, as far as `p_max_pu` lets it, unless `p_min_pu=0` or `pipe_law="active"`. Without a
     `p_nom` its capacity is the most that the pressure limits can drive, and follows them until you set
-    another.
+    another. With a `p_nom_standard` it is that of one such pipe.
     """
     defaults: dict[str, Any] = {
         "carrier": "gas pipeline",
@@ -34,7 +35,9 @@ def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes
     }
     if (active := np.asarray(attributes.get("pipe_law", "")) == "active").any():
         defaults["p_min_pu"] = 0.0 if active.all() else np.where(active, 0.0, defaults["p_min_pu"])
-    derive = "p_nom" not in attributes
+    derive = not {"p_nom", "p_nom_standard"} & attributes.keys()
+    if "p_nom_standard" in attributes and not np.any(attributes.get("p_nom_extendable", False)):
+        defaults["p_nom"] = attributes["p_nom_standard"]
     if derive:
         defaults |= dict.fromkeys(("p_nom", DERIVED_CAPACITY), _unlimited(attributes))
     added = _add_links(n, names, "pipe", {**defaults, "bus0": bus0, "bus1": bus1, **attributes})
@@ -106,16 +109,14 @@ def refresh_capacities(n: pypsa.Network) -> bool:
     """Derive `p_nom` anew for the pipes that still have the one derived for them. Say if any changed."""
     if DERIVED_CAPACITY not in n.c["Link"].static:
         return False
-    pipes = Grid.read(n).pipes
-    names = pipes.indexes["name"]
+    grid = Grid.read(n)
+    pipes, most = grid.pipes, for_each_link(grid.shared, driven_capacity(grid.pipes))
+    names = most.indexes["name"]
     own, derived = given(n, "Link", "p_nom", names), given(n, "Link", DERIVED_CAPACITY, names)
     follows = ~anywhere(own.copy(data=~(np.isclose(own, derived, rtol=1e-6, atol=0) & (own.data > 0))))
-    drive = np.maximum(
-        greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
-        greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
+    follows &= ~anywhere(
+        for_each_link(grid.shared, given(n, "Link", "p_nom_standard", pipes.indexes["name"]) > 0)
     )
-    most = pipes.weymouth * drive
-    most = most.max("snapshot") if "snapshot" in most.dims else most
     most = filled(most.where(most > 0), np.inf).isel(name=follows)
     changed = bool((most != own.isel(name=follows)).any())
     for column in ("p_nom", DERIVED_CAPACITY) if changed else ():

@@ -6,15 +6,19 @@ import logging
 
 import pandas as pd
 import pypsa
+import xarray as xr
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.blends import over_leader
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.groups import assigned
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.link_faults import reverse_flow_gains
 from gasgrid_pypsa.components.plants import misleading_efficiencies
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.errors import name_some
+from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
 from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -39,6 +43,8 @@ def log_cautions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     unset = compressors[anywhere(given(n, "Link", "ratio_max", compressors).isnull())]
     _warn(unset, "Compressors %s have no ratio_max, so they cannot raise the pressure.")
     _about_compressibility(n, grid)
+    _about_co2(grid.buses)
+    _about_sharing(n, grid, roles.index[roles == "pipe"])
     if settings.has_linepack:
         _about_linepack(n, grid, settings)
 
@@ -63,6 +69,36 @@ def _about_compressibility(n: pypsa.Network, grid: Grid) -> None:
         built_in,
         "The built-in compressibility of %s suits high pressure. Below 10 bar, give the Carrier about 1.",
     )
+
+
+def _about_co2(buses: xr.Dataset) -> None:
+    is_co2 = (abs(buses.molar_mass - CARBON_DIOXIDE.molar_mass) < 0.5) & (buses.heating_value == 0)
+    limit = buses.temperature.copy(data=co2_vapour_limit(buses.temperature.data))
+    if (dense := is_co2 & (buses.pressure_max > limit)).any():
+        logger.warning(
+            "CO2 leaves the gas phase above %.1f bar, but pressure_max is higher at buses %s. "
+            "The pipe law and the linepack do not hold for liquid or supercritical CO2.",
+            float(limit.where(dense).min()),
+            name_some(buses.indexes["name"][anywhere(dense)]),
+        )
+
+
+def _about_sharing(n: pypsa.Network, grid: Grid, names: pd.Index) -> None:
+    lone = columns.flag(n, "Link", "reversed") & (columns.text(n, "Link", "pipe") == "")
+    _warn(
+        names[lone[names]],
+        "Pipes %s are `reversed` but have no `pipe`, so their own law blocks that of their twin.",
+    )
+    pipes = grid.pipes
+    if pipes.blended.any():
+        scale, volume = pipes.weymouth * pipes.sound, pipes.linepack_per_bar * pipes.sound**2
+        alike = assigned(pipes, scale=scale / pipes.content, volume=volume / pipes.content)
+        odd = (abs(over_leader(alike, "scale") - 1) > 0.1) | (abs(over_leader(alike, "volume") - 1) > 0.1)
+        _warn(
+            pipes.indexes["name"][anywhere(odd)],
+            "The weymouth or linepack_per_bar of Links %s does not fit that of the first gas in their pipe. "
+            "Each is taken for its own gas. Give them on one Link to have the others derived.",
+        )
 
 
 def _about_linepack(n: pypsa.Network, grid: Grid, settings: Settings) -> None:

@@ -65,7 +65,10 @@ def sync_linepack_stores(n: pypsa.Network, pipes: xr.Dataset) -> None:
     """
     names = pipes.indexes["name"]
     stores = store_names(names)
-    life = {key: per_store(given(n, "Link", key, names)) for key in ("build_year", "lifetime")}
+    life = {  # those of a shared pipe outlast any one of its Links
+        key: per_store(given(n, "Link", key, names).where(pipes["pipe"] == "", always))
+        for key, always in (("build_year", 0), ("lifetime", np.inf))
+    }
     _sync(
         n,
         "Store",

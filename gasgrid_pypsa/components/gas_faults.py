@@ -10,7 +10,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.columns import given, per_name
+from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus
 from gasgrid_pypsa.components.points import point_faults
@@ -58,13 +58,11 @@ def _gas_faults(grid: Grid, links: pd.DataFrame) -> Iterator[Fault]:
 
 def _pipe_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
     names = pipes.indexes["name"]
-    length, diameter, weymouth = (given(n, "Link", key, names) for key in ("length", "diameter", "weymouth"))
     is_pipe = per_name(columns.text(n, "Link", "gas_role")[names] == "pipe", names)
-    missing = (
-        is_pipe & pipes.exists & weymouth.isnull() & (diameter.isnull() | length.isnull() | (length == 0))
-    )
+    described = pipes.length.notnull() & pipes.diameter.notnull()
+    missing = is_pipe & (pipes.exists | pipes.blended) & pipes.weymouth.isnull() & ~described
     expected = "W in MW/bar, or both length (km) and diameter (mm) to derive it from"
-    yield from faults_where(missing, "Link", "weymouth", weymouth, expected)
+    yield from faults_where(missing, "Link", "weymouth", pipes.weymouth, expected)
 
 
 def _linepack_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
@@ -79,7 +77,9 @@ def _linepack_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
         held * (pipes.inlet_max + pipes.outlet_max) / 2,
     )
     expected = "at least the {:g} MWh that the pipe holds at its lowest pressure"
-    yield from faults_where(pipes.exists & (high < least), "Link", "linepack_max", high, expected, least)
+    yield from faults_where(
+        pipes.exists & ~pipes.blended & (high < least), "Link", "linepack_max", high, expected, least
+    )
     most = most.max("snapshot") if "snapshot" in most.dims else most
     initial, expected = (
         pipes.linepack_initial,
@@ -95,15 +95,12 @@ def _linepack_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
 
 def _unsupported(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
     """Refuse what would otherwise be modelled wrongly."""
-    shared = columns.text(n, "Link", "pipe")[links.index]
-    for name, pipe in shared[(shared != "") & shared.duplicated(keep=False)].items():
-        yield Fault(
-            "Link", str(name), "pipe", pipe, "a value of its own, since shared pipes are not supported yet"
+    may_vanish = links.p_nom_extendable & ~(links.p_nom_min > 0) & (links.gas_role != "pipe")
+    unties = columns.flag(n, "Link", "candidate")
+    for name in links.index[may_vanish & ~unties[links.index]]:
+        expected = (
+            "more than 0, or a `candidate` in its place: left unbuilt, it would still tie the pressures"
         )
-    for name in links.index[
-        links.p_nom_extendable & ~(links.p_nom_min > 0) & ~columns.flag(n, "Link", "candidate")[links.index]
-    ]:
-        expected = "more than 0 on an extendable gas Link: left unbuilt, it would still tie the pressures"
         yield Fault("Link", name, "p_nom_min", links.p_nom_min[name], expected)
     for name, delay in links.delay[links.delay != 0].items() if "delay" in links else ():
         yield Fault("Link", str(name), "delay", delay, "0, since linepack is what delays gas")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,15 +12,19 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.active_pipes import as_given, is_active_pipe, turned
+from gasgrid_pypsa.components.active_pipes import as_given
 from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.blends import with_shared_limits
 from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
+from gasgrid_pypsa.components.groups import assigned
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.parallel import counted
+from gasgrid_pypsa.components.pipes import read_pipes
 from gasgrid_pypsa.components.service import in_service, planned_links
+from gasgrid_pypsa.components.shared import Sharing
 from gasgrid_pypsa.components.stations import is_station, read_stations
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics import gases
-from gasgrid_pypsa.physics import pipes as physics
 
 
 @dataclass(frozen=True)
@@ -30,44 +34,52 @@ class Grid:
     `compressors` holds all stations: valves, regulators, short pipes and resistors of fixed loss too.
     Resistors with a drag are among the `pipes`. The plan decides on the Links that are `planned`.
     `tariffs` holds every Link with a transport cost. In `pipes`, an active pipe has its ends swapped.
+
+    `pipes` has a row for each gas of a physical pipe, and the law stands on the one that `exists`. The other
+    gases of a blend are only `blended`. `shared` holds the Links of the rows that have several.
     """
 
     buses: xr.Dataset
     pipes: xr.Dataset
     compressors: xr.Dataset
     tariffs: xr.Dataset
+    shared: xr.Dataset
 
     @classmethod
     def read(cls, n: pypsa.Network) -> Grid:
         """Read the grid without judging it: what cannot be derived is NaN."""
         links = gas_links(n)
-        buses, station = _read_buses(n, links), is_station(n, links)
+        sharing = sharing_of(n, links)
+        buses = with_shared_limits(_read_buses(n, links), sharing.rows)
         with np.errstate(all="ignore"):
-            pipes = _read_pipes(n, links[links.gas_role.isin(["pipe", "resistor"]) & ~station], buses)
-        return cls(buses, pipes, _read_compressors(n, links[station]), _read_tariffs(n))
+            pipes = read_pipes(sharing, buses, link_capacity(n, sharing.links.index))
+        stations = _read_compressors(n, links[is_station(n, links)])
+        return cls(buses, pipes, stations, _read_tariffs(n), sharing.dataset())
 
     def map(self, change: Callable[[xr.Dataset], xr.Dataset]) -> Grid:
         return Grid(*(change(getattr(self, field.name)) for field in fields(self)))
 
     def existing(self) -> Grid:
         """Leave out the Links that exist in none of the snapshots."""
-        return self.map(lambda data: having(data, data.exists) if "exists" in data else data)
+        return self.map(
+            lambda data: having(data, data.exists | data.get("blended", False)) if "exists" in data else data
+        )
 
     def as_built(self, n: pypsa.Network, horizon: Horizon) -> Grid:
-        """Let Links exist only while a result's plan has them in service. The grid is cut to `horizon`."""
+        """Give Links a result's sizes and times of service. The grid is cut to `horizon`."""
 
         def built(data: xr.Dataset) -> xr.Dataset:
             if "planned" not in data or not data.planned.any():
                 return data
-            return data.assign(
-                exists=(data.exists & horizon.select(in_service(n, data.indexes["name"]))).variable
-            )
+            return assigned(data, exists=data.exists & horizon.select(in_service(n, data.indexes["name"])))
 
-        return self.map(built)
+        return replace(self, pipes=counted(n, self.pipes)).map(built)
 
     @property
     def storing_pipes(self) -> xr.Dataset:
-        return having(self.pipes, self.pipes.exists & (self.pipes.linepack_per_bar > 0))
+        """The rows that hold gas. Here each gas of a blend exists."""
+        pipes = assigned(self.pipes, exists=self.pipes.exists | self.pipes.blended)
+        return having(pipes, pipes.exists & (pipes.linepack_per_bar > 0))
 
 
 def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"]) -> xr.Dataset:
@@ -110,6 +122,12 @@ def gas_links(n: pypsa.Network) -> pd.DataFrame:
     links = columns.static_table(n, "Link").assign(gas_role=columns.text(n, "Link", "gas_role"))
     buses = columns.static_table(n, "Bus").index
     return links[(links.gas_role != "") & links.bus0.isin(buses) & links.bus1.isin(buses)]
+
+
+def sharing_of(n: pypsa.Network, links: pd.DataFrame) -> Sharing:
+    """Group those of the gas Links that obey the pipe law."""
+    pipes = links[links.gas_role.isin(["pipe", "resistor"]) & ~is_station(n, links)]
+    return Sharing.of(n, pipes, link_exists(n, pipes.index))
 
 
 def link_exists(n: pypsa.Network, names: pd.Index) -> xr.DataArray:
@@ -155,66 +173,6 @@ def _read_links(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray
     text = {column: per_name(links[column].to_numpy(object), links.index) for column in ("bus0", "bus1")}
     planned = per_name(links.index.isin(planned_links(n)), links.index)
     return {**text, "exists": link_exists(n, links.index), "planned": planned}
-
-
-def _read_pipes(n: pypsa.Network, links: pd.DataFrame, buses: xr.Dataset) -> xr.Dataset:
-    names, active = links.index, is_active_pipe(n, links.index)
-    links = turned(links, active)
-    start, end = pick(buses, links.bus0, names), pick(buses, links.bus1, names)
-    own = ("boost_max", "linepack_min", "linepack_max", "linepack_initial")
-    pipes = _read_links(n, links) | {column: number(n, "Link", column, names) for column in own}
-    sound2 = physics.sound_speed_squared(start.molar_mass, start.temperature, start.compressibility)
-    pipes |= _coefficients(n, names, sound2, physics.content_per_kg(start.heating_value))
-    pipes["head0"], pipes["head1"] = physics.head_factors(end.elevation - start.elevation, sound2)
-    pipes["inlet_min"], pipes["inlet_max"] = start.pressure_min, start.pressure_max * pipes["boost_max"]
-    pipes["outlet_min"], pipes["outlet_max"] = end.pressure_min, end.pressure_max
-    pipes["is_active_pipe"] = per_name(active, names)
-    return xr.Dataset(pipes | _flow_limits(n, names, pipes))
-
-
-def _coefficients(
-    n: pypsa.Network, names: pd.Index, sound2: xr.DataArray, content: xr.DataArray
-) -> dict[str, xr.DataArray]:
-    """Derive friction, W and β from the geometry, where they are not given."""
-
-    def read(column: str) -> xr.DataArray:
-        return number(n, "Link", column, names)
-
-    length, diameter = read("length"), read("diameter")
-    length = length.copy(data=np.where(length.data > 0, length.data, np.nan))
-    friction = read("friction").fillna(physics.rough_friction(diameter, read("roughness")))
-    weymouth = physics.weymouth(length, diameter, friction, sound2, content)
-    if (resistor := per_name(columns.text(n, "Link", "gas_role")[names] == "resistor", names)).any():
-        length, friction = length.where(~resistor), friction.where(~resistor)
-        dragged = physics.weymouth(diameter / 1e6, diameter, read("drag_factor"), sound2, content)  # L = D
-        weymouth = weymouth.where(~resistor, dragged)
-    weymouth = read("weymouth").fillna(weymouth)
-    held = read("linepack_per_bar").fillna(physics.linepack_per_bar(length, diameter, sound2, content))
-    geometry = {"length": length, "diameter": diameter, "friction": friction}
-    return geometry | {"weymouth": weymouth, "linepack_per_bar": filled(held, 0.0)}
-
-
-def _flow_limits(
-    n: pypsa.Network, names: pd.Index, pipes: dict[str, xr.DataArray]
-) -> dict[str, xr.DataArray]:
-    """Bound the flow in each direction by the capacity, and by what the pressure limits can drive."""
-    k0, k1, capacity = pipes["head0"], pipes["head1"], link_capacity(n, names)
-    forward = physics.greatest_drive(k0 * pipes["inlet_max"], k1 * pipes["outlet_min"])
-    reverse = physics.greatest_drive(k1 * pipes["outlet_max"], k0 * pipes["inlet_min"])
-    limits = {}
-    for key, drive, per_unit in (
-        ("forward_max", forward, given(n, "Link", "p_max_pu", names)),
-        ("reverse_max", reverse, -given(n, "Link", "p_min_pu", names)),
-    ):
-        allowed = filled(per_unit.clip(min=0) * capacity, 0.0)  # 0 · inf is no flow
-        if pipes["planned"].any():  # its virtual flow has no capacity
-            allowed = allowed.where(~pipes["planned"], np.inf)
-        limits[key] = np.minimum(pipes["weymouth"] * drive, allowed)
-    if pipes["is_active_pipe"].any():  # its helper flow has no capacity
-        limits["forward_max"] = limits["forward_max"].where(
-            ~pipes["is_active_pipe"], pipes["weymouth"] * forward
-        )
-    return limits
 
 
 def _read_compressors(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.companions import RATIONING_CARRIERS, companions
 from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.groups import assigned
 
 
 def with_reachable_linepack(n: pypsa.Network, grid: Grid) -> Grid:
@@ -31,8 +32,10 @@ def with_reachable_linepack(n: pypsa.Network, grid: Grid) -> Grid:
     )
     most = pipes.linepack_per_bar * (inlet_max + outlet_max) / 2
     least = pipes.linepack_per_bar * (pipes.inlet_min + pipes.outlet_min) / 2
-    lowered = xr.where(pipes.linepack_min > most, np.minimum((least + most) / 2, most), pipes.linepack_min)
-    return dataclasses.replace(grid, pipes=pipes.assign(linepack_min=lowered))
+    lowered = xr.where(
+        (pipes.linepack_min > most) & ~pipes.blended, np.minimum((least + most) / 2, most), pipes.linepack_min
+    )
+    return dataclasses.replace(grid, pipes=assigned(pipes, linepack_min=lowered))
 
 
 def _ceiling(n: pypsa.Network, grid: Grid) -> xr.DataArray:
@@ -43,9 +46,14 @@ def _ceiling(n: pypsa.Network, grid: Grid) -> xr.DataArray:
     _, part = connected_components(graph, directed=False)
     limit = grid.buses.pressure_max
     highest = limit.max([dim for dim in limit.dims if dim != "name"]).to_numpy()
-    ceiling = np.zeros(len(buses))
-    np.maximum.at(ceiling, part, np.where(buses.isin(_fed_buses(n, pipes.indexes["name"])), highest, 0))
-    lifts = anywhere((pipes.boost_max > 1) | (pipes.head0 != pipes.head1) | pipes.linepack_initial.notnull())
+    ceiling, own = np.zeros(len(buses)), pipes.indexes["name"].union(grid.shared.indexes["name"])
+    np.maximum.at(ceiling, part, np.where(buses.isin(_fed_buses(n, own)), highest, 0))
+    lifts = anywhere(
+        pipes.blended
+        | (pipes.boost_max > 1)
+        | (pipes.head0 != pipes.head1)
+        | pipes.linepack_initial.notnull()
+    )
     ceiling[part[start[lifts | pipes.is_active_pipe.data]]] = np.inf
     return columns.per_name(np.where(ceiling > 0, ceiling, np.inf)[part[start]], pipes.indexes["name"])
 

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
+CO2_CRITICAL_TEMPERATURE, CO2_CRITICAL_PRESSURE = 304.1282, 73.773  # K, bar
+
 
 class Gas(NamedTuple):
     """Properties in the units of the Carrier columns: g/mol, kWh/kg, K, 1 and Pa s."""
@@ -41,3 +45,13 @@ BUILT_IN: dict[str, Gas] = {
 def built_in(carrier: str) -> Gas | None:
     """Look a carrier name up, in any letter case and with underscores for spaces."""
     return BUILT_IN.get(carrier.strip().lower().replace("_", " "))
+
+
+def co2_vapour_limit(temperature: np.ndarray) -> np.ndarray:
+    """Return the pressure in bar up to which CO2 is a gas: its vapour pressure, or the critical one.
+
+    Span and Wagner, J. Phys. Chem. Ref. Data 25 (1996), eq. 3.13, from the triple point at 216.6 K on.
+    """
+    t = np.maximum(1 - temperature / CO2_CRITICAL_TEMPERATURE, 0)
+    series = -7.0602087 * t + 1.9391218 * t**1.5 - 1.6463597 * t**2 - 3.2995634 * t**4
+    return np.asarray(CO2_CRITICAL_PRESSURE * np.exp(series / (1 - t)))

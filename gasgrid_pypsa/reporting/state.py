@@ -10,8 +10,10 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.blends import blend_drive, of_leader
 from gasgrid_pypsa.components.grid import Grid, at_bus
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.shared import net_flow
 from gasgrid_pypsa.physics.pipes import greatest_drive, pressure_error
 
 
@@ -21,7 +23,10 @@ def solved(n: pypsa.Network, horizon: Horizon, component: str, column: str, name
 
 @dataclass(frozen=True)
 class PipeState:
-    """Arrays over the pipes of a grid. Boost, linepack and error are 0 where a pipe does not exist."""
+    """Arrays over the pipes of a grid. Boost, linepack and error are 0 where a pipe does not exist.
+
+    `flow` is the net flow of a row's gas. The linepack of each gas of a blend is taken from the result.
+    """
 
     flow: xr.DataArray
     start_pressure: xr.DataArray
@@ -34,16 +39,18 @@ class PipeState:
     def read(cls, n: pypsa.Network, grid: Grid, horizon: Horizon) -> PipeState:
         pipes, names = grid.pipes, grid.pipes.indexes["name"]
         pressure = solved(n, horizon, "Bus", "pressure", grid.buses.indexes["name"])
-        flow = solved(n, horizon, "Link", "p0", names)
+        links = columns.static_table(n, "Link").index
+        flow = net_flow(grid.shared, pipes, solved(n, horizon, "Link", "p0", links))
         boost = columns.filled(solved(n, horizon, "Link", "boost", names), 0.0).where(pipes.exists, 0.0)
         start, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
         inlet = start + boost
         high, low = inlet * pipes.head0, outlet * pipes.head1
-        drive = flow / pipes.weymouth
+        drive = blend_drive(pipes, flow)
         if pipes.is_active_pipe.any():  # it may raise the pressure by more than its flow needs
             drive = drive.where(~pipes.is_active_pipe, np.maximum(drive, greatest_drive(high, low)))
-        error = pressure_error(drive, high, low)
-        linepack = (inlet + outlet) * pipes.linepack_per_bar / 2
-        return cls(
-            flow, start, high - low, boost, linepack.where(pipes.exists, 0.0), error.where(pipes.exists, 0.0)
-        )
+        error = pressure_error(drive, high, low).where(pipes.exists, 0.0)
+        linepack = ((inlet + outlet) * pipes.linepack_per_bar / 2).where(pipes.exists, 0.0)
+        if pipes.blended.any():
+            error = error.where(~pipes.blended, of_leader(pipes, error))
+            linepack = linepack.where(~pipes.blended, solved(n, horizon, "Link", "linepack", names))
+        return cls(flow, start, high - low, boost, linepack, error)

@@ -50,6 +50,9 @@ class Curves:
     def cubic(self) -> Cubic:
         return Cubic(self.output_linear, self.output_quadratic, self.output_cubic)
 
+    def only(self, kept: np.ndarray) -> Curves:
+        return Curves(*(getattr(self, field.name)[kept] for field in fields(self)))
+
     def renumbered(self, new_columns: np.ndarray) -> Curves:
         return replace(self, fuel=new_columns[self.fuel], p1=new_columns[self.p1])
 

@@ -14,7 +14,7 @@ from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.methods import exact, method_for
+from gasgrid_pypsa.solve.methods import method_for
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import solve_presolved
 from gasgrid_pypsa.solve.program import Program, Solution, columns_of, sparse_rows
@@ -80,7 +80,7 @@ def _solve(p: Program, law: PipeLaw, solvers: Solvers, settings: Settings) -> So
     linear = solve_linear(p, solvers)
     if linear.x is None:
         return linear
-    method = exact.solve if settings.method in ("mpcc", "two-phase") else method_for(settings)
+    method = method_for(Settings() if settings.method in ("mpcc", "two-phase") else settings)
     return solve_presolved(p, law.sized_for(linear.x), solvers, method, rest)
 
 

@@ -65,6 +65,8 @@ class Scales:
         """Measure power in typical flows and pressure in its range; bring rows and costs to about 1."""
         columns = np.full(p.shape[1], law.usual_flow)
         columns[law.curves.fuel] = columns[law.curves.p1] = law.curves.top
+        products = law.products
+        columns[products.columns] = products.size, products.left_size, products.right_size
         columns[law.flow] = law.typical_flow
         columns[law.inlet] = columns[law.outlet] = law.pressure_span / 5
         span = p.upper - p.lower
@@ -84,7 +86,7 @@ def solve_nonlinear(
     """
     if solvers.seconds_left == 0:
         return Solution("time_limit")
-    scales, blocks = Scales.of(p, law), [pipes, law.curves.block()]
+    scales, blocks = Scales.of(p, law), [pipes, law.curves.block(), law.products.block()]
     live = [block.only((p.lower < p.upper)[block.columns].any(axis=0)) for block in blocks]
     live = [block for block in live if block.count]
     solver = _build(p, live, scales, OPTIONS | options | _run_options(solvers))

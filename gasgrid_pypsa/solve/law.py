@@ -10,14 +10,19 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from gasgrid_pypsa.model.gas.blends import blend_products
+from gasgrid_pypsa.model.gas.parallel import count_products
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.physics.pipes import TOLERANCE, pressure_error, smooth_square
 from gasgrid_pypsa.solve.blocks import Block
 from gasgrid_pypsa.solve.curves import Curves
-from gasgrid_pypsa.solve.program import columns_of
+from gasgrid_pypsa.solve.products import Products
+from gasgrid_pypsa.solve.program import Program, columns_of
+from gasgrid_pypsa.solve.ways import Ways
 
 SMOOTHING = 3e-3
 """u·|u| is rounded off below this share of a pipe's typical drive, and exact above it."""
+_FAMILIES = ("curves", "products", "ways")
 
 
 @dataclass(frozen=True)
@@ -43,10 +48,13 @@ class PipeLaw:
     pipe: np.ndarray
     curves: Curves = field(default_factory=Curves.none)
     """The plants' curves: the program's other nonlinear rows, which go wherever the law goes."""
+    products: Products = field(default_factory=Products.none)
+    """So do those that make `flow` the flow of one standard pipe, or the equivalent of a blend."""
+    ways: Ways = field(default_factory=Ways.none)
 
     @classmethod
     def none(cls) -> PipeLaw:
-        return cls(*(np.zeros(0, int) for each in fields(cls) if each.name != "curves"))  # type: ignore[arg-type]
+        return cls(*(np.zeros(0, int) for each in fields(cls) if each.name not in _FAMILIES))  # type: ignore[arg-type]
 
     @classmethod
     def of(cls, built: Built) -> PipeLaw:
@@ -62,6 +70,9 @@ class PipeLaw:
         data["pipe"] = np.nonzero(exists.data)[-1]
         capacity = np.maximum(data["forward_max"], data["reverse_max"])
         data["typical_flow"] = np.where(capacity > 0, capacity, data["weymouth"])
+        if c.settings.has_exact_curves:
+            families = [*count_products(c), *blend_products(c)]
+            data |= {"products": Products.of(c, families), "ways": Ways.of(c)}
         return replace(cls.none(), **data, curves=Curves.of(c))
 
     def __len__(self) -> int:
@@ -69,7 +80,14 @@ class PipeLaw:
 
     @property
     def columns(self) -> np.ndarray:
-        return np.concatenate([self.flow, self.inlet, self.outlet, self.curves.fuel, self.curves.p1])
+        """The columns of the nonlinear rows."""
+        others = [self.curves.fuel, self.curves.p1, *self.products.columns]
+        return np.concatenate([self.flow, self.inlet, self.outlet, *others])
+
+    @property
+    def bare(self) -> PipeLaw:
+        """The pipes' law alone."""
+        return replace(self, curves=Curves.none(), products=Products.none(), ways=Ways.none())
 
     @property
     def is_empty(self) -> bool:
@@ -126,14 +144,35 @@ class PipeLaw:
         moved: dict[str, Any] = {
             name: new_columns[getattr(self, name)] for name in ("flow", "inlet", "outlet")
         }
-        return replace(self, **moved, curves=self.curves.renumbered(new_columns))
+        moved |= {name: getattr(self, name).renumbered(new_columns) for name in _FAMILIES}
+        return replace(self, **moved)
+
+    def within(self, columns: np.ndarray) -> PipeLaw:
+        """Keep the rows whose first column is among those marked."""
+        return replace(
+            self.only(columns[self.flow]),
+            curves=self.curves.only(columns[self.curves.fuel]),
+            products=self.products.only(columns[self.products.z]),
+            ways=self.ways.only(columns[self.ways.link]),
+        )
+
+    def enveloped(self, p: Program) -> Program:
+        """Add planes around the curves and the products, which no solution lies beyond."""
+        return self.products.enveloped(self.curves.enveloped(p))
 
     def only(self, kept: np.ndarray) -> PipeLaw:
-        arrays = [each.name for each in fields(self) if each.name != "curves"]
+        arrays = [each.name for each in fields(self) if each.name not in _FAMILIES]
         return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     def sized_for(self, x: np.ndarray) -> PipeLaw:
         """Take as typical each connected grid's mean injection at a bus, which no loop flow changes."""
+        if not len(self.products):
+            return self._with_flows_of(x)
+        law, sizes = self._with_flows_of(self.products.with_flows(x)), np.zeros(len(x))
+        sizes[law.flow] = law.typical_flow
+        return replace(law, products=self.products.sized_for(x, sizes))
+
+    def _with_flows_of(self, x: np.ndarray) -> PipeLaw:
         if not len(self):
             return self
         size, flow = len(x), x[self.flow]
@@ -164,8 +203,12 @@ class PipeLaw:
 
     def holds(self, x: np.ndarray) -> bool:
         """Say if each error is within the tolerance, and small beside its pipe's pressure range."""
-        return self.curves.holds(x) and bool(
-            (pressure_error(*self.state(x)) <= np.minimum(TOLERANCE, 1e-3 * self.pressure_span)).all()
+        return (
+            self.curves.holds(x)
+            and self.products.holds(x)
+            and bool(
+                (pressure_error(*self.state(x)) <= np.minimum(TOLERANCE, 1e-3 * self.pressure_span)).all()
+            )
         )
 
     def at_rest(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -173,4 +216,4 @@ class PipeLaw:
         x = np.zeros(len(lower))
         x[self.inlet] = (self.inlet_min + self.inlet_max) / 2
         x[self.outlet] = (self.outlet_min + self.outlet_max) / 2
-        return np.clip(x, lower, upper)
+        return np.clip(self.products.start(x), lower, upper)

@@ -16,7 +16,7 @@ from gasgrid_pypsa.solve.program import Program, sparse_rows
 class Linearised:
     """A program with the tangents as its `rows`, each the law in bar² times its `scale`.
 
-    Those of the plants' curves follow, in MW. `size` is each row's typical residual.
+    Those of the plants' curves follow, in MW, and then the products'. `size` is each row's typical residual.
     """
 
     program: Program
@@ -50,11 +50,14 @@ def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: f
         (scale * -2 * p0 * law.head0, law.inlet),
         (scale * 2 * p1 * law.head1, law.outlet),
     )
-    curves = law.curves
-    rows = sp.vstack([rows, curves.lines(p.shape[1], curves.cubic.slope(x[curves.fuel]))], format="csr")
-    scale = np.append(scale, np.ones(len(curves)))
-    size = np.append(law.residual_scale, np.minimum(curves.top, law.usual_flow))
-    right = rows[:, : len(x)] @ x - scale * np.append(law.residual(x), curves.residual(x))
+    curves, products = law.curves, law.products
+    lines = curves.lines(p.shape[1], curves.cubic.slope(x[curves.fuel]))
+    planes = products.tangents(p.shape[1], x[products.left], x[products.right])
+    rows = sp.vstack([rows, lines, planes], format="csr")
+    scale = np.append(scale, np.ones(len(curves) + len(products)))
+    size = np.concatenate([law.residual_scale, np.minimum(curves.top, law.usual_flow), products.size])
+    residual = np.concatenate([family.residual(x) for family in (law, curves, products)])
+    right = rows[:, : len(x)] @ x - scale * residual
     added = p.shape[0] + np.arange(len(scale))
     program = p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * size))
     return Linearised(program, added, scale, size, slice(p.shape[1], program.shape[1]))

@@ -41,10 +41,11 @@ class Moves:
     @classmethod
     def of(cls, p: Program, law: PipeLaw) -> Moves:
         size = np.zeros(p.shape[1])
+        size[law.products.left], size[law.products.right] = law.products.left_size, law.products.right_size
         size[law.flow] = law.typical_flow
         size[law.inlet] = size[law.outlet] = law.pressure_span
         size[law.curves.fuel] = law.curves.top
-        columns = np.setdiff1d(law.columns, law.curves.p1)
+        columns = np.setdiff1d(law.columns, np.append(law.curves.p1, law.products.z))
         zeros, least_cost = np.zeros(len(columns)), LEAST_COST * _typical_cost(p, law)
         return cls(columns, size[columns], least_cost, zeros, zeros, zeros + 1, zeros, size[columns])
 
@@ -73,9 +74,18 @@ class Moves:
         Where the Hessian is negative, or has just fallen, a free move would overshoot; so some cost stays.
         """
         bends = np.concatenate([np.sign(x[law.flow]) / law.weymouth**2, -(law.head0**2), law.head1**2])
-        of_pipes, of_curves = np.split(multipliers, [len(law)])
+        of_pipes, of_curves, of_products = np.split(multipliers, [len(law), len(law) + len(law.curves)])
         curved = of_curves * law.curves.cubic.bend(x[law.curves.fuel])
-        entries = np.concatenate([2 * np.tile(of_pipes, 3) * bends, curved, np.zeros(len(curved))])
+        products = law.products  # each is a saddle, so both of its variables count as concave
+        saddle = -abs(of_products) * products.size
+        others = [
+            curved,
+            0 * curved,
+            0 * saddle,
+            saddle / products.left_size**2,
+            saddle / products.right_size**2,
+        ]
+        entries = np.concatenate([2 * np.tile(of_pipes, 3) * bends, *others])
         hessian = np.bincount(law.columns, entries, len(x))[self.columns]
         moved = abs(move) > 1e-9 * self.size
         swings = moved & (move * self.last < 0) & (abs(move) > abs(self.last) / 2)

@@ -9,13 +9,16 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.columns import static_table
-from gasgrid_pypsa.components.grid import Grid, gas_links
+from gasgrid_pypsa.components.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.plants import curved_links
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
+from gasgrid_pypsa.components.shared import for_each_link
+from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.heat import record_heat
+from gasgrid_pypsa.reporting.shared import counterflow, flow_limit
 from gasgrid_pypsa.reporting.state import PipeState
 from gasgrid_pypsa.reporting.stations import write_modes
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
@@ -76,11 +79,24 @@ def _write_gas_results(n: pypsa.Network, grid: Grid, horizon: Horizon, settings:
     if not grid.pipes.sizes["name"]:
         return 0.0
     state = PipeState.read(n, grid, horizon)
-    write_result(n, "Link", "pressure_error", state.error, horizon.positions, links)
+    write_result(
+        n, "Link", "pressure_error", for_each_link(grid.shared, state.error), horizon.positions, links
+    )
     write_result(n, "Link", "boost", state.boost, horizon.positions, links)
     if settings.linepack:
         write_result(n, "Link", "linepack", state.linepack, horizon.positions, links)
+    _log_counterflow(n, grid, horizon, state)
     return float(state.error.max())
+
+
+def _log_counterflow(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> None:
+    if grid.shared.sizes["name"]:
+        against = counterflow(n, grid, horizon, state)
+        if len(names := against.indexes["name"][anywhere(against > flow_limit(state))]):
+            message = (
+                "The Links of pipes %s carry up to %.3g MW both ways at once. An exact method forbids that."
+            )
+            logger.warning(message, name_some(names), float(against.max()))
 
 
 def _log_limits(

@@ -62,9 +62,13 @@ def presolve(program: Program, law: PipeLaw) -> Presolved:
     columns = np.arange(program.shape[1])
     for _ in range(MOST_ROUNDS):
         done = len(steps)
+        wider, products = law.products.as_rows(program)
+        if wider is not program:
+            steps.append(_with_more_rows(program, wider))
+            program, law = wider, replace(law, products=products)
         for reduce in (_fold_rows, _drop_fixed, _substitute):
             protected = program.integer.copy()
-            protected[law.columns] = True
+            protected[law.columns] = protected[law.ways.link] = True
             if (step := reduce(program, protected)) is not None:
                 steps.append(step)
                 program, law, columns = (
@@ -86,6 +90,10 @@ def solve_presolved(
     if law.is_empty and not p.curvature.any():
         return small.restore(solve_linear(p, solvers))
     return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
+
+
+def _with_more_rows(p: Program, wider: Program) -> Step:
+    return Step(wider, np.ones(p.shape[1], bool), lambda x, y, z: (x, y[: p.shape[0]], z))
 
 
 def _fold_rows(p: Program, protected: np.ndarray) -> Step | None:

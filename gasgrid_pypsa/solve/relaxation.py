@@ -31,7 +31,7 @@ class Relaxation:
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[law.flow] = np.maximum(lower[law.flow], np.minimum(-law.reverse_max, upper[law.flow]))
         upper[law.flow] = np.minimum(upper[law.flow], np.maximum(law.forward_max, lower[law.flow]))
-        return cls(law.curves.enveloped(replace(program, lower=lower, upper=upper)), law)
+        return cls(law.enveloped(replace(program, lower=lower, upper=upper)), law)
 
     def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None) -> Solution:
         points = [] if tangents_at is None else [tangents_at * share for share in (0.99, 1.0, 1.01)]

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
+from gasgrid_pypsa.model.gas.shared import define_link_directions
 
 
 def define_directions(c: Context, ends: PipeVariables) -> None:
@@ -37,4 +38,8 @@ def define_directions(c: Context, ends: PipeVariables) -> None:
 
 def add_direction(c: Context, two_way: xr.DataArray) -> linopy.Variable:
     """y is 1 for flow from `bus0` and 0 for flow to it, or anything between with relaxed directions."""
-    return c.add_variables("Pipe-direction", two_way, 0, 1, integer=c.settings.directions == "binary")
+    binary = c.settings.directions == "binary"
+    y = c.add_variables("Pipe-direction", two_way, 0, 1, integer=binary)
+    if binary:
+        define_link_directions(c, y)
+    return y

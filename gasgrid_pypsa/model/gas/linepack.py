@@ -7,7 +7,9 @@ import xarray as xr
 from gasgrid_pypsa.components.companions import per_store
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.blends import define_blended_linepack
 from gasgrid_pypsa.model.gas.candidates import define_planned_linepack
+from gasgrid_pypsa.model.gas.parallel import define_counted_linepack
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
 from gasgrid_pypsa.model.planning.links import service_of
 
@@ -17,10 +19,17 @@ def define_linepack(c: Context, ends: PipeVariables) -> None:
     pipes = c.grid.storing_pipes
     names = pipes.indexes["name"]
     low, high = (pipes[column].where(~pipes.planned) for column in ("linepack_min", "linepack_max"))
+    low = low.where(~pipes.blended | (low > 0), 0.0) if pipes.blended.any() else low
     level, half = c.add_variables("Link-linepack", pipes.exists, low, high), pipes.linepack_per_bar / 2
-    full = [(-half, ends.inlet.sel(name=names)), (-half, ends.outlet.sel(name=names))]
-    if not pipes.planned.all():
-        c.add_constraints("Pipe-linepack", [(1, level), *full], "=", 0, pipes.exists & ~pipes.planned)
+    inlet, outlet = ends.inlet.sel(name=names), ends.outlet.sel(name=names)
+    full = [(-half, inlet), (-half, outlet)]
+    plain = pipes.exists & ~pipes.planned & ((half == 0) | ~(pipes.extendable | pipes.blended))
+    if plain.any():
+        c.add_constraints("Pipe-linepack", [(1, level), *full], "=", 0, plain)
+    if pipes.extendable.any():
+        define_counted_linepack(c, pipes, inlet, outlet)
+    if pipes.blended.any():
+        define_blended_linepack(c, pipes, full)
     if pipes.planned.any():
         define_planned_linepack(c, pipes, full)
 
@@ -45,3 +54,6 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
         terms.append((-start, per_store(service_of(c, pipes))))
         start = start * ~per_store(pipes.planned)
     c.add_constraints("Pipe-linepack_balance", terms, "=", start, exists)
+    if (idle := ~exists & per_store(pipes["pipe"] != "")).any():  # lest they take over the last period's gas
+        c.drop_rows("Store-energy_balance", idle)
+        c.add_constraints("Pipe-linepack_idle", [(1, release)], "=", 0, idle)

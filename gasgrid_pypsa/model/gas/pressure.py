@@ -10,7 +10,10 @@ import xarray as xr
 
 from gasgrid_pypsa.components.grid import anywhere, at_bus
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.blends import define_blend_flow
 from gasgrid_pypsa.model.gas.candidates import define_virtual_flow
+from gasgrid_pypsa.model.gas.parallel import define_standard_flow
+from gasgrid_pypsa.model.gas.shared import define_net_flows, gas_flow
 
 
 class PipeVariables(NamedTuple):
@@ -38,13 +41,16 @@ def define_pipe_variables(c: Context) -> PipeVariables:
         c.add_constraints("Pipe-boost", [(1, raised), (-1, inlet), (-1, boost)], "=", 0, boosted)
         c.add_constraints("Pipe-boost_max", [(1, boost), (1 - pipes.boost_max, inlet)], "<=", 0, boosted)
         inlet = raised.where(c.dense(boosted), inlet)
-    return PipeVariables(define_virtual_flow(c, _driven_flow(c)), inlet, outlet)
+    define_net_flows(c)
+    flow = gas_flow(c, pipes)
+    for stand_in in (_driven_flow, define_standard_flow, define_blend_flow, define_virtual_flow):
+        flow = stand_in(c, flow)
+    return PipeVariables(flow, inlet, outlet)
 
 
-def _driven_flow(c: Context) -> linopy.Variable:
+def _driven_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
     """The flow q, or for an active pipe the helper v ≥ q that its pressure rise stands for."""
-    pipes = c.grid.pipes
-    flow, active = c.variable("Link-p", pipes), pipes.exists & pipes.is_active_pipe
+    active = c.grid.pipes.exists & c.grid.pipes.is_active_pipe
     if not active.any():
         return flow
     helper = c.add_variables("Pipe-helper_flow", active, lower=0)

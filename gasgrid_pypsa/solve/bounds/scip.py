@@ -9,6 +9,7 @@ import numpy as np
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.solve.bounds.lifted import Lifted
 from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.products import Products
 from gasgrid_pypsa.solve.program import Program, Solution
 
 MOST_PIPES = 150
@@ -45,11 +46,14 @@ def require_scip(pipes: int) -> None:
         raise InputError("bound='global' needs SCIP: pip install pyscipopt") from None
 
 
-def solve_globally(lifted: Lifted, start: np.ndarray | None, solvers: Solvers) -> Solution:
+def solve_globally(
+    lifted: Lifted, products: Products, start: np.ndarray | None, solvers: Solvers
+) -> Solution:
     """Return SCIP's bound and its best point, which obeys the rows only within SCIP's tolerance."""
     if solvers.seconds_left == 0:
         return Solution("time_limit")
     model, columns = _model(lifted)
+    _add_products(model, columns, lifted, products)
     if start is not None:
         _suggest(model, columns, lifted.program, lifted.lift(start))
     model.hideOutput(not solvers.verbose)
@@ -80,6 +84,12 @@ def _model(lifted: Lifted) -> tuple[Any, list[Any]]:
         x.append(model.addVar(obj=p.curvature[column] / 2))
         model.addCons(x[-1] >= x[column] * x[column])
     return model, x
+
+
+def _add_products(model: Any, x: list[Any], lifted: Lifted, products: Products) -> None:
+    for columns, factor, size in zip(products.columns.T, products.factor, products.size, strict=True):
+        z, left, right = (float(lifted.offset[k]) + float(lifted.unit[k]) * x[k] for k in columns)
+        model.addCons((float(factor) * left * right - z) / float(size) == 0)
 
 
 def _suggest(model: Any, columns: list[Any], p: Program, point: np.ndarray) -> None:

@@ -13,7 +13,6 @@ from gasgrid_pypsa.solve.bounds.envelope import envelope_bound
 from gasgrid_pypsa.solve.bounds.lifted import Lifted
 from gasgrid_pypsa.solve.bounds.pieces import snapshots_of
 from gasgrid_pypsa.solve.bounds.refine import Refinement
-from gasgrid_pypsa.solve.curves import Curves
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import Method, Presolved, solve_presolved
@@ -61,7 +60,7 @@ def by_scip(p: Program, law: PipeLaw, best: Solution, solvers: Solvers, method: 
         return best
     lifted = Lifted.of(*_with_curves_enveloped(p, law, best)[:2])
     *_, box = Refinement.of(lifted, best.x, solvers.for_share(0.5)).tightened(lifted)
-    found = scip.solve_globally(box.lifted, best.x, solvers)
+    found = scip.solve_globally(box.lifted, law.products, best.x, solvers)
     if found.x is None and best.x is None:
         return Solution(found.condition) if found.condition in ("infeasible", "time_limit") else best
     bound = max(best.bound, found.bound)
@@ -73,11 +72,11 @@ def by_scip(p: Program, law: PipeLaw, best: Solution, solvers: Solvers, method: 
 
 
 def _with_curves_enveloped(p: Program, law: PipeLaw, best: Solution) -> tuple[Program, PipeLaw, Solution]:
-    """Put lines in the place of the plants' curves, which the lifted model does not hold."""
-    linear = law.curves.enveloped(p)
+    """Put planes in the place of the curves and the products, which the lifted model does not hold."""
+    linear = law.enveloped(p)
     linear = linear if best.x is None else law.curves.enveloped(linear, at=best.x)
     duals = None if best.duals is None else np.append(best.duals, np.zeros(linear.shape[0] - p.shape[0]))
-    return linear, replace(law, curves=Curves.none()), replace(best, duals=duals)
+    return linear, law.bare, replace(best, duals=duals)
 
 
 def polished(p: Program, law: PipeLaw, x: np.ndarray, solvers: Solvers, method: Method) -> Solution:

@@ -14,6 +14,7 @@ from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.methods import exact, mpcc, polynomial, sequential, soc, two_phase
 from gasgrid_pypsa.solve.presolve import Method
 from gasgrid_pypsa.solve.prices import with_least_duals
+from gasgrid_pypsa.solve.settling import settled
 
 
 def method_for(settings: Settings) -> Method:
@@ -25,7 +26,7 @@ def method_for(settings: Settings) -> Method:
         "polynomial": partial(polynomial.solve, degree=settings.degree),
         "soc": soc.solve,
     }
-    return methods[settings.method]
+    return settled(methods[settings.method])
 
 
 def law_for(built: Built) -> PipeLaw:

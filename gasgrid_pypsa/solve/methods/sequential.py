@@ -70,4 +70,4 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
 def _settled(law: PipeLaw, x: np.ndarray, tolerance: float) -> bool:
     """Say if the law holds on the scale of each pipe's own flow, however short the pipe."""
     close = bool((abs(law.residual(x)) <= tolerance * law.residual_scale).all())
-    return close and law.holds(x) and law.curves.holds(x, tolerance)
+    return close and law.holds(x) and law.curves.holds(x, tolerance) and law.products.holds(x, tolerance)

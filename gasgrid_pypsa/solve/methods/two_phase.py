@@ -26,14 +26,15 @@ PHASE_ONE_SHARE = 0.7
 
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
-    linear = without_curvature(law.curves.enveloped(p), [guess])
+    linear = without_curvature(law.enveloped(p), [guess])
     milp = _phase_one(linear, law)
     first = solve_linear(
         milp, solvers.for_share(PHASE_ONE_SHARE), _first_directions(milp, linear, law, solvers)
     )
     if first.x is None:
         return Solution("locally_infeasible" if first.condition == "infeasible" else first.condition)
-    found = _phase_two(p, law, first.x[: p.shape[1]], first.x[linear.shape[1] :] > 0.5, solvers)
+    start = law.products.start(first.x[: p.shape[1]])
+    found = _phase_two(p, law, start, first.x[linear.shape[1] :] > 0.5, solvers)
     return (
         found
         if first.condition == "optimal" or found.x is None

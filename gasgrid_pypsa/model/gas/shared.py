@@ -1,0 +1,53 @@
+"""Links that carry one gas in one pipe."""
+
+from __future__ import annotations
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from gasgrid_pypsa.components.columns import pick
+from gasgrid_pypsa.components.grid import having
+from gasgrid_pypsa.components.groups import assigned
+from gasgrid_pypsa.components.shared import has_links, links_of
+from gasgrid_pypsa.model.context import Context
+
+NET_FLOW = "Pipe-net_flow"
+
+
+def define_net_flows(c: Context) -> None:
+    """q = Σ ±p0 over the Links of a gas, each with its sign along the pipe."""
+    links, pipes = c.grid.shared, c.grid.pipes
+    if not links.sizes["name"]:
+        return
+    where = (pipes.exists | pipes.blended) & has_links(links, pipes)
+    terms = links_of(links, pipes).terms(-links.sign * links.exists, c.variable("Link-p", links))
+    c.add_constraints(NET_FLOW, [(1, c.add_variables(NET_FLOW, where)), *terms], "=", 0, where)
+
+
+def gas_flow(c: Context, pipes: xr.Dataset) -> linopy.Variable:
+    """Return the flow of each row's gas."""
+    flow = c.variable("Link-p", pipes)
+    if NET_FLOW not in c.model.variables:
+        return flow
+    return c.variable(NET_FLOW, pipes).where(c.dense(has_links(c.grid.shared, pipes)), flow)
+
+
+def define_link_directions(c: Context, direction: linopy.Variable) -> None:
+    """Let each Link flow only as its pipe's binary y says: −M·(1 − y) ≤ ±p0 ≤ M·y, where M is finite."""
+    pipes, links = c.grid.pipes, c.grid.shared
+    if not links.sizes["name"]:
+        return
+    count = pipes.count_max.where(pipes.extendable, 1.0) if pipes.extendable.any() else 1.0
+    limits = {side: pipes[f"{side}_max"] * count for side in ("forward", "reverse")}
+    limits["chosen"] = pipes.exists & ~pipes.blended & (pipes.reverse_max > 0) & np.isfinite(count)
+    links = assigned(links, **pick(xr.Dataset(limits), links.row.data, links.indexes["name"]))
+    if not (links := having(links, links.exists & links.chosen)).sizes["name"]:
+        return
+    flow, y = (
+        (links.sign, c.variable("Link-p", links)),
+        pick(direction, links.row.data, links.indexes["name"]),
+    )
+    where = links.exists & links.chosen
+    c.add_constraints("Pipe-link_forward", [flow, (-links.forward, y)], "<=", 0, where)
+    c.add_constraints("Pipe-link_reverse", [flow, (-links.reverse, y)], ">=", -links.reverse, where)
