@@ -41,7 +41,8 @@ def _reach(n: pypsa.Network, grid: Grid, horizon: Horizon) -> xr.DataArray:
     own = pd.Index([*stations.indexes["name"], *pipes.indexes["name"]])
     supply, demand = injection_limits(n, buses, group, without_links=own)
     packing = pipes.linepack_per_bar * (pipes.inlet_max + pipes.outlet_max) / 4 / horizon.hours.min()
-    carried = _greatest(np.maximum(pipes.forward_max, pipes.reverse_max) + packing.fillna(0))
+    count = pipes.count_max.where(pipes.extendable, 1.0) if pipes.extendable.any() else 1.0
+    carried = _greatest((packing.fillna(0) + np.maximum(pipes.forward_max, pipes.reverse_max)) * count)
     piped = np.bincount(
         group[buses.get_indexer(np.append(pipes.bus0, pipes.bus1))], np.tile(carried, 2), len(supply)
     )

@@ -20,6 +20,7 @@ from gasgrid_pypsa.components.link_faults import link_faults
 from gasgrid_pypsa.components.plants import curve_faults
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.components.regions.faults import region_faults
+from gasgrid_pypsa.components.shared_faults import shared_faults
 from gasgrid_pypsa.components.station_faults import station_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
@@ -45,6 +46,7 @@ def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
         *_table_faults(n, links, grid),
         *link_faults(n, links),
         *station_faults(n, grid.compressors, links),
+        *shared_faults(n, grid, links, settings),
         *curve_faults(n),
         *name_clashes(n, grid),
         *region_faults(n),

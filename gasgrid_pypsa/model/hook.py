@@ -19,6 +19,7 @@ from gasgrid_pypsa.components.cautions import log_cautions
 from gasgrid_pypsa.components.grid import Grid
 from gasgrid_pypsa.components.heat.companions import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.parallel import state_standards
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
 from gasgrid_pypsa.components.regions.allocation import sync_allocation
@@ -26,6 +27,7 @@ from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.blends import define_transported_shares
 from gasgrid_pypsa.model.gas.cones import define_cone_heights
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
 from gasgrid_pypsa.model.gas.plants import define_plants
@@ -110,6 +112,8 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
         grid = validated_grid(n, settings)
     prepare_expansion(n, settings)
     log_cautions(n, grid, settings)
+    if settings.has_pressure:
+        state_standards(n, grid.pipes)
     sync_allocation(n)
     tidy_columns(n)
     companions.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
@@ -155,6 +159,8 @@ def define_grid(
     if settings.has_pressure and c.grid.buses.sizes["name"]:
         define_pressure(c)
     define_stations(c)
+    if not settings.has_pressure:
+        define_transported_shares(c)
     if not settings.has_pressure or not c.grid.pipes.sizes["name"]:
         return Built(c, None)
     ends = define_pipe_variables(c)

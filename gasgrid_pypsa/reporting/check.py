@@ -15,6 +15,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.candidates import candidate_names
 from gasgrid_pypsa.components.companions import companions, per_store
 from gasgrid_pypsa.components.grid import Grid, at_bus, gas_links, link_exists
+from gasgrid_pypsa.components.groups import assigned
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.components.reach import with_reachable_linepack
@@ -26,6 +27,7 @@ from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.reporting.heat import heat_notes, heat_rules
 from gasgrid_pypsa.reporting.power_flow import line_measures
 from gasgrid_pypsa.reporting.regions import region_rules
+from gasgrid_pypsa.reporting.shared import shared_notes, shared_rules
 from gasgrid_pypsa.reporting.simulated.rules import simulated_rules
 from gasgrid_pypsa.reporting.state import PipeState, solved
 from gasgrid_pypsa.reporting.stations import station_state
@@ -89,6 +91,7 @@ def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     packing = _packing(n, grid, horizon, state, rolled) if storing else None
     measures = [*_pressure_measures(n, grid, horizon, state, tolerance), *_flow_measures(n, horizon, packing)]
     measures += _linepack_measures(n, grid, horizon, state) if storing else []
+    measures += [Measure(*rule) for rule in shared_rules(n, grid, horizon, state, storing)]
     measures += [Measure(*rule) for rule in region_rules(n, horizon)]
     measures += [Measure(*rule) for rule in heat_rules(n, horizon)]
     measures += [Measure(*rule) for rule in line_measures(n, horizon, settings)]
@@ -111,6 +114,7 @@ def _require_result(n: pypsa.Network) -> None:
 def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bool) -> Iterator[str]:
     if not has_pressure and grid.buses.sizes["name"]:
         yield "The result has no pressures: it was solved without gas physics."
+    yield from shared_notes(grid)
     yield from heat_notes(n)
     if len(positions) < len(n.snapshots):
         yield f"Only the {len(positions)} of {len(n.snapshots)} snapshots that were solved last are checked."
@@ -138,7 +142,7 @@ def _pressure_measures(
 
 
 def _linepack_measures(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> list[Measure]:
-    pipes = grid.pipes
+    pipes = assigned(grid.pipes, exists=grid.pipes.exists | grid.pipes.blended)
     excess = _beyond(state.linepack, pipes.linepack_min.fillna(0), pipes.linepack_max.fillna(np.inf))
     limit = PRESSURE_TOLERANCE * float(pipes.linepack_per_bar.max())
     measures = [Measure("linepack limits", excess.where(pipes.exists, 0.0), limit, "MWh")]

@@ -34,7 +34,6 @@ def faults(n):
         ("Link", "pipe", {"transport_cost": -1.0}, "transport_cost", "at least 0"),
         ("Link", "pipe", {"ratio_max": 1.5}, "ratio_max", "only a compressor"),
         ("Link", "pipe", {"boost_max": 0.5}, "boost_max", "1 to 100"),
-        ("Link", "pipe", {"p_nom_extendable": True}, "p_nom_min", "tie the pressures"),
         ("Link", "pipe", {"linepack_min": 5.0}, "linepack_min", "no linepack_per_bar"),
         ("Link", "pipe", {"linepack_per_bar": 1.0, "linepack_max": 10.0}, "linepack_max", "the 40 MWh"),
         (
@@ -117,15 +116,10 @@ def test_two_way_compressor_must_not_make_electricity():
     assert [fault.column for fault in faults(n)] == ["efficiency2"]
 
 
-def test_shared_pipes_and_taken_names_are_refused():
-    n = one_pipe(linepack_per_bar=1.0, pipe="trunk")
-    gg.add_pipes(n, "twin", "b", "a", weymouth=10, pipe="trunk")
+def test_taken_names_are_refused():
+    n = one_pipe(linepack_per_bar=1.0)
     n.add("Store", "pipe linepack 0", bus="a")
-    assert [(fault.name, fault.column) for fault in faults(n)] == [
-        ("pipe", "pipe"),
-        ("twin", "pipe"),
-        ("pipe linepack 0", "name"),
-    ]
+    assert [(fault.name, fault.column) for fault in faults(n)] == [("pipe linepack 0", "name")]
 
 
 def test_an_inactive_link_needs_no_data():

@@ -13,6 +13,7 @@ from gasgrid_pypsa.components.attributes import (
     heat,
     plants,
     regions,
+    shared_pipes,
     simulation,
     stations,
     transition,
@@ -21,6 +22,18 @@ from gasgrid_pypsa.components.attributes.attribute import Attribute, merged
 
 __all__ = ["INPUTS", "OUTPUTS", "Attribute"]
 
-_FAMILIES = (gas, stations, candidates, plants, regions, transition, heat, europe, simulation, gis)
+_FAMILIES = (
+    gas,
+    shared_pipes,
+    stations,
+    candidates,
+    plants,
+    regions,
+    transition,
+    heat,
+    europe,
+    simulation,
+    gis,
+)
 INPUTS = merged(*(family.INPUTS for family in _FAMILIES))
 OUTPUTS = merged(*(getattr(family, "OUTPUTS", {}) for family in _FAMILIES))

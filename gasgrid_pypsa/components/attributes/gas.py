@@ -63,7 +63,9 @@ INPUTS: Tables = {
             default=0.0,
             varying=True,
         ),
-        Attribute("pipe", "", "Name of the physical pipe. No two Links may share one yet.", "str"),
+        Attribute(
+            "pipe", "", "Name of the physical pipe. Links with one name share its law and linepack.", "str"
+        ),
     ),
     "Load": table(
         Attribute("customer_class", "", "The class that `add_rationing` prices.", "str"),
