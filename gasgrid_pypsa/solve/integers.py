@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
@@ -54,9 +53,7 @@ class IntegerSearch:
         self, point: np.ndarray | None, tried: list[np.ndarray], best: Solution
     ) -> np.ndarray | None:
         """Return the cheapest new plan under the tangent, or under the relaxation if no point is known."""
-        model = without_curvature(
-            _excluding(self.relaxation.program, tried), [] if point is None else [point]
-        )
+        model = without_curvature(self.relaxation.program.excluding(tried), [] if point is None else [point])
         if point is not None:
             model = linearised(
                 model, self.law, point, first_penalty(self.program, self.law), SLOPE_FLOOR
@@ -70,13 +67,3 @@ class IntegerSearch:
 
 def _may_improve(best: Solution, cost: float, margin: float = PROVEN_GAP) -> bool:
     return best.x is None or gap(best.objective, cost) > margin
-
-
-def _excluding(program: Program, tried: list[np.ndarray]) -> Program:
-    """Rule out the values tried so far, by their variables of two values."""
-    binary = program.integer & (np.floor(program.upper) - np.ceil(program.lower) == 1)
-    if not binary.any():
-        return program
-    values = np.where(binary, np.round(tried), 0)
-    signs = np.where(binary, np.where(values == np.ceil(program.lower), 1.0, -1.0), 0)
-    return program.with_rows(sp.csr_array(signs), 1 + (signs * values).sum(axis=1), np.inf)

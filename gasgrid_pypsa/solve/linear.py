@@ -75,7 +75,8 @@ def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
     elif warm is not None and warm.basis is not None:
         highs.setBasis(_with_basic_rows(warm.basis, p.shape[0]))
     highs.run()
-    return _read_highs(highs, bool(p.integer.any()), scale)
+    solution = _read_highs(highs, bool(p.integer.any()), scale)
+    return replace(solution, iterations=max(highs.getInfo().simplex_iteration_count, 0))
 
 
 def _with_basic_rows(basis: Any, rows: int) -> Any:
@@ -92,10 +93,13 @@ def _read_highs(highs: highspy.Highs, is_mip: bool, scale: float) -> Solution:
     bound = info.mip_dual_bound / scale if is_mip and info.valid else -np.inf
     feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     if "unbounded" in condition or not (feasible or condition == "optimal"):
-        return Solution(condition, bound=bound if condition == "time_limit" else -np.inf)
+        return Solution(condition, bound=bound if condition.endswith("_limit") else -np.inf)
     values, objective = highs.getSolution(), info.objective_function_value / scale
     solution = Solution(condition, np.array(values.col_value), objective=objective, bound=bound)
-    if is_mip or condition != "optimal":
+    if is_mip:
+        saved = highs.getSavedMipSolutions()[-2::-1]
+        return replace(solution, earlier=tuple(np.array(point.col_value) for point in saved))
+    if condition != "optimal":
         return solution
     basis = highs.getBasis()
     duals, reduced = np.array(values.row_dual) / scale, np.array(values.col_dual) / scale

@@ -20,7 +20,9 @@ from gasgrid_pypsa.model.hook import Built, model_horizon
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.bounds.stronger import stronger_for
 from gasgrid_pypsa.solve.building import StrandedDemand, build
+from gasgrid_pypsa.solve.closest import diagnose_closest
 from gasgrid_pypsa.solve.diagnosis import diagnose
+from gasgrid_pypsa.solve.discrete.roles import has_switches, problem_of
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
 from gasgrid_pypsa.solve.methods import law_for, method_for, soc
@@ -34,10 +36,12 @@ from gasgrid_pypsa.solve.program import (
     refuse_unsupported,
     unsupported_features,
 )
-from gasgrid_pypsa.solve.search import search
+from gasgrid_pypsa.solve.search import search, search_choices
 
 logger = logging.getLogger(__name__)
 
+MORE_EFFORT = 10.0
+"""A stronger `bound` lets the search for the gas grid's choices work this many times as long."""
 HEADLINES = {
     "infeasible": "There is no solution.",
     "infeasible_or_unbounded": "There is no solution, or the cost has no lower limit.",
@@ -108,13 +112,16 @@ def finalize(n: pypsa.Network) -> None:
 def _solve_nonlinear(built: Built, solvers: Solvers) -> Solution:
     model, settings = built.context.model, built.context.settings
     refuse_unsupported(model, settings.method)
-    program, law = Program.of(model), law_for(built)
-    if settings.method == "soc":
+    problem = problem_of(built) if settings.is_exact and has_switches(built) else None
+    program, law = (problem.program, problem.law) if problem else (Program.of(model), law_for(built))
+    method, stronger = method_for(settings), stronger_for(settings.bound, model, law)
+    if problem is not None:
+        effort = 1.0 if settings.bound == "simple" else MORE_EFFORT
+        solution = search_choices(problem, solvers, method, stronger, effort)
+    elif settings.method == "soc":
         solution = soc.search(program, law, solvers)
     else:
-        solution = search(
-            program, law, solvers, method_for(settings), stronger_for(settings.bound, model, law)
-        )
+        solution = search(program, law, solvers, method, stronger)
     if solution.x is None:
         return solution
     if program.violation(solution.x) > FEASIBILITY or (settings.is_exact and not law.holds(solution.x)):
@@ -148,6 +155,8 @@ def _where(built: Built, condition: str, solvers: Solvers) -> list[str]:
     model = built.context.model
     if condition in ("time_limit", "unbounded") or unsupported_features(model):
         return []
+    if has_switches(built) and (problem := problem_of(built)).has_choices:
+        return diagnose_closest(built, problem, solvers)
     return diagnose(built, Program.of(model), law_for(built), solvers)
 
 

@@ -56,6 +56,10 @@ class Solvers:
             self, deadline=max(self.deadline, time.monotonic() + LAST_STEP_SHARE * self.time_limit)
         )
 
+    def with_defaults(self, **options: Any) -> Solvers:
+        """Add options for HiGHS. The user's own win, and other solvers get none."""
+        return replace(self, options=options | self.options) if self.name == "highs" else self
+
     @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)

@@ -70,7 +70,9 @@ class Program:
             row_upper=np.append(self.row_upper, np.broadcast_to(upper, count)),
         )
 
-    def with_columns(self, entries: sp.sparray, lower: Any, upper: Any, cost: Any) -> Program:
+    def with_columns(
+        self, entries: sp.sparray, lower: Any, upper: Any, cost: Any, integer: Any = False
+    ) -> Program:
         count = entries.shape[1]
         return replace(
             self,
@@ -79,7 +81,7 @@ class Program:
             upper=np.append(self.upper, np.broadcast_to(upper, count)),
             cost=np.append(self.cost, np.broadcast_to(cost, count)),
             curvature=np.append(self.curvature, np.zeros(count)),
-            integer=np.append(self.integer, np.zeros(count, bool)),
+            integer=np.append(self.integer, np.broadcast_to(integer, count)),
         )
 
     def with_slacks(self, rows: np.ndarray, cost: Any, size: Any = 1.0) -> Program:
@@ -91,6 +93,48 @@ class Program:
         return self.with_columns(
             sp.hstack([entries, -entries]), 0, np.inf, np.tile(np.broadcast_to(cost, count), 2)
         )
+
+    def only(self, rows: np.ndarray | slice, columns: np.ndarray | slice = slice(None)) -> Program:
+        by_column = (v[columns] for v in (self.lower, self.upper, self.cost, self.curvature, self.integer))
+        limits = self.row_lower[rows], self.row_upper[rows]
+        return Program(self.matrix[rows][:, columns], *limits, *by_column, self.constant)  # type: ignore[arg-type, call-arg]
+
+    def rescaled(self, offset: np.ndarray, unit: np.ndarray) -> Program:
+        """Return the program in (x − offset) / unit."""
+        shift = self.matrix @ offset
+        return replace(
+            self,
+            matrix=sp.csr_array(self.matrix @ sp.diags_array(unit)),
+            row_lower=self.row_lower - shift,
+            row_upper=self.row_upper - shift,
+            lower=(self.lower - offset) / unit,
+            upper=(self.upper - offset) / unit,
+            cost=(self.cost + self.curvature * offset) * unit,
+            curvature=self.curvature * unit**2,
+            constant=self.objective(offset),
+        )
+
+    def normalised(self) -> Program:
+        """Divide each row by its greatest coefficient."""
+        size = abs(self.matrix).max(axis=1).toarray().ravel()
+        size = np.where(size > 0, size, 1.0)
+        matrix = sp.csr_array(sp.diags_array(1 / size) @ self.matrix)
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix, row_lower=self.row_lower / size, row_upper=self.row_upper / size)
+
+    @property
+    def binary(self) -> np.ndarray:
+        """Which columns are integers of two values."""
+        return np.asarray(self.integer & (np.floor(self.upper) - np.ceil(self.lower) == 1))
+
+    def excluding(self, points: list[np.ndarray]) -> Program:
+        """Rule out the values that the points give to the binaries, if there are any."""
+        binary = self.binary
+        if not binary.any():
+            return self
+        values = np.where(binary, np.round(points), 0)
+        signs = np.where(binary, np.where(values == np.ceil(self.lower), 1.0, -1.0), 0)
+        return self.with_rows(sp.csr_array(signs), 1 + (signs * values).sum(axis=1), np.inf)
 
     def continuous(self) -> Program:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -115,6 +159,10 @@ class Solution:
     objective: float = np.inf
     bound: float = -np.inf
     basis: Any = field(default=None, repr=False)
+    earlier: tuple[np.ndarray, ...] = field(default=(), repr=False)
+    """The dearer points that HiGHS met on its way through a MILP, cheapest first, if asked to save them."""
+    iterations: int = 0
+    """HiGHS's simplex iterations."""
 
     def within(self, program: Program) -> Solution:
         """Cut off the columns and rows that were appended to a program."""

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from tqdm import tqdm
+
 from gasgrid_pypsa.solve.bounds.stronger import Stronger, unchanged
+from gasgrid_pypsa.solve.discrete.effort import Effort
+from gasgrid_pypsa.solve.discrete.incumbent import Incumbent
+from gasgrid_pypsa.solve.discrete.plans import Plans
+from gasgrid_pypsa.solve.discrete.problem import Problem, joined
+from gasgrid_pypsa.solve.discrete.search import search_part
+from gasgrid_pypsa.solve.discrete.twins import without_twins
 from gasgrid_pypsa.solve.integers import IntegerSearch
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.presolve import Method, presolve, solve_presolved
+from gasgrid_pypsa.solve.presolve import Method, Presolved, presolve, solve_presolved
 from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, gap
 from gasgrid_pypsa.solve.relaxation import Relaxation
 
@@ -20,25 +28,66 @@ def search(
 ) -> Solution:
     """Return the best solution found that obeys the law, with a lower bound on all of them."""
     small = presolve(program, law)
-    program, relaxation = small.program, Relaxation.of(small.program, small.law)
+    best, law = _without_choices(small.program, small.law, solvers, method)
+    return _finished(replace(small, law=law), best, solvers, method, stronger)
+
+
+def search_choices(
+    problem: Problem, solvers: Solvers, method: Method, stronger: Stronger = unchanged, effort: float = 1.0
+) -> Solution:
+    """Do as `search`, where the gas grid has stations or candidates. `effort` scales the work to spend."""
+    p, roles = problem.program, problem.roles
+    small = presolve(replace(p, integer=p.integer | roles.needed), problem.law)
+    small = replace(small, program=replace(small.program, integer=p.integer[small.columns]))
+    best = _by_parts(Problem(small.program, small.law, roles.only(small.columns)), solvers, method, effort)
+    law = small.law if best.x is None else small.law.sized_for(best.x)
+    return _finished(replace(small, law=law), best, solvers, without_twins(method), stronger)
+
+
+def _finished(
+    small: Presolved, best: Solution, solvers: Solvers, method: Method, stronger: Stronger
+) -> Solution:
+    if best.x is None and (best.condition in ("infeasible", "time_limit") or "unbounded" in best.condition):
+        return best
+    return small.restore(stronger(small, best, solvers, method))
+
+
+def _by_parts(problem: Problem, solvers: Solvers, method: Method, effort: float) -> Solution:
+    """Search independent parts, such as snapshots in steady state, one by one. They share the time."""
+    parts, found = problem.parts(), []
+    for done, part in enumerate(tqdm(parts, desc="Parts", delay=5, leave=False, disable=None)):
+        own, share = part.problem, solvers.for_share(1 / (len(parts) - done))
+        if own.has_choices and len(own.law):
+            incumbent = Incumbent(Plans(own, method), solvers, share)
+            found.append(search_part(incumbent, Effort(effort / len(parts))))
+        else:
+            found.append(_without_choices(own.program, own.law, solvers, without_twins(method))[0])
+        if found[-1].x is None:
+            return Solution(found[-1].condition)
+    return joined(problem.program, parts, found)
+
+
+def _without_choices(
+    program: Program, law: PipeLaw, solvers: Solvers, method: Method
+) -> tuple[Solution, PipeLaw]:
+    """Return the solution, and the law with its typical flows once the relaxation has shown those."""
+    relaxation = Relaxation.of(program, law)
     if program.integer.any():
         relaxation = _tightened(relaxation, solvers)
     relaxed = relaxation.solve(solvers)
     if relaxed.x is None:
-        return relaxed
-    law = small.law.sized_for(relaxed.x)
+        return relaxed, law
+    law = law.sized_for(relaxed.x)
     first = solvers.for_last_step() if program.integer.any() else solvers
     best = solve_presolved(program.with_integers_fixed(relaxed.x), law, first, method, relaxed.x)
     if program.integer.any() and not law.is_empty:
         best = IntegerSearch(program, relaxation, law, solvers, method).improve(relaxed, best)
     if best.x is None:
-        failed = _proof_or(best, relaxation, solvers)
-        return small.restore(stronger(replace(small, law=law), failed, solvers, method))
+        return _proof_or(best, relaxation, solvers), law
     bound = _raise_bound(relaxation, solvers, relaxed, best)
     if relaxed.condition != "optimal":
         best = replace(best, condition=relaxed.condition)
-    best = replace(best, bound=min(bound, best.objective))
-    return small.restore(stronger(replace(small, law=law), best, solvers, method))
+    return replace(best, bound=min(bound, best.objective)), law
 
 
 def _tightened(relaxation: Relaxation, solvers: Solvers) -> Relaxation:

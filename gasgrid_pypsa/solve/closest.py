@@ -1,0 +1,52 @@
+"""Why no plan works: the diagnosis of the plan and modes under which the balances need least help."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.diagnosis import diagnose
+from gasgrid_pypsa.solve.discrete.problem import Problem, Roles
+from gasgrid_pypsa.solve.methods import method_for
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.search import search, search_choices
+
+EFFORT, TIME_SHARE = 0.02, 0.7
+PREFACE = "With the plan and the modes that came closest:"
+
+
+def diagnose_closest(built: Built, problem: Problem, solvers: Solvers) -> list[str]:
+    """Return sentences that say where the problem is. Fractions of a valve or a pipe would hide that."""
+    settings, elastic = built.context.settings, _elastic(built, problem)
+    method = method_for(
+        Settings() if settings.method in ("mpcc", "two-phase") or settings.is_linear else settings
+    )
+    share = solvers.for_share(TIME_SHARE)
+    if settings.is_exact:
+        x = search_choices(elastic, share, method, effort=EFFORT).x
+    else:
+        x = search(elastic.program, elastic.law, share, method).x
+    if x is None:
+        return diagnose(built, problem.program, problem.law, solvers)
+    law = problem.law.only(~problem.idle(x))
+    return [PREFACE, *diagnose(built, problem.program.with_integers_fixed(x), law, solvers.for_last_step())]
+
+
+def _elastic(built: Built, problem: Problem) -> Problem:
+    """Let each bus's balance give, and make that the only cost."""
+    constraints, p, roles = built.context.model.constraints, problem.program, problem.roles
+    labels = [c.labels.data.ravel() for name, c in constraints.items() if name.endswith("nodal_balance")]
+    rows = np.flatnonzero(pd.Index(constraints.label_index.clabels).isin(np.concatenate(labels)))
+    free = replace(p, cost=0 * p.cost, curvature=0 * p.cost, constant=0.0).with_slacks(rows, 1.0)
+    snapshot = np.tile(((p.matrix[rows] != 0) * roles.snapshot).max(axis=1).toarray().ravel(), 2)
+    added: tuple[Any, ...] = (False, False, snapshot, -1, -1)
+    wide = (
+        np.append(old, np.broadcast_to(new, len(snapshot)))
+        for old, new in zip(vars(roles).values(), added, strict=True)
+    )
+    return Problem(free, problem.law, Roles(*wide))
