@@ -6,11 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.solve.diagnosis import diagnose
+from gasgrid_pypsa.solve.diagnosis import Places, diagnose
 from gasgrid_pypsa.solve.discrete.problem import Problem, Roles
 from gasgrid_pypsa.solve.methods import method_for
 from gasgrid_pypsa.solve.options import Solvers
@@ -20,9 +19,12 @@ EFFORT, TIME_SHARE = 0.02, 0.7
 PREFACE = "With the plan and the modes that came closest:"
 
 
-def diagnose_closest(built: Built, problem: Problem, solvers: Solvers) -> list[str]:
+def diagnose_closest(
+    built: Built, problem: Problem, solvers: Solvers, places: Places | None = None
+) -> list[str]:
     """Return sentences that say where the problem is. Fractions of a valve or a pipe would hide that."""
-    settings, elastic = built.context.settings, _elastic(built, problem)
+    places = places or Places.of(built)
+    settings, elastic = built.context.settings, _elastic(problem, places.balances.row.to_numpy())
     method = method_for(
         Settings() if settings.method in ("mpcc", "two-phase") or settings.is_linear else settings
     )
@@ -32,16 +34,17 @@ def diagnose_closest(built: Built, problem: Problem, solvers: Solvers) -> list[s
     else:
         x = search(elastic.program, elastic.law, share, method).x
     if x is None:
-        return diagnose(built, problem.program, problem.law, solvers)
+        return diagnose(built, problem.program, problem.law, solvers, places)
     law = problem.law.only(~problem.idle(x))
-    return [PREFACE, *diagnose(built, problem.program.with_integers_fixed(x), law, solvers.for_last_step())]
+    return [
+        PREFACE,
+        *diagnose(built, problem.program.with_integers_fixed(x), law, solvers.for_last_step(), places),
+    ]
 
 
-def _elastic(built: Built, problem: Problem) -> Problem:
+def _elastic(problem: Problem, rows: np.ndarray) -> Problem:
     """Let each bus's balance give, and make that the only cost."""
-    constraints, p, roles = built.context.model.constraints, problem.program, problem.roles
-    labels = [c.labels.data.ravel() for name, c in constraints.items() if name.endswith("nodal_balance")]
-    rows = np.flatnonzero(pd.Index(constraints.label_index.clabels).isin(np.concatenate(labels)))
+    p, roles = problem.program, problem.roles
     free = replace(p, cost=0 * p.cost, curvature=0 * p.cost, constant=0.0).with_slacks(rows, 1.0)
     snapshot = np.tile(((p.matrix[rows] != 0) * roles.snapshot).max(axis=1).toarray().ravel(), 2)
     added: tuple[Any, ...] = (False, False, snapshot, -1, -1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -38,9 +39,35 @@ class Elastic:
     limits: pd.DataFrame
 
 
-def diagnose(built: Built, program: Program, law: PipeLaw, solvers: Solvers) -> list[str]:
-    """Return sentences that say where the problem is."""
-    elastic = _elastic(built, program, law)
+@dataclass(frozen=True)
+class Places:
+    """The name and time of each balance with its `row`, and of each limited variable with its `column`."""
+
+    balances: pd.DataFrame
+    limits: pd.DataFrame
+    most_buses: int = MOST_LINES
+
+    @classmethod
+    def of(cls, built: Built) -> Places:
+        return cls(_balances(built), _limited(built))
+
+    def only(self, rows: np.ndarray, columns: np.ndarray, most_buses: int) -> Places:
+        """Follow a program that is cut down to these, both in order."""
+        balances = self.balances[self.balances.row.isin(rows)]
+        limits = self.limits[self.limits.column.isin(columns)]
+        return Places(
+            balances.assign(row=np.searchsorted(rows, balances.row)),
+            limits.assign(column=np.searchsorted(columns, limits.column)),
+            most_buses,
+        )
+
+
+def diagnose(
+    built: Built, program: Program, law: PipeLaw, solvers: Solvers, places: Places | None = None
+) -> list[str]:
+    """Return sentences that say where the problem is. A part of the model comes with its own `places`."""
+    places = places or Places.of(built)
+    elastic = _elastic(places, program, law)
     solution = _solve(elastic.program, law, solvers, built.context.settings)
     if solution.x is None:
         if solution.condition == "time_limit":
@@ -50,9 +77,16 @@ def diagnose(built: Built, program: Program, law: PipeLaw, solvers: Solvers) -> 
             "other: p_min_pu, p_set, ramps, storage levels, global constraints, or your own constraints."
         ]
     activity = elastic.program.matrix[:, program.shape[1] :] @ solution.x[program.shape[1] :]
-    lines = [*_balance_lines(elastic.balances, activity), *_limit_lines(elastic.limits, activity)]
+    lines = [
+        *_balance_lines(elastic.balances, activity, places.most_buses),
+        *_limit_lines(elastic.limits, activity),
+    ]
     if lines:
-        return [*lines, *_binding_lines(elastic.limits, solution)]
+        return [
+            *lines,
+            *_barrier_lines(built, elastic.balances, solution),
+            *_binding_lines(elastic.limits, solution),
+        ]
     if program.integer.any():
         return [
             "There is a solution if integer variables may be fractions, so look at minimum loads and sizes."
@@ -60,8 +94,8 @@ def diagnose(built: Built, program: Program, law: PipeLaw, solvers: Solvers) -> 
     return ["No balance or limit has to give, so the solver failed on a solvable case. Try another method."]
 
 
-def _elastic(built: Built, p: Program, law: PipeLaw) -> Elastic:
-    balances, limits = _balances(built), _limits(built, p)
+def _elastic(places: Places, p: Program, law: PipeLaw) -> Elastic:
+    balances, limits = places.balances, _limits(places.limits, p)
     lower, upper = p.lower.copy(), p.upper.copy()
     lower[limits.column], upper[limits.column] = 0, np.inf
     nothing = np.zeros(p.shape[1])
@@ -104,7 +138,7 @@ def _balances(built: Built) -> pd.DataFrame:
     return places.assign(row=rows, is_gas=gas.to_numpy()).reset_index(drop=True)
 
 
-def _limits(built: Built, p: Program) -> pd.DataFrame:
+def _limited(built: Built) -> pd.DataFrame:
     model = built.context.model
     found = [
         _places(model.variables[name].labels).assign(kind=name) for name in LIMITS if name in model.variables
@@ -114,23 +148,39 @@ def _limits(built: Built, p: Program) -> pd.DataFrame:
         if found
         else pd.DataFrame(columns=["label", "name", "when", "kind"])
     )
-    column = columns_of(model, places.label.to_numpy(int))
-    places = places.assign(column=column, lower=p.lower[column], upper=p.upper[column])
+    return places.assign(column=columns_of(model, places.label.to_numpy(int)))
+
+
+def _limits(places: pd.DataFrame, p: Program) -> pd.DataFrame:
+    places = places.assign(lower=p.lower[places.column], upper=p.upper[places.column])
     places = places[np.isfinite(places.lower) | np.isfinite(places.upper)]
     size = np.where(np.isfinite(places.upper), places.upper, places.lower)
     return places.assign(span=np.maximum(size, 1e-6))
 
 
-def _balance_lines(balances: pd.DataFrame, activity: np.ndarray) -> Iterator[str]:
+def _balance_lines(balances: pd.DataFrame, activity: np.ndarray, most: int) -> Iterator[str]:
     given = activity[balances.row]
     noise = max(1e-4 * abs(given).max(initial=0), 1e-5)
     for sign, verb in ((1, "lacks"), (-1, "cannot get rid of")):
         found = balances.assign(size=sign * given).query(f"size > {noise}")
-        for worst, count in _worst_by_name(found):
+        for worst, count in islice(_worst_by_name(found), most):
             what = " of gas" if worst.is_gas else ""
             yield f"Bus '{worst['name']}' {verb} {worst['size']:.6g} MW{what} {_when(worst, count)}."
-        if (rest := found.name.nunique() - MOST_LINES) > 0:
-            yield f"So do {rest} more buses, by less."
+        if (rest := found.name.nunique() - most) > 0:
+            total = found.groupby("when")["size"].sum().max()
+            yield f"So do {rest} more buses, by less: {total:.6g} MW in all."
+
+
+def _barrier_lines(built: Built, balances: pd.DataFrame, solution: Solution) -> Iterator[str]:
+    """Name the stations between a surplus and a lack. Only a flow limit parts their ends' duals."""
+    stations = built.context.grid.compressors
+    if solution.duals is None or not stations.sizes["name"]:
+        return
+    worth = balances.assign(dual=solution.duals[balances.row]).pivot_table("dual", "when", "name")
+    start, end = (worth.reindex(columns=stations[bus].to_numpy()).to_numpy() for bus in ("bus0", "bus1"))
+    for rise, way in ((end - start, "forwards"), (start - end, "backwards")):
+        if len(names := stations.indexes["name"][(rise > 1.5 * GAS_PRICE).any(axis=0)]):
+            yield f"More gas would have to pass {way} through {name_some(names)} than is allowed."
 
 
 def _limit_lines(limits: pd.DataFrame, activity: np.ndarray) -> Iterator[str]:
