@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli.common import NO_SOLUTION, NetworkArgument, OutputOption, SolverOption
+from gasgrid_pypsa.errors import InputError
 
 
 def solve(
@@ -28,27 +30,54 @@ def solve(
     partial_retirement: Annotated[
         bool, typer.Option(help="Derate lines that retire within a period.")
     ] = False,
+    each: Annotated[
+        bool | None,
+        typer.Option(
+            help="Solve each snapshot on its own, in its own time limit, and go on if one has no solution. "
+            "[default: for nominations]"
+        ),
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option(help="A CSV file for each snapshot's outcome. Implies --each.")
+    ] = None,
 ) -> None:
     """Find the cheapest dispatch and plan that obey the physics."""
     from gasgrid_pypsa.io.atomic import require_writable
+    from gasgrid_pypsa.io.outcomes import write_outcomes
     from gasgrid_pypsa.reporting.summary import describe
+    from gasgrid_pypsa.solve.each.run import optimize_each, optimize_nominations
 
-    require_writable(output)
+    for path in filter(None, (output, table)):
+        require_writable(path)
+    if table and (each is False or table.resolve() in (output.resolve(), network.resolve())):
+        raise InputError("--table needs a file of its own, and does not go with --no-each")
     n = gg.read(network)
-    status, _ = gg.optimize(
-        n,
-        method=method,
-        linepack=linepack,
-        bound=bound,
-        time_limit=time_limit,
-        line_formulation=line_formulation,
-        line_investment=line_investment,
-        partial_retirement=partial_retirement,
-        solver_name=solver,
-        multi_investment_periods=n.has_periods,
-        log_to_console=False,
-    )
-    if status != "ok":
-        raise typer.Exit(NO_SOLUTION)  # optimize has logged why
+    options: dict[str, Any] = {
+        "method": method,
+        "linepack": linepack,
+        "bound": bound,
+        "time_limit": time_limit,
+        "line_formulation": line_formulation,
+        "line_investment": line_investment,
+        "partial_retirement": partial_retirement,
+        "solver_name": solver,
+        "multi_investment_periods": n.has_periods,
+        "log_to_console": False,
+    }
+    outcomes = None
+    if each or table:
+        outcomes = optimize_each(n, **options)
+    elif each is None:
+        outcomes = optimize_nominations(n, **options)
+    if outcomes is not None and table:
+        write_outcomes(outcomes, table)
+    if not (gg.optimize(n, **options)[0] == "ok" if outcomes is None else outcomes.solved.any()):
+        raise typer.Exit(NO_SOLUTION)  # the solve has logged why
     gg.write(n, output)
+    if outcomes is not None:
+        typer.echo(
+            f"Solved {outcomes.solved.sum():,} of {len(outcomes):,} snapshots, each on its own. Of those:"
+        )
     typer.echo(describe(n))
+    if outcomes is not None and not outcomes.solved.all():
+        raise typer.Exit(NO_SOLUTION)

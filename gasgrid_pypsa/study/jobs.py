@@ -46,7 +46,13 @@ def adequacy(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures
 
 
 def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
-    status, condition = gg.optimize(n, multi_investment_periods=n.has_periods, **options)
+    from gasgrid_pypsa.solve.each.run import optimize_nominations
+
+    options = {"multi_investment_periods": n.has_periods, **options}
+    if (outcomes := optimize_nominations(n, **options)) is None:
+        status, condition = gg.optimize(n, **options)
+    else:  # a cost over some of the nominations could not be compared with another scenario's
+        status, condition = "ok" if outcomes.solved.all() else "warning", "for some nominations"
     if status != "ok":
         diagnosis = n.meta.get("gasgrid", {}).get("diagnosis", [])
         raise NoSolution("\n  ".join([f"no solution ({condition})", *diagnosis]))

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
 
 import filelock
 import pandas as pd
@@ -13,6 +14,7 @@ import pytest
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.study.config import file_stem
 from gasgrid_pypsa.study.example import CONFIG, shipped
+from tests.io.samples import LINE, scn
 
 GASGRID = [sys.executable, "-c", "from gasgrid_pypsa.cli import main; main()"]
 ODD_NAME = "=1+1 ../it's {x} $(touch ran)"
@@ -194,3 +196,15 @@ def test_the_workflow_passes_snakemakes_lint(tmp_path):
 def test_the_command_line_starts_without_the_large_libraries():
     code = "import sys, gasgrid_pypsa.cli; print(*{'pypsa', 'pandas', 'snakemake'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).split() == []
+
+
+@pytest.mark.usually()
+def test_a_study_of_zipped_nominations(tmp_path):
+    with zipfile.ZipFile(tmp_path / "my grid.zip", "w") as archive:
+        for name, text in {"a.net": LINE, "1.scn": scn(well=9, town=9), "2.scn": scn(well=1, town=1)}.items():
+            archive.writestr(name, text)
+    write(tmp_path, {"config.yaml": "data: my grid.zip\nscenarios:\n  base:\n"})
+    done = gasgrid(tmp_path, "run", "config.yaml")
+    assert done.returncode == 0, done.stderr
+    assert gg.read(tmp_path / "results/base.nc").links_t.p0.main.tolist() == pytest.approx([90, 10])
+    assert "Papay" in (tmp_path / "logs/build.log").read_text(encoding="utf-8")

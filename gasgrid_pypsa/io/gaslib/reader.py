@@ -60,7 +60,7 @@ def _sorted_out(files: Sequence[Path], assumptions: Assumptions) -> tuple[Path, 
     """Return the network's file and the nominations'. A damaged one is known by its name, to be refused."""
     kinds = defaultdict(list)
     for file in files:
-        root = root_tag(file)
+        root = root_tag(file) or ("boundaryValue" if file.suffix.lower() == ".xml" else "")
         kinds[root if root in _ROOTS.values() else _ROOTS.get(file.suffix.lower(), "")].append(file)
     if not kinds["network"]:
         raise InputError(f"{name_some(files, 3)}: no GasLib network among them; expected a .net file too")

@@ -1,0 +1,1 @@
+"""Snapshots that have nothing to do with each other, each with an outcome of its own."""
