@@ -17,7 +17,7 @@ TABLES = {
     "links.csv": "name,bus0,bus1,bus2,efficiency,efficiency2,p_nom\nplant,Liège,power,,0.5,,100\n"
     "mixer,Liège,power,NA,,-0.1,0\n",
     "generators.csv": "name,bus,p_nom [GW],marginal_cost,active\nwell,NA,1,20,\nspare,NA,1,,no\n",
-    "loads.csv": "name,bus,p_set,customer_class\ntown (old),Liège,,homes\nworks,007,5,\n",
+    "loads.csv": "name,bus,p_set,customer_class\ntown\xa0(old),Liège,,homes\nworks,007,5,\n",
     "snapshots.csv": "snapshot,weight [min]\n2030-01-15 00:00,120\n2030-01-15 02:00,180\n",
     "loads-p_set.csv": "snapshot;town (old) [kW]\n15.01.2030 02:00;20000\n15.01.2030 00:00;10000\n",
 }
@@ -113,6 +113,7 @@ def test_missing_weights_of_long_snapshots_are_pointed_out(read, caplog):
         ("buses.csv", None, "a table buses.csv"),
         ("buses.csv", "name\n", "at least one bus"),
         ("stores.csv", "name,bus\ntank,Liege\n", "stores.csv, line 2: bus is 'Liege'.*did you mean 'Liège'"),
+        ("carriers.csv", "name\nGas\n", "buses.csv, line 2: carrier is 'gas'; expected 'Gas'"),
         ("stores.csv", "name\ntank\n", "a column 'bus'"),
         ("links.csv", "name,bus0,bus1\n2,NA,007\n", "links.csv, line 2: name is '2'.*pipes.csv, line 3"),
         ("pipes.csv", "name,bus0,bus1,ratio_max\n1,NA,007,2\n", "header is 'ratio_max'"),

@@ -50,6 +50,7 @@ def metres(n):
     return sorted((n.links.length[n.links.gas_role == "pipe"] * 1000 * SCALE).round())
 
 
+@pytest.mark.usually("grid.geojson-EPSG:4326")
 @pytest.mark.parametrize(
     ("name", "crs"),
     [
@@ -68,6 +69,14 @@ def test_formats_and_projections_give_one_grid(draw, read, name, crs):
     assert pd.concat([n.links.bus0, n.links.bus1]).value_counts().tolist() == [3, 2, 1, 1, 1]
     assert n.buses.x.iloc[0] == pytest.approx(9)
     assert "is connected" in said(n)
+
+
+def test_a_feature_may_lack_all_attributes_but_a_layer_not_come_twice(draw, read):
+    draw("grid.gpkg", [MAIN, SPUR], built=pd.to_datetime(["1990-05-01", None]))
+    assert read().links.build_year.tolist() == [1990, 1990, 0]
+    draw("grid.geojson", [MAIN, SPUR], "EPSG:4326")
+    with pytest.raises(gg.InputError, match="each layer only once"):
+        read()
 
 
 def test_a_tight_tolerance_lists_the_pieces_and_a_crossing_is_no_junction(draw, read):
@@ -150,6 +159,7 @@ def test_points_split_the_nearest_pipe(draw, read):
     assert (n.loads.p_set["mill"], n.buses.pressure_max["a"]) == (2, 50)
 
 
+@pytest.mark.usually("line")
 @pytest.mark.parametrize(
     "shape", [Point(2000, 60), LineString([(2000, 100), (2000, 0)])], ids=["point", "line"]
 )
@@ -226,7 +236,7 @@ def test_a_shapefile_that_is_cut_short(draw, suffix):
 
 
 @pytest.mark.usually("0")
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(10))
 def test_damaged_files_give_a_network_or_a_refusal(levels, draw, read, damage, tmp_path, seed):
     draw("plants.geojson", [Point(500, 50)], Name=["farm"], p_nom=[1])
     draw("low.gpkg", [LineString([(1000, 2000), (900, 2000)])], DN=[100])

@@ -54,6 +54,7 @@ def read(tmp_path):
         CLEAN.replace("1200", '"1,200.00"'),
         CLEAN.replace("1200", "1\xa0200"),
         CLEAN.replace("1200", "1.2E+03"),
+        CLEAN.replace("length", "Length in km"),
         CLEAN.replace(",,", ",n/a,"),
         CLEAN.replace("\n", ",,\n"),
         CLEAN.replace("\n", "\n\n,,\n"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from gasgrid_pypsa.errors import suggestion
@@ -29,6 +30,23 @@ def check_buses(tables: Mapping[str, Table]) -> None:
             for line, bus in given[~given.isin(buses)].items():
                 hint = suggestion(bus, buses) if len(table.faults) < MOST_SUGGESTIONS else ""
                 table.refuse(line, f"a bus that buses.csv lists{hint}", column, bus)
+
+
+def check_carriers(tables: Mapping[str, Table]) -> None:
+    """A carrier that is not listed is added, so one in another spelling would lose its properties."""
+
+    def plain(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+    listed = names_in(tables.get("carriers"))
+    spelt = {plain(name): name for name in listed}
+    for table in (tables[name] for name in COMPONENTS if name in tables and "carrier" in tables[name].frame):
+        given = table.frame["carrier"].dropna()
+        for line, carrier in given[~given.isin(listed)].items():
+            if meant := spelt.get(plain(carrier)):
+                table.refuse(
+                    line, f"'{meant}' as in the table of carriers, or a row there", "carrier", carrier
+                )
 
 
 def check_shared_names(tables: Mapping[str, Table]) -> None:

@@ -15,6 +15,7 @@ from gasgrid_pypsa.io.folder import times
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_table
 from gasgrid_pypsa.io.folder.checks import (
     check_buses,
+    check_carriers,
     check_compressors,
     check_shared_names,
     check_water_pipes,
@@ -88,6 +89,7 @@ def _check(tables: Mapping[str, Table]) -> None:
     if "buses" in tables and tables["buses"].frame.empty and not tables["buses"].faults:
         tables["buses"].refuse(None, "at least one bus")
     check_buses(tables)
+    check_carriers(tables)
     check_shared_names(tables)
     if "compressors" in tables:
         check_compressors(tables["compressors"])

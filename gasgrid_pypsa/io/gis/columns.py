@@ -45,9 +45,10 @@ LIFE = (
     Column("build_year", "int", "year", aliases=("yr.-con.", "year built", "built", "construction year")),
     _number("lifetime", "years", "tec.-life", "technical life"),
 )
-PLACE = (
-    _number("x", "", "lon", "long", "longitude", "easting"),
-    _number("y", "", "lat", "latitude", "northing"),
+_PLACE_UNITS = ("", "[m]", "(m)", "[deg]", "(deg)", "[°]", "(°)")
+PLACE = tuple(
+    _number(names[0], "", *(name + unit for name in names for unit in _PLACE_UNITS))
+    for names in (("x", "lon", "long", "longitude", "easting"), ("y", "lat", "latitude", "northing"))
 )
 SITE = (NAME, ID, _text("node", "bus"), *LEVEL, *PLACE)
 

@@ -84,6 +84,8 @@ def _profiles(inputs: Inputs, names: Iterable[str]) -> pd.DataFrame:
             values = table.frame[name].reset_index(drop=True)
             if not ((values.fillna(0) >= 0).all() and 0 < values.sum() < np.inf) or name in found:
                 table.refuse(None, "shares of at least 0, not all 0, in one table", "profile", name)
+            elif len(values) in (13, 366) and np.isclose(2 * values.iloc[-1], values.sum(), rtol=0.01):
+                table.refuse(table.frame.index[-1], "no row of totals below the table")
             found[name] = values
     unused = [source.label for source in inputs.profiles if not names]
     inputs.assumptions.about(unused, "{count} tables of profiles are named by no demand: {names}.")

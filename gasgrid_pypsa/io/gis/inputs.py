@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -71,7 +71,10 @@ def gather(files: Sequence[Path], crs: pyproj.CRS | None, inputs: Inputs) -> Non
         _add_layer(inputs, layer)
     if not inputs.lines:
         raise InputError(f"{', '.join(map(str, filter(is_gis_file, files)))}: expected a layer of lines")
-    placed = [t for p in parts if isinstance(p, Source) and (t := _add_table(inputs, p)) and "x" in t.frame]
+    sources = [part for part in parts if isinstance(part, Source)]
+    sheets = Counter(source.path for source in sources)
+    added = [_add_table(inputs, source, sheets[source.path] == 1) for source in sources]
+    placed = [table for table in added if table and {"x", "y"} & set(table.frame)]
     inputs.raise_faults()
     systems = {layer.crs for layer, _ in inputs.lines}
     for table in placed:
@@ -130,16 +133,18 @@ def _add_layer(inputs: Inputs, layer: Layer) -> None:
         inputs.tables[kind].append(table)
 
 
-def _add_table(inputs: Inputs, source: Source) -> Table | None:
+def _add_table(inputs: Inputs, source: Source, alone: bool) -> Table | None:
+    """A sheet that is not `alone` in its workbook may hold notes, whatever the workbook is called."""
     if (named := _kind_by_name(source)) == "profiles":
         inputs.profiles.append(source)
         return None
     for kind in [named] if named else ["pipes", "levels", "points"]:
         table = _scan_as(inputs, source, kind)
-        if (named not in ("", "pipes")) or _fits(kind, set(table.headers), table.unread, bool(named)):
+        certain = named not in ("", "pipes") and (alone or bool(table.headers))
+        if certain or _fits(kind, set(table.headers), table.unread, bool(named)):
             inputs.tables[kind].append(table)
             return table
-    if table.faults and not table.headers and not table.unread:  # it may have been any kind
+    if table.faults and not table.header:  # it may have been any kind
         raise InputError(table.faults)
     inputs.assumptions.about(
         [source.label], "{count} tables are of no known kind, and are not read: {names}."

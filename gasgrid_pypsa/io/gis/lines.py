@@ -44,6 +44,7 @@ def read_lines(inputs: Inputs) -> pd.DataFrame:
     for table in inputs.tables["pipes"]:
         join_table(lines, table, _pressures(lines, limits), notes)
     _refuse_unused_levels(inputs, lines)
+    _refuse_copies(inputs)
     _refuse_duplicates(inputs, lines)
     inputs.raise_faults()
     return _completed(lines, limits, notes)
@@ -126,6 +127,15 @@ def _refuse_unused_levels(inputs: Inputs, lines: pd.DataFrame) -> None:
         levels.stated_levels(table, known)
         if list(known) == [""] and len(table.frame) > 1:
             table.refuse(None, "one row, or a column 'level' on the lines")
+
+
+def _refuse_copies(inputs: Inputs) -> None:
+    """The same layer in two formats would double every pipe."""
+    first: dict[bytes, Table] = {}
+    for layer, table in inputs.lines:
+        outline = np.sort(shapely.bounds(layer.shapes).round(4), axis=0).tobytes()
+        if (other := first.setdefault(outline, table)) is not table:
+            table.refuse(None, f"each layer only once, but {other.source.place()} has the same lines")
 
 
 def _refuse_duplicates(inputs: Inputs, lines: pd.DataFrame) -> None:

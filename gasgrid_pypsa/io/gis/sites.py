@@ -43,7 +43,9 @@ class Locator:
         rows["label"] = rows.name.fillna(rows.node).fillna(rows.id)
         placed = rows.geometry.notna()
         rows.loc[placed, "geometry"] = self.mesh.plane.flat(rows.geometry[placed].to_numpy())
-        known = rows.node.isin(self.mesh.buses.node)
+        nodes = self.mesh.buses.node
+        rows["node"] = rows.node.fillna(rows.id[rows.id.isin(nodes) & ~rows.name.isin(nodes) & ~placed])
+        known = rows.node.isin(nodes)
         rows["node"] = rows.node.where(known | ~placed).fillna(rows.label[~placed])
         return rows
 

@@ -41,6 +41,12 @@ def build_mesh(lines: pd.DataFrame, tolerance: float, notes: Assumptions) -> Mes
     notes.about(points, "{count} lines have no extent on the map, and are left out: {names}.")
     if (lines := lines.drop(points)).empty:
         raise InputError("No line on the map is a pipe; expected at least one that has a length")
+    courses = pd.DataFrame(
+        {"level": lines.level, "course": shapely.to_wkb(shapely.normalize(lines.geometry.to_numpy()))}
+    )
+    notes.about(
+        lines.index[courses.duplicated()], "{count} lines repeat another, and count as parallel: {names}."
+    )
     plane = Plane.around(lines.geometry.to_numpy())
     pipes = _single_lines(lines.assign(geometry=plane.flat(lines.geometry.to_numpy())), plane, notes)
     levels = dict(list(pipes.groupby("level", sort=False)))

@@ -60,7 +60,7 @@ def as_cell(value: object, number_format: str = "") -> str:
     if isinstance(value, date):
         return Moment(value)
     text = str(value).encode(errors="replace").decode()
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip().replace("\xa0", " ")
 
 
 def _number(value: int | float | np.number, number_format: str) -> str:

@@ -119,7 +119,7 @@ def _filled(reader: Iterator[list[str]]) -> Iterator[Row]:
     """Yield the rows that are not empty, each with the line on which it starts."""
     line = 1
     for cells in reader:
-        stripped = [cell.strip() for cell in cells]
+        stripped = [cell.strip().replace("\xa0", " ") for cell in cells]
         if any(stripped):
             yield Row(line, stripped)
         line = reader.line_num + 1  # type: ignore[attr-defined]

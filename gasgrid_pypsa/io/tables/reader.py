@@ -120,7 +120,8 @@ def _conversion(table: Table, line: int, header: str, column: Column, unit: str)
 def _fill(table: Table, layout: Layout, fields: dict[str, _Field], foreign: bool) -> None:
     used = {position for _, position, _ in fields.values()} | ({0} if foreign else set())  # row numbers
     used |= {position for position, text in enumerate(layout.header.cells) if text}
-    rows = _without_margins(table, layout.rows, used) if foreign and not layout.separator else layout.rows
+    on_sheet = table.source.counted_in == "row"
+    rows = _without_margins(table, layout.rows, used) if foreign and on_sheet else layout.rows
     rows = [row for row in rows if _fits(table, row, width(layout.header), used)]
     lines = [row.line for row in rows]
     cells = {name: [row.cells[position] for row in rows] for name, (_, position, _) in fields.items()}

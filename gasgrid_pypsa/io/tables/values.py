@@ -12,6 +12,8 @@ from gasgrid_pypsa.io.tables.columns import Column
 from gasgrid_pypsa.io.tables.numbers import Notation, Unreadable, truth, whole
 from gasgrid_pypsa.io.tables.times import Calendar
 
+FIRST_YEAR = 1910  # a year such as 2030 in a cell formatted as a date shows as a day in 1905
+
 
 def parser(
     column: Column, conversion: units.Conversion, cells: Sequence[str], notation: Notation
@@ -39,6 +41,8 @@ def _number(
         if cell.lower() not in (words := dict(column.words)):
             raise Unreadable(f"a number, or one of {', '.join(words)}")
         return words[cell.lower()]
+    if isinstance(cell, Moment) and column.unit == "year" and int(cell[:4]) > FIRST_YEAR:
+        return float(cell[:4])
     if isinstance(cell, Number) and (ratio or not cell.percent):
         if cell.label and units.conversion(cell.label, column.unit) not in (None, conversion):
             raise Unreadable(f"the unit '{cell.label}' in the header, not in the cell's format alone")
