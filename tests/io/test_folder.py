@@ -188,3 +188,16 @@ def test_water_pipes_need_their_flow(read):
     assert read(water).links.loc["w", ["water_flow", "heat_transfer", "gas_role"]].tolist() == [10, 0.3, ""]
     with pytest.raises(gg.InputError, match="line 2: water_flow is not given"):
         read(water | {"water_pipes.csv": "name,bus0,bus1\nw,hot,cold\n"})
+
+
+def test_twins_of_a_shared_pipe_and_set_points(read):
+    pipes = "name,bus0,bus1,pipe,weymouth,p_nom,p_min_pu,bus2,efficiency2\n"
+    pipes += "out,NA,007,main,10,99,0,power,-0.01\nback,007,NA,main,,99,0,,\n"
+    compressors = "name,bus0,bus1,ratio_max,ratio_set\nc,007,Liège,1.5,1.2\n"
+    n = read({"pipes.csv": pipes, "compressors.csv": compressors})
+    gg.validate(n)
+    assert n.links.loc[["out", "back"], ["pipe", "bus2"]].to_numpy().tolist() == [
+        ["main", "power"],
+        ["main", ""],
+    ]
+    assert n.links.ratio_set["c"] == 1.2

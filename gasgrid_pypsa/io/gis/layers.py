@@ -57,9 +57,8 @@ def lines_and_points(layer: Layer, crs: pyproj.CRS | None, assumptions: Assumpti
     assumptions.add(sentence, int((~lines & ~points).sum()))
     for chosen in filter(np.any, (lines, points)):
         part = Layer(_rows_of(layer, chosen), shapes[chosen], layer.crs)
-        if chosen is lines:
-            part.drawn_lengths = shapely.length(part.shapes)
-        yield on_earth(part, crs, assumptions)
+        placed = on_earth(part, crs, assumptions)
+        yield replace(placed, drawn_lengths=shapely.length(part.shapes) if chosen is lines else None)
 
 
 def on_earth(layer: Layer, crs: pyproj.CRS | None, assumptions: Assumptions) -> Layer:

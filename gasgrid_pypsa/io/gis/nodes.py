@@ -23,7 +23,7 @@ def apply_nodes(locator: Locator, table: Table) -> None:
     if len(points):
         rows.loc[points.index, "node"] = _name_by_place(locator, table, points)
     table.frame["node"] = rows.node
-    table.frame.drop(columns=["geometry", "name"], errors="ignore", inplace=True)
+    table.frame = table.frame.drop(columns=["geometry", "name"], errors="ignore")
     values = table.frame.filter(_VALUES)
     for line, buses in locator.named(table, rows).items():
         given = values.loc[line].dropna()
