@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.reporting.plan import plan
     from gasgrid_pypsa.reporting.regions import grid_flows
     from gasgrid_pypsa.reporting.summary import summary
+    from gasgrid_pypsa.solve.each.run import optimize_each
     from gasgrid_pypsa.solve.optimize import finalize, optimize
     from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
     from gasgrid_pypsa.solve.simulation.newton import NotConverged
@@ -51,6 +52,7 @@ __all__ = [
     "finalize",
     "grid_flows",
     "optimize",
+    "optimize_each",
     "optimize_with_rolling_horizon",
     "plan",
     "plot_errors",
@@ -80,6 +82,7 @@ _NAMES_BY_MODULE = {
     "reporting.summary": ("summary",),
     "reporting.error_plot": ("plot_errors",),
     "studies.compare": ("compare",),
+    "solve.each.run": ("optimize_each",),
     "solve.optimize": ("finalize", "optimize"),
     "solve.rolling": ("optimize_with_rolling_horizon",),
     "solve.simulation.newton": ("NotConverged",),
