@@ -32,6 +32,8 @@ METHODS_BY_SETTING = {
     "points": ("taylor", "stepwise"),
     "degree": ("polynomial",),
     "bound": (*EXACT_METHODS, "polynomial"),
+    "window": EXACT_METHODS,
+    "overlap": EXACT_METHODS,
 }
 """The settings that only some methods have."""
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
@@ -75,6 +77,14 @@ class Settings(BaseModel):
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
     )
+    window: Literal["auto", "whole"] | Count = Field(
+        default="auto",
+        description="For the exact methods: about how many snapshots to solve at once, or `whole`. "
+        "With `auto`, only a large problem of more than 336 snapshots is split.",
+    )
+    overlap: Count = Field(
+        default=24, description="How many snapshots on each side of a join are solved again."
+    )
     line_formulation: Literal["cycles", "ptdf"] = Field(
         default="cycles", description="The voltage law where lines are candidates: sparse, or on the PTDF."
     )
@@ -104,6 +114,12 @@ class Settings(BaseModel):
         for name, methods in METHODS_BY_SETTING.items():
             if self.method not in methods and getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"`{name}` only with method {' or '.join(methods)}, not '{self.method}'")
+        if not self.may_split and (
+            isinstance(self.window, int) or self.overlap != type(self).model_fields["overlap"].default
+        ):
+            raise ValueError("`window` and `overlap` only with bound 'simple', and no overlap for the whole")
+        if isinstance(self.window, int) and self.window <= 2 * self.overlap:
+            raise ValueError(f"a `window` of more than twice the `overlap`, which is {self.overlap}")
         return self
 
     @classmethod
@@ -126,6 +142,11 @@ class Settings(BaseModel):
     def is_exact(self) -> bool:
         """Whether the method solves the pipe law as an equality."""
         return self.method in EXACT_METHODS
+
+    @property
+    def may_split(self) -> bool:
+        """Whether a long horizon may be solved in windows."""
+        return self.is_exact and self.bound == "simple" and self.window != "whole"
 
     @property
     def is_linear(self) -> bool:

@@ -4,44 +4,28 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.candidates import release_lifetimes
-from gasgrid_pypsa.components.record import recorded_settings, update_record
+from gasgrid_pypsa.components.record import read_record, recorded_settings, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.model.hook import Built, model_horizon
+from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.solve.bounds.stronger import stronger_for
 from gasgrid_pypsa.solve.building import StrandedDemand, build
-from gasgrid_pypsa.solve.closest import diagnose_closest
-from gasgrid_pypsa.solve.diagnosis import diagnose
-from gasgrid_pypsa.solve.discrete.roles import has_switches, problem_of
-from gasgrid_pypsa.solve.law import PipeLaw
-from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
-from gasgrid_pypsa.solve.methods import law_for, method_for, soc
-from gasgrid_pypsa.solve.options import Solvers, parse_request
+from gasgrid_pypsa.solve.engines import solve_built
+from gasgrid_pypsa.solve.linear import model_bound
+from gasgrid_pypsa.solve.options import parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
-from gasgrid_pypsa.solve.presolve import presolve
-from gasgrid_pypsa.solve.program import (
-    Program,
-    Solution,
-    assign_solution,
-    refuse_unsupported,
-    unsupported_features,
-)
-from gasgrid_pypsa.solve.search import search, search_choices
+from gasgrid_pypsa.solve.windows.split import Workplace
 
 logger = logging.getLogger(__name__)
 
-MORE_EFFORT = 10.0
-"""A stronger `bound` lets the search for the gas grid's choices work this many times as long."""
 HEADLINES = {
     "infeasible": "There is no solution.",
     "infeasible_or_unbounded": "There is no solution, or the cost has no lower limit.",
@@ -58,17 +42,21 @@ def optimize(
     method: str = "exact",
     linepack: bool = True,
     extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
+    cores: int = 1,
+    checkpoints: str | Path | None = None,
     **keywords: Any,
 ) -> tuple[str, str]:
     """Find the cheapest operation and investment that obey the gas physics, and write them to `n`.
 
     `keywords` are the other fields of `Settings`, `ipopt_options`, and those of `n.optimize`.
-    `extra_functionality` runs after the gas variables exist, and every method honours it.
+    `extra_functionality` runs after the gas variables exist, and every method honours it. If the horizon
+    is solved in windows, `cores` processes do so, and the folder `checkpoints` lets a later call resume.
 
     Returns PyPSA's status and condition. With "ok", `n.meta["gasgrid"]` says how good the result
     is; with any other status it holds a `diagnosis`. Bad input raises `InputError`.
     """
     request = parse_request({"method": method, "linepack": linepack, **keywords})
+    place = Workplace.parse(cores, checkpoints, request.settings)
     try:
         built = build(n, snapshots, request)
     except StrandedDemand as stranded:
@@ -78,16 +66,22 @@ def optimize(
         release_lifetimes(n)
     if extra_functionality is not None:
         extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
-    solvers = request.solvers.started()
-    solution = (_solve_linear if request.settings.is_linear else _solve_nonlinear)(built, solvers)
+    answer = solve_built(built, request.solvers.started(), place)
+    solution = answer.solution
     clear_all_results(n, built.context.horizon.positions)
     if solution.x is None:
-        return _failure(n, request.settings, solution.condition, _where(built, solution.condition, solvers))
+        return _failure(n, request.settings, solution.condition, answer.where)
     n.optimize.assign_solution()
     n.optimize.assign_duals(request.assign_all_duals)
     n.optimize.post_processing()
     c = built.context
     record_outcome(n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
+    if answer.windows > 1:  # each is a local optimum only between the ends that it was given
+        update_record(
+            n,
+            windows=answer.windows,
+            result_kind=read_record(n)["result_kind"].replace("local optimum", "feasible"),
+        )
     return "ok", solution.condition
 
 
@@ -107,57 +101,6 @@ def finalize(n: pypsa.Network) -> None:
     record_outcome(
         n, grid, horizon, settings, model.termination_condition, model_bound(model, "I" in model.type)
     )
-
-
-def _solve_nonlinear(built: Built, solvers: Solvers) -> Solution:
-    model, settings = built.context.model, built.context.settings
-    refuse_unsupported(model, settings.method)
-    problem = problem_of(built) if settings.is_exact and has_switches(built) else None
-    program, law = (problem.program, problem.law) if problem else (Program.of(model), law_for(built))
-    method, stronger = method_for(settings), stronger_for(settings.bound, model, law)
-    if problem is not None:
-        effort = 1.0 if settings.bound == "simple" else MORE_EFFORT
-        solution = search_choices(problem, solvers, method, stronger, effort)
-    elif settings.method == "soc":
-        solution = soc.search(program, law, solvers)
-    else:
-        solution = search(program, law, solvers, method, stronger)
-    if solution.x is None:
-        return solution
-    if program.violation(solution.x) > FEASIBILITY or (settings.is_exact and not law.holds(solution.x)):
-        return Solution("imprecise")
-    assign_solution(model, solution)
-    return solution
-
-
-def _solve_linear(built: Built, solvers: Solvers) -> Solution:
-    """Let linopy solve the model as it stands, and with integers solve again for the prices."""
-    model = built.context.model
-    status, condition = solvers.solve_model(model)
-    if status != "ok" or not np.isfinite(model.objective.value or 0):
-        return Solution(condition)
-    is_mip, matrices = "I" in model.type, model.matrices  # linopy builds them anew on each access
-    solution = Solution(condition, matrices.sol, bound=model_bound(model, is_mip))
-    if (condition == "optimal" and not is_mip) or unsupported_features(model):
-        return solution
-    program, x = Program.of(model), np.nan_to_num(matrices.sol) * matrices.var_scaling
-    if program.violation(x) > FEASIBILITY:
-        return Solution(condition if condition != "optimal" else "imprecise")
-    if is_mip:
-        small = presolve(program.with_integers_fixed(x), PipeLaw.none())
-        priced = small.restore(solve_linear(small.program, solvers.for_last_step()))
-        if priced.duals is not None:
-            assign_solution(model, replace(priced, condition=condition))
-    return solution
-
-
-def _where(built: Built, condition: str, solvers: Solvers) -> list[str]:
-    model = built.context.model
-    if condition in ("time_limit", "unbounded") or unsupported_features(model):
-        return []
-    if has_switches(built) and (problem := problem_of(built)).has_choices:
-        return diagnose_closest(built, problem, solvers)
-    return diagnose(built, Program.of(model), law_for(built), solvers)
 
 
 def _failure(n: pypsa.Network, settings: Settings, condition: str, where: list[str]) -> tuple[str, str]:

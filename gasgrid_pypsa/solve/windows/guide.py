@@ -1,0 +1,69 @@
+"""The guide: a transport solve of the whole horizon, which sets capacities, storage levels and budgets."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.presolve import presolve
+from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.tangents import without_curvature
+from gasgrid_pypsa.solve.windows.layout import Window
+from gasgrid_pypsa.solve.windows.pieces import Piece, Rows
+from gasgrid_pypsa.solve.windows.timeline import Timeline
+
+SHORTFALL_PRICE = 10.0
+"""Gas that only linepack can bring costs this many times the dearest of all else in a snapshot."""
+
+
+def crossing_rows(whole: Timeline, windows: list[Window]) -> np.ndarray:
+    """Say which rows tie a window to another, or to a capacity that is to be chosen."""
+    p = whole.program
+    crossing = whole.count_in_rows(whole.shared[(p.lower < p.upper)[whole.shared]]) > 0
+    for window in windows:
+        rows, counts = whole.rows_with(whole.columns(window.core))
+        crossing[rows[counts < whole.timed_count[rows]]] = True
+    return np.asarray(crossing)
+
+
+def guide_pieces(whole: Timeline, windows: list[Window], crossing: np.ndarray) -> list[Piece]:
+    """Return the problem without its physics: in one piece, or one for each window if nothing ties them."""
+    p, law, pieces = whole.program, whole.law, []
+    lower, upper = p.lower.copy(), p.upper.copy()
+    lower[law.flow] = np.clip(-law.reverse_max, p.lower[law.flow], p.upper[law.flow])
+    upper[law.flow] = np.clip(law.forward_max, p.lower[law.flow], p.upper[law.flow])
+    release = whole.release[whole.release >= 0]
+    lower[release] = upper[release] = 0
+    plain = replace(whole, program=replace(p, lower=lower, upper=upper), law=PipeLaw.none())
+    tied = (crossing & ~whole.physical).any()
+    for snapshots in [np.arange(len(whole.table))] if tied else [window.core for window in windows]:
+        columns = whole.columns(snapshots)
+        rows = np.flatnonzero(~whole.physical) if tied else whole.rows_with(columns)[0]
+        rows, columns = (
+            rows[~whole.physical[rows]],
+            np.union1d(columns[~whole.physics[columns]], whole.shared),
+        )
+        part = Rows(rows, p.matrix[rows], p.row_lower[rows], p.row_upper[rows])
+        pieces.append(Piece.of(plain, columns, [part], p.cost))
+    return pieces
+
+
+def solve_guide(program: Program, buses: np.ndarray, price: float, solvers: Solvers) -> Solution:
+    """Solve a piece. If it has no solution, let the rows `buses` take gas from nowhere, as linepack might."""
+    found = _with_duals(program, solvers)
+    if found.x is None and found.condition.startswith("infeasible") and len(buses):
+        found = _with_duals(program.with_slacks(buses, SHORTFALL_PRICE * price), solvers).within(program)
+    return found
+
+
+def _with_duals(program: Program, solvers: Solvers) -> Solution:
+    small = presolve(program, PipeLaw.none())
+    linear = without_curvature(small.program, [])
+    found = solve_linear(linear, solvers)
+    if found.x is not None and linear.integer.any():
+        found = solve_linear(linear.with_integers_fixed(found.x), solvers.for_last_step())
+    return small.restore(found.within(small.program))

@@ -1,0 +1,184 @@
+"""From the guide, through the windows and their joins, to one solution of the whole horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.solve.discrete.problem import Problem, Roles
+from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.methods import method_for
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.presolve import presolve, solve_presolved
+from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.relaxation import Relaxation
+from gasgrid_pypsa.solve.search import search, search_choices
+from gasgrid_pypsa.solve.windows.bound import Lagrangian
+from gasgrid_pypsa.solve.windows.guide import crossing_rows, guide_pieces, solve_guide
+from gasgrid_pypsa.solve.windows.layout import Window
+from gasgrid_pypsa.solve.windows.pieces import Cutter, Piece
+from gasgrid_pypsa.solve.windows.tasks import Runner, Task
+from gasgrid_pypsa.solve.windows.timeline import Timeline
+
+ALL = slice(None)
+
+
+class Failed(Exception):
+    """No solution was found. `piece` is the part of the problem that has none."""
+
+    def __init__(self, condition: str, piece: Piece) -> None:
+        super().__init__(condition)
+        self.condition, self.piece = condition, piece
+
+
+@dataclass
+class Stitcher:
+    """`solve` takes all steps. A workflow can hand out `step` in batches, which meet in checkpoints."""
+
+    whole: Timeline
+    windows: list[Window]
+    method: str
+    runner: Runner
+    solved: np.ndarray = field(init=False)
+    """Whether each snapshot has its physics."""
+
+    def __post_init__(self) -> None:
+        rows, columns = self.whole.program.shape
+        self.solved, self.bound = np.zeros(len(self.whole.table), bool), 0.0
+        self.x, self.duals, self.trust = np.zeros(columns), np.zeros(rows), np.zeros(rows)
+
+    @property
+    def count(self) -> int:
+        return sum(not window.is_join for window in self.windows)
+
+    def solve(self) -> Solution:
+        self.guide()
+        self.step(joins=False)
+        self.step(joins=True)
+        return self._finish()
+
+    def guide(self) -> None:
+        whole, crossing = self.whole, crossing_rows(self.whole, self.windows)
+        pieces, reduced = guide_pieces(whole, self.windows, crossing), np.zeros(len(self.x))
+        stored = whole.count_in_rows(whole.release[whole.release >= 0]) > 0
+        price = max(abs(whole.program.cost[whole.time >= 0]).max(), 1.0)
+        tasks = (
+            Task(piece, solve_guide, (piece.program, np.flatnonzero(stored[piece.rows]), price))
+            for piece in pieces
+        )
+        for piece, found in Runner(self.runner.solvers, 1, self.runner.checkpoints).run(
+            "Guide", tasks, len(pieces)
+        ):
+            if found.x is None:
+                raise Failed(found.condition, piece)
+            self.x[piece.columns] = found.x
+            if found.duals is not None:
+                self.duals[piece.rows], reduced[piece.columns] = found.duals, found.reduced
+        self.prices = self.duals.copy()
+        self.relaxed = Lagrangian.of(whole, crossing, Solution("optimal", self.x, self.prices, reduced))
+
+    def step(self, joins: bool, batch: slice = ALL) -> None:
+        """Solve the windows or the joins, and their relaxations. A join waits if a neighbour has failed."""
+        windows = [window for window in self.windows if window.is_join == joins][batch]
+        ready = [window for window in windows if not joins or self._has_neighbours(window.core)]
+        tasks = self._tasks(windows, ready, self._cutter())
+        for (window, piece), found in self.runner.run(
+            "Joins" if joins else "Windows", tasks, len(windows) + len(ready)
+        ):
+            if window is None and found.condition == "infeasible":
+                raise Failed("infeasible", piece)
+            if window is None:
+                self.bound += found.bound
+            elif found.x is not None:
+                self._take(window, piece, found)
+            elif found.condition == "time_limit":
+                raise Failed("time_limit", piece)
+
+    def _finish(self) -> Solution:
+        """Solve what has failed together with its neighbours, and with more of them until it succeeds."""
+        failed = np.array([not self.solved[window.core].all() for window in self.windows])
+        for window in (window for window, lacking in zip(self.windows, failed, strict=True) if lacking):
+            self._require_solvable(window)
+        reach = 1
+        while not self.solved.all():
+            for _ in range(reach):
+                failed = failed | np.roll(failed, 1) | np.roll(failed, -1)
+            self._repair(np.concatenate([self.windows[index].core for index in np.flatnonzero(failed)]))
+            reach *= 2
+        objective = self.whole.program.objective(self.x)
+        bound = min(self.bound + self.relaxed.constant, objective)
+        return Solution("optimal", self.x, self.duals, objective=objective, bound=bound)
+
+    def _cutter(self) -> Cutter:
+        pending = self.whole.count_in_rows(self.whole.columns(np.flatnonzero(~self.solved)))
+        return Cutter(self.whole, self.x.copy(), pending)
+
+    def _has_neighbours(self, core: np.ndarray) -> bool:
+        previous = self.whole.previous
+        return bool(self.solved[previous[core[0]]] and self.solved[previous == core[-1]].all())
+
+    def _tasks(self, windows: list[Window], ready: list[Window], cutter: Cutter) -> Iterator[Task]:
+        for window in ready:
+            piece = cutter.between(window.core) if window.is_join else cutter.ahead(window, self.prices)
+            yield Task((window, piece), solve_piece, self._arguments(piece, cutter.x))
+        for window in windows:
+            piece = self.relaxed.piece(window)
+            yield Task((None, piece), solve_relaxed, (piece.program, piece.law))
+
+    def _arguments(
+        self, piece: Piece, x: np.ndarray
+    ) -> tuple[Program, PipeLaw, Roles | None, np.ndarray, str]:
+        roles = self.whole.roles and self.whole.roles.only(piece.columns)
+        return piece.program, piece.law, roles, x[piece.columns], self.method
+
+    def _require_solvable(self, window: Window) -> None:
+        """Give up early on a window that fails however it starts and ends."""
+        piece = self.relaxed.piece(window)
+        found = solve_piece(*self._arguments(piece, self.x), self.runner.solvers)
+        if found.x is None and found.condition != "unbounded":
+            raise Failed(found.condition, piece)
+
+    def _repair(self, snapshots: np.ndarray) -> None:
+        self.solved[snapshots] = False
+        piece = self._cutter().between(snapshots)
+        found = solve_piece(*self._arguments(piece, self.x), self.runner.solvers)
+        if found.x is not None:
+            self.trust[piece.rows] = 0
+            self._take(Window(snapshots), piece, found)
+        elif found.condition == "time_limit" or len(snapshots) == len(self.solved):
+            raise Failed("time_limit" if found.condition == "time_limit" else "locally_infeasible", piece)
+
+    def _take(self, window: Window, piece: Piece, found: Solution) -> None:
+        """Keep the core's values. A row's dual is from the solve in which it was farthest from an end."""
+        assert found.x is not None
+        time, span = self.whole.time[piece.columns], window.span
+        own = np.isin(time, window.core) | (np.isin(time, window.lead[-1:]) & self.whole.state[piece.columns])
+        self.x[piece.columns[own]], self.solved[window.core] = found.x[own], True
+        if found.duals is None:
+            return
+        depth = np.zeros(len(self.solved) + 1)
+        depth[span] = np.minimum(np.arange(len(span)), np.arange(len(span))[::-1]) + 1
+        trust = (piece.program.matrix != 0).multiply(depth[time]).max(axis=1).toarray().ravel()
+        better = trust > self.trust[piece.rows]
+        self.duals[piece.rows[better]], self.trust[piece.rows[better]] = found.duals[better], trust[better]
+
+
+def solve_piece(
+    program: Program, law: PipeLaw, roles: Roles | None, guess: np.ndarray, method: str, solvers: Solvers
+) -> Solution:
+    solve = method_for(Settings.parse({"method": method}))
+    if roles is not None:
+        return search_choices(Problem(program, law, roles), solvers, solve)
+    if program.integer.any():
+        return search(program, law, solvers, solve)
+    found = solve_presolved(program, law.sized_for(guess), solvers, solve, guess)
+    return found if found.x is None or law.holds(found.x) else Solution("imprecise")
+
+
+def solve_relaxed(program: Program, law: PipeLaw, solvers: Solvers) -> Solution:
+    small = presolve(program.continuous(), law)
+    found = Relaxation.of(small.program, small.law).solve(solvers)
+    return Solution(found.condition, bound=found.bound)
