@@ -83,9 +83,8 @@ class Equations:
         plain: dict[str, Any] = dict.fromkeys(
             ("reynolds", "roughness", "loss0", "loss1", "level", "origin"), zero
         )
-        return cls(
-            start, end, **(plain | {"head0": zero + 1, "head1": zero + 1, "held": zero + np.nan} | given)
-        )
+        plain |= {"head0": zero + 1, "head1": zero + 1, "held": zero + np.nan}
+        return cls(start, end, **(plain | given))
 
     def drop(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return squared_drop(flow, self.resistance, self.reynolds, self.roughness)

@@ -83,25 +83,16 @@ class Stations:
         """Return what each station would do in a state. A flow below `trickle` counts as none."""
         ends = np.maximum(state.pressure, 1e-9)[[system.start[self.edge], system.end[self.edge]]]
         offers, best, least = self._offers(ends)
-        wanted, lowest = (np.take_along_axis(offers, law[None], 0)[0] for law in (best, least))
-        opens = self.passes & (ends[::-1] < wanted * (1 - MARGIN))
-        law, side = (
-            regime.law,
-            np.where((regime.law == SHUT) & opens.any(axis=0), opens.argmax(axis=0), regime.side),
+        opens = self.passes & (ends[::-1] < np.choose(best, offers) * (1 - MARGIN))
+        was_shut, may_open = regime.law == SHUT, opens.any(axis=0)
+        side = np.where(was_shut & may_open, opens.argmax(axis=0), regime.side)
+        along = (1 - 2 * side) * state.flow[self.edge]
+        surplus = along > (1 - 2 * side) * self.flow + trickle
+        seen = (self.on(values, side) for values in (np.moveaxis(offers, 0, -1), best, least, ends[::-1]))
+        law = _working_law(regime.law, surplus, *seen)
+        return Regime(
+            np.where(np.where(was_shut, ~may_open, (along < -trickle) & ~self.free), SHUT, law), side
         )
-        outlet, wanted, lowest = (self.on(values, side) for values in (ends[::-1], wanted, lowest))
-        along, asked = (1 - 2 * side) * state.flow[self.edge], (1 - 2 * side) * self.flow
-        at_best, at_least = (abs(outlet - value) <= 100 * MARGIN * value for value in (wanted, lowest))
-        holding = law < FLOW
-        now = self.on(np.take_along_axis(offers, np.minimum(law, SPARE)[None, None].repeat(2, 1), 0)[0], side)
-        new = np.where(holding & (abs(now - wanted) <= MARGIN * wanted), law, self.on(best, side))
-        new = np.where((law == FLOW) & (outlet <= wanted * (1 + MARGIN)), FLOW, new)
-        surplus = holding & (along > asked + trickle)
-        new = np.where(surplus, FLOW, new)
-        pushed = ((law == FLOW) & (outlet < lowest * (1 - MARGIN))) | (surplus & at_least)
-        new = np.where(pushed, np.where(at_best, law, self.on(least, side)), new)
-        shut = np.where(law == SHUT, ~opens.any(axis=0), holding & (along < -trickle) & ~self.free)
-        return Regime(np.where(shut, SHUT, new), side)
 
     def _offers(self, inlet: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each law's outlet pressure, the law nearest to `outlet`, and that of the lowest."""
@@ -116,3 +107,27 @@ class Stations:
         highest, lowest = np.minimum(*limits[:2]), np.maximum(*limits[2:])
         best = np.where(self.outlet < lowest, least, OUTLET)
         return offers, np.where(np.maximum(self.outlet, lowest) >= highest, most, best), least
+
+
+def _working_law(
+    law: np.ndarray,
+    surplus: np.ndarray,
+    offers: np.ndarray,
+    best: np.ndarray,
+    least: np.ndarray,
+    outlet: np.ndarray,
+) -> np.ndarray:
+    """Choose the law that holds the pressure, or the flow where there would be a `surplus` over its set point.
+
+    A law that gives the same pressure as the wanted one is kept.
+    """
+    now, wanted, lowest = (np.choose(which, offers.T) for which in (np.minimum(law, SPARE), best, least))
+    at_best, at_least = ((law < FLOW) & (abs(now - value) <= MARGIN * value) for value in (wanted, lowest))
+    throttled = (law == FLOW) & (outlet <= wanted * (1 + MARGIN))
+    cases = [
+        surplus & at_least,
+        throttled & (outlet < lowest * (1 - MARGIN)),
+        throttled | (surplus & (law < FLOW)),
+        at_best,
+    ]
+    return np.select(cases, [law, least, FLOW, law], best)

@@ -70,7 +70,7 @@ class Case:
     def slack_share(self) -> np.ndarray:
         """Snapshots by ports: each Generator's share in what its junction supplies, if that is fixed.
 
-        Those without a `p_set` supply it, or else all: by their planned power, or else by their size.
+        Those without a `p_set` supply it: by their planned power, or else by their size.
         """
         generators, size = self.ports.generators, self.layout.junctions
         count, junction = len(generators), self.port_junction[: len(generators)]
@@ -78,8 +78,9 @@ class Case:
         def preferred(weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
             return np.where(summed(weights, junction, size)[:, junction] > 0, weights, otherwise)
 
-        able = 1.0 * ~self.ports.rations[None, :count]
-        able = preferred(able * np.isnan(generators.number("p_set")), able)
+        buses = self.layout.buses.take(self.ports.bus[:count])
+        fixed = self.options.replay | (buses.number("pressure_min") == buses.number("pressure_max"))
+        able = 1.0 * (fixed & np.isnan(generators.number("p_set")) & ~self.ports.rations[:count])
         sized = preferred(able * np.minimum(generators.size(self.options.replay), UNLIMITED), able)
         weights = preferred(able * np.maximum(self.ports.power[:, :count], 0), sized)
         shares = weights / np.maximum(summed(weights, junction, size)[:, junction], 1e-300)

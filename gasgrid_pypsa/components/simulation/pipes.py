@@ -67,9 +67,7 @@ class Pipes:
         colebrook = derived & (~np.isnan(wall) & (friction == "auto") | (friction == "colebrook"))
         roughness = filled(wall, INPUTS["Link"]["roughness"].default) / diameter
         factor = np.where(colebrook, 1.0, filled(factor, physics.rough_friction(1.0, roughness)))
-        sections = (
-            np.fmax(layout.described(layout.kin.number("stations")), 1) if "stations" in INPUTS["Link"] else 1
-        )
+        sections = np.fmax(layout.described(_positive(layout.kin.number("stations"))), 1)
         run = np.where(is_resistor, drag_factor * diameter / 1e6, factor * length / sections)
         drag = filled(stated_drag, physics.weymouth(run, diameter, 1.0, UNIT_SOUND, 1.0) ** -2.0) / count**2
         volume = filled(stated_volume, physics.linepack_per_bar(length, diameter, UNIT_SOUND, 1.0)) * count
@@ -127,16 +125,20 @@ class Pipes:
         )
 
 
+def _positive(values: np.ndarray) -> np.ndarray:
+    return np.where(values > 0, values, np.nan)
+
+
 def _length(layout: Layout) -> np.ndarray:
     lengths = (layout.kin.number(key) for key in ("length", "length_original"))
-    return filled(*(layout.described(np.where(length > 0, length, np.nan)) for length in lengths))
+    return filled(*(layout.described(_positive(length)) for length in lengths))
 
 
 def _count(layout: Layout) -> np.ndarray:
     """Return how many parallel standard pipes each edge is."""
     kin = layout.kin
     module = kin.number("p_nom_mod") * kin.flag("p_nom_extendable")
-    standard = layout.described(kin.number("p_nom_standard", np.where(module > 0, module, np.nan)))
+    standard = layout.described(kin.number("p_nom_standard", _positive(module)))
     return filled(layout.size[layout.lead] / standard, 1.0)
 
 

@@ -35,33 +35,45 @@ def settle(
     """Solve, and switch the stations' laws, until none wants another.
 
     A part without flow and without a known pressure gets, at one junction, the pressure `resting`.
-    Where the laws go round in a circle, only one station switches at a time.
+    Once the laws go round in a circle, or have no solution, only some of the stations switch at a time.
     """
-    state, regime = guess or (None, stations.first_regime())
-    regime, fixed = _grounded(system, stations, regime, regime, resting)
-    seen, rng = set[bytes](), np.random.default_rng(0)
-    for count in range(50 + 10 * len(stations.edge)):
+    state, last = guess or (None, stations.first_regime())
+    wanted, seen, rng = last, list[bytes](), np.random.default_rng(0)
+    regime, fixed = _grounded(system, stations, wanted, last, resting)
+    for _ in range(60 + 6 * len(stations.edge)):
         equations = replace(stations.applied(system, regime), fixed=fixed)
-        scale = Scale.of(equations)
-        state = solve(equations, scale, state)
-        wanted = stations.next_regime(system, regime, state, TRICKLE * scale.flow)
-        new, fixed = (
-            _grounded(system, stations, wanted, regime, resting) if len(stations.edge) else (regime, fixed)
+        seen.append(regime.key())
+        try:
+            found = solve(equations, scale := Scale.of(equations), state)
+        except NotConverged:
+            if not len(stations.edge):
+                raise
+            last = _tied(regime) if len(seen) == 1 else last
+            state, seen = None, seen * 2
+        else:
+            last, wanted = regime, stations.next_regime(system, regime, found, TRICKLE * scale.flow)
+            if (
+                wanted.key() == last.key()
+                or _grounded(system, stations, wanted, last, resting)[0].key() == last.key()
+            ):
+                return _confirmed(equations, stations, wanted, found, scale), regime
+            state = found if abs(found.flow).max() < 1e3 * scale.flow else None
+        careful = len(set(seen)) < len(seen)
+        regime, fixed = _grounded(
+            system, stations, _some(last, wanted, rng) if careful else wanted, last, resting
         )
-        if new.key() == regime.key():
-            return _confirmed(equations, stations, wanted, state, scale), regime
-        seen.add(regime.key())
-        if len(seen) <= count or new.key() in seen:
-            new, fixed = _grounded(system, stations, _one_change(regime, new, rng), regime, resting)
-        state = state if abs(state.flow).max() < 1e3 * scale.flow else None
-        regime = new
-    raise NotConverged("the stations keep switching between their set points and limits")
+    raise NotConverged("the stations find no way to work together within their set points and limits")
 
 
-def _one_change(old: Regime, new: Regime, rng: np.random.Generator) -> Regime:
-    chosen = np.arange(len(old.law)) == rng.choice(
-        np.flatnonzero((old.law != new.law) | (old.side != new.side))
-    )
+def _tied(regime: Regime) -> Regime:
+    """Return the regime in which every open station ties its pressures, which is the easiest to solve."""
+    return Regime(np.where(np.isin(regime.law, (OUTLET, FLOW)), SPARE, regime.law), regime.side)
+
+
+def _some(old: Regime, new: Regime, rng: np.random.Generator) -> Regime:
+    """Take one of the changes, and each other with a chance."""
+    draw = rng.random(len(old.law)) + ((old.law == new.law) & (old.side == new.side))
+    chosen = draw <= max(draw.min(), rng.random() / 2)
     return Regime(np.where(chosen, new.law, old.law), np.where(chosen, new.side, old.side))
 
 

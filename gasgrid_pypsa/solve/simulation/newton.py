@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from gasgrid_pypsa.physics.gas_flow import Equations, State
 
-MOST_STEPS, FULL_STEPS = 150, 40
+MOST_STEPS, FULL_STEPS = 100, 40
 LAW_TOLERANCE = 1e-13  # of the squared pressures
 FLOW_TOLERANCE = 1e-10  # of the flows
 STIFFNESS = 1e-9

@@ -13,7 +13,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, simulation
 from gasgrid_pypsa.components.attributes.simulation import VOLUME_SHARE
-from gasgrid_pypsa.components.columns import per_name, static_table
+from gasgrid_pypsa.components.columns import per_name, static_table, text
 from gasgrid_pypsa.components.companions import MARK_COLUMN, companions, store_names, sync_linepack_stores
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports
 from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
@@ -123,10 +123,9 @@ def _add_stores(n: pypsa.Network, results: list[Flows]) -> None:
         return
     names = pd.Index(np.concatenate([sheet.names for sheet in packing])).unique()
     if not store_names(names).isin(companions(n, "Store")).all():
-        links = static_table(n, "Link").loc[names]
-        sync_linepack_stores(
-            n, xr.Dataset({end: per_name(links[end].to_numpy(object), names) for end in ("bus0", "bus1")})
-        )
+        links = static_table(n, "Link").assign(pipe=text(n, "Link", "pipe")).loc[names]
+        ends = {key: per_name(links[key].to_numpy(object), names) for key in ("bus0", "bus1", "pipe")}
+        sync_linepack_stores(n, xr.Dataset(ends))
 
 
 def _store_columns(flows: Flows) -> Iterator[Column]:

@@ -1,0 +1,120 @@
+"""Linepack step by step, and the replay of solved networks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+
+import gasgrid_pypsa as gg
+from tests.networks import gas_network, hours, one_pipe, random_mesh, solve, supply
+from tests.simulation_grids import grid
+
+
+def replays_itself(n, **options):
+    before = {"pressure": n.buses_t.pressure.copy(), "linepack": n.links_t.linepack.copy()}
+    result = gg.simulate(n, **options)
+    assert abs(n.buses_t.pressure - before["pressure"]).max(axis=None) < 0.01
+    assert n.links_t.linepack[before["linepack"].columns].to_numpy() == pytest.approx(
+        before["linepack"].to_numpy(), rel=1e-4
+    )
+    assert result.ok, result
+    assert gg.check(n), gg.check(n)
+
+
+def test_linepack_steps_from_its_initial_level():
+    pipe = {"weymouth": 10.0, "linepack_per_bar": 40.0, "linepack_initial": 1900.0}
+    n = grid({"a": 50.0}, {"pipe": ("a", "b", pipe)}, {"b": [300.0, 450.0, 100.0]}, hours(3))
+    n.snapshot_weightings["stores"] = [1.0, 0.5, 2.0]
+    gg.simulate(n)
+    level = 1900.0
+    for time, load, step in zip(n.snapshots, (300, 450, 100), (1, 0.5, 2), strict=True):
+
+        def surplus(p, level=level, load=load, step=step):
+            return 10 * np.sqrt(2500 - p**2) - (20 * (50 + p) - level) / step / 2 - load
+
+        pressure = brentq(surplus, 1, 50)
+        level = 20 * (50 + pressure)
+        assert n.buses_t.pressure.at[time, "b"] == pytest.approx(pressure)
+        assert n.links_t.linepack.at[time, "pipe"] == pytest.approx(level)
+    released = n.stores_t.p.sum(axis=1)
+    assert (n.buses_t.supply.a + released).tolist() == pytest.approx([300, 450, 100])
+    assert gg.check(n)
+    gg.simulate(n, linepack=False)
+    assert n.buses_t.pressure.b.tolist() == pytest.approx(np.sqrt(2500 - np.array([30, 45, 10]) ** 2))
+    assert not n.stores_t.p.any(axis=None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usually("0")
+def test_an_exact_result_replays_itself(seed, tmp_path):
+    n = random_mesh(seed, 4)
+    n.links.loc["p0", "boost_max"] = 1.2
+    if seed % 2:
+        n.links.loc["p1", "linepack_initial"] = n.links.linepack_per_bar["p1"] * 50
+    n.loads["rationing_price"] = 500.0
+    gg.write(solve(n, linepack=seed != 2), tmp_path / "result.nc")
+    n = gg.read(tmp_path / "result.nc")
+    n.links_t["linepack"] = n.links_t.get("linepack", pd.DataFrame(index=n.snapshots))
+    replays_itself(n)
+    replays_itself(n, snapshots=n.snapshots[2:])
+    gg.write(n, tmp_path / "replay.nc")
+    assert gg.check(gg.read(tmp_path / "replay.nc"))
+
+
+@pytest.mark.parametrize("case", ["gas-48", "coupled-24h-congested"])
+@pytest.mark.usually()
+def test_reference_cases_replay_themselves(reference, case):
+    replays_itself(solve(gg.read(reference / "cases" / f"{case}.nc")))
+
+
+@pytest.mark.usually()
+def test_a_plan_replays_with_what_it_built_in_each_period():
+    n = one_pipe(snapshots=hours(2), linepack_per_bar=5.0, firm=True, load=0.0)
+    n.investment_periods = [2030, 2040]
+    n.loads_t.p_set["load b"] = [300.0, 350.0, 700.0, 600.0]
+    size = {"candidate": True, "p_nom_extendable": True, "p_nom_max": 1e3, "build_year": 2030}
+    gg.add_pipes(
+        n, ["cheap", "dear"], "a", "b", weymouth=10.0, linepack_per_bar=5.0, capital_cost=[1, 9], **size
+    )
+    replays_itself(solve(n, multi_investment_periods=True))
+    assert n.links_t.p0.cheap.abs().gt(1).tolist() == [False, False, True, True]
+    assert not n.links_t.p0.dear.any()
+
+
+@pytest.mark.usually()
+def test_a_taylor_result_shows_its_real_pressures():
+    n = solve(one_pipe(200.0), method="taylor")
+    gg.simulate(n)
+    assert n.buses_t.pressure.b.item() == pytest.approx(np.sqrt(2500 - 400))
+
+
+def test_a_plain_result_is_anchored_as_high_as_its_limits_allow():
+    n = gas_network({"a": (30, 70), "b": (30, 50), "c": (30, 60), "d": (45, 60)}, hours(2))
+    gg.add_pipes(n, ["ab", "cd"], ["a", "c"], ["b", "d"], weymouth=10.0, p_nom=1e3)
+    gg.add_compressors(n, "bc", "b", "c", 1.5, p_nom=1e3)
+    supply(n, "a")
+    n.add("Load", "d", bus="d", p_set=[360.0, 480.0])
+    n.optimize(include_objective_constant=False)
+    result = gg.simulate(n)
+    expected = [[np.hypot(50, 36), 50, 60, 48], [np.hypot(50, 48), 50, 60, 36]]
+    assert n.buses_t.pressure.to_numpy() == pytest.approx(np.array(expected))
+    assert result.violations[["name", "limit", "snapshot"]].to_numpy().tolist() == [
+        ["d", "pressure_min", n.snapshots[1]]
+    ]
+    n.links.loc["cd", "weymouth"] = 7.0
+    with pytest.raises(gg.InputError, match=r"Bus 'd'.*2030-01-14 01:00.*negative pressure"):
+        gg.simulate(n)
+
+
+def test_scenarios_and_periods_are_simulated_each_with_its_own_grid():
+    n = grid({"a": 50.0}, {name: ("a", "b", {"weymouth": 10.0}) for name in ("old", "new")}, {"b": 300.0})
+    n.investment_periods = [2030, 2040]
+    n.links["build_year"] = [2000, 2040]
+    n.set_scenarios({"mild": 0.5, "cold": 0.5})
+    n.loads.loc[("cold", "b"), "p_set"] = 400.0
+    n.buses.loc[("cold", "b"), "pressure_min"] = 35.0
+    result = gg.simulate(n)
+    for scenario, drives in {"mild": (30, 15), "cold": (40, 20)}.items():
+        assert n.buses_t.pressure[scenario, "b"].tolist() == pytest.approx(np.sqrt(2500 - np.square(drives)))
+    assert result.violations[["scenario", "snapshot"]].to_numpy().tolist() == [["cold", (2030, "now")]]
+    assert gg.check(n).table.query("not ok").index.tolist() == ["pressure limits"]
