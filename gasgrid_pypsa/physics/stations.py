@@ -117,7 +117,7 @@ def _working_law(
     least: np.ndarray,
     outlet: np.ndarray,
 ) -> np.ndarray:
-    """Choose the law that holds the pressure, or the flow where there would be a `surplus` over its set point.
+    """Choose the law that holds the pressure, or the flow where it has a `surplus` over its set point.
 
     A law that gives the same pressure as the wanted one is kept.
     """
