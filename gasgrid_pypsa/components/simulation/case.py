@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pypsa
 
 from gasgrid_pypsa.components.companions import store_names
 from gasgrid_pypsa.components.horizon import Horizon
@@ -121,14 +120,15 @@ class Case:
         return self.pipes.filled_with(step, shares, mean)
 
 
-def read_cases(n: pypsa.Network, horizon: Horizon, options: Options) -> Iterator[Case]:
+def read_cases(whole: Scope, horizon: Horizon, options: Options) -> Iterator[Case]:
     """Read each scenario and investment period, since they differ in what exists."""
+    n = whole.n
     periods = n.snapshots.codes[0][horizon.positions] if n.has_periods else np.zeros(len(horizon.positions))
     for scenario in n.scenarios if n.has_scenarios else [None]:
         for period in np.unique(periods):
             chosen = periods == period
             steps = Steps(horizon.hours[chosen], horizon.starts[chosen], horizon.steady[chosen])
             with np.errstate(all="ignore"):
-                case = Case.read(Scope(n, scenario, horizon.positions[chosen]), steps, options)
+                case = Case.read(Scope(n, scenario, horizon.positions[chosen], whole.tables), steps, options)
             if len(case.layout.buses):
                 yield case

@@ -23,9 +23,10 @@ from gasgrid_pypsa.physics.gases import BUILT_IN
 
 def validated_cases(n: pypsa.Network, horizon: Horizon, options: Options) -> list[Case]:
     """Read a network, or raise `InputError` with its faults."""
-    if faults := list(table_faults(n)):
+    scope = Scope(n, n.scenarios[0] if n.has_scenarios else None, np.arange(len(n.snapshots)))
+    if faults := list(table_faults(scope)):
         raise InputError(faults)
-    cases = list(read_cases(n, horizon, options))
+    cases = list(read_cases(scope, horizon, options))
     if faults := [fault for case in cases for fault in case_faults(case)]:
         raise InputError(faults)
     return cases
@@ -33,17 +34,18 @@ def validated_cases(n: pypsa.Network, horizon: Horizon, options: Options) -> lis
 
 def wrong(sheet: Sheet, where: np.ndarray, column: str, values: np.ndarray, expected: str) -> Iterator[Fault]:
     """Yield a fault for each name that is wrong in any snapshot, with its first wrong value."""
+    if not where.any():
+        return
     where, values = np.broadcast_arrays(np.atleast_2d(where), values)
     for row in np.flatnonzero(where.any(axis=0)):
         step = int(where[:, row].argmax())
         when = "" if where[:, row].all() else sheet.scope.when(step)
-        name = sheet.static.index[sheet.rows[row]]
+        name = sheet.table.static.index[sheet.rows[row]]
         yield Fault(sheet.component, str(name), column + when, values[step, row], expected)
 
 
-def table_faults(n: pypsa.Network) -> Iterator[Fault]:
+def table_faults(scope: Scope) -> Iterator[Fault]:
     """Check types, ranges, roles and the names of buses."""
-    scope = Scope(n, n.scenarios[0] if n.has_scenarios else None, np.arange(len(n.snapshots)))
     links, buses = scope.sheet("Link"), scope.sheet("Bus")
     codes, roles = links.words("gas_role")
     for code, role in enumerate(roles):
@@ -55,7 +57,7 @@ def table_faults(n: pypsa.Network) -> Iterator[Fault]:
         if suspects := {
             key: value for key, value in INPUTS[sheet.component].items() if _suspect(sheet, value)
         }:
-            yield from column_faults(n, sheet.component, sheet.names, suspects)
+            yield from column_faults(scope.n, sheet.component, sheet.names, suspects)
     for sheet in (links, *map(scope.sheet, ("Generator", "Load", "Store", "StorageUnit"))):
         columns = [f"bus{port}" for port in further_ports(links, 0)] if sheet is links else ["bus"]
         for column in columns if len(sheet) else ():
@@ -70,12 +72,11 @@ def table_faults(n: pypsa.Network) -> Iterator[Fault]:
 
 def _suspect(sheet: Sheet, attribute: Attribute) -> bool:
     """Say whether a column needs a closer look."""
-    c = sheet.scope.n.c[sheet.component]
-    if (series := c.dynamic.get(attribute.name)) is not None and not series.empty:
+    if (series := sheet.table.dynamic.get(attribute.name)) is not None and not series.empty:
         return True
-    if attribute.type == "str" or attribute.name not in c.static:
+    if attribute.type == "str" or attribute.name not in sheet.table.columns:
         return False
-    values = c.static[attribute.name]
+    values = sheet.scope.n.c[sheet.component].static[attribute.name]
     if attribute.type == "bool" or not pd.api.types.is_numeric_dtype(values):
         return not pd.api.types.is_bool_dtype(values)
     data, (low, high) = values.to_numpy(float, na_value=np.nan), attribute.limits

@@ -7,6 +7,7 @@ edge of its own, into an inner junction. Both come after all others.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ class Layout:
     @classmethod
     def read(cls, scope: Scope, built: bool) -> Layout:
         every = scope.sheet("Link")
-        every = every.take(np.flatnonzero(every.text("gas_role") != ""))
+        every = every.take(np.flatnonzero(~every.equals("gas_role", "")))
         buses, bus0, bus1 = _gas_buses(scope, every)
         size, turned = every.size(built), every.flag("reversed")
         exists = _in_service(every) & (size > 0)
@@ -86,7 +87,7 @@ class Layout:
             every.take(~exists),
         )  # type: ignore[call-arg, arg-type]
 
-    @property
+    @cached_property
     def edges(self) -> Sheet:
         return self.links.take(self.lead)
 
@@ -94,7 +95,7 @@ class Layout:
     def boosts(self) -> np.ndarray:
         return np.arange(len(self.lead) - len(self.boosted), len(self.lead))
 
-    @property
+    @cached_property
     def home(self) -> np.ndarray:
         """By junction: its first bus, or for an inner junction the bus that its pipe starts at."""
         first = np.unique(self.junction, return_index=True)[1]
@@ -103,6 +104,9 @@ class Layout:
     def described(self, values: np.ndarray) -> np.ndarray:
         """Give each edge the first value that one of its `kin` has."""
         found = np.full((len(values), len(self.lead)), np.nan)
+        if len(self.kin_edge) + len(self.boosted) == len(self.lead):
+            found[:, self.kin_edge] = values
+            return found
         left = np.arange(len(self.kin_edge))
         while len(left):
             edge, first = np.unique(self.kin_edge[left], return_index=True)
@@ -151,17 +155,17 @@ def _in_service(links: Sheet) -> np.ndarray:
 
 
 def _pipe_numbers(links: Sheet) -> np.ndarray:
-    labels = links.text("pipe")
-    if not (shared := labels != "").any():
-        return np.arange(len(links))
-    shared &= links.text("gas_role") == "pipe"
-    return np.where(shared, len(links) + pd.factorize(labels)[0], np.arange(len(links)))
+    codes, labels = links.words("pipe")
+    shared = (labels != "")[codes] & links.equals("gas_role", "pipe")
+    return np.where(shared, len(links) + pd.factorize(labels)[0][codes], np.arange(len(links)))
 
 
 def _firsts(groups: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Return for each entry the one of its group that comes first in `order`."""
-    _, first, inverse = np.unique(groups[order], return_index=True, return_inverse=True)
-    return order[first[inverse]][np.argsort(order)]
+    codes = pd.factorize(groups)[0]
+    first = np.full(len(groups), len(groups))
+    np.minimum.at(first, codes[order], np.arange(len(order)))
+    return order[first[codes]]
 
 
 def _roles(edges: Sheet) -> tuple[np.ndarray, np.ndarray]:
@@ -169,7 +173,7 @@ def _roles(edges: Sheet) -> tuple[np.ndarray, np.ndarray]:
     codes, words = edges.words("gas_role")
     role = words.astype("U10")[codes]
     role[(role == "resistor") & ~np.isnan(edges.number("pressure_loss")).all(axis=0)] = "loss"
-    role[(role == "pipe") & (edges.text("pipe_law") == "active")] = "active"
+    role[(role == "pipe") & (edges.equals("pipe_law", "active"))] = "active"
     lifts = (edges.number("boost_max") > 1) | (edges.number("ratio_set") > 0)
     boosted = np.flatnonzero(
         (role == "pipe") & (lifts | (edges.number("outlet_pressure_set") > 0)).any(axis=0)

@@ -14,7 +14,7 @@ import numpy as np
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.simulation.gases import Gases
 from gasgrid_pypsa.components.simulation.layout import Layout
-from gasgrid_pypsa.components.simulation.sheet import at, filled
+from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.compressibility import soave
@@ -50,6 +50,7 @@ class Pipes:
     girth: np.ndarray
     roughness: np.ndarray
     rise: np.ndarray
+    sections: np.ndarray
     temperature: np.ndarray
     """Edges by gases, like the next two."""
     compressibility: np.ndarray
@@ -89,6 +90,7 @@ class Pipes:
             count * np.pi * diameter / 1000,
             filled(roughness, 0.0),
             (height[0, bus1] - height[0, bus0]) * resists,
+            sections,
             *(gases.near(key, bus0) for key in ("temperature", "compressibility", "viscosity")),
         )
 
@@ -139,7 +141,11 @@ def _count(layout: Layout) -> np.ndarray:
     kin = layout.kin
     module = kin.number("p_nom_mod") * kin.flag("p_nom_extendable")
     standard = layout.described(kin.number("p_nom_standard", _positive(module)))
-    return filled(layout.size[layout.lead] / standard, 1.0)
+    own = np.where(layout.head == layout.lead[layout.edge], layout.size, 0.0)
+    size = np.maximum(
+        *(summed(np.where(layout.sign == way, own, 0.0), layout.edge, len(layout.lead)) for way in (1, -1))
+    )
+    return filled(size / standard, 1.0)
 
 
 def _stated(layout: Layout, gases: Gases) -> tuple[np.ndarray, np.ndarray]:

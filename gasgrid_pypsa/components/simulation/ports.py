@@ -72,7 +72,7 @@ class Ports:
 
 def further_ports(sheet: Sheet, first: int = 2) -> list[str]:
     """Return the numbers of a branch table's ports from `first` on."""
-    found = (re.fullmatch(r"bus(\d+)", column) for column in sheet.static.columns.tolist())
+    found = (re.fullmatch(r"bus(\d+)", column) for column in sheet.table.columns if column.startswith("bus"))
     return sorted((match[1] for match in found if match and int(match[1]) >= first), key=int)
 
 
@@ -106,7 +106,7 @@ def _one_ports(layout: Layout, solved: bool) -> Iterator[Port]:
 def _branch_ports(layout: Layout, solved: bool) -> Iterator[Port]:
     for component in ("Link", "Process"):
         sheet = layout.buses.scope.sheet(component)
-        if not len(sheet := sheet.take(np.flatnonzero(sheet.text("gas_role") == ""))):
+        if not len(sheet := sheet.take(np.flatnonzero(sheet.equals("gas_role", "")))):
             continue
         numbers = further_ports(sheet, 0)
         buses = np.array([sheet.places(f"bus{port}", layout.buses) for port in numbers])

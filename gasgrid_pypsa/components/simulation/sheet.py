@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import FLAGS
+from gasgrid_pypsa.components.simulation.table import Table
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Some snapshots of one investment period, in one scenario."""
+    """Some snapshots of one investment period, in one scenario. It must not outlast a change of its input."""
 
     n: pypsa.Network
     scenario: str | None
     positions: np.ndarray
+    tables: dict[tuple[str, str | None], Table] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def period(self) -> int | None:
         return self.n.snapshots[self.positions[0]][0] if self.n.has_periods else None
 
     def sheet(self, component: str) -> Sheet:
-        static = self.n.c[component].static
-        if self.scenario is not None and isinstance(static.index, pd.MultiIndex):
-            static = static[static.index.get_level_values("scenario") == self.scenario].droplevel("scenario")
-        return Sheet(self, component, static, np.arange(len(static)))
+        if (table := self.tables.get(key := (component, self.scenario))) is None:
+            table = self.tables[key] = Table(self.n, component, self.scenario)
+        return Sheet(self, table, np.arange(len(table.static)))
 
     def when(self, step: int) -> str:
         """Name a snapshot for a message, or nothing if the network has only one."""
@@ -39,46 +40,48 @@ class Scope:
 
 @dataclass(frozen=True)
 class Sheet:
-    """The `rows` of a static table. Numbers are snapshots by names, with a single row if none varies."""
+    """The `rows` of a table. Numbers are snapshots by names, with a single row if none varies."""
 
     scope: Scope
-    component: str
-    static: pd.DataFrame
+    table: Table
     rows: np.ndarray
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @property
+    def component(self) -> str:
+        return self.table.component
+
+    @property
     def names(self) -> pd.Index:
-        return self.static.index.take(self.rows)
+        return self.table.static.index.take(self.rows)
 
     def take(self, chosen: np.ndarray) -> Sheet:
-        return replace(self, rows=self.rows[chosen])
+        return Sheet(self.scope, self.table, self.rows[chosen])
 
-    def number(self, column: str, default: float | np.ndarray = np.nan) -> np.ndarray:
-        """Read numbers. A time series wins over the static value, and that over the default."""
-        values = np.full((1, len(self)), np.nan)
-        if column in self.static and len(self):
-            values = self._floats(self.static[column], column)[None, self.rows]
+    def number(self, column: str, default: float | np.ndarray | None = None) -> np.ndarray:
+        """Read numbers. A time series wins over the static value, and that over the default or NaN."""
+        if column in self.table.columns:
+            values = self.table.numbers(column)[self.rows][None]
+        else:
+            values = np.full((1, len(self.rows)), np.nan)
         if (series := self.series(column)) is not None:
             values = filled(series, values)
-        return filled(values, default)
+        return values if default is None else filled(values, default)
 
     def series(self, column: str, missing: float = np.nan) -> np.ndarray | None:
         """Read a time series, or return None if there is none."""
-        n, scenario = self.scope.n, self.scope.scenario
-        frame = n.c[self.component].dynamic.get(column)
-        if frame is None or frame.empty or not len(self):
+        n, scenario, frame = self.scope.n, self.scope.scenario, self.table.dynamic.get(column)
+        if frame is None or not len(self.rows) or not len(frame.columns):
             return None
         if scenario is not None:
             frame = frame.loc[:, frame.columns.get_level_values(0) == scenario].droplevel(0, axis=1)
         if not frame.index.equals(n.snapshots):
             frame = frame.reindex(n.snapshots)
-        values = self._floats(frame.iloc[self.scope.positions], column)
-        return np.pad(values, [(0, 0), (0, 1)], constant_values=missing)[
-            :, frame.columns.get_indexer(self.names)
-        ]
+        values = self.table.floats(frame.iloc[self.scope.positions], column)
+        padded = np.pad(values, [(0, 0), (0, 1)], constant_values=missing)
+        return padded[:, frame.columns.get_indexer(self.names)]
 
     def result(self, column: str, missing: float = 0.0) -> np.ndarray:
         """Read a result in every snapshot. PyPSA leaves columns of zeros out of its files."""
@@ -91,10 +94,14 @@ class Sheet:
 
     def words(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's place among the trimmed words of a column, and those words."""
-        if column not in self.static or not len(self):
+        if column not in self.table.columns or not len(self):
             return np.zeros(len(self), int), np.array([""], object)
-        codes, words = pd.factorize(self.static[column])
-        return codes[self.rows], np.array([*(str(word).strip() for word in words.tolist()), ""], object)
+        codes, words = self.table.words(column)
+        return codes[self.rows], words
+
+    def equals(self, column: str, word: str) -> np.ndarray:
+        codes, words = self.words(column)
+        return (words == word)[codes]
 
     def flag(self, column: str) -> np.ndarray:
         codes, words = self.words(column)
@@ -102,14 +109,16 @@ class Sheet:
 
     def places(self, column: str, among: Sheet) -> np.ndarray:
         """Return where the names in a column, such as `bus0`, stand in another sheet, or −1."""
-        place = np.full(len(among.static) + 1, -1)
+        if not len(self):
+            return np.empty(0, int)
+        place = np.full(len(among.table.static) + 1, -1)
         place[among.rows] = np.arange(len(among))
-        return place[among.static.index.get_indexer(self.static[column])[self.rows]]
+        return place[self.table.places(column, among.table)[self.rows]]
 
     def active(self) -> np.ndarray:
         """Say what exists in the period."""
         active, period = self.flag("active"), self.scope.period
-        if period is None or "build_year" not in self.static:
+        if period is None or "build_year" not in self.table.columns:
             return active
         built = self.number("build_year")[0]
         return active & (built <= period) & (period < built + self.number("lifetime", np.inf)[0])
@@ -124,16 +133,6 @@ class Sheet:
             0.0 if built else np.fmax(size, self.number("p_nom_min")[0]),
         )
         return np.where(extendable, np.where(chosen > 1e-6, chosen, least), size)
-
-    def _floats(self, data: pd.Series | pd.DataFrame, column: str) -> np.ndarray:
-        try:
-            return data.to_numpy(float, na_value=np.nan)
-        except (TypeError, ValueError):
-            attribute = INPUTS.get(self.component, {}).get(column)
-            words = dict(attribute.words if attribute else ())
-            cells = [words.get(str(cell).strip().lower(), cell) for cell in data.to_numpy(object).ravel()]
-            numbers = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce")
-            return numbers.to_numpy(float, na_value=np.nan).reshape(data.shape)
 
 
 def filled(values: np.ndarray, default: float | np.ndarray) -> np.ndarray:

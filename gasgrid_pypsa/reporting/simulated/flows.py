@@ -86,14 +86,25 @@ class Flows:
 
     @property
     def compressor_power(self) -> np.ndarray:
-        """By station: the isentropic work on its flow, with Z of the inlet, over its efficiency."""
-        points, (p0, p1) = self.case.set_points, self.ends
-        inlet, outlet = np.where(self.flow >= 0, p0, p1), np.where(self.flow >= 0, p1, p0)
-        heat = self.inside @ (1 / (mixtures.isentropic_exponent(self.case.gases.molar_mass) - 1))
-        work = mixtures.compression_work(outlet / inlet, self._gas_factor(inlet), 1 + 1 / heat)
+        """By station: the isentropic work on its flow, with Z of the inlet, over its efficiency.
+
+        A boost includes the inner `stations` of its pipe, each of which makes up for one section's drop.
+        """
+        points, layout, (p0, p1) = self.case.set_points, self.case.layout, self.ends
+        upstream, downstream = np.where(self.flow >= 0, p0, p1), np.where(self.flow >= 0, p1, p0)
+        power = self._work(upstream, downstream)
+        inner = self._work(downstream, upstream) * (self.case.pipes.sections - 1)
+        power[:, layout.boosts] += inner[:, layout.boosted]
         column = "isentropic_efficiency"
-        efficiency = points.sheet.number(column, INPUTS["Link"][column].default)
-        return (abs(self.flow) * work)[:, points.edge] / efficiency * self.working
+        return (
+            power[:, points.edge] / points.sheet.number(column, INPUTS["Link"][column].default) * self.working
+        )
+
+    def _work(self, inlet: np.ndarray, outlet: np.ndarray) -> np.ndarray:
+        heat = self.inside @ (1 / (mixtures.isentropic_exponent(self.case.gases.molar_mass) - 1))
+        return abs(self.flow) * mixtures.compression_work(
+            outlet / inlet, self._gas_factor(inlet), 1 + 1 / heat
+        )
 
     def _gas_factor(self, pressure: np.ndarray) -> np.ndarray:
         constant = self.case.options.compressibility == "constant"

@@ -79,9 +79,8 @@ def station_limits(flows: Flows) -> Iterator[Limit]:
     most = sheet.number("ratio_max", np.where(role == "regulator", 1.0, np.nan))
     yield Limit("ratio_min", sheet, ratio, least, BELOW, "1")
     yield Limit("ratio_max", sheet, ratio, most, ABOVE, "1")
-    yield Limit(
-        "boost_max", sheet, ratio, np.where(role == "boost", sheet.number("boost_max"), np.nan), ABOVE, "1"
-    )
+    boost = np.where(role == "boost", sheet.number("boost_max"), np.nan)
+    yield Limit("boost_max", sheet, _greatest_lift(flows), boost, ABOVE, "1")
     yield _column("inlet_pressure_min", sheet, working * inlet, BELOW, "bar")
     yield _column("outlet_pressure_max", sheet, working * outlet, ABOVE, "bar")
     yield _column("pressure_drop_min", sheet, working * drop, BELOW, "bar")
@@ -149,6 +148,14 @@ def _supplies(flows: Flows, supply: np.ndarray) -> Iterator[Limit]:
     least = np.where(generators.flag("committable"), 0.0, size * generators.number("p_min_pu"))
     yield Limit("p_min_pu", generators, power, least, BELOW, "MW", slack)
     yield Limit("p_max_pu", generators, power, size * generators.number("p_max_pu"), ABOVE, "MW", slack)
+
+
+def _greatest_lift(flows: Flows) -> np.ndarray:
+    """Return by station the higher pressure over the lower; for a boost, of its pipe's inner stations too."""
+    layout, ratio = flows.case.layout, np.maximum(*flows.ends) / np.minimum(*flows.ends)
+    inner = np.where(flows.case.pipes.sections > 1, ratio, 1.0)[:, layout.boosted]
+    ratio[:, layout.boosts] = np.maximum(ratio[:, layout.boosts], inner)
+    return ratio[:, flows.case.set_points.edge]
 
 
 def _column(column: str, sheet: Sheet, value: np.ndarray, wrong: int, unit: str) -> Limit:

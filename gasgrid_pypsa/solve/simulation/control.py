@@ -40,14 +40,14 @@ def settle(
     state, last = guess or (None, stations.first_regime())
     wanted, seen, rng = last, list[bytes](), np.random.default_rng(0)
     regime, fixed = _grounded(system, stations, wanted, last, resting)
+    if not len(stations.edge):
+        return solve(replace(system, fixed=fixed), Scale.of(system), state), regime
     for _ in range(60 + 6 * len(stations.edge)):
         equations = replace(stations.applied(system, regime), fixed=fixed)
         seen.append(regime.key())
         try:
             found = solve(equations, scale := Scale.of(equations), state)
         except NotConverged:
-            if not len(stations.edge):
-                raise
             last = _tied(regime) if len(seen) == 1 else last
             state, seen = None, seen * 2
         else:

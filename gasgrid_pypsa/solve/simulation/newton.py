@@ -16,6 +16,15 @@ FLOW_TOLERANCE = 1e-10  # of the flows
 STIFFNESS = 1e-9
 """The share of P that an edge without resistance loses at the typical flow. That settles loops of them."""
 
+FACTORING = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.1,
+    "panel_size": 1,
+    "relax": 1,
+    "options": {"SymmetricMode": True},
+}
+"""The matrix is nearly symmetric, and too sparse for SuperLU's blocks to pay."""
+
 
 class NotConverged(RuntimeError):
     """The simulation found no state, though the input was not seen to be wrong."""
@@ -100,7 +109,7 @@ def _step(
         (own, start[kept], law.slope0[kept] * unit),
         (own, end[kept], law.slope1[kept] * unit),
         (own, own, -law.slope[kept] * unit**2),
-        *_storage_entries(system, squared),
+        *(_storage_entries(system, squared) if len(system.storage.edge) else ()),
     ]
     target = np.append(
         shortfall + np.bincount(junction, through * law.error[edge], size), law.error[kept] * unit
@@ -137,7 +146,7 @@ def _solve_free(entries: list[tuple[np.ndarray, ...]], target: np.ndarray, free:
     if count:
         matrix = sp.csc_array((values[used], (rows[used], columns[used])), shape=(count, count))
         try:
-            change[free] = splu(matrix, panel_size=1, relax=1).solve(target[free])
+            change[free] = splu(matrix, **FACTORING).solve(target[free])
         except RuntimeError as error:
             raise NotConverged("the set points do not determine the pressures") from error
     if not np.isfinite(change).all():

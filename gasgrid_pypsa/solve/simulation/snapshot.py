@@ -113,7 +113,7 @@ class Snapshot:
     def supplied_gas(self) -> np.ndarray:
         """Return the mole shares of what each junction supplies: its Generators' gases, or its bus's."""
         case, layout = self.case, self.case.layout
-        amounts, home = self._by_gas(case.slack_share[self.step]), layout.home
+        amounts, home = self._by_gas(case.slack_share[self.step]), layout.home.copy()
         if case.gases.mixes:
             low, high = (at(layout.buses.number(key), self.step) for key in ("pressure_min", "pressure_max"))
             buses = np.flatnonzero(low == high)[::-1]

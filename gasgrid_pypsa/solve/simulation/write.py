@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -129,8 +130,8 @@ def _add_stores(n: pypsa.Network, results: list[Flows]) -> None:
 
 
 def _store_columns(flows: Flows) -> Iterator[Column]:
-    case, stores = flows.case, flows.case.scope.sheet("Store")
-    if MARK_COLUMN in stores.static:
+    case, stores = flows.case, replace(flows.case.scope, tables={}).sheet("Store")  # some may be new
+    if MARK_COLUMN in stores.table.columns:
         links, absent = case.layout.links.names, case.layout.absent.names
         place = stores.names.get_indexer(store_names(links.append(absent)))
         for name, values in (("p", -flows.packing), ("e", flows.linepack * case.options.linepack)):
@@ -167,7 +168,7 @@ def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.D
     if old is not None and old.shape[1]:
         used = keys.isin(old.columns)
         values[:, used] = old.reindex(index=n.snapshots, columns=keys[used]).to_numpy(float)
-    values[np.ix_(positions, ~used)] = 0.0
+    values[positions] = np.where(used, values[positions], 0.0)
     for sheet, _, part in parts:
         scenario = sheet.scope.scenario
         rows = (
@@ -176,4 +177,6 @@ def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.D
             else np.flatnonzero(keys.get_level_values("scenario") == scenario)[sheet.rows]
         )
         values[np.ix_(sheet.scope.positions, rows)], used[rows] = part, True
-    return pd.DataFrame(values[:, used], n.snapshots, keys if used.all() else keys[used], copy=False)
+    if used.all():
+        return pd.DataFrame(values, n.snapshots, keys, copy=False)
+    return pd.DataFrame(values[:, used], n.snapshots, keys[used], copy=False)
