@@ -36,10 +36,13 @@ OUTPUTS: Tables = {
         Attribute("decision", "", "`closed`, `shrunk`, `renewed`, `enlarged` or `kept`.", "str"),
         Attribute("decision_year", "year", "When a pipe is closed or renewed."),
         Attribute("new_diameter", "mm", "The diameter that it is renewed at."),
+        Attribute(
+            "unchecked_diameter", "mm", "The same in the plan without the hydraulic check; 0 if closed."
+        ),
         Attribute("renewed_as", "", "The Link that takes its place.", "str"),
     ),
     "Generator": table(
         Attribute("connection_year", "year", "When a biomethane plant is connected, if ever."),
-        Attribute("connection_cost", "currency", "What the grid operator invests in that connection."),
+        Attribute("connection_cost", "currency", "The grid operator's investment, if it is connected."),
     ),
 }

@@ -1,0 +1,163 @@
+"""The pressures and velocities of a plan, for given flows of its sources, plants and stations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gasgrid_pypsa.solve.simulation.arrays import steady_state
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Physics, Plan
+from gasgrid_pypsa.studies.transition.ranges import flow_unit, limits, parts_by_month, stacked
+
+SLACK = 1e-6
+"""The share by which a limit may be missed."""
+BUSES_AT_ONCE = 10_000
+MOST_SWEEPS = 100
+
+
+@dataclass(frozen=True)
+class State:
+    """All by month. `routed` are flows within the capacities, and `flow` has the pipes' by the pipe law.
+
+    `low` is by bus, `fast` and `full` by pipe: how far the pressure, the velocity and the flow are beyond
+    their limits, as shares, or 0. `tied` marks the stations that keep a part's pressure down.
+    """
+
+    routed: np.ndarray
+    flow: np.ndarray
+    potential: np.ndarray
+    velocity: np.ndarray
+    low: np.ndarray
+    fast: np.ndarray
+    full: np.ndarray
+    tied: np.ndarray
+
+    @property
+    def breach(self) -> np.ndarray:
+        return np.asarray(self.low.sum(axis=1) + self.fast.sum(axis=1) + self.full.sum(axis=1))
+
+    @property
+    def holds(self) -> bool:
+        return not self.breach.any()
+
+    def improved(self, months: np.ndarray, other: State) -> State:
+        """Take those of the months from another state in which it is nearer to the limits."""
+        better = other.breach < self.breach[months]
+        arrays = {field.name: getattr(self, field.name).copy() for field in fields(self)}
+        for name, values in arrays.items():
+            values[months[better]] = getattr(other, name)[better]
+        return State(**arrays)
+
+
+def physics_of(case: Case) -> Physics:
+    assert case.physics is not None
+    return case.physics
+
+
+def check(case: Case, plan: Plan, months: np.ndarray, routed: np.ndarray) -> State:
+    """Let the gas split by the pipe law, and give each part the highest pressure that is allowed."""
+    physics, graph, pipes = physics_of(case), case.pipe_graph, case.edges[0]
+    option = case.options(plan, months // MONTHS)
+    parts, flow = parts_by_month(graph, option != CLOSED), routed.copy()
+    demand = -routed[:, pipes] @ graph.incidence.T
+    flow[:, pipes], relative, _ = simulate(
+        case, option, demand, references(parts, np.zeros(parts.shape, bool))
+    )
+    potential, tied, untied = _highest(case, parts, relative)
+    pressure = np.sqrt(np.maximum(potential, np.maximum(physics.low, SLACK * physics.high)) / physics.scale)
+    speed = physics.speed[np.arange(option.shape[1]), option]
+    velocity = speed * abs(flow[:, pipes]) / np.minimum(pressure[:, graph.start], pressure[:, graph.end])
+    low = np.maximum((physics.low - potential) / physics.high, untied)
+    shares = low, velocity / case.settings.velocity_max - 1, _overload(case, plan, months, routed, flow)
+    low, fast, full = (np.where(share <= SLACK, 0.0, np.nan_to_num(share, nan=1.0)) for share in shares)
+    return State(routed, flow, potential, velocity, low, fast, full, tied)
+
+
+def references(parts: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Add the first bus of each part that has no held one."""
+    first = np.zeros(parts.size, bool)
+    first[np.unique(parts, return_index=True)[1]] = True
+    return held | (first.reshape(parts.shape) & ~np.isin(parts, parts[held]))
+
+
+def simulate(
+    case: Case, option: np.ndarray, demand: np.ndarray, held: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the pipes' flows, the potentials and the supply, with the held buses at their highest."""
+    physics = physics_of(case)
+    flow, potential, supply = np.zeros(option.shape), np.zeros(demand.shape), np.zeros(demand.shape)
+    fixed = np.where(held, np.sqrt(physics.high), np.nan)
+    for rows in np.array_split(np.arange(len(option)), min(-(-demand.size // BUSES_AT_ONCE), len(option))):
+        present = option[rows] != CLOSED
+        graph, (month, pipe) = stacked(case.pipe_graph, present), np.nonzero(present)
+        law = physics.drop[pipe, option[rows][present]]
+        given = law.resistance**-0.5, demand[rows].ravel(), fixed[rows].ravel()
+        state = steady_state(graph.start, graph.end, *given, reynolds=law.reynolds, roughness=law.roughness)
+        flow[rows[month], pipe] = state.flow
+        potential[rows], supply[rows] = (
+            state.squared.reshape(len(rows), -1),
+            state.supply.reshape(len(rows), -1),
+        )
+    return flow, potential, supply
+
+
+def station_ratios(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the stations' inlets and outlets, and the least and greatest ratio of their potentials."""
+    inlet, outlet = case.graph.start[case.edges[1]], case.graph.end[case.edges[1]]
+    scale = physics_of(case).scale[outlet] / physics_of(case).scale[inlet]
+    return inlet, outlet, scale * case.stations.ratio_min**2, scale * case.stations.ratio_max**2
+
+
+def _highest(
+    case: Case, parts: np.ndarray, relative: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Shift each part as high as its buses and the stations' ratios allow. That is best for every limit.
+
+    A bus that is below its limit passes on the limit, so that one fault does not show everywhere behind it.
+    """
+    physics, (inlet, outlet, least, most) = physics_of(case), station_ratios(case)
+    shift = np.full(parts.max() + 1, np.inf)
+    np.minimum.at(shift, parts, physics.high - relative)
+    tied = np.zeros((len(parts), len(inlet)), bool)
+    for _ in range(MOST_SWEEPS):
+        potential = relative + shift[parts]
+        passed, excess = np.maximum(potential, physics.low), np.zeros(parts.shape)
+        ceilings = (
+            most * passed[:, inlet],
+            np.where(least > 0, passed[:, outlet] / np.maximum(least, SLACK), np.inf),
+        )
+        for bus, ceiling in zip((outlet, inlet), ceilings, strict=True):
+            np.minimum.at(shift, parts[:, bus], ceiling - relative[:, bus])
+            over = (potential[:, bus] - ceiling) / physics.high[bus]
+            np.maximum.at(excess.T, bus, over.T)
+            tied |= over > SLACK / 10
+        if excess.max() <= SLACK / 10:
+            break
+    return potential, tied, excess
+
+
+def _overload(case: Case, plan: Plan, months: np.ndarray, routed: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """Hold the routed flows to the capacities, and those by the pipe law to the pipes' directions."""
+    pipes = case.edges[0]
+    low, high = (limit[:, pipes] for limit in limits(case, plan, months))
+    bound = case.settings.loop_capacity | np.where(flow[:, pipes] > 0, high == 0, low == 0)
+    flows = np.stack([routed[:, pipes], np.where(bound, flow[:, pipes], 0.0)])
+    return np.asarray(
+        (np.maximum(flows - high, low - flows) / np.maximum(abs(flows), flow_unit(case))).max(axis=0)
+    )
+
+
+def breach_by_zone(case: Case, state: State) -> np.ndarray:
+    """Return the worst breach by month and zone. It is shared by the zones that keep a failing one down."""
+    worst = np.zeros((case.zones.max() + 1, len(state.low)))
+    np.maximum.at(worst, case.zones, state.low.T)
+    np.maximum.at(worst, case.zones[case.pipe_graph.start], (state.fast + state.full).T)
+    ends = [case.zones[bus] for bus in station_ratios(case)[:2]]
+    for _ in range(len(worst)):
+        before = worst.copy()
+        for one, other in (ends, ends[::-1]):
+            np.maximum.at(worst, one, worst[other] * state.tied.T)
+        if (worst == before).all():
+            break
+    return worst.T

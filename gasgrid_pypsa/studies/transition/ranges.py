@@ -1,0 +1,120 @@
+"""The least and the greatest flow of each edge in each month. In a tree the two meet."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+
+from gasgrid_pypsa.physics.graph import Graph
+from gasgrid_pypsa.studies.transition.case import MONTHS, Case, Plan
+
+PRECISION = 1e-9
+"""Flows that differ by less than this share of `flow_unit` are the same."""
+
+
+class Ranges(NamedTuple):
+    """MW by month and edge."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+
+def flow_unit(case: Case) -> float:
+    """The MW that solvers see as 1, so that a grid in kW has the precision of one in GW."""
+    return float(case.demand.sum(axis=1).max()) / 1000 or 1.0
+
+
+def limits(case: Case, plan: Plan, months: np.ndarray) -> Ranges:
+    """Return what a plan's capacities allow (eqs. 18, 19 and 36)."""
+    option = case.options(plan, months // MONTHS)
+    return _limits(case, case.pipes.capacity[np.arange(option.shape[1]), option], plan.connected, months)
+
+
+def _limits(case: Case, capacity: np.ndarray, connected: np.ndarray, months: np.ndarray) -> Ranges:
+    pipes, stations, supplies = case.pipes, case.stations, case.supplies
+    each = np.ones((len(months), 1))
+    low = [-capacity * pipes.backward, -stations.backward * each, supplies.lower[months] * connected]
+    high = [capacity * pipes.forward, stations.forward * each, supplies.upper[months] * connected]
+    return Ranges(np.hstack(low), np.hstack(high))
+
+
+def of_any_plan(case: Case) -> Ranges:
+    """Return limits that hold in every plan, also for flows that pressure drives beyond a capacity."""
+    months = np.arange(len(case.demand))
+    exists = (months // MONTHS)[:, None] >= case.pipes.built
+    low, high = _limits(case, exists * np.finfo(np.float32).max.item(), case.largest.connected, months)
+    most = _demand_beyond(case)
+    high[:, case.edges[2]] = np.minimum(
+        high[:, case.edges[2]], case.supplies.annual / case.hours[months % MONTHS, None]
+    )
+    return narrowed(
+        case,
+        months,
+        Ranges(np.maximum(low, -most[:, case.graph.start]), np.minimum(high, most[:, case.graph.end])),
+    )
+
+
+def _demand_beyond(case: Case) -> np.ndarray:
+    """Return the demand that gas at each bus can get to. Only a flow in circles could be larger."""
+    zones, count, stations = case.zones, case.zones.max() + 1, case.stations
+    start, end = zones[case.graph.start[case.edges[1]]], zones[case.graph.end[case.edges[1]]]
+    passes = np.append(stations.forward, stations.backward) > 0
+    arcs = (np.append(start, end)[passes], np.append(end, start)[passes])
+    reaches = np.isfinite(csgraph.shortest_path(sp.csr_array((np.ones(passes.sum()), arcs), (count, count))))
+    of_zone = case.demand @ sp.eye_array(count, format="csr")[zones]
+    return np.pad((of_zone @ reaches.T)[:, zones], ((0, 0), (0, 1)))
+
+
+def narrowed(case: Case, months: np.ndarray, ranges: Ranges) -> Ranges:
+    """Narrow each edge by the balances at its ends, while that gains much. The limits never cross."""
+    total, least = case.demand[months].sum(axis=1), PRECISION * flow_unit(case)
+    low = np.maximum(ranges.low.T, -total)
+    high = np.maximum(np.minimum(ranges.high.T, total), low)
+    demand, graph, linked = np.pad(case.demand[months].T, ((0, 1), (0, 0))), case.graph, case.edges[2].start
+    leaving, entering = graph.incidence.maximum(0), (-graph.incidence).maximum(0)
+    for _ in range(graph.size):
+        spare, lacking = entering @ high - leaving @ low - demand, demand - entering @ low + leaving @ high
+        rise, fall = spare[graph.end], lacking[graph.end]
+        rise[:linked] = np.minimum(rise[:linked], lacking[graph.start[:linked]])
+        fall[:linked] = np.minimum(fall[:linked], spare[graph.start[:linked]])
+        width = high - low
+        new_low = np.where(rise < width - least, high - np.maximum(rise, 0), low)
+        low, high = new_low, np.where(fall < width - least, np.maximum(low + fall, new_low), high)
+        if not (high - low < 0.9 * width).any():
+            break
+    return Ranges(low.T, high.T)
+
+
+def on_loop(graph: Graph, present: np.ndarray) -> np.ndarray:
+    """Say which of the present branches lie on a cycle of present branches."""
+    found = np.zeros(len(present), bool)
+    if present.any():
+        found[present] = abs(graph.subset(present).forest().cycles).sum(axis=0) > 0
+    return found
+
+
+def parts_by_month(graph: Graph, present: np.ndarray) -> np.ndarray:
+    """Number the connected parts, by month and bus. No two months share a number."""
+    return stacked(graph, present).parts.reshape(len(present), graph.size)
+
+
+def stacked(graph: Graph, present: np.ndarray) -> Graph:
+    """Return one graph with a copy of the present branches for each month."""
+    month, branch = np.nonzero(present)
+    shift = month * graph.size
+    return Graph(graph.start[branch] + shift, graph.end[branch] + shift, len(present) * graph.size)
+
+
+def reached(graph: Graph, forward: np.ndarray, backward: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """Say which buses gas from the seeds can get to, on branches that pass it forward or backward."""
+    arcs = (
+        np.append(graph.start[forward], graph.end[backward]),
+        np.append(graph.end[forward], graph.start[backward]),
+    )
+    if not len(seeds):
+        return np.zeros(graph.size, bool)
+    matrix = sp.csr_array((np.ones(len(arcs[0])), np.array(arcs, np.int32)), (graph.size, graph.size))
+    return np.asarray(np.isfinite(csgraph.dijkstra(matrix, indices=seeds, min_only=True)))

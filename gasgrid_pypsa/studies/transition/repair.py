@@ -1,0 +1,103 @@
+"""Making a failing plan hold, by sizing its pipes anew for the flows that it has."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
+from gasgrid_pypsa.studies.transition.choices import Choices, add_potentials, carries
+from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone, physics_of
+from gasgrid_pypsa.studies.transition.lessons import worst_of_epochs
+from gasgrid_pypsa.studies.transition.operation import operate
+from gasgrid_pypsa.studies.transition.pressure_rows import velocity_law
+from gasgrid_pypsa.studies.transition.ranges import on_loop
+from gasgrid_pypsa.studies.transition.rows import Builder
+
+MOST_STEPS = 12
+
+
+def repair(
+    case: Case, plan: Plan, state: State, held: np.ndarray, solvers: Solvers
+) -> tuple[Plan, State] | None:
+    """Return a plan that holds, with the same pipes closed and plants connected, if this finds one.
+
+    In a tree the flows stay as they are, and the sizes are the best for them. Round a loop they move with
+    the sizes, so there a pipe never shrinks again once it has been sized.
+    """
+    loose, floor = _loose(case, plan), np.minimum(plan.option, 1)
+    for _ in range(MOST_STEPS):
+        held = held | worst_of_epochs(case, breach_by_zone(case, state))
+        sized = _resized(case, plan, state, held, loose, floor, solvers)
+        if sized is None or sized.same_as(plan):
+            return None
+        plan, state = sized, operate(case, sized, state.routed)
+        if state.holds:
+            return plan, state
+        floor = np.where(
+            loose[np.minimum(case.pipes.due, len(case.years) - 1) * MONTHS, np.arange(len(floor))],
+            plan.option,
+            floor,
+        )
+    return None
+
+
+def _loose(case: Case, plan: Plan) -> np.ndarray:
+    """Mark by month the pipes on a loop, or on a path between two buses of fixed pressure."""
+    physics, graph = physics_of(case), case.pipe_graph
+    fixed = physics.low == physics.high
+    joined = np.where(fixed, fixed.argmax(), np.arange(graph.size))
+    graph = type(graph)(joined[graph.start], joined[graph.end], graph.size)
+    present = case.options(plan, np.arange(len(case.years))) != CLOSED
+    kinds, kind = np.unique(present, axis=0, return_inverse=True)
+    looped = np.array([on_loop(graph, pipes & (graph.start != graph.end)) for pipes in kinds])
+    return np.repeat(looped[kind.ravel()] | (graph.start == graph.end), MONTHS, axis=0)
+
+
+def _resized(
+    case: Case,
+    plan: Plan,
+    state: State,
+    held: np.ndarray,
+    loose: np.ndarray,
+    floor: np.ndarray,
+    solvers: Solvers,
+) -> Plan | None:
+    builder, each = Builder(), np.arange(case.pipes.capacity.shape[1])
+    allowed = carries(case, state.routed, -state.routed) & (each >= floor[:, None])
+    if case.settings.loop_capacity:
+        allowed &= carries(case, state.flow, -state.flow)
+    choices = Choices.add(
+        builder, case, np.where((plan.option == CLOSED)[:, None], each == CLOSED, allowed), plan.connected
+    )
+    _add_pipe_law(builder, choices, plan, state, held, loose)
+    x = solve_linear(builder.program(case.prices[2]), solvers).x
+    return None if x is None else choices.plan(builder.values(x))
+
+
+def _add_pipe_law(
+    builder: Builder, choices: Choices, plan: Plan, state: State, held: np.ndarray, loose: np.ndarray
+) -> None:
+    """With known flows, the fall along a pipe and the pressure that its velocity needs are linear."""
+    case, physics, graph = choices.case, physics_of(choices.case), choices.case.pipe_graph
+    potential, unit = add_potentials(builder, case, held)
+    present = case.options(plan, np.arange(len(held)) // MONTHS) != CLOSED
+    month, pipe = np.nonzero(held[:, case.zones[graph.start]] & present)
+    flow, options, start, end = (
+        state.flow[month, pipe],
+        choices.at(month, pipe),
+        graph.start[pipe],
+        graph.end[pipe],
+    )
+    sign, size = np.where(flow < 0, -1.0, 1.0), abs(flow)[:, None]
+    fall = np.minimum(
+        physics.drop[pipe].at(size)[0], 2 * np.maximum(physics.high[start], physics.high[end])[:, None]
+    )
+    terms = (sign, potential[month, start]), (-sign, potential[month, end]), (-fall, options)
+    builder.rows(0, np.where(loose[month, pipe], np.inf, 0), *terms, unit=unit[start])
+    for bus in (start, end):
+        need = np.clip(
+            velocity_law(case, pipe, bus).at(size)[0], physics.low[bus, None], 2 * physics.high[bus, None]
+        )
+        builder.rows(0, np.inf, (1.0, potential[month, bus]), (-need, options), unit=unit[bus])

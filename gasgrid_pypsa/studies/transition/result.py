@@ -1,0 +1,185 @@
+"""The answer of `transition`, as tables, text and files."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.io.networks import write
+from gasgrid_pypsa.studies.adequacy.result import inert_table
+from gasgrid_pypsa.studies.transition.scope import is_plant
+
+TABLES = ("summary", "pipes", "plants", "years", "utilisation", "hydraulics", "islands")
+NETWORK = "network.nc"
+DECISIONS = ("closed", "shrunk", "renewed", "enlarged", "kept")
+
+
+@dataclass(frozen=True, repr=False)
+class Transition:
+    """A plan. All its tables come from `network`, so `Transition(gg.read(path))` has them again.
+
+    Without a plan `status` is not "ok", `network` is the input, and `diagnosis` says why.
+    """
+
+    network: pypsa.Network
+    status: str = "ok"
+    diagnosis: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.status == "ok" and "transition" not in read_record(self.network):
+            raise InputError("The network holds no result of `gg.transition`")
+
+    @property
+    def _record(self) -> dict[str, Any]:
+        if self.status != "ok":
+            raise InputError("\n  ".join(["There is no plan.", *self.diagnosis]))
+        return dict(read_record(self.network)["transition"])
+
+    def _stored(self, name: str) -> pd.DataFrame:
+        return pd.DataFrame(self._record[name])
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or left out, and what else to know of the plan."""
+        return list(self._record["notes"])
+
+    @property
+    def summary(self) -> pd.Series:
+        """The cost and its bound, the km by decision, and the biomethane of the last year."""
+        km = self._decided().groupby("decision").length.sum().reindex(DECISIONS, fill_value=0.0)
+        islands, last = self.islands, self.years.iloc[-1]
+        biomethane = {
+            "plants_connected": int(self.plants.connected.sum()),
+            "biomethane_share": float(last.biomethane_share),
+            "biomethane_islands": int((islands.last_year == last.name).sum()),
+        }
+        return pd.Series(self._record["outcome"] | km.add_prefix("km_").to_dict() | biomethane, dtype=object)
+
+    @property
+    def pipes(self) -> pd.DataFrame:
+        """Each pipe's decision, with its year, and its diameter and capacity before and after."""
+        old = self._decided()
+        table = old[["bus0", "bus1", "level", "length", "decision"]].assign(
+            year=old.decision_year.astype("Int64")
+        )
+        kept, renewed = (
+            old.decision == "kept",
+            self.network.c["Link"].static.p_nom.reindex(old.renewed_as).to_numpy(),
+        )
+        return table.assign(
+            old_diameter=old.diameter,
+            diameter=old.new_diameter.where(~kept, old.diameter).fillna(0.0),
+            unchecked_diameter=old.unchecked_diameter.where(~kept, old.diameter),
+            old_capacity=old.p_nom,
+            capacity=old.p_nom.where(kept, renewed).fillna(0.0),
+            peak_utilisation=self.utilisation.max(),
+        )
+
+    def _decided(self) -> pd.DataFrame:
+        self._record  # noqa: B018 (raises without a plan)
+        links = self.network.c["Link"].static
+        numbers = ["decision_year", "new_diameter", "unchecked_diameter"]
+        links = links.reindex(columns=links.columns.union(numbers))
+        links = links.assign(
+            **{column: columns.text(self.network, "Link", column) for column in ("decision", "renewed_as")}
+        )
+        return links[links.decision != ""]
+
+    @property
+    def utilisation(self) -> pd.DataFrame:
+        """Each pipe's greatest monthly flow over its capacity, by year. NaN where it is not in service."""
+        n, old = self.network, self._decided()
+        links = n.c["Link"].static
+        flow = (
+            n.c["Link"]
+            .dynamic["p0"]
+            .reindex(columns=links.index, fill_value=0.0)
+            .abs()
+            .groupby("period")
+            .max()
+        )
+        year = flow.index.to_numpy()[:, None]
+        exists = (year >= links.build_year.to_numpy()) & (
+            year < (links.build_year + links.lifetime).to_numpy()
+        )
+        share = (flow / links.p_nom).where(exists)
+        later = share.reindex(columns=old.renewed_as).set_axis(old.index, axis=1)
+        return share[old.index].fillna(later).rename_axis(index="year", columns=None)
+
+    @property
+    def plants(self) -> pd.DataFrame:
+        """Each biomethane plant's output in MW, its connection, and its MWh in the last year."""
+        n, last = self.network, self.years.index[-1]
+        table = n.c["Generator"].static
+        names = {"bus": "bus", "p_nom": "output", "connection_length": "connection_length"}
+        names |= {"connection_cost": "connection_cost", "connection_year": "year"}
+        table = table[is_plant(table)].reindex(columns=list(names)).rename(columns=names)
+        power = n.c["Generator"].dynamic["p"].reindex(index=n.snapshots, columns=table.index, fill_value=0.0)
+        injected = n.snapshot_weightings["generators"].loc[last] @ power.loc[last]
+        return table.assign(year=table.year.astype("Int64"), connected=table.year.notna(), injected=injected)
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """Costs, demand and biomethane by year. `discounted_cost` sums to the objective."""
+        return self._stored("years").set_index("year")
+
+    @property
+    def hydraulics(self) -> pd.DataFrame:
+        """The bus nearest to its lowest pressure and the fastest pipe, in each peak and lowest month."""
+        return self._stored("hydraulics")
+
+    @property
+    def islands(self) -> pd.DataFrame:
+        """The parts of the grid that biomethane alone feeds."""
+        return self._stored("islands")
+
+    def write(self, folder: str | os.PathLike[str], network: bool = True) -> None:
+        """Write the tables as CSV, and the network. No file is replaced until all are ready."""
+        tables = {name: getattr(self, name) for name in TABLES} | {"summary": self.summary.to_frame().T}
+        with ExitStack() as stack:
+            for name, table in tables.items():
+                scratch = stack.enter_context(replacing(Path(folder) / f"{name}.csv"))
+                table = table.reset_index(allow_duplicates=True) if table.index.name else table
+                years = dict.fromkeys(table.columns[table.dtypes == "Int64"], "Int64")
+                inert_table(table).astype(years).to_csv(scratch, index=False, lineterminator="\n")
+            if network:
+                write(self.network, stack.enter_context(replacing(Path(folder) / NETWORK)))
+
+    def __repr__(self) -> str:
+        if self.status != "ok":
+            return "\n  ".join(self.diagnosis)
+        s, last = self.summary, self.years.index[-1]
+        checked = s.max_pressure_error is not None
+        rivals = "that holds pressure and velocity" if checked else "with enough capacity"
+        lines = [
+            f"The plan costs {s.objective:,.0f}. "
+            f"No plan {rivals} costs less than {s.lower_bound:,.0f}, a gap of {s.gap:.2%}."
+        ]
+        if checked:
+            lines.append(
+                "Pressure and velocity hold in every month. By capacity alone it would cost "
+                f"{s.cost_without_hydraulics:,.0f}, with a gap of {s.gap_without_hydraulics:.2%}."
+            )
+        lines.append("km: " + ", ".join(f"{s['km_' + kind]:,.1f} {kind}" for kind in DECISIONS) + ".")
+        if s.plants_connected:
+            lines.append(
+                f"{s.plants_connected} of {len(self.plants)} plants are connected, and meet "
+                f"{s.biomethane_share:.1%} of the demand in {last}. "
+                f"Parts fed by biomethane alone: {s.biomethane_islands}."
+            )
+        return "\n".join(lines + [f"The search stopped early ({s.condition})."] * (s.condition != "optimal"))
+
+
+def require_writable_folder(folder: Path) -> None:
+    for name in (NETWORK, *(f"{table}.csv" for table in TABLES)):
+        require_writable(folder / name)
