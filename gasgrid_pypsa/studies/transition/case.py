@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,8 +70,8 @@ class Law:
     reynolds: np.ndarray
     roughness: np.ndarray
 
-    def __getitem__(self, index: object) -> Law:
-        return Law(self.resistance[index], self.reynolds[index], self.roughness[index])  # type: ignore[index]
+    def __getitem__(self, index: Any) -> Law:
+        return Law(self.resistance[index], self.reynolds[index], self.roughness[index])
 
     def at(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the slope."""

@@ -85,7 +85,11 @@ def add_potentials(builder: Builder, case: Case, held: np.ndarray) -> tuple[np.n
     potential = builder.columns(physics.low, physics.high, unit=unit, where=held[:, case.zones])
     inlet, outlet, least, most = station_ratios(case)
     both = held[:, case.zones[inlet]] & held[:, case.zones[outlet]]
-    for lower, upper, ratio in ((0, np.inf, least), (-np.inf, 0, most)):
+    rising, falling = (
+        least * physics.high[inlet] > physics.low[outlet],
+        most * physics.low[inlet] < physics.high[outlet],
+    )
+    for lower, upper, ratio, binds in ((0, np.inf, least, rising), (-np.inf, 0, most, falling)):
         terms = (1.0, potential[:, outlet]), (-ratio, potential[:, inlet])
-        builder.rows(lower, upper, *terms, unit=unit[outlet], where=both & (ratio > 0))
+        builder.rows(lower, upper, *terms, unit=unit[outlet], where=both & binds)
     return potential, unit

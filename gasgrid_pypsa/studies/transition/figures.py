@@ -126,7 +126,7 @@ def cautions(search: Search, found: Found) -> Iterator[str]:
             f"{name_some(case.pipes.names[over])}. Their pressure and velocity hold. `loop_capacity` forbids this."
         )
     if not search.lessons.proven and search.bound < found.cost:
-        yield "Cheaper plans were dropped since no way to run them was found. The bound still counts them."
+        yield "Cheaper plans were dropped since no way to run them was found. The bound counts them."
 
 
 def diagnosis(search: Search) -> list[str]:
@@ -159,10 +159,11 @@ def _breaches(case: Case, state: State) -> Iterator[str]:
         )
         yield f"Bus '{case.buses[bus]}' gets {problem}, in {month_name(case, month)}."
     for month, pipe in _first_months(state.fast):
-        yield f"Pipe '{names[pipe]}' runs at {state.velocity[month, pipe]:.4g} m/s in {month_name(case, month)}."
+        speed = state.velocity[month, pipe]
+        yield f"Pipe '{names[pipe]}' runs at {speed:.4g} m/s in {month_name(case, month)}."
     for month, pipe in _first_months(state.full):
         flow = state.flow[month, pipe]
-        yield f"Pipe '{names[pipe]}' may not carry {flow:.4g} MW, as it would in {month_name(case, month)}."
+        yield f"Pipe '{names[pipe]}' may not carry its {flow:.4g} MW of {month_name(case, month)}."
 
 
 def _first_months(breach: np.ndarray) -> list[tuple[int, int]]:

@@ -18,11 +18,16 @@ from gasgrid_pypsa.studies.transition.rows import ABSENT, Builder
 
 @dataclass(frozen=True)
 class Master:
-    """`flow` has columns by month and edge, for the edges of the zones that have pressures."""
+    """`flow` has columns by month and edge, for the edges of the zones that have pressures.
+
+    `shared` are the columns of the stations' flows, and `hydraulic` those that came with the pressures.
+    """
 
     builder: Builder
     choices: Choices
     flow: np.ndarray
+    shared: np.ndarray
+    hydraulic: np.ndarray
 
     @classmethod
     def of(cls, lessons: Lessons) -> Master:
@@ -31,20 +36,14 @@ class Master:
         months, flow = np.flatnonzero(lessons.months), np.full(lessons.ranges.low.shape, ABSENT)
         ranges = Ranges(*(limit[months] for limit in lessons.ranges))
         flow[months] = _add_flows(builder, choices, months, case.demand[months], ranges)
-        _add_annual_limits(builder, choices, lessons, flow)
-        for exclusion in lessons.exclusions:
-            same = choices.option[exclusion.pipes, exclusion.plan.option[exclusion.pipes]]
-            connected = exclusion.plan.connected[exclusion.supplies]
-            plants = np.where(connected, 1.0, -1.0), choices.connected[exclusion.supplies]
-            builder.rows(-np.inf, len(same) + connected.sum() - 1, (1.0, same), plants)
+        means = _add_annual_limits(builder, choices, lessons, flow)
+        shared, first = np.vstack([flow[months], means])[:, case.edges[1]].ravel(), builder.width
+        _add_exclusions(builder, choices, lessons)
         if lessons.held.any():
             flow[:, case.edges[0]] = add_pressure_rows(builder, choices, lessons, flow[:, case.edges[0]])
         held, zones = np.pad(lessons.held, ((0, 0), (0, 1))), np.append(case.zones, -1)
-        return cls(
-            builder,
-            choices,
-            np.where(held[:, zones[case.graph.start]] | held[:, zones[case.graph.end]], flow, ABSENT),
-        )
+        touched = held[:, zones[case.graph.start]] | held[:, zones[case.graph.end]]
+        return cls(builder, choices, np.where(touched, flow, ABSENT), shared, np.arange(first, builder.width))
 
     @property
     def program(self) -> Program:
@@ -92,7 +91,7 @@ def _add_flows(
     return flow
 
 
-def _add_annual_limits(builder: Builder, choices: Choices, lessons: Lessons, flow: np.ndarray) -> None:
+def _add_annual_limits(builder: Builder, choices: Choices, lessons: Lessons, flow: np.ndarray) -> np.ndarray:
     """State eq. 15 on the months in the model, and on a year's mean, which stands for those left out."""
     case, supplies, unit = lessons.case, lessons.case.edges[2], flow_unit(lessons.case)
     by_year = flow[:, supplies].reshape(len(case.years), MONTHS, -1).transpose(0, 2, 1)
@@ -104,8 +103,16 @@ def _add_annual_limits(builder: Builder, choices: Choices, lessons: Lessons, flo
     years = np.flatnonzero(lessons.means & (present < MONTHS))
     demand, low, high = (_means(case, values)[years] for values in (case.demand, *lessons.ranges))
     high[:, supplies] = np.minimum(high[:, supplies], case.supplies.annual / case.hours.sum())
-    _add_flows(builder, choices, years * MONTHS, demand, Ranges(low, np.maximum(high, low)))
+    return _add_flows(builder, choices, years * MONTHS, demand, Ranges(low, np.maximum(high, low)))
 
 
 def _means(case: Case, by_month: np.ndarray) -> np.ndarray:
     return np.asarray(case.hours / case.hours.sum() @ by_month.reshape(len(case.years), MONTHS, -1))
+
+
+def _add_exclusions(builder: Builder, choices: Choices, lessons: Lessons) -> None:
+    for exclusion in lessons.exclusions:
+        same = choices.option[exclusion.pipes, exclusion.plan.option[exclusion.pipes]]
+        connected = exclusion.plan.connected[exclusion.supplies]
+        plants = np.where(connected, 1.0, -1.0), choices.connected[exclusion.supplies]
+        builder.rows(-np.inf, len(same) + connected.sum() - 1, (1.0, same), plants)

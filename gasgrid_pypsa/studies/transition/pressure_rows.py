@@ -15,7 +15,7 @@ from gasgrid_pypsa.studies.transition.case import CLOSED, OLD, Case, Law
 from gasgrid_pypsa.studies.transition.choices import Choices, add_potentials
 from gasgrid_pypsa.studies.transition.hydraulics import physics_of
 from gasgrid_pypsa.studies.transition.lessons import Lessons
-from gasgrid_pypsa.studies.transition.ranges import PRECISION, flow_unit, on_loop
+from gasgrid_pypsa.studies.transition.ranges import PRECISION, flow_unit, loops
 from gasgrid_pypsa.studies.transition.rows import ABSENT, Builder
 
 FIRST_TANGENTS = (1.0, 0.4, 0.15)
@@ -41,7 +41,7 @@ def add_pressure_rows(builder: Builder, choices: Choices, lessons: Lessons, rout
     case, graph = lessons.case, lessons.case.pipe_graph
     potential, unit = add_potentials(builder, case, lessons.held)
     held = lessons.held[:, case.zones[graph.start]]
-    looped = on_loop(graph, np.ones(len(graph.start), bool)) & (not case.settings.loop_capacity)
+    looped = loops(graph, np.ones(len(graph.start), bool))[0] & (not case.settings.loop_capacity)
     flow, (month, pipe) = _with_loop_flows(builder, lessons, routed, held & looped), np.nonzero(held)
     ends = potential[month, graph.start[pipe]], potential[month, graph.end[pipe]]
     along, against = (

@@ -88,11 +88,12 @@ def narrowed(case: Case, months: np.ndarray, ranges: Ranges) -> Ranges:
     return Ranges(low.T, high.T)
 
 
-def on_loop(graph: Graph, present: np.ndarray) -> np.ndarray:
-    """Say which of the present branches lie on a cycle of present branches."""
-    found = np.zeros(len(present), bool)
-    if present.any():
-        found[present] = abs(graph.subset(present).forest().cycles).sum(axis=0) > 0
+def loops(graph: Graph, present: np.ndarray) -> np.ndarray:
+    """Mark in one row the present branches that lie on a cycle, and in another one branch of each cycle."""
+    found = np.tile(present & (graph.start == graph.end), (2, 1))
+    if len(branches := np.flatnonzero(present & (graph.start != graph.end))):
+        forest = graph.subset(branches).forest()
+        found[0, branches], found[1, branches[forest.chords]] = abs(forest.cycles).sum(axis=0) > 0, True
     return found
 
 

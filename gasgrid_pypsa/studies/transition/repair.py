@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
@@ -12,10 +13,12 @@ from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone, p
 from gasgrid_pypsa.studies.transition.lessons import worst_of_epochs
 from gasgrid_pypsa.studies.transition.operation import operate
 from gasgrid_pypsa.studies.transition.pressure_rows import velocity_law
-from gasgrid_pypsa.studies.transition.ranges import on_loop
+from gasgrid_pypsa.studies.transition.ranges import loops
 from gasgrid_pypsa.studies.transition.rows import Builder
 
 MOST_STEPS = 12
+Loose = tuple[np.ndarray, np.ndarray]
+"""By month, the pipes on loops, which may fall by more than their law, or only those that may fall freely."""
 
 
 def repair(
@@ -26,33 +29,34 @@ def repair(
     In a tree the flows stay as they are, and the sizes are the best for them. Round a loop they move with
     the sizes, so there a pipe never shrinks again once it has been sized.
     """
-    loose, floor = _loose(case, plan), np.minimum(plan.option, 1)
+    (looped, chords), floor = _loops(case, plan), np.minimum(plan.option, 1)
+    due = np.minimum(case.pipes.due, len(case.years) - 1) * MONTHS
+    free = np.zeros_like(looped)
     for _ in range(MOST_STEPS):
         held = held | worst_of_epochs(case, breach_by_zone(case, state))
-        sized = _resized(case, plan, state, held, loose, floor, solvers)
-        if sized is None or sized.same_as(plan):
+        sized = _resized(case, plan, state, held, (looped, free), floor, solvers)
+        if sized is not None and not sized.same_as(plan):
+            plan, state = sized, operate(case, sized, state.routed)
+            floor = np.where(looped[due, np.arange(len(floor))], plan.option, floor)
+        elif free is chords:
             return None
-        plan, state = sized, operate(case, sized, state.routed)
+        else:  # a fall beyond the pipe law hid the fault, so state the law on a tree of each loop
+            free = chords
         if state.holds:
             return plan, state
-        floor = np.where(
-            loose[np.minimum(case.pipes.due, len(case.years) - 1) * MONTHS, np.arange(len(floor))],
-            plan.option,
-            floor,
-        )
     return None
 
 
-def _loose(case: Case, plan: Plan) -> np.ndarray:
-    """Mark by month the pipes on a loop, or on a path between two buses of fixed pressure."""
+def _loops(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Mark by month the pipes on a loop, and one of each loop. Buses of fixed pressure count as one."""
     physics, graph = physics_of(case), case.pipe_graph
     fixed = physics.low == physics.high
     joined = np.where(fixed, fixed.argmax(), np.arange(graph.size))
-    graph = type(graph)(joined[graph.start], joined[graph.end], graph.size)
+    graph = Graph(joined[graph.start], joined[graph.end], graph.size)
     present = case.options(plan, np.arange(len(case.years))) != CLOSED
     kinds, kind = np.unique(present, axis=0, return_inverse=True)
-    looped = np.array([on_loop(graph, pipes & (graph.start != graph.end)) for pipes in kinds])
-    return np.repeat(looped[kind.ravel()] | (graph.start == graph.end), MONTHS, axis=0)
+    marks = np.array([loops(graph, pipes) for pipes in kinds])[np.repeat(kind.ravel(), MONTHS)]
+    return marks[:, 0], marks[:, 1]
 
 
 def _resized(
@@ -60,7 +64,7 @@ def _resized(
     plan: Plan,
     state: State,
     held: np.ndarray,
-    loose: np.ndarray,
+    loose: Loose,
     floor: np.ndarray,
     solvers: Solvers,
 ) -> Plan | None:
@@ -77,7 +81,7 @@ def _resized(
 
 
 def _add_pipe_law(
-    builder: Builder, choices: Choices, plan: Plan, state: State, held: np.ndarray, loose: np.ndarray
+    builder: Builder, choices: Choices, plan: Plan, state: State, held: np.ndarray, loose: Loose
 ) -> None:
     """With known flows, the fall along a pipe and the pressure that its velocity needs are linear."""
     case, physics, graph = choices.case, physics_of(choices.case), choices.case.pipe_graph
@@ -95,7 +99,8 @@ def _add_pipe_law(
         physics.drop[pipe].at(size)[0], 2 * np.maximum(physics.high[start], physics.high[end])[:, None]
     )
     terms = (sign, potential[month, start]), (-sign, potential[month, end]), (-fall, options)
-    builder.rows(0, np.where(loose[month, pipe], np.inf, 0), *terms, unit=unit[start])
+    looped, free = loose[0][month, pipe] & ~loose[1].any(), loose[1][month, pipe]
+    builder.rows(0, np.where(looped, np.inf, 0), *terms, unit=unit[start], where=~free)
     for bus in (start, end):
         need = np.clip(
             velocity_law(case, pipe, bus).at(size)[0], physics.low[bus, None], 2 * physics.high[bus, None]

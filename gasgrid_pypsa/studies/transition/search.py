@@ -9,7 +9,9 @@ import numpy as np
 
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import Solution, gap
+from gasgrid_pypsa.solve.program import Program, Solution, gap
+from gasgrid_pypsa.solve.tuning import SUB_MIP_HEURISTICS
+from gasgrid_pypsa.studies.transition import blocks
 from gasgrid_pypsa.studies.transition.case import Case, Plan
 from gasgrid_pypsa.studies.transition.dispatch import dispatch
 from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone
@@ -24,8 +26,10 @@ logger = logging.getLogger(__name__)
 
 FEW_DECISIONS, LEAST_GAP, USUAL_GAP = 20, 1e-7, 0.01
 MOST_ROUNDS = 200
-TIME_SHARE = 0.5
-"""Of the time that is left, for one solve of the model."""
+GUESSES = 4
+"""At least each so many rounds work on the bound."""
+LAST_SHARE = 0.05
+"""Of the time limit: too little to begin a round."""
 GAP_OPTIONS = {
     "highs": "mip_rel_gap",
     "gurobi": "MIPGap",
@@ -61,9 +65,11 @@ class Search:
     capacity_bound: float = 0.0
     model_bound: float = 0.0
     rounds: int = 0
-    condition: str = "iteration_limit"
+    proofs: int = 0
+    condition: str = ""
     failure: State | None = None
     failed: list[Plan] = field(default_factory=list)
+    solved: blocks.Solved = field(default_factory=blocks.Solved)
 
     @classmethod
     def run(cls, case: Case, solvers: Solvers) -> Search:
@@ -73,54 +79,82 @@ class Search:
             raise refusal(case, np.isnan(routed).any(axis=1))
         search = cls(case, solvers, Lessons.first(case, of_any_plan(case)))
         search.bound = search.capacity_bound = search.model_bound = case.prices[2]
-        search._rounds()
+        search.condition = search._rounds()
         if search.best is None and search.condition != "infeasible":
-            search._try(case.largest, routed, None, solvers.for_last_step())
+            search.solvers = solvers.for_last_step()
+            search._try(case.largest, routed, None)
         return search
 
     @property
     def target(self) -> float:
-        few = self.case.decided.sum() + self.case.optional.sum() <= FEW_DECISIONS
         given = self.case.settings.gap
-        return max((0.0 if few else USUAL_GAP) if given is None else given, LEAST_GAP)
+        return max((0.0 if self._is_small else USUAL_GAP) if given is None else given, LEAST_GAP)
 
-    def _rounds(self) -> None:
-        while self.best is None or gap(self.best.cost, self.model_bound) > self.target:
-            if self.solvers.seconds_left == 0 or self.rounds == MOST_ROUNDS:
-                self.condition = "time_limit" if self.solvers.seconds_left == 0 else "iteration_limit"
-                return
-            master = Master.of(self.lessons)
-            solution = self._solve(master)
-            new = solution.x is not None and self._examine(*master.read(solution.x))
-            logger.info("Round %d: cost %.8g, bound %.8g", self.rounds, self._cost, self.model_bound)
-            if not new and solution.condition != "time_limit":
-                ended = "infeasible" if "infeasible" in solution.condition else solution.condition
-                self.condition = "optimal" if self.best is not None and ended == "infeasible" else ended
-                return
-        self.condition = "optimal"
+    @property
+    def _is_small(self) -> bool:
+        return bool(self.case.decided.sum() + self.case.optional.sum() <= FEW_DECISIONS)
 
     @property
     def _cost(self) -> float:
         return np.inf if self.best is None else self.best.cost
 
-    def _solve(self, master: Master) -> Solution:
-        """Solve more finely with each plan that failed, since its repair uses up a part of the gap."""
-        known = self.best is not None and self.solvers.name == "highs"
-        start = Solution("start", master.choices.start(self.best.plan)) if self.best and known else None
-        share = max(0.95 * 0.8 ** max(len(self.failed) - 1, 0), 0.25)
-        solution = solve_linear(
-            master.program, self._with_gap(self.solvers.for_share(TIME_SHARE), share), start
+    def _rounds(self) -> str:
+        """Go on until the gap is met or a round brings nothing, and say how that ended."""
+        while self.best is None or gap(self.best.cost, self.model_bound) > self.target:
+            if self.solvers.seconds_left <= LAST_SHARE * self.solvers.time_limit:
+                return "time_limit"
+            if self.rounds == MOST_ROUNDS:
+                return "iteration_limit"
+            self.rounds += 1
+            ended = self._round(Master.of(self.lessons))
+            logger.info("Round %d: cost %.8g, bound %.8g", self.rounds, self._cost, self.model_bound)
+            if ended not in ("", "time_limit"):
+                return (
+                    ended if "infeasible" not in ended else "infeasible" if self.best is None else "optimal"
+                )
+        return "optimal"
+
+    def _round(self, master: Master) -> str:
+        """Solve the model, zone by zone first. Return the solver's condition if there is no cheaper plan."""
+        program = master.program
+        if parts := [] if self._is_small else blocks.split(program, master.shared, master.hydraulic):
+            solutions = self.solved.each(program, parts, self._solvers(time=0.4, gap=0.3))
+            guessed = blocks.with_plans(
+                program, parts, solutions, len(master.choices.start(self.case.largest))
+            )
+            guess = solve_linear(guessed, self._solvers(time=0.3, gap=0.4))
+            new = guess.x is not None and self._examine(*master.read(guess.x))
+            if new and self.rounds % GUESSES and not gap(self._cost, guess.objective) <= self.target / 4:
+                return ""
+            program = blocks.with_floors(program, parts, solutions)
+        solution = self._prove(master, program, searched=bool(parts))
+        return (
+            "" if solution.x is not None and self._examine(*master.read(solution.x)) else solution.condition
         )
-        self.rounds += 1
-        bound = np.inf if "infeasible" in solution.condition else solution.bound
-        self.model_bound = max(self.model_bound, bound)
+
+    def _prove(self, master: Master, program: Program, searched: bool) -> Solution:
+        """Raise the bound. Each time solve more finely, since a plan's repair uses up a part of the gap."""
+        solvers, start = self._solvers(time=0.7, gap=max(0.99 * 0.8 ** max(self.proofs - 1, 0), 0.25)), None
+        if self.best is not None and solvers.name == "highs":
+            start = Solution("start", master.choices.start(self.best.plan))
+            solvers = replace(
+                solvers,
+                options=dict.fromkeys(SUB_MIP_HEURISTICS if searched else (), False) | solvers.options,
+            )
+        solution = solve_linear(program, solvers, start)
+        self.proofs += bool(self.failed)
+        self.model_bound = max(
+            self.model_bound, np.inf if "infeasible" in solution.condition else solution.bound
+        )
         self.bound = self.model_bound if self.lessons.proven else self.bound
         self.capacity_bound = self.capacity_bound if self.failed else self.model_bound
         return solution
 
-    def _with_gap(self, solvers: Solvers, share: float) -> Solvers:
-        key = GAP_OPTIONS.get(solvers.name)
-        return replace(solvers, options=({key: self.target * share} if key else {}) | solvers.options)
+    def _solvers(self, time: float, gap: float) -> Solvers:
+        """Allow shares of the time that is left and of the gap. The user's own options win."""
+        key = GAP_OPTIONS.get(self.solvers.name)
+        options = ({key: self.target * gap} if key else {}) | self.solvers.options
+        return replace(self.solvers.for_share(time), options=options)
 
     def _examine(self, plan: Plan, modelled: np.ndarray) -> bool:
         """Check a plan, and say whether it was cheap enough for that."""
@@ -130,10 +164,10 @@ class Search:
         if np.isnan(routed).any():
             self.lessons.from_capacity(plan, np.isnan(routed).any(axis=1))
         else:
-            self._try(plan, routed, modelled, self.solvers)
+            self._try(plan, routed, modelled)
         return True
 
-    def _try(self, plan: Plan, routed: np.ndarray, modelled: np.ndarray | None, solvers: Solvers) -> None:
+    def _try(self, plan: Plan, routed: np.ndarray, modelled: np.ndarray | None) -> None:
         """Check a plan that has the capacity. If it fails, learn from that, and repair it."""
         case = self.case
         self.by_capacity = _cheaper(self.by_capacity, Found(plan, case.cost(plan), routed))
@@ -153,7 +187,7 @@ class Search:
         self.failure, self.failed = state, [*self.failed, plan]
         self.lessons.from_physics(plan, state, routed * np.nan if modelled is None else modelled, again)
         if not again:
-            self._repair(plan, state, self._with_gap(solvers, 0.05))
+            self._repair(plan, state, self._solvers(time=1.0, gap=0.05))
 
     def _repair(self, plan: Plan, state: State, solvers: Solvers) -> None:
         """Size the pipes anew. If no plan is known and that fails, reopen the zones that fail."""

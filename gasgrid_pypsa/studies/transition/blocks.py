@@ -1,0 +1,110 @@
+"""Solving the zones of a model one by one.
+
+Zones meet only in the flows of their stations. One search over all of them multiplies their choices, so each
+is first solved alone, with those flows free. That gives a least cost for it, and a good plan.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+
+from gasgrid_pypsa.solve.linear import solve_linear
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import Program, Solution
+
+FIXED = 1e-8
+SAFETY = 1 - 1e-7
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows, the columns that only they have, and those with the shared ones that they have too."""
+
+    rows: np.ndarray
+    own: np.ndarray
+    columns: np.ndarray
+
+    def of(self, p: Program) -> Program:
+        rows, at = self.rows, self.columns
+        limits = p.row_lower[rows], p.row_upper[rows], p.lower[at], p.upper[at]
+        cost = p.cost[at] * np.isin(at, self.own)
+        return Program(p.matrix[rows][:, at], *limits, cost, p.curvature[at], p.integer[at])
+
+
+def split(program: Program, shared: np.ndarray, marked: np.ndarray) -> list[Block]:
+    """Return the blocks with a `marked` column that are left without the `shared` columns.
+
+    The block that has most shared columns is left out. It is the one that holds the others together.
+    """
+    own = program.upper - program.lower > FIXED
+    free = np.isin(np.arange(len(own)), shared) & own
+    own &= ~free
+    matrix = abs(program.matrix) @ sp.diags_array(own * 1.0)
+    matrix.eliminate_zeros()
+    labels = csgraph.connected_components(sp.block_array([[None, matrix], [matrix.T, None]]), False)[1]
+    of_row, of_column = labels[: program.shape[0]], labels[program.shape[0] :]
+    ties = np.bincount(of_row, abs(program.matrix) @ free > 0, labels.max() + 1)
+    hub = ties.argmax() if ties.any() else -1
+    blocks = []
+    for label in np.setdiff1d(of_column[marked[own[marked]]], hub):
+        rows = np.flatnonzero(of_row == label)
+        blocks.append(
+            Block(rows, np.flatnonzero(of_column == label), np.unique(program.matrix[rows].indices))
+        )
+    return [block for block in blocks if program.integer[block.own].any()]
+
+
+@dataclass
+class Solved:
+    """The blocks' solutions by their content, since most blocks stay the same from round to round."""
+
+    known: dict[bytes, Solution] = field(default_factory=dict)
+
+    def each(self, program: Program, blocks: list[Block], solvers: Solvers) -> list[Solution]:
+        solutions = []
+        for done, block in enumerate(blocks):
+            part = block.of(program)
+            key = _content(part)
+            if key not in self.known:
+                self.known[key] = solve_linear(part, solvers.for_share(min(3 / (len(blocks) - done), 1.0)))
+            solutions.append(self.known[key])
+        return solutions
+
+
+def _content(p: Program) -> bytes:
+    parts = (
+        p.matrix.data,
+        p.matrix.indices,
+        p.matrix.indptr,
+        p.row_lower,
+        p.row_upper,
+        p.lower,
+        p.upper,
+        p.cost,
+    )
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
+
+
+def with_floors(program: Program, blocks: list[Block], solutions: list[Solution]) -> Program:
+    """Add that no block costs less than it does alone."""
+    for block, solution in zip(blocks, solutions, strict=True):
+        if 0 < solution.bound < np.inf:
+            row = np.zeros((1, program.shape[1]))
+            row[0, block.own] = program.cost[block.own] / solution.bound * 1000
+            program = program.with_rows(sp.csr_array(row), 1000 * SAFETY, np.inf)
+    return program
+
+
+def with_plans(program: Program, blocks: list[Block], solutions: list[Solution], decisions: int) -> Program:
+    """Fix the blocks' decisions, which are among the first columns, to their solutions."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for block, solution in zip(blocks, solutions, strict=True):
+        if solution.x is not None:
+            own = np.isin(block.columns, block.own) & (block.columns < decisions)
+            lower[block.columns[own]] = upper[block.columns[own]] = solution.x[own].round()
+    return replace(program, lower=lower, upper=upper)
