@@ -39,22 +39,33 @@ def _free_limits(case: Case, plan: Plan, state: State, months: np.ndarray) -> Ra
 
 def _rerouted(case: Case, plan: Plan, state: State, hints: np.ndarray | None) -> State:
     """Route the failing months anew, with no more biomethane than eases the pipes."""
-    months = np.flatnonzero((state.breach > 0) & (True if hints is None else ~np.isnan(hints).all(axis=1)))
-    if not len(months):
-        return state
+    others = slice(case.edges[0].stop, None)
+    hinted = True if hints is None else ~np.isnan(hints[:, others]).all(axis=1)
+    months = np.flatnonzero((state.breach > 0) & hinted)
+    return _tried(
+        case,
+        plan,
+        state,
+        months,
+        _routed(case, plan, state, months, None if hints is None else hints[months]),
+    )
+
+
+def _routed(case: Case, plan: Plan, state: State, months: np.ndarray, given: np.ndarray | None) -> np.ndarray:
+    """Route each month on its own, with the stations and supplies as `given`. NaN where that fails."""
     low, high = _free_limits(case, plan, state, months)
-    if hints is not None:
+    if given is not None:
+        given = np.where(np.arange(given.shape[1]) < case.edges[0].stop, np.nan, given)
         width = HINT_WIDTH * flow_unit(case)
         low, high = (
-            np.minimum(np.fmax(low, hints[months] - width), high),
-            np.maximum(np.fmin(high, hints[months] + width), low),
+            np.minimum(np.fmax(low, given - width), high),
+            np.maximum(np.fmin(high, given + width), low),
         )
     low, high = narrowed(case, months, Ranges(low, high))
     rows = np.arange(len(months))[:, None]
-    routed = np.vstack(
-        [route(case, plan, months[row], Ranges(low[row], high[row]), green=False) for row in rows]
+    return np.vstack(
+        [low[:0], *(route(case, plan, months[row], Ranges(low[row], high[row]), green=False) for row in rows)]
     )
-    return _tried(case, plan, state, months, routed)
 
 
 def _tried(case: Case, plan: Plan, state: State, months: np.ndarray, routed: np.ndarray) -> State:
@@ -63,37 +74,46 @@ def _tried(case: Case, plan: Plan, state: State, months: np.ndarray, routed: np.
 
 
 def _balanced(case: Case, plan: Plan, state: State) -> State:
-    """Let the sources and stations of a failing part hold its highest pressure, and share by the pipe law."""
-    months = np.flatnonzero(state.breach > 0)
-    if not len(months):
+    """Let the sources and stations of a failing part hold its highest pressure, and share by the pipe law.
+
+    Between fixed pressures no other split is possible. There it is kept even if it overloads a pipe, so
+    that the repair sizes for it.
+    """
+    if state.holds:
         return state
-    option, pipes = case.options(plan, months // MONTHS), case.edges[0]
+    physics, months = physics_of(case), np.flatnonzero(state.breach > 0)
+    option, ranges = case.options(plan, months // MONTHS), _free_limits(case, plan, state, months)
     parts = parts_by_month(case.pipe_graph, option != CLOSED)
-    free = _feeds(case, state, months, parts)
-    if not free.any():
+    if (free := _feeds(case, state, months, parts, ranges)) is None:
         return state
-    flow = _settled(
-        case, option, parts, state.flow[months], free, _free_limits(case, plan, state, months), months
-    )
-    of_pipe = parts[:, case.pipe_graph.start]
-    moved = np.isin(
-        of_pipe, of_pipe[~(abs(flow - state.flow[months])[:, pipes] <= BALANCE * flow_unit(case))]
-    )
-    flow[:, pipes] = np.where(moved, flow[:, pipes], state.routed[months, pipes])
-    return _tried(case, plan, state, months, flow)
+    flow = _settled(case, option, parts, state.flow[months], free, ranges, months)
+    settled = ~np.isnan(flow).any(axis=1)
+    months, flow = months[settled], flow[settled]
+    routed = _routed(case, plan, state, months, flow)
+    forced = np.isnan(routed).any(axis=1) & state.low[months][:, physics.low == physics.high].any(axis=1)
+    return _tried(case, plan, state, months, np.where(forced[:, None], flow, routed))
 
 
-def _feeds(case: Case, state: State, months: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Mark the stations and sources that run or have a fixed pressure, if some failing part has several."""
-    physics, at = physics_of(case), case.graph.end
-    feeds = (state.routed[months] > 0) | (physics.low == physics.high)[at]
+def _feeds(
+    case: Case, state: State, months: np.ndarray, parts: np.ndarray, ranges: Ranges
+) -> np.ndarray | None:
+    """Mark the stations and sources that may move, or return None if no failing part has several.
+
+    A failing part has all that run or have a fixed pressure. Any other has the one with most room.
+    """
+    physics, part = physics_of(case), parts[:, case.graph.end]
+    fixed = (physics.low == physics.high)[case.graph.end]
+    feeds = (state.routed[months] > 0) | fixed
     feeds[:, case.edges[0]] = False
     feeds[:, case.edges[2]] &= ~case.supplies.is_plant
-    failing = np.append(
-        parts[state.low[months] > 0], parts[:, case.pipe_graph.start][(state.fast + state.full)[months] > 0]
-    )
-    shared = np.bincount(parts[:, at][feeds], minlength=parts.max() + 1) > 1
-    return feeds & shared[failing].any()
+    strained = parts[:, case.pipe_graph.start][(state.fast + state.full)[months] > 0]
+    failing = np.isin(part, np.append(parts[state.low[months] > 0], strained))
+    if np.bincount(part[feeds & failing], minlength=1).max() < 2:
+        return None
+    order = np.argsort(np.where(feeds, state.routed[months] - ranges.high, np.inf), axis=None)
+    roomiest = np.zeros(feeds.size, bool)
+    roomiest[order[np.unique(part.ravel()[order], return_index=True)[1]]] = True
+    return np.asarray(feeds & (failing | fixed | roomiest.reshape(feeds.shape)))
 
 
 def _settled(

@@ -47,6 +47,14 @@ def repair(
     return None
 
 
+def widened(case: Case, plan: Plan, state: State, reopened: bool) -> Plan:
+    """Give the pipes of the failing zones the largest size. `reopened` takes closed ones and plants too."""
+    failing, largest = breach_by_zone(case, state).max(axis=0)[case.zones] > 0, case.largest
+    pipes = failing[case.pipe_graph.start] & (reopened | (plan.option != CLOSED))
+    plants = failing[case.graph.end[case.edges[2]]] & reopened & largest.connected
+    return Plan(np.where(pipes, largest.option, plan.option), plan.connected | plants)
+
+
 def _loops(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     """Mark by month the pipes on a loop, and one of each loop. Buses of fixed pressure count as one."""
     physics, graph = physics_of(case), case.pipe_graph

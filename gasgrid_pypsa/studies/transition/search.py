@@ -14,13 +14,13 @@ from gasgrid_pypsa.solve.tuning import SUB_MIP_HEURISTICS
 from gasgrid_pypsa.studies.transition import blocks
 from gasgrid_pypsa.studies.transition.case import Case, Plan
 from gasgrid_pypsa.studies.transition.dispatch import dispatch
-from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone
+from gasgrid_pypsa.studies.transition.hydraulics import State
 from gasgrid_pypsa.studies.transition.lessons import Lessons
 from gasgrid_pypsa.studies.transition.master import Master
 from gasgrid_pypsa.studies.transition.operation import operate
 from gasgrid_pypsa.studies.transition.ranges import of_any_plan
 from gasgrid_pypsa.studies.transition.reach import refusal
-from gasgrid_pypsa.studies.transition.repair import repair
+from gasgrid_pypsa.studies.transition.repair import repair, widened
 
 logger = logging.getLogger(__name__)
 
@@ -174,12 +174,7 @@ class Search:
         if case.physics is None:
             self.best = self.by_capacity
             return
-        hints = (
-            None
-            if modelled is None
-            else np.where(np.arange(routed.shape[1]) < case.edges[0].stop, np.nan, modelled)
-        )
-        state = operate(case, plan, routed, hints)
+        state = operate(case, plan, routed, modelled)
         if state.holds:
             self._keep(plan, state)
             return
@@ -187,21 +182,17 @@ class Search:
         self.failure, self.failed = state, [*self.failed, plan]
         self.lessons.from_physics(plan, state, routed * np.nan if modelled is None else modelled, again)
         if not again:
-            self._repair(plan, state, self._solvers(time=1.0, gap=0.05))
+            self._repair(plan, state)
 
-    def _repair(self, plan: Plan, state: State, solvers: Solvers) -> None:
-        """Size the pipes anew. If no plan is known and that fails, reopen the zones that fail."""
+    def _repair(self, plan: Plan, state: State) -> None:
+        """Size the pipes for the plan's flows, or else for those of ample pipes, or else reopen some."""
         case, held = self.case, self.lessons.held
-        mended = repair(case, plan, state, held, solvers)
-        if mended is None and self.best is None and len(self.failed) == 1:
-            failing = breach_by_zone(case, state).max(axis=0)[case.zones] > 0
-            option = np.where(failing[case.pipe_graph.start], case.largest.option, plan.option)
-            plan = Plan(
-                option,
-                np.where(failing[case.graph.end[case.edges[2]]], case.largest.connected, plan.connected),
-            )
-            state = operate(case, plan, dispatch(case, plan))
-            mended = repair(case, plan, state, held, solvers) or ((plan, state) if state.holds else None)
+        mended = repair(case, plan, state, held, self._solvers(time=1.0, gap=0.05))
+        for reopened in (False, True)[: 1 + (self.best is None and len(self.failed) == 1)]:
+            if mended is None and self.solvers.seconds_left and not (ample := widened(case, plan, state, reopened)).same_as(plan):
+                tried = operate(case, ample, dispatch(case, ample))
+                mended = repair(case, ample, tried, held, self._solvers(time=1.0, gap=0.05))
+                mended = mended or ((ample, tried) if tried.holds else None)
         if mended is not None:
             self._keep(*mended)
 
