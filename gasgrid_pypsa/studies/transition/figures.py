@@ -123,7 +123,8 @@ def cautions(search: Search, found: Found) -> Iterator[str]:
     if (over := ((flow > high + SLACK) | (flow < low - SLACK)).any(axis=0)).any():
         yield (
             "Pressure drives more gas than their capacity through pipes on loops: "
-            f"{name_some(case.pipes.names[over])}. Their pressure and velocity hold. `loop_capacity` forbids this."
+            f"{name_some(case.pipes.names[over])}. Their pressure and velocity hold. "
+            "`loop_capacity` forbids this."
         )
     if not search.lessons.proven and search.bound < found.cost:
         yield "Cheaper plans were dropped since no way to run them was found. The bound counts them."

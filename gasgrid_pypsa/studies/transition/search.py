@@ -189,7 +189,11 @@ class Search:
         case, held = self.case, self.lessons.held
         mended = repair(case, plan, state, held, self._solvers(time=1.0, gap=0.05))
         for reopened in (False, True)[: 1 + (self.best is None and len(self.failed) == 1)]:
-            if mended is None and self.solvers.seconds_left and not (ample := widened(case, plan, state, reopened)).same_as(plan):
+            if (
+                mended is None
+                and self.solvers.seconds_left
+                and not (ample := widened(case, plan, state, reopened)).same_as(plan)
+            ):
                 tried = operate(case, ample, dispatch(case, ample))
                 mended = repair(case, ample, tried, held, self._solvers(time=1.0, gap=0.05))
                 mended = mended or ((ample, tried) if tried.holds else None)
