@@ -18,6 +18,7 @@ from gasgrid_pypsa.errors import Fault
 
 MARK_COLUMN, MARK = "added_by", "gasgrid"
 LINEPACK, RATIONING = "linepack", "rationing"
+POWER_CARRIERS = ("AC", "DC", "low voltage", "electricity")
 RATIONING_CARRIERS = (RATIONING, "shedding", "load shedding", "load")
 
 

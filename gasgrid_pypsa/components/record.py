@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -37,7 +40,17 @@ def start_record(n: pypsa.Network, settings: Settings) -> None:
     """Record new settings, and forget the figures of any earlier solve."""
     kept = {key: value for key, value in read_record(n).items() if key in KEPT}
     entries = {"format_version": FORMAT_VERSION, "settings": settings.model_dump(mode="json")}
-    n.meta = {**n.meta, KEY: entries | kept}
+    n.meta = {**n.meta, KEY: entries | {"versions": dict(versions())} | kept}
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Return the versions of the installed packages that a result depends on."""
+    found = {}
+    for package in ("gasgrid-pypsa", "pypsa", "linopy", "highspy", "casadi", "numpy", "scipy", "xarray"):
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
 
 
 def recorded_settings(n: pypsa.Network) -> Settings | None:

@@ -12,6 +12,7 @@ import pypsa
 
 from gasgrid_pypsa.components.companions import RATIONING, companions
 from gasgrid_pypsa.components.plants import piecewise_links
+from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError
@@ -70,6 +71,7 @@ def adequacy(
         screened = _screened(side, built.context, problem, {}, 1, np.nan)
         return Adequacy("warning", **tables, **screened, diagnosis=_explain(built, problem, solution))
     _write_solution(built.context, solution, request)
+    update_record(side.n, adequacy={key: float(tables["summary"][key]) for key in ("power", "power_bound")})
     _log_shortfall(tables["summary"])
     screened = _screened(side, built.context, problem, sets, cores, tables["summary"].power)
     return Adequacy("ok", **tables, **screened)
