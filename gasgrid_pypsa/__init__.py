@@ -31,10 +31,13 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.solve.simulation.run import simulate
     from gasgrid_pypsa.studies.adequacy.run import adequacy
     from gasgrid_pypsa.studies.compare import compare
+    from gasgrid_pypsa.studies.transition.result import Transition
+    from gasgrid_pypsa.studies.transition.run import transition
 
 __all__ = [
     "InputError",
     "NotConverged",
+    "Transition",
     "add_border_limit",
     "add_candidate_pipes",
     "add_compressors",
@@ -61,6 +64,7 @@ __all__ = [
     "simulate",
     "snap_points",
     "summary",
+    "transition",
     "validate",
     "write",
 ]
@@ -88,6 +92,8 @@ _NAMES_BY_MODULE = {
     "solve.simulation.newton": ("NotConverged",),
     "solve.simulation.run": ("simulate",),
     "studies.adequacy.run": ("adequacy",),
+    "studies.transition.result": ("Transition",),
+    "studies.transition.run": ("transition",),
 }
 
 

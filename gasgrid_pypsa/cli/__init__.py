@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import adequacy, check, compare, convert, run, simulate, solve
+from gasgrid_pypsa.cli import adequacy, check, compare, convert, run, simulate, solve, transition
 from gasgrid_pypsa.cli.common import BAD_INPUT
 from gasgrid_pypsa.errors import InputError
 
@@ -28,6 +28,7 @@ app.command()(simulate.simulate)
 app.command()(check.check)
 app.command()(compare.compare)
 app.command()(adequacy.adequacy)
+app.command()(transition.transition)
 
 
 def quieten() -> None:
