@@ -156,6 +156,9 @@ class PipeLaw:
             ways=self.ways.only(columns[self.ways.link]),
         )
 
+    def loosened(self, give: float) -> PipeLaw:
+        return replace(self, products=self.products.loosened(give))
+
     def enveloped(self, p: Program) -> Program:
         """Add planes around the curves and the products, which no solution lies beyond."""
         return self.products.enveloped(self.curves.enveloped(p))

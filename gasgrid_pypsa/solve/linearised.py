@@ -59,7 +59,8 @@ def linearised(p: Program, law: PipeLaw, x: np.ndarray, penalty: float, floor: f
     residual = np.concatenate([family.residual(x) for family in (law, curves, products)])
     right = rows[:, : len(x)] @ x - scale * residual
     added = p.shape[0] + np.arange(len(scale))
-    program = p.with_rows(rows, right, right).with_slacks(added, penalty / (scale * size))
+    give = np.append(np.zeros(len(law) + len(curves)), products.give * products.size)
+    program = p.with_rows(rows, right - give, right + give).with_slacks(added, penalty / (scale * size))
     return Linearised(program, added, scale, size, slice(p.shape[1], program.shape[1]))
 
 

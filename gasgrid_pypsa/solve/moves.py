@@ -23,6 +23,7 @@ LEAST_DAMPING, MORE_DAMPING, LESS_DAMPING = 1.0, 3.0, 0.5
 REACH_MEMORY = 0.3
 BEND_MEMORY = 0.5
 CONCAVE_SHARE = 0.3
+SADDLE_SHARE = 0.1
 
 
 @dataclass
@@ -77,7 +78,7 @@ class Moves:
         of_pipes, of_curves, of_products = np.split(multipliers, [len(law), len(law) + len(law.curves)])
         curved = of_curves * law.curves.cubic.bend(x[law.curves.fuel])
         products = law.products  # each is a saddle, so both of its variables count as concave
-        saddle = -abs(of_products) * products.size
+        saddle = -SADDLE_SHARE * abs(of_products) * products.size
         others = [
             curved,
             0 * curved,

@@ -43,6 +43,8 @@ class Products:
     right_start: np.ndarray
     is_count: np.ndarray
     is_part: np.ndarray
+    give: np.ndarray
+    """How far each may be from its equation for now, as a share of its size."""
 
     @classmethod
     def none(cls) -> Products:
@@ -67,7 +69,7 @@ class Products:
         sizes = ones, np.where(size > 0, size, 1.0)
         starts = np.clip(ones, left_min, left_max), np.where(low > 0, (low + high) / 2, 0.0)
         kinds = (np.full(len(z), family.kind == kind) for kind in ("count", "part"))
-        return cls(z, left, right, factor, left_min, left_max, low, high, *sizes, *starts, *kinds)
+        return cls(z, left, right, factor, left_min, left_max, low, high, *sizes, *starts, *kinds, 0 * ones)
 
     def __len__(self) -> int:
         return len(self.z)
@@ -79,6 +81,15 @@ class Products:
     @property
     def size(self) -> np.ndarray:
         return np.asarray(abs(self.factor) * self.left_size * self.right_size)
+
+    @property
+    def of_flow(self) -> np.ndarray:
+        """Whether `right` can be 0, as a flow can."""
+        return np.asarray(self.right_min <= 0)
+
+    def loosened(self, give: float) -> Products:
+        """Let the flows give. At no flow a solver sees no gain in another mixture or count, and would stay."""
+        return replace(self, give=np.where(self.of_flow, give, 1e-3 * give))
 
     def only(self, kept: np.ndarray) -> Products:
         return Products(*(getattr(self, each.name)[kept] for each in fields(self)))
@@ -97,7 +108,7 @@ class Products:
 
     def with_flows(self, x: np.ndarray) -> np.ndarray:
         """Return a relaxation's `x` with the flows that its counts and gases really need."""
-        parts, counts = self.only(self.is_part), self.only(self.is_count & (self.right_min <= 0))
+        parts, counts = self.only(self.is_part), self.only(self.is_count & self.of_flow)
         x = x.copy()
         x[parts.right] = np.bincount(parts.right, x[parts.z] / parts.factor)[parts.right]
         x[counts.right] = x[counts.z] / counts.factor / np.maximum(x[counts.left], 1e-6)
@@ -139,6 +150,14 @@ class Products:
         def rows(z: Any, left: Any, right: Any, factor: Any, size: Any) -> list[Any]:
             return [(factor * left * right - z) / size]
 
+        def loose_rows(*arguments: Any) -> list[Any]:
+            *others, give = arguments
+            return [sign * rows(*others)[0] - give for sign in (1, -1)]
+
+        if self.give.any():
+            return Block(
+                loose_rows, self.columns, np.array([self.factor, self.size, self.give]), [False, False]
+            )
         return Block(rows, self.columns, np.array([self.factor, self.size]))
 
     def tangents(self, size: int, left: np.ndarray, right: np.ndarray) -> sp.csr_array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gasgrid_pypsa.physics.pipes import smooth_square_inside
 from gasgrid_pypsa.solve.blocks import Block
-from gasgrid_pypsa.solve.ipopt import solve_nonlinear
+from gasgrid_pypsa.solve.ipopt import first_point, solve_nonlinear
 from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
 from gasgrid_pypsa.solve.methods import sequential
 from gasgrid_pypsa.solve.options import Solvers
@@ -20,7 +20,7 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
     """Start from rest. Failing that start from the guess, and then take the sequence of LPs."""
     pipes = equality(law)
     return first_optimal(
-        lambda: solve_nonlinear(p, law, pipes, solvers, law.at_rest(p.lower, p.upper)),
+        lambda: solve_nonlinear(p, law, pipes, solvers, first_point(p, law, pipes, solvers, guess)),
         lambda: solve_nonlinear(p, law, pipes, solvers, guess, mu_strategy="monotone"),
         lambda: sequential.solve(p, law, guess, solvers),
     )

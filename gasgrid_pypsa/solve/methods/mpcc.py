@@ -37,7 +37,8 @@ def _drive_to_zero(p: Program, law: PipeLaw, start: np.ndarray, solvers: Solvers
     best = Solution("unknown")
     options: dict[str, Any] = {}
     for t in REGULARISATION:
-        found = solve_nonlinear(split, law, _rows(law, added, t), solvers, x, **options)
+        loose = law.loosened(3 * t if t >= 1e-2 else 0.0)
+        found = solve_nonlinear(split, loose, _rows(law, added, t), solvers, x, **options)
         if found.x is not None:
             x, options = found.x, NEAR_START | {"mu_init": 1e-2 * t + 1e-9}
             best = found.within(p) if law.holds(x) else best

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from gasgrid_pypsa.solve.ipopt import solve_nonlinear
+from gasgrid_pypsa.solve.ipopt import first_point, solve_nonlinear
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import Program, Solution, first_optimal
@@ -43,6 +43,6 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers, degree:
         law.block(rows, [law.residual_scale, most / law.weymouth]),
     )
     return first_optimal(
-        lambda: solve_nonlinear(p, law, block, solvers, law.at_rest(lower, upper)),
+        lambda: solve_nonlinear(p, law, block, solvers, first_point(p, law, block, solvers, guess)),
         lambda: solve_nonlinear(p, law, block, solvers, guess, mu_strategy="monotone"),
     )

@@ -25,6 +25,8 @@ from gasgrid_pypsa.solve.tangents import shortfall, without_curvature
 MOST_STEPS = 100
 FLOOR_DECAY = 0.3
 """The floor under the law's slope starts at its value for a typical flow, and shrinks by this each step."""
+GIVE, GIVE_DECAY, LOOSE_STEPS = 0.3, 0.7, 12
+"""The products of blends and extendable pipes start loose."""
 COST_TOLERANCE = 1e-6
 LAW_TOLERANCE, FALLBACK_TOLERANCE = 1e-6, 1e-5
 MOST_PENALTY_RAISES = 4
@@ -41,7 +43,8 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
     x, last, best = law.at_rest(p.lower, p.upper), None, Solution("iteration_limit")
     visited: list[np.ndarray] = []
     for step in tqdm(range(MOST_STEPS), desc="Linear programs", delay=5, leave=False, disable=None):
-        tangent = linearised(without_curvature(p, visited), law, x, penalty, FLOOR_DECAY**step)
+        loose = law.loosened(GIVE * GIVE_DECAY**step if step < LOOSE_STEPS else 0.0)
+        tangent = linearised(without_curvature(p, visited), loose, x, penalty, FLOOR_DECAY**step)
         last = solve_linear(moves.around(tangent.program, x), solvers, None if visited else last)
         if last.x is None or last.duals is None:
             return replace(

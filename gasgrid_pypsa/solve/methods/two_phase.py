@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.solve.ipopt import solve_nonlinear
+from gasgrid_pypsa.solve.ipopt import first_point, solve_nonlinear
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
@@ -33,7 +33,7 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
     )
     if first.x is None:
         return Solution("locally_infeasible" if first.condition == "infeasible" else first.condition)
-    start = law.products.start(first.x[: p.shape[1]])
+    start = first_point(p, law, equality(law), solvers, guess) if len(law.products) else first.x[: p.shape[1]]
     found = _phase_two(p, law, start, first.x[linear.shape[1] :] > 0.5, solvers)
     return (
         found
