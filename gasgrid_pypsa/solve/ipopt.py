@@ -119,9 +119,9 @@ def first_point(p: Program, law: PipeLaw, pipes: Block, solvers: Solvers, guess:
     With shared or extendable pipes, a guess that all but solves the law is a solution to be put right.
     """
     products = law.products
-    if len(products) + len(law.ways) and law.bare.holds(guess):
-        if (abs(products.residual(guess)) <= GIVES[-1] / 10 * products.size).all():
-            return guess
+    near = (abs(products.residual(guess)) <= GIVES[-1] / 10 * products.size).all()
+    if len(products) + len(law.ways) and near and law.bare.holds(guess):
+        return guess
     x = law.at_rest(p.lower, p.upper)
     for give in GIVES if len(products) else ():
         found = solve_nonlinear(p, law.loosened(give), pipes, solvers.for_share(0.3), x, **ROUGH)

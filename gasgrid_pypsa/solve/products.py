@@ -69,7 +69,9 @@ class Products:
         sizes = ones, np.where(size > 0, size, 1.0)
         starts = np.clip(ones, left_min, left_max), np.where(low > 0, (low + high) / 2, 0.0)
         kinds = (np.full(len(z), family.kind == kind) for kind in ("count", "part"))
-        return cls(z, left, right, factor, left_min, left_max, low, high, *sizes, *starts, *kinds, 0 * ones)
+        return cls(
+            *(z, left, right, factor, left_min, left_max, low, high, *sizes, *starts, *kinds, 0 * ones)
+        )
 
     def __len__(self) -> int:
         return len(self.z)
@@ -88,7 +90,7 @@ class Products:
         return np.asarray(self.right_min <= 0)
 
     def loosened(self, give: float) -> Products:
-        """Let the flows give. At no flow a solver sees no gain in another mixture or count, and would stay."""
+        """Let the flows give. At no flow a solver would see no gain in another mixture or count."""
         return replace(self, give=np.where(self.of_flow, give, 1e-3 * give))
 
     def only(self, kept: np.ndarray) -> Products:

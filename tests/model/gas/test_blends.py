@@ -7,6 +7,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.physics.gases import co2_vapour_limit
+from tests.model.gas.test_linepack import semantics  # noqa: F401
 from tests.networks import hours, random_mesh, solve
 
 KG_PER_MOL = {"methane": 16.043e-3, "H2": 2.016e-3, "biomethane": 16.72e-3}
@@ -77,7 +78,7 @@ def test_a_methane_pipe_carries_85_percent_of_the_energy_as_hydrogen(method):
     assert flows(n)[1] / capacity(methane=1)[0] == pytest.approx(0.85, abs=1e-3)
 
 
-@pytest.mark.usually("exact", "sequential")
+@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_a_blend_drops_pressure_with_mass_flow_times_molar_flow(method):
     methane, hydrogen, bio = capacity(methane=0.4, H2=0.5, biomethane=0.1)
@@ -88,10 +89,12 @@ def test_a_blend_drops_pressure_with_mass_flow_times_molar_flow(method):
     assert flows(n) == pytest.approx([methane, -hydrogen, bio], rel=1e-5)
     assert n.buses_t.pressure.iloc[0].tolist() == pytest.approx([50, 30] * 3, abs=1e-4)
     assert n.meta["gasgrid"]["lower_bound"] <= n.objective
+    held = n.links_t.linepack.iloc[0] / n.links_t.p0.iloc[0].abs()
+    assert held.tolist() == pytest.approx([held["H2"]] * 3, rel=1e-4)
     assert gg.check(n)
 
 
-@pytest.mark.usually("exact", "taylor")
+@pytest.mark.usually("taylor")
 @pytest.mark.parametrize(
     "method",
     ["exact", "sequential", "mpcc", "two-phase", "polynomial", "taylor", "soc", "stepwise", "transport"],
@@ -103,7 +106,7 @@ def test_every_method_caps_the_share_by_volume(method):
     assert flows(solve(n, method=method)) == pytest.approx([1000, 1000 * hydrogen / methane], rel=1e-5)
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor"])
 def test_the_gases_of_a_pipe_flow_the_same_way(method):
     n = one_blend({"methane": 1000.0, "H2": 300.0})
@@ -149,7 +152,8 @@ def test_check_finds_a_blend_that_is_off(day, rule, component, column, name, fac
     assert not table.ok[rule]
 
 
-def test_the_representative_gas_changes_by_period():
+@pytest.mark.usually("legacy")
+def test_the_representative_gas_changes_by_period(semantics):  # noqa: F811
     periods = [2030, 2040, 2050]
     n = one_blend(
         {"methane": 1e4, "H2": [0.0, 100.0, 1e4]},
@@ -179,6 +183,44 @@ def test_a_blended_mesh_holds_and_lies_above_its_relaxations(seed, cap):
     )
     assert gg.check(n)
     assert relaxed.meta["gasgrid"]["lower_bound"] <= n.objective
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize("method", ["exact", "taylor"])
+def test_a_blend_in_scenarios_survives_its_file(method, semantics, tmp_path):  # noqa: F811
+    n = one_blend({"methane": [1000.0, 500.0], "H2": 500.0}, hours(2), p_nom=1e4)
+    n.links.loc["H2", "volume_share_max"] = 0.2
+    n.set_scenarios({"lax": 0.5, "strict": 0.5})
+    n.links.loc[("strict", "H2"), "volume_share_max"] = 0.1
+    gg.write(solve(n, method=method), tmp_path / "result.nc")
+    back = gg.read(tmp_path / "result.nc")
+    methane, hydrogen = capacity(methane=0.9, H2=0.1)
+    assert back.links_t.p0["strict", "H2"].sum() == pytest.approx(1500 * hydrogen / methane, rel=1e-4)
+    assert gg.check(back).table.ok[["volume shares", "partial pressures", "bus balances"]].all()
+
+
+@pytest.mark.usually()
+def test_a_rolling_horizon_hands_each_gas_over():
+    n = one_blend({"methane": [1000.0, 2000.0, 500.0, 1500.0], "H2": [50.0, 100.0, 0.0, 80.0]}, hours(4))
+    assert gg.optimize_with_rolling_horizon(n, horizon=2) == ("ok", "optimal")
+    assert gg.check(n)
+
+
+@pytest.mark.usually()
+def test_demand_beyond_the_cap_is_named():
+    n = one_blend({"methane": 1000.0, "H2": 100.0}, p_min_pu=0.0)
+    n.links.loc["H2", "volume_share_max"], n.loads["rationing_price"] = 0.2, np.nan
+    assert gg.optimize(n)[0] == "warning"
+    assert "Bus 'b H2' lacks 24.6" in " ".join(n.meta["gasgrid"]["diagnosis"])
+
+
+@pytest.mark.usually()
+def test_a_blend_at_millibars():
+    n = one_blend({"methane": 1e4, "H2": 1e4}, shedding={"methane": 100.0})
+    n.buses.loc[["a methane", "b methane"], ["pressure_min", "pressure_max"]] = 1.03, 1.05
+    n.links.loc["H2", "volume_share_max"] = 0.2
+    expected = np.array(capacity(methane=0.8, H2=0.2)) * np.sqrt((1.05**2 - 1.03**2) / (50**2 - 30**2))
+    assert flows(solve(n)) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_coefficient_given_for_one_gas_is_converted_for_the_other(caplog):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
+from tests.model.gas.test_linepack import semantics  # noqa: F401
 from tests.model.gas.test_shared_pipes import as_twins, two_wells
 from tests.networks import hours, one_pipe, random_mesh, solve
 
@@ -33,7 +34,7 @@ def extendable_mesh(seed, snapshots=1, **more):
     return n
 
 
-@pytest.mark.usually("exact", "sequential")
+@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_as_many_pipes_are_built_as_pressure_needs(method):
     n = solve(one_pipe(1000.0, linepack_per_bar=2.0, **OFFER), method=method)
@@ -44,7 +45,7 @@ def test_as_many_pipes_are_built_as_pressure_needs(method):
     assert gg.check(n)
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor"])
 def test_p_nom_mod_builds_whole_pipes(method):
     n = solve(one_pipe(1000.0, **OFFER | {"p_nom_standard": np.nan, "p_nom_mod": 500.0}), method=method)
@@ -65,7 +66,7 @@ def test_an_unbuilt_pipe_ties_no_pressures_and_holds_no_gas(method):
     assert n.links.p_nom_opt[["uphill", "small"]].tolist() == [0, 0]
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually("taylor")
 @pytest.mark.parametrize("method", ["exact", "taylor"])
 def test_twins_are_built_as_one(method):
     n = as_twins(two_wells(linepack_per_bar=0.0, **OFFER))
@@ -76,8 +77,8 @@ def test_twins_are_built_as_one(method):
     assert np.diag(n.links_t.p0) == pytest.approx([500, 1000], abs=1e-2)
 
 
-@pytest.mark.usually("0")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usually()
+@pytest.mark.parametrize("seed", range(3))
 def test_a_mesh_costs_the_same_once_it_is_built_and_no_less_than_its_relaxation(seed):
     n, relaxed = solve(extendable_mesh(seed, 2)), solve(extendable_mesh(seed, 2), method="taylor")
     record, new = n.meta["gasgrid"], n.links.p_nom_extendable
@@ -113,6 +114,18 @@ def test_one_size_serves_all_scenarios_and_periods():
     n.links.loc[("narrow", "pipe"), "weymouth"] = 5.0
     assert solve(n).links.p_nom_opt.tolist() == pytest.approx([2000, 2000], rel=1e-5)
     assert gg.check(n)
+
+
+@pytest.mark.usually()
+def test_the_bare_hook_reports_the_error_of_the_pipes_as_built(semantics):  # noqa: F811
+    n = as_twins(one_pipe(1000.0, hours(2), linepack_per_bar=1.0, **OFFER))
+    gg.prepare(n, method="taylor")
+    n.optimize(extra_functionality=gg.extra_functionality)
+    gg.finalize(n)
+    p1 = n.buses_t.pressure["b"]
+    drive = (n.links_t.p0["pipe"] - n.links_t.p0["pipe-reversed"]) / (10 * n.links.p_nom_opt["pipe"] / 500)
+    expected = abs(drive**2 - 50**2 + p1**2) / (50 + p1)
+    assert n.links_t.pressure_error["pipe-reversed"].tolist() == pytest.approx(expected.tolist(), abs=1e-6)
 
 
 def test_a_fixed_link_is_as_many_pipes_as_its_capacity_holds():

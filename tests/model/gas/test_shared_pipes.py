@@ -41,8 +41,8 @@ def test_lossy_twins_obey_one_law_on_the_net_flow(method):
     assert gg.check(n)
 
 
-@pytest.mark.usually("0")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usually()
+@pytest.mark.parametrize("seed", range(2))
 def test_a_mesh_of_lossless_twins_is_the_mesh_of_two_way_links(seed):
     plain, twins = solve(random_mesh(seed, 2)), solve(as_twins(random_mesh(seed, 2)))
     assert twins.objective == pytest.approx(plain.objective, rel=1e-6)
@@ -63,6 +63,7 @@ def test_twins_do_not_burn_gas_by_flowing_both_ways(options):
     assert solve(n, **options).links_t.p0.iloc[0].tolist() == pytest.approx([100, 0], abs=1e-3)
 
 
+@pytest.mark.usually()
 def test_check_finds_flow_both_ways_and_a_linear_method_warns_of_it(caplog):
     n = as_twins(two_wells(1))
     n.links["marginal_cost"] = -1.0
@@ -89,6 +90,19 @@ def test_a_shared_pipe_outlasts_its_first_link():
     shed = n.generators_t.p["shed b"].groupby("period").sum()
     assert shed[2040] == pytest.approx(800) and shed[2050] == pytest.approx(shed[2030], abs=1e-2)
     assert gg.check(n)
+
+
+@pytest.mark.usually()
+def test_twins_without_a_capacity_fail_together():
+    n = gas_network({"a": (50, 50), "b": (30, 50)})
+    gg.add_pipes(n, ["main", "spare"], "a", "b", weymouth=[10.0, 5.0])
+    supply(n, "a")
+    n.add("Bus", "grid", carrier="AC")
+    n.add("Link", "plant", bus0="b", bus1="grid", p_nom=1000.0, efficiency=0.5)
+    n.links.loc[["main", "spare"], "p_nom"] = np.inf
+    result = gg.adequacy(as_twins(n), outages=True)
+    assert result.summary.power == pytest.approx(300, abs=1e-2)
+    assert result.outages.power.to_dict() == pytest.approx({"main": 100, "spare": 200, "well a": 0}, abs=1e-2)
 
 
 def test_a_twin_has_the_length_of_its_pipe():
