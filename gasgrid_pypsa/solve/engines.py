@@ -15,6 +15,7 @@ from gasgrid_pypsa.solve.discrete.roles import has_switches, problem_of
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import FEASIBILITY, model_bound, solve_linear
 from gasgrid_pypsa.solve.methods import law_for, method_for, soc
+from gasgrid_pypsa.solve.mixtures import with_flowing_mixtures
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import presolve
 from gasgrid_pypsa.solve.program import (
@@ -59,7 +60,7 @@ def solve_built(built: Built, solvers: Solvers, place: Workplace) -> Answer:
         solution = Solution("imprecise")
     if solution.x is None:
         return _explained(built, solution, solvers)
-    assign_solution(c.model, solution)
+    assign_solution(c.model, with_flowing_mixtures(c, program, solution, solvers))
     return Answer(solution, windows=stitcher.count if stitcher else 1)
 
 

@@ -48,7 +48,23 @@ class Outage:
 
 
 def outage_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
-    """Name each outage and find its parts. True is each gas Link and each source in turn."""
+    """Name each outage and find its parts. The Links that share a pipe fail together."""
+    labels = columns.text(side.n, "Link", "pipe")[gas_links(side.n).index]
+    mates = {("Link", name): labels.index[labels == label] for name, label in labels[labels != ""].items()}
+    sets = {
+        label: list(
+            dict.fromkeys([*parts, *(("Link", mate) for part in parts for mate in mates.get(part, []))])
+        )
+        for label, parts in _named_sets(side, outages).items()
+    }
+    if not isinstance(outages, bool):
+        return sets
+    first = {frozenset(parts): label for label, parts in reversed(sets.items())}
+    return {label: parts for label, parts in sets.items() if first[frozenset(parts)] == label}
+
+
+def _named_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
+    """True is each gas Link and each source in turn."""
     singles = [("Link", name) for name in gas_links(side.n).index] + side.sources
     known = _by_name([*singles, *(("Link", name) for name in side.n.links.index)])
     if isinstance(outages, bool):
