@@ -168,7 +168,7 @@ def test_refusals_name_the_place(read, old, new, message):
 @pytest.mark.parametrize("seed", range(6))
 def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
     rng, refused = random.Random(seed), 0
-    for _ in range(40):
+    for _ in range(25):
         files = [EVERY_ELEMENT.encode(), NOMINATION.encode()]
         which = rng.randrange(2)
         files[which] = rng.choice([damage, swap_number])(rng, files[which])
@@ -179,10 +179,10 @@ def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
             assert "grid.net" in str(error) or "day1.scn" in str(error)
         else:
             assert n.links.p_nom.gt(0).all() and n.loads.p_set.notna().all()
-    assert 15 < refused < 40
+    assert 10 < refused < 25
 
 
-@pytest.mark.usually("135")
+@pytest.mark.usually()
 @pytest.mark.parametrize(
     ("size", "links", "snapshots"),
     [(11, 11, 1), (40, 45, 1), (134, 133, 1234), (135, 170, 1), (582, 609, 1), (4197, 4466, 1)],

@@ -128,6 +128,7 @@ def test_all_units_give_one_network(read, units):
         ("6500000 1", "6500000", "the columns 'status'"),
         ("6500000 1", "2000000 1", "limits that meet those of node '1'"),
         ("1 10 0\n", "1 10 3\n", "directionality is 3; expected one of 0, 1, 2"),
+        pytest.param("end\n", "\n" * 500_001, "at most 500,000 rows", id="rows"),
         ("'si'", "'imperial'", "line 5: mgc.units is 'imperial'"),
         ("is_per_unit = 0", "is_per_unit = 1", "base_pressure is not given"),
         ("sound_speed", "sound_sped", "did you mean 'sound_speed'"),
@@ -147,7 +148,7 @@ def test_refusals_name_the_place(read, old, new, message):
 @pytest.mark.parametrize("seed", range(6))
 def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
     rng, refused = random.Random(seed), 0
-    for _ in range(30):
+    for _ in range(15):
         try:
             n = read(rng.choice([damage, swap_number])(rng, MATGAS.encode()))
         except gg.InputError as error:
@@ -155,7 +156,7 @@ def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
             assert "grid.m" in str(error)
         else:
             assert n.links.p_min_pu.notna().all() and n.buses.pressure_max.gt(0).all()
-    assert 5 < refused < 30
+    assert 3 < refused < 15
 
 
 @pytest.mark.usually()

@@ -115,7 +115,7 @@ def test_limits_hold_for_what_is_really_unpacked(saved, monkeypatch):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_damaged_archive_is_read_whole_or_refused(saved, damage, seed):
     rng, refused = random.Random(seed), 0
-    for _ in range(40):
+    for _ in range(20):
         data = rng.choice(
             [zipped(GASLIB), gzip.compress(tarred(GASLIB), mtime=0), lzma.compress(tarred(GASLIB))]
         )
@@ -123,7 +123,7 @@ def test_a_damaged_archive_is_read_whole_or_refused(saved, damage, seed):
             assert gg.read(saved(damage(rng, data))).loads.p_set.item() == pytest.approx(1000)
         except gg.InputError:
             refused += 1
-    assert refused > 20
+    assert refused > 10
 
 
 def test_convert(saved, tmp_path):

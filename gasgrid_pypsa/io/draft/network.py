@@ -20,6 +20,8 @@ from gasgrid_pypsa.io.draft.points import Points, balanced
 CARRIER = "gas"
 HEADROOM = 2.0
 """A flow limit that the model uses as a big-M is at most this many times the throughput."""
+_NO_LIMIT = 1e9
+"""MW, for a network without demand."""
 _DIGITS = 10
 """Rounding to these takes off what a change of unit has added."""
 _LINK_DEFAULTS = {"active": True, "length": 0.0, "cost": np.nan, "pressure_loss": np.nan}
@@ -70,7 +72,7 @@ def _parts(buses: pd.Index, links: pd.DataFrame) -> pd.Series:
 def _with_capacities(links: pd.DataFrame, enough: float, assumptions: Assumptions) -> pd.DataFrame:
     """Turn flow limits into `p_nom` and its shares, and a candidate's cost into one per MW."""
     candidate = links.cost.notna()
-    low, high = _flow_limits(links, candidate, enough if enough > 0 else np.inf, assumptions)
+    low, high = _flow_limits(links, candidate, enough if enough > 1e-6 else _NO_LIMIT, assumptions)
     size = np.maximum(abs(low), abs(high))
     size = size.where(size > 0, 1.0)  # a Link of size 0 would not exist
     links = links.assign(p_nom=size.where(~candidate, 0.0), p_min_pu=low / size, p_max_pu=high / size)
@@ -97,12 +99,11 @@ def _flow_limits(
     switches = (
         candidate | links.gas_role.isin(["valve", "compressor", "regulator"]) | links.pressure_loss.notna()
     )
-    cap = np.maximum(min(enough, 1e9), HEADROOM * np.maximum(low, -high))
+    cap = np.maximum(enough, HEADROOM * np.maximum(low, -high))
     cut_low, cut_high = ((switches | np.isinf(limit)) & (abs(limit) > cap) for limit in (low, high))
     assumptions.add(
-        f"Flow limits that are missing or far too wide ({{count}}) are set to {HEADROOM:g} times the "
-        f"greatest "
-        f"throughput, {min(enough, 1e9):.6g} MW. Raise them if you raise the demand.",
+        f"Flow limits that are missing or far too wide ({{count}}) are set to {enough:.6g} MW. "
+        "Raise them if you raise the demand.",
         (cut_low | cut_high).sum(),
     )
     return low.mask(cut_low, -cap), high.mask(cut_high, cap)

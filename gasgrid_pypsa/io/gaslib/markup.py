@@ -52,6 +52,8 @@ def root_tag(path: Path) -> str:
 
 def parse(path: Path) -> Element:
     content, skipped = _content(path)
+    if content.count("<") - content.count("</") > MOST_ELEMENTS:
+        raise refusal(path, f"at most {MOST_ELEMENTS:,} elements")
     builder = _Builder(path, skipped)
     try:
         builder.parser.Parse(content, True)
@@ -85,7 +87,7 @@ def _as_declared(path: Path) -> str | None:
 
 class _Builder:
     def __init__(self, path: Path, skipped: int) -> None:
-        self.path, self.skipped, self.count = path, skipped, 0
+        self.path, self.skipped = path, skipped
         self.open = [Element("", {}, path, 0)]
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler = self._start
@@ -95,9 +97,8 @@ class _Builder:
         )
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.count += 1
-        if len(self.open) > MOST_DEPTH or self.count > MOST_ELEMENTS:
-            self._refuse(f"at most {MOST_ELEMENTS:,} elements, nested at most {MOST_DEPTH} deep")
+        if len(self.open) > MOST_DEPTH:
+            self._refuse(f"elements nested at most {MOST_DEPTH} deep")
         element = Element(
             tag.rpartition(":")[2], attributes, self.path, self.parser.CurrentLineNumber + self.skipped
         )

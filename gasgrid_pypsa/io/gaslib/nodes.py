@@ -66,7 +66,7 @@ def _end(node: Element, read: Quantities) -> dict[str, float]:
     if node.tag == "source":
         for column, (tag, unit, default) in _GAS.items():
             end[column] = read.of(node, tag, unit, default)
-            if end[column] <= 0:
+            if end[column] < 1e-6:
                 read.draft.refuse(node.origin, tag, end[column], "more than 0")
     read.draft.check("Carrier", node.origin, end)
     return end

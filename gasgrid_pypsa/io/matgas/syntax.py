@@ -9,6 +9,7 @@ from pathlib import Path
 
 from gasgrid_pypsa.io.tables.decoding import read_text, refusal
 
+MOST_BYTES = 20_000_000
 MOST_ROWS = 500_000
 MOST_LINE_LENGTH = 100_000
 
@@ -70,13 +71,8 @@ def parse(path: Path) -> Script:
 
 def _tokens(path: Path) -> Iterator[tuple[int, str]]:
     """Yield each token with its line. A comment counts only on a line of its own."""
-    in_block, rows, line = 0, 0, 0
-    for line, content in enumerate(read_text(path).split("\n"), 1):
-        rows += 1 + content.count(";")
-        if len(content) > MOST_LINE_LENGTH or rows > MOST_ROWS:
-            raise refusal(
-                path, f"at most {MOST_ROWS:,} rows, and {MOST_LINE_LENGTH:,} characters a line", line
-            )
+    in_block, line = 0, 0
+    for line, content in enumerate(_lines(path), 1):
         in_block += content.strip() == "%{"
         if in_block:
             in_block -= content.strip() == "%}"
@@ -89,6 +85,16 @@ def _tokens(path: Path) -> Iterator[tuple[int, str]]:
     if in_block:
         raise refusal(path, "a line %} to close the comment; is the file cut off?", line)
     yield line, _NEW_LINE
+
+
+def _lines(path: Path) -> list[str]:
+    content = read_text(path, MOST_BYTES)
+    if content.count("\n") + content.count(";") > MOST_ROWS:
+        raise refusal(path, f"at most {MOST_ROWS:,} rows")
+    lines = content.split("\n")
+    if len(longest := max(lines, key=len)) > MOST_LINE_LENGTH:
+        raise refusal(path, f"at most {MOST_LINE_LENGTH:,} characters a line", lines.index(longest) + 1)
+    return lines
 
 
 def _assign(script: Script, target: str, value: Field, tokens: Iterator[tuple[int, str]]) -> None:
