@@ -53,6 +53,7 @@ class Options(BaseModel):
 
 def has_pressures(n: pypsa.Network) -> bool:
     """Say whether a network has pressures, and was not solved again without them."""
-    pressure, objective = n.c["Bus"].dynamic.get("pressure"), read_record(n).get("objective")
-    stale = objective is not None and n.is_solved and not np.isclose(n.objective, objective, rtol=1e-6)
+    pressure, record = n.c["Bus"].dynamic.get("pressure"), read_record(n)
+    noted = np.array(record.get("objective"), float)
+    stale = "objective" in record and n.is_solved and not np.isclose(n.objective, noted, rtol=1e-6)
     return pressure is not None and not pressure.empty and not stale

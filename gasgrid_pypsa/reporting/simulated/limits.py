@@ -10,6 +10,7 @@ import pandas as pd
 
 from gasgrid_pypsa.components.attributes.stations import CLOSED
 from gasgrid_pypsa.components.simulation.sheet import Sheet, summed
+from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
 from gasgrid_pypsa.reporting.simulated.flows import Flows
 
 COLUMNS = ("component", "name", "snapshot", "scenario", "limit", "value", "bound", "unit")
@@ -93,6 +94,7 @@ def other_limits(flows: Flows, supply: np.ndarray) -> Iterator[Limit]:
     """Yield what is no law of the grid: velocities, shares, set points, and what the sources can give."""
     case, layout = flows.case, flows.case.layout
     yield Limit("velocity_max", layout.edges, flows.velocity, case.options.velocity_max, ABOVE, "m/s")
+    yield from _vapour(flows)
     if case.gases.mixes:
         share = (flows.inside[:, layout.edge] * case.gases.pure(layout.bus0)).sum(axis=-1)
         yield _column("volume_share_max", layout.links, share, ABOVE, "1")
@@ -120,6 +122,18 @@ def generator_power(flows: Flows, supply: np.ndarray) -> np.ndarray:
     case, count = flows.case, len(flows.case.ports.generators)
     share, total = case.slack_share[:, :count], supply[:, case.port_junction[:count]]
     return np.where((share > 0) & ~np.isnan(total), share * total, case.ports.power[:, :count])
+
+
+def _vapour(flows: Flows) -> Iterator[Limit]:
+    """The laws do not hold for liquid or supercritical CO2."""
+    layout, gas = flows.case.layout, flows.case.gases.local
+    is_co2 = (abs(np.asarray(gas.molar_mass) - CARBON_DIOXIDE.molar_mass) < 0.5) & (gas.heating_value == 0)
+    if is_co2.any():
+        pressure, limit = (
+            flows.pressure[:, layout.junction[is_co2]],
+            co2_vapour_limit(np.asarray(gas.temperature)[is_co2]),
+        )
+        yield Limit("gas_phase", layout.buses.take(is_co2), pressure, limit, ABOVE, "bar")
 
 
 def _set_points(flows: Flows) -> Iterator[Limit]:

@@ -129,7 +129,10 @@ def _confirmed(system: Equations, stations: Stations, wanted: Regime, state: Sta
         raise Unfed(np.union1d(system.start[edge[forced]], system.end[edge[forced]]))
     if (greatest := abs(state.flow - system.origin)[edge].max(initial=0)) <= 2 * scale.flow:
         return state
-    softer = solve(system, Scale(greatest, scale.squared), state)
+    try:
+        softer = solve(system, Scale(greatest, scale.squared), state)
+    except NotConverged:
+        softer = state._replace(flow=system.origin)
     if (torn := abs(softer.flow - state.flow)[edge] > 0.1 * greatest).any():
         raise Conflict(edge[torn])
     return softer

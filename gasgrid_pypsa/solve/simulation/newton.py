@@ -57,6 +57,7 @@ class Linear(NamedTuple):
     settled: bool
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a step that diverges is refused
 def solve(system: Equations, scale: Scale, guess: State | None = None) -> State:
     """Solve the equations from a guess, or from rest. Every junction must be tied to a known pressure."""
     free = np.isnan(system.fixed)

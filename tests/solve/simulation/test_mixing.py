@@ -126,9 +126,12 @@ def test_grids_of_other_gases_stand_side_by_side():
     carriers = {"c": "H2", "d": "H2", "e": "co2", "f": "co2"}
     links = {name: (*name, PIPE) for name in ("ab", "cd", "ef")}
     n = ideal(
-        grid({"a": 60.0, "c": 60.0, "e": 30.0}, links, {"b": 500.0, "d": 500.0, "f": 36.0}, carriers=carriers)
+        grid({"a": 60.0, "c": 60.0, "e": 50.0}, links, {"b": 500.0, "d": 500.0, "f": 36.0}, carriers=carriers)
     )
-    gg.simulate(n)
+    assert gg.simulate(n).violations[["name", "limit"]].to_numpy().tolist() == [
+        ["e", "gas_phase"],
+        ["f", "gas_phase"],
+    ]
     pure = [outlet_pressure(60, 500 * gas / CONTENT) for gas in np.eye(2)]
     assert n.buses_t.pressure.iloc[0][["b", "d"]].tolist() == pytest.approx(pure)
     assert n.links_t.mass_flow.ef.item() == pytest.approx(10)

@@ -94,6 +94,9 @@ def test_a_plain_result_is_anchored_as_high_as_its_limits_allow():
     gg.add_compressors(n, "bc", "b", "c", 1.5, p_nom=1e3)
     supply(n, "a")
     n.add("Load", "d", bus="d", p_set=[360.0, 480.0])
+    n.buses.loc["a", "pressure_min"] = 70.0
+    gg.simulate(n)  # its pressures must not be taken for those of the solve
+    n.buses.loc["a", "pressure_min"] = 30.0
     n.optimize(include_objective_constant=False)
     result = gg.simulate(n)
     expected = [[np.hypot(50, 36), 50, 60, 48], [np.hypot(50, 48), 50, 60, 36]]

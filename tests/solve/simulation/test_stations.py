@@ -129,6 +129,25 @@ def test_a_boost_lifts_the_inlet_of_its_pipe():
     assert gg.check(n)
 
 
+def test_inner_stations_make_up_for_each_section():
+    pipe = {
+        "length": 300.0,
+        "diameter": 600.0,
+        "friction": 0.01,
+        "stations": 3,
+        "boost_max": 1.1,
+        "ratio_set": 1.05,
+    }
+    n = grid({"a": 60.0}, {"pipe": ("a", "b", pipe)}, {"b": 70 * MW_PER_KG_S})
+    result = gg.simulate(n)
+    sound2 = 8.314462618 * 283.15 / 0.016043
+    end = np.sqrt(63**2 - 0.01 * 100e3 * sound2 * 70**2 / (0.6 * (np.pi * 0.09) ** 2) / 1e10)
+    work = sound2 * 1.3 / 0.3 * (np.array([1.05, 63 / end, 63 / end]) ** (0.3 / 1.3) - 1)
+    assert n.buses_t.pressure.b.item() == pytest.approx(end)
+    assert n.links_t.compressor_power.iloc[0, 0] == pytest.approx(70 * work.sum() / 0.8e6)
+    assert broken(result) == {("pipe", "boost_max")}
+
+
 def test_contradicting_pressures_are_refused():
     n = grid(
         {"a": 50.0, "b": 49.999},
