@@ -158,8 +158,8 @@ def test_regions_join_nodes_and_add_up_parallel_pipes(tmp_path):
     assert len(n.links) == 1
     assert link.length == pytest.approx(1.25 * 257.6, rel=1e-3)  # from 7.1 E 53 N to 9 E 51 N
     assert (link.p_nom, link.p_min_pu) == (12250, pytest.approx(-20 / 28))
-    # By hand: over 100 km, W is 253.4 MW/bar for 900 mm and 88.6 for 600 mm. 1000 m³ hold 11.04 MWh/bar.
-    assert link.weymouth == pytest.approx((253.4 + 88.6) * (100 / link.length) ** 0.5, rel=2e-3)
+    # By hand: over 100 km, W is 253.5 MW/bar for 900 mm and 88.6 for 600 mm. 1000 m³ hold 11.04 MWh/bar.
+    assert link.weymouth == pytest.approx((253.5 + 88.6) * (100 / link.length) ** 0.5, rel=2e-3)
     assert link.linepack_per_bar == pytest.approx(np.pi / 4 * (0.81 + 0.36) * link.length * 11.04, rel=1e-3)
     assert n.generators.bus.to_dict() == {"Port LNG": "north", "Dornum import": "north"}
     assert "2 nodes lie in no region" in said(n)

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.cluster.hierarchy import linkage
 
+from gasgrid_pypsa.components.columns import as_text
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.gis.inputs import open_file
+from gasgrid_pypsa.io.gis.layers import Layer, on_earth
 from gasgrid_pypsa.io.scigrid.grid import SHORTEST, Topology, distances
 from gasgrid_pypsa.io.scigrid.sites import on_sphere
+from gasgrid_pypsa.io.sources import listed
 
 DETOUR = 1.25
 """A pipe's length over the distance between two centres, as in PyPSA-Eur."""
 MOST_NODES = 15_000
 """Ward's method holds all distances between nodes."""
+_POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def by_distance(nodes: pd.DataFrame, count: int) -> pd.Series:
@@ -37,48 +44,47 @@ def by_distance(nodes: pd.DataFrame, count: int) -> pd.Series:
     return labels.map(country + " " + country.groupby(country).cumcount().astype(str))
 
 
-def by_region(nodes: pd.DataFrame, regions: Any) -> pd.Series:
-    """Name the polygon that each node lies in, or NaN. Polygons of one name are one region."""
-    import geopandas as gpd
-
+def by_region(nodes: pd.DataFrame, regions: Any, assumptions: Assumptions) -> pd.Series:
+    """Name the first polygon that each node lies in, or NaN. Polygons of one name are one region."""
     sources = regions if isinstance(regions, list | tuple) else [regions]
     if not sources:
         raise InputError("regions: got none; expected a file of polygons")
-    shapes = pd.concat([_polygons(source) for source in sources], ignore_index=True)
-    points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(nodes.x, nodes.y), crs=shapes.crs)
-    found = points.sjoin(shapes, predicate="intersects").sort_values("index_right")
-    names = found["name"].groupby(level=0).first().reindex(points.index).set_axis(nodes.index)
+    shapes = pd.concat([_polygons(source, assumptions) for source in sources])
+    points = shapely.points(nodes[["x", "y"]].to_numpy())
+    shape, node = shapely.STRtree(points).query(shapes.to_numpy(), predicate="intersects")
+    first = pd.Series(shape).groupby(nodes.index[node]).min()
+    names = pd.Series(shapes.index[first], first.index, object).reindex(nodes.index)
     if names.nunique() < 2:
         raise InputError(f"regions: {names.nunique()} of them hold a node of the grid; expected 2 or more")
     return names
 
 
-def _polygons(source: Any) -> Any:
-    import geopandas as gpd
-
-    label, shapes = "regions", source
-    if isinstance(source, str | os.PathLike):
-        label, shapes = os.fspath(source), _read_shapes(source)
-    if not isinstance(shapes, gpd.GeoDataFrame) or not shapes.geom_type.str.contains("Polygon").all():
-        raise InputError(f"{label}: expected polygons only, in a GIS file or a GeoDataFrame")
-    if shapes.crs is None:
-        raise InputError(f"{label}: states no coordinate system")
-    shapes = shapes.reset_index(drop=isinstance(shapes.index, pd.RangeIndex) or "name" in shapes)
-    column = next((c for c in shapes if str(c).strip().lower() == "name"), "index")
-    if column not in shapes or (shapes[column].fillna("").astype(str).str.strip() == "").any():
+def _polygons(source: Any, assumptions: Assumptions) -> pd.Series:
+    """Return polygons in degrees, by name."""
+    is_file = isinstance(source, str | os.PathLike)
+    label = os.fspath(source) if is_file else "regions"
+    table, shapes = _read_shapes(Path(source), assumptions) if is_file else _given_shapes(source)
+    if not np.isin(shapely.get_type_id(shapes), _POLYGONS).all():
+        raise InputError(f"{label}: expected polygons only")
+    column = next((c for c in table if str(c).strip().lower() == "name"), None)
+    if column is None or (as_text(table[column]) == "").any():
         raise InputError(f"{label}: expected a column 'name' that names every region")
-    return gpd.GeoDataFrame({"name": shapes[column].astype(str)}, geometry=shapes.geometry.to_crs(4326))
+    return pd.Series(shapely.make_valid(shapes), as_text(table[column]).to_numpy())
 
 
-def _read_shapes(path: str | os.PathLike[str]) -> Any:
-    import geopandas as gpd
+def _given_shapes(frame: Any) -> tuple[pd.DataFrame, np.ndarray]:
+    if not isinstance(frame, pd.DataFrame) or getattr(frame, "crs", None) is None:
+        raise InputError("regions: expected a GIS file, or a GeoDataFrame with a coordinate system")
+    return frame if "name" in frame else frame.reset_index(), frame.geometry.to_crs(4326).to_numpy()
 
-    if not os.path.isfile(path):  # noqa: PTH113
-        raise InputError(f"{os.fspath(path)}: there is no such file of regions")
-    try:
-        return gpd.read_file(os.path.abspath(path))  # noqa: PTH100
-    except Exception as error:  # GDAL has many kinds
-        raise InputError(f"{os.fspath(path)}: cannot be read as polygons: {error}") from error
+
+def _read_shapes(path: Path, assumptions: Assumptions) -> tuple[pd.DataFrame, np.ndarray]:
+    layers = [part for part in open_file(path, listed(path), Assumptions()) if isinstance(part, Layer)]
+    if len(layers) != 1:
+        raise InputError(f"{path}: expected a shapefile, GeoPackage or GeoJSON with one layer of regions")
+    header, *rows = (row.cells for row in layers[0].source.rows or [])
+    table = pd.DataFrame([dict(zip(header, row, strict=False)) for row in rows])
+    return table, on_earth(layers[0], None, assumptions).shapes
 
 
 def clustered(grid: Topology, region: pd.Series, assumptions: Assumptions) -> Topology:

@@ -55,7 +55,7 @@ def read(
     if merge := regions is not None or clusters is not None:
         nodes = grid.nodes
         region = (
-            clustering.by_region(nodes, regions)
+            clustering.by_region(nodes, regions, assumptions)
             if clusters is None
             else clustering.by_distance(nodes, clusters)
         )

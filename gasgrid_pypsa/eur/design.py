@@ -1,0 +1,76 @@
+"""What is assumed of the pipelines of each gas, and the options that override it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.settings import validation_faults
+
+
+class Design(NamedTuple):
+    """`capacity` is what a pipe carries of this gas for each MW of natural gas, in MW or t/h."""
+
+    pressure_min: float
+    pressure_max: float
+    capacity: float
+    spacing: float = 100.0
+    ratio_max: float = 1.6
+
+
+# 0.6 is PyPSA-Eur's figure for a retrofit. CO2 stays a gas, which at 10 °C it does up to 45 bar; 0.05 t/h
+# takes the same share of its pressure range as 1 MW does of natural gas's.
+DESIGNS = {"gas": Design(40.0, 80.0, 1.0), "H2": Design(40.0, 80.0, 0.6), "CO2": Design(20.0, 35.0, 0.05)}
+
+Gas = Literal["gas", "H2", "CO2"]
+Bar = Annotated[float, Field(gt=0, le=500, strict=True)]
+Spacing = Annotated[float, Field(ge=10, strict=True)]
+Snapshot = Annotated[str, BeforeValidator(lambda value: value if value is None else str(value))]
+Ratio = Annotated[float, Field(ge=1, le=100, strict=True)]
+
+
+class Assumed(BaseModel):
+    """What users may set of each gas. One number stands for all gases."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    pressure: dict[Gas, tuple[Bar, Bar]] = {}
+    spacing: dict[Gas, Spacing] = {}
+    ratio_max: dict[Gas, Ratio] = {}
+
+    @field_validator("spacing", "ratio_max", mode="before", json_schema_input_type=float | dict[Gas, float])
+    @classmethod
+    def _for_all_gases(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping) else dict.fromkeys(DESIGNS, value)
+
+    @field_validator("pressure")
+    @classmethod
+    def _in_order(cls, ranges: dict[Gas, tuple[float, float]]) -> Any:
+        if any(low >= high for low, high in ranges.values()):
+            raise ValueError("the lowest pressure, and then a higher one")
+        return ranges
+
+
+class Overrides(Assumed):
+    """The keywords of `add_gas_physics`."""
+
+    carriers: Annotated[list[str], Field(min_length=1)] | None = None
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate({key: value for key, value in options.items() if value is not None})
+        except ValidationError as error:
+            raise InputError(validation_faults(error, "Gas physics", cls.model_fields)) from None
+
+
+class AuditOptions(Assumed):
+    """The options of `audit` in a study's config."""
+
+    start: Snapshot | None = Field(default=None, description="The first snapshot, such as 2013-01-14.")
+    end: Snapshot | None = Field(default=None, description="The last snapshot, or the last day.")
+    cost: bool = Field(default=True, description="Dispatch the whole network again, for the extra cost.")
+    shedding_price: float = Field(default=1e4, gt=0, description="Cost of a MWh, or t, that is not carried.")

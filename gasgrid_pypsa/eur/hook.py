@@ -1,0 +1,75 @@
+"""The gas physics in a model that PyPSA-Eur has already built, and will solve and save by itself."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, MutableMapping
+from functools import partial
+from typing import Any
+
+import pypsa
+from pypsa.optimization.optimize import OptimizationAccessor
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.grid import gas_links
+from gasgrid_pypsa.components.record import KEY, read_record
+from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.eur.design import Overrides
+from gasgrid_pypsa.eur.physics import give_physics
+from gasgrid_pypsa.model.late import define_late, refund_marginal_costs, write_linepack_stores
+from gasgrid_pypsa.settings import LINEAR_METHODS, Settings
+from gasgrid_pypsa.solve.optimize import finalize
+
+logger = logging.getLogger(__name__)
+
+CONFIG_KEY = "gas_physics"
+SETTINGS = ("method", "linepack", "linepack_cycle", "directions", "points")
+
+
+def add_to_solve(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
+    """Give the pipelines their physics, add it to `n.model`, and have the result say how true it is.
+
+    `config["gas_physics"]` may hold the keywords of `add_gas_physics` and the settings of a linear method.
+    """
+    overrides, settings = _parse((config or {}).get(CONFIG_KEY) or {})
+    if n._model is None:
+        raise InputError("The network has no model yet. Before it is built, call `gg.add_gas_physics(n)`.")
+    if n.model.parameters.attrs.get("gasgrid"):
+        return
+    links = columns.static_table(n, "Link").index
+    paid = columns.given(n, "Link", "marginal_cost", links).copy()
+    if give_physics(n, overrides).empty and gas_links(n).empty:
+        logger.warning("The network has no gas, H2 or CO2 pipeline, so it gets no gas physics.")
+        return
+    context = define_late(n, settings)
+    refund_marginal_costs(context, paid - columns.given(n, "Link", "marginal_cost", links))
+    # PyPSA-Eur calls nothing of ours after the solve. So this network's next write-back, and only that, does.
+    n.optimize.post_processing = partial(_after_solve, n, config)
+
+
+def _parse(options: Any) -> tuple[Overrides, Settings]:
+    known = [*Overrides.model_fields, *SETTINGS]
+    if not isinstance(options, Mapping):
+        raise InputError([Fault("Config", "", CONFIG_KEY, str(options), f"keys out of {', '.join(known)}")])
+    if unknown := [key for key in options if key not in known]:
+        expected = "no such key"
+        raise InputError(
+            Fault(CONFIG_KEY, "", k, options[k], expected + suggestion(str(k), known)) for k in unknown
+        )
+    settings = Settings.parse({"method": "taylor"} | {k: options[k] for k in SETTINGS if k in options})
+    if not settings.is_linear:
+        expected = f"one of {', '.join(LINEAR_METHODS)}, since PyPSA-Eur solves; `gasgrid audit` is exact"
+        raise InputError([Fault(CONFIG_KEY, "", "method", settings.method, expected)])
+    return Overrides.parse({k: v for k, v in options.items() if k not in SETTINGS}), settings
+
+
+def _after_solve(n: pypsa.Network, config: MutableMapping[str, Any] | None) -> None:
+    del n.optimize.post_processing
+    is_ours = n.model.parameters.attrs.get("gasgrid_late")  # not so if that solve failed, and this is another
+    if is_ours:
+        write_linepack_stores(n)
+    OptimizationAccessor.post_processing(n.optimize)
+    if is_ours:
+        finalize(n)
+        if config is not None:  # PyPSA-Eur saves its config in the place of `n.meta`
+            config[KEY] = read_record(n)

@@ -1,0 +1,1 @@
+"""The file to name in PyPSA-Eur's config."""

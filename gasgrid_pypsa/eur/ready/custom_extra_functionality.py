@@ -1,0 +1,14 @@
+"""Gas, hydrogen and CO2 physics in PyPSA-Eur's solve.
+
+Name this file, or a copy of the same name, in `solving: options: custom_extra_functionality:`.
+Its settings are the config's key `gas_physics`.
+"""
+
+from typing import Any
+
+from gasgrid_pypsa.eur.hook import add_to_solve
+
+
+def custom_extra_functionality(n: Any, snapshots: Any, snakemake: Any) -> None:
+    # Constraints of your own may follow this call, and use `n.model["Bus-pressure"]`.
+    add_to_solve(n, getattr(snakemake, "config", None))

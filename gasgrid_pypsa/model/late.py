@@ -1,0 +1,127 @@
+"""The gas grid in a model that was built before `prepare`, and so has no variables for the linepack Stores.
+
+The Stores are added to the network all the same. Variables of our own stand for their level and their
+dispatch, enter PyPSA's nodal balances, and become the Stores' results after the solve.
+"""
+
+from __future__ import annotations
+
+import linopy
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns, companions
+from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.horizon import cost_weights
+from gasgrid_pypsa.components.record import recorded_settings
+from gasgrid_pypsa.components.results import clear_results
+from gasgrid_pypsa.errors import InputError, name_some
+from gasgrid_pypsa.model import hook
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.transport_cost import add_operating_cost
+from gasgrid_pypsa.settings import Settings
+
+STAND_INS = {"Store-e": "Linepack-e", "Store-p": "Linepack-p"}
+
+
+class LateContext(Context):
+    """Hands out the stand-ins. Linepack Stores of an earlier solve keep their own rows, and so stay empty."""
+
+    def variable(self, name: str, of: xr.Dataset | xr.DataArray) -> linopy.Variable:
+        if name not in STAND_INS or not self._is_linepack(of):
+            return super().variable(name, of)
+        assert isinstance(of, xr.DataArray)
+        return self.add_variables(STAND_INS[name], of)
+
+    def drop_rows(self, name: str, where: xr.DataArray) -> None:
+        if not (name.startswith("Store-") and self._is_linepack(where)):
+            super().drop_rows(name, where)
+
+    def _is_linepack(self, of: xr.Dataset | xr.DataArray) -> bool:
+        return bool(of.indexes["name"].isin(_linepack_stores(self.n)).all())
+
+
+@hook.with_periods_as_pypsa_has_them()
+def define_late(n: pypsa.Network, settings: Settings) -> Context:
+    """Do the work of `prepare` and `extra_functionality` on `n.model`."""
+    for component in ("Line", "Transformer", "Link"):
+        _refuse((chosen := columns.flag(n, component, "candidate")).index[chosen], "Candidates")
+    _refuse(companions.stale_rationing(n), "The Generators")
+    before = _members(n)
+    grid = hook.prepare_network(n, settings)
+    _refuse(pd.Index(sorted(before ^ _members(n))), "The components")
+    horizon, pipes = hook.model_horizon(n, settings), hook.stored_pipes(grid, settings)
+    carried = companions.carried_linepack(n, pipes, horizon)
+    c = hook.define_grid(n, grid, settings, carried, LateContext).context
+    companions.hand_over(n, pipes, None)
+    clear_results(n, horizon.positions)
+    if STAND_INS["Store-p"] in c.model.variables:
+        _join_balances(c, c.model.variables[STAND_INS["Store-p"]])
+    c.model.parameters.attrs["gasgrid_late"] = 1
+    return c
+
+
+def _refuse(names: pd.Index, what: str) -> None:
+    if len(names):
+        raise InputError(f"{what} {name_some(names)} need `gg.prepare(n)` before PyPSA builds its model")
+
+
+def _linepack_stores(n: pypsa.Network) -> pd.Index:
+    ours = companions.companions(n, "Store")
+    return ours[columns.static_table(n, "Store").carrier[ours] == companions.LINEPACK]
+
+
+def _members(n: pypsa.Network) -> set[str]:
+    tables = {name: columns.static_table(n, name) for name in ("Bus", "Generator", "Link", "Load", "Store")}
+    tables["Store"] = tables["Store"].drop(_linepack_stores(n))
+    return {f"{component} {name}" for component, table in tables.items() for name in table.index}
+
+
+def _join_balances(c: Context, release: linopy.Variable) -> None:
+    """Add each Store's dispatch to the balance of its bus. PyPSA splits those by how meshed a bus is."""
+    at = columns.static_table(c.n, "Store").bus[release.indexes["name"]]
+    for name in [name for name in c.model.constraints if name.endswith("nodal_balance")]:
+        rows = c.model.constraints[name]
+        bus = rows.indexes["name"].get_indexer(at)
+        if not len(stores := np.flatnonzero(bus >= 0)):
+            continue
+        slot = pd.Series(bus[stores]).groupby(bus[stores]).cumcount().to_numpy()
+        dims = [*(dim for dim in release.dims if dim != "name"), "name"]
+        mask = (rows.labels != -1).transpose(*dims)
+        added = np.full((*mask.shape, slot.max() + 1), -1)
+        added[..., bus[stores], slot] = release.labels.transpose(*dims).to_numpy()[..., stores]
+        data = {
+            key: ([*dims, "_term"], np.concatenate([old.transpose(*dims, "_term"), new], axis=-1))
+            for key, old, new in (("vars", rows.vars, added), ("coeffs", rows.coeffs, 1.0 * (added != -1)))
+        }
+        lhs, rhs = linopy.LinearExpression(xr.Dataset(data, mask.coords), c.model), rows.rhs.fillna(0)
+        c.model.remove_constraints(name)
+        c.model.add_constraints(lhs, "=", rhs, name=name, mask=mask)
+
+
+@hook.with_periods_as_pypsa_has_them()
+def refund_marginal_costs(c: Context, excess: xr.DataArray) -> None:
+    """Take out of the objective what Links' marginal costs have fallen by since it was built."""
+    excess = c.horizon.select(excess)
+    in_model = excess.indexes["name"].isin(c.model.variables["Link-p"].indexes["name"])
+    excess = excess.isel(name=in_model & anywhere(excess > 0))
+    if excess.sizes["name"]:
+        weights = c.horizon.array(cost_weights(c.n, bool(c.n._multi_invest))[c.horizon.positions])
+        refund = c.variable("Link-p", excess).fillna(0) * c.dense(-excess * weights)
+        add_operating_cost(c, refund.sum(["name", "snapshot"]))
+
+
+def write_linepack_stores(n: pypsa.Network) -> None:
+    """Give the Stores their results, once PyPSA has written its own and before it sums them by bus."""
+    series, stores = n.c["Store"].dynamic, n.c["Store"].static.index
+    for column, frame in series.items():  # Stores of pipes that are gone were still in the model
+        series[column] = frame.loc[:, frame.columns.isin(stores)]
+    positions = hook.model_horizon(n, recorded_settings(n) or Settings()).positions
+    for name, stand_in in STAND_INS.items():
+        if stand_in in n.model.variables:
+            solution, column = n.model.variables[stand_in].solution.fillna(0.0), name.removeprefix("Store-")
+            whole = columns.result(n, "Store", column, solution.indexes["name"]).copy()
+            whole.data[..., positions, :] = solution.transpose(*whole.dims).to_numpy()
+            columns.put(n, "Store", column, whole)

@@ -1,0 +1,1 @@
+"""Whether the gas flows of a solved network can physically happen."""

@@ -1,0 +1,109 @@
+"""The gas grid alone, with all that feeds it or draws from it held as it was solved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.attributes import regions
+from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.grid import Grid, gas_links
+from gasgrid_pypsa.components.horizon import cost_weights
+from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.transport_cost import add_operating_cost
+from gasgrid_pypsa.model.hook import model_horizon, with_periods_as_pypsa_has_them
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.studies.audit.frozen import series
+from gasgrid_pypsa.studies.copies import without_model
+
+SLACKS = {"shortfall": 1.0, "surplus": -1.0}
+SHEDDING = "shedding"
+REROUTING_COST = 1e-3
+"""The cost of moving a MW to another pipe, where that of not carrying it is 1."""
+
+
+def withdrawals(n: pypsa.Network) -> pd.DataFrame:
+    """Return what the gas Links and their linepack delivered to each bus of the grid, less what they took."""
+    links, stores = gas_links(n), companions(n, "Store")
+    parts = [series(n, "Store", "p", stores).set_axis(n.stores.bus[stores], axis=1)]
+    for column, ends in columns.ports(links).items():
+        parts.append(-series(n, "Link", f"p{column[3:]}", links.index).set_axis(ends, axis=1))
+    buses = pd.Index([*links.bus0, *links.bus1]).unique()
+    return pd.concat(parts, axis=1).T.groupby(level=0).sum().T[buses]
+
+
+def gas_side(whole: pypsa.Network, drawn: pd.DataFrame) -> pypsa.Network:
+    """Keep the gas Links and their buses, without costs, and give each bus its withdrawal as a Load."""
+    n, buses = without_model(whole), drawn.columns
+    for component in sorted(n.one_port_components | n.branch_components | {"GlobalConstraint"}):
+        names = n.c[component].static.index
+        n.remove(component, names.difference(gas_links(n).index) if component == "Link" else names)
+    for column, ends in columns.ports(n.links).items():
+        n.links[column] = ends.where(ends.isin(buses), "")
+    n.remove("Bus", n.buses.index.difference(buses))
+    _drop(
+        n,
+        "Bus",
+        [
+            c
+            for c in {*n.buses, *n.buses_t}
+            if c in regions.INPUTS["Bus"] or c.startswith(regions.CARRIER_SHARE)
+        ],
+    )
+    _drop(n, "Link", ["transport_cost"])
+    for column in ("marginal_cost", "marginal_cost_quadratic"):
+        n.links[column], n.links_t[column] = 0.0, n.links_t[column].iloc[:, :0]
+    n.add("Load", buses, bus=buses, p_set=drawn)
+    add_slacks(n, drawn, 1.0)
+    n.snapshot_weightings["objective"] = n.snapshot_weightings["stores"]
+    n.investment_period_weightings["objective"] = 1.0
+    return n
+
+
+def _drop(n: pypsa.Network, component: str, names: list[str]) -> None:
+    for column in names:
+        n.c[component].dynamic.pop(column, None)
+        if column in n.c[component].static:
+            del n.c[component].static[column]
+
+
+def add_slacks(n: pypsa.Network, drawn: pd.DataFrame, price: float) -> None:
+    """Let each bus go without what it drew, or keep what it fed in. So the grid may always stand still."""
+    n.add("Carrier", pd.Index([SHEDDING]).difference(n.carriers.index))
+    for kind, sign in SLACKS.items():
+        most = (sign * drawn).clip(lower=0).add_suffix(f" ({kind})")
+        for name in most.columns.intersection(n.generators.index):
+            raise InputError(
+                [Fault("Generator", name, "name", name, "another name; the audit takes this one")]
+            )
+        size = most.max().where(most.max() > 0, 1.0)
+        values = {"p_nom": size, "p_max_pu": most / size, "sign": sign, "marginal_cost": price}
+        n.add("Generator", most.columns, bus=drawn.columns.to_numpy(), carrier=SHEDDING, **values)
+
+
+def slack(n: pypsa.Network, buses: pd.Index, kind: str) -> pd.DataFrame:
+    return series(n, "Generator", "p", buses + f" ({kind})").set_axis(buses, axis=1).clip(lower=0)
+
+
+def near_flows(flows: pd.DataFrame) -> Callable[[pypsa.Network, pd.Index], None]:
+    """Return the hook that pays a little for |q − solved q|, so that flows move only where they must."""
+
+    @with_periods_as_pypsa_has_them()
+    def define_rerouting(n: pypsa.Network, snapshots: pd.Index) -> None:
+        c = Context(n, Grid.read(n), model_horizon(n, Settings()), Settings())
+        names = flows.columns.intersection(n.model.variables["Link-p"].indexes["name"])
+        ones = c.dense(xr.ones_like(columns.per_name(np.zeros(len(names)), names)))
+        solved, exists = ones * flows[names].to_numpy(), ones > 0
+        flow, moved = c.variable("Link-p", ones), c.add_variables("Audit-moved", exists)
+        c.add_constraints("Audit-moved-up", [(1, moved), (-1, flow)], ">=", -solved, exists)
+        c.add_constraints("Audit-moved-down", [(1, moved), (1, flow)], ">=", solved, exists)
+        weights = c.horizon.array(cost_weights(n, False))
+        add_operating_cost(c, (moved * c.dense(REROUTING_COST * weights * ones)).sum(["name", "snapshot"]))
+
+    return define_rerouting

@@ -1,0 +1,101 @@
+"""The answer of `audit`, as tables, text and files."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.io.networks import write
+from gasgrid_pypsa.studies.adequacy.result import MOST_ROWS, NETWORK, inert_table, shown
+
+TABLES = ("summary", "buses", "pipes")
+
+
+@dataclass(frozen=True, repr=False)
+class Audit:
+    """Flows are in MW and amounts in MWh, or for CO2 in t/h and t. True if the flows are `feasible`."""
+
+    feasible: bool | None
+    """Whether every bus can get and feed in what it did. None if the solver found no answer."""
+    buses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The buses where it cannot: `shortfall` and `surplus` in all, the `worst` flow and its `snapshot`."""
+    pipes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The Links with another flow: `solved` and `physical`, in the `snapshot` that differs most."""
+    summary: pd.Series = field(default_factory=pd.Series)
+    network: pypsa.Network | None = None
+    """The physical dispatch of the whole network, or without a cost that of its gas grid alone."""
+    notes: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.feasible)
+
+    @property
+    def extra_cost(self) -> float:
+        """What the physics adds to the operating cost, with the price of shedding. NaN if it is not known."""
+        return float(self.summary.get("extra_cost", np.nan))
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables as CSV, and the network. No file is replaced until all are ready."""
+        if self.network is None:
+            raise InputError("There is no solution to write")
+        summary = pd.Series({"feasible": self.feasible, **self.summary, "notes": " ".join(self.notes)})
+        tables = (summary.to_frame().T, self.buses.reset_index(), self.pipes.reset_index())
+        with ExitStack() as stack:
+            for name, table in zip(TABLES, tables, strict=True):
+                scratch = stack.enter_context(replacing(Path(folder) / f"{name}.csv"))
+                inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
+            write(self.network, stack.enter_context(replacing(Path(folder) / NETWORK)))
+
+    def __repr__(self) -> str:
+        lines = [self._verdict()]
+        for table, title in (
+            (self.buses, "Buses that are not served"),
+            (self.pipes, "Links with other flows"),
+        ):
+            if len(table):
+                lines += [
+                    f"{title} ({min(len(table), MOST_ROWS)} of {len(table)}):",
+                    shown(table.head(MOST_ROWS)),
+                ]
+        return "\n".join([*lines, *self._cost(), *self.notes])
+
+    def _verdict(self) -> str:
+        if self.feasible is None:
+            return "It is not known whether the gas flows can happen."
+        if not self.feasible:
+            return "No: the gas flows cannot happen as solved."
+        if len(self.pipes):
+            return "Yes: every bus gets its gas, though partly by other routes than were solved."
+        return "Yes: the gas flows can happen as solved."
+
+    def _cost(self) -> list[str]:
+        if np.isnan(self.extra_cost):
+            return []
+        s = self.summary
+        line = f"Extra operating cost: {self.extra_cost:+,.0f} on {s.solved_cost:,.0f} ({s.result_kind})."
+        lines = [
+            line
+            + (
+                " Linepack saves more than pressure costs."
+                if s.extra_cost < -1e-6 * abs(s.solved_cost) - 1
+                else ""
+            )
+        ]
+        if s.shedding_cost >= 0.5:
+            lines.append(
+                f"Of that, {s.shedding_cost:,.0f} is the price of shedding {s.shed:,.1f} MWh (t of CO2)."
+            )
+        return lines
+
+
+def require_writable_folder(folder: Path) -> None:
+    for name in (NETWORK, *(f"{table}.csv" for table in TABLES)):
+        require_writable(folder / name)

@@ -1,0 +1,138 @@
+"""The file for `custom_extra_functionality`, called as PyPSA-Eur calls it."""
+
+import linopy
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.cli import app
+from gasgrid_pypsa.eur.hook import add_to_solve
+from tests.eur.standins import one_pipeline, own_constraints, pipelines, regions, small, solve_network
+
+
+def peaky():
+    """Only linepack lets the steady, cheap supply meet the peak."""
+    n = one_pipeline(300, 11250, demand=[4000.0, 8000.0])
+    n.generators.loc["A gas", "p_nom"] = 6000.0
+    return n
+
+
+def hook(n, snapshots, **options):
+    add_to_solve(n, {"gas_physics": options})
+
+
+def prepared_cost(n, **options):
+    """The cost where `prepare` comes in time."""
+    n.links["marginal_cost"] += 0.01
+    gg.add_gas_physics(n)
+    gg.optimize(
+        n, method="taylor", extra_functionality=own_constraints, include_objective_constant=False, **options
+    )
+    return n.objective
+
+
+def test_the_saved_result_has_linepack_and_states_its_error(tmp_path):
+    n = peaky()
+    pipelines(n, "CO2 pipeline", "A", "B", length=50, p_nom=100)
+    n.add("Load", ["source", "sink"], bus=["B co2 stored", "A co2 stored"], p_set=[-100, 100])
+    saved = solve_network(n, tmp_path / "solved.nc")
+    assert "post_processing" not in vars(n.optimize)
+    # 12,000 MWh at 20, with 0.3 % of power at 50 and the noise, which the CO2 pays against its Link too.
+    assert saved.objective == pytest.approx(12000 * (20 + 0.15 + 0.01) + 200 * 0.01)
+    assert saved.stores_t.p.sum(axis=1).abs().tolist() == pytest.approx([2000, 2000])
+    assert saved.buses_t.p.abs().max(axis=None) < 1e-4
+    failed = gg.check(saved).table.query("~ok")
+    assert set(failed.index) <= {"pipe law"}
+    error = gg.check(saved).table.worst["pipe law"]
+    assert saved.meta["gasgrid"]["max_pressure_error"] == pytest.approx(error)
+    assert saved.links_t.pressure_error.max(axis=None) == pytest.approx(error)
+    assert saved.meta["gasgrid"]["result_kind"] == "lower bound"
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize("semantics", ["legacy", "v1"])
+def test_it_costs_what_a_prepared_model_does(tmp_path, semantics):
+    with linopy.options:
+        linopy.options["semantics"] = semantics
+        saved = solve_network(small(), tmp_path / "solved.nc")
+        assert saved.objective == pytest.approx(prepared_cost(small()), rel=1e-7)
+    balance = saved.statistics.energy_balance(bus_carrier=["gas", "H2"], groupby_time=False, round=9)
+    assert balance.groupby("bus_carrier").sum().abs().max(axis=None) < 1e-3
+
+
+@pytest.mark.usually()
+def test_it_can_run_again_with_stores_of_an_earlier_horizon(tmp_path):
+    n = peaky()
+    pipelines(n, "H2 pipeline", "A", "B", length=100, p_nom=100)
+    first = solve_network(n, tmp_path / "2030.nc")
+    cost = first.objective
+    first.remove("Link", "H2 pipeline A <-> B")
+    first.links["marginal_cost"] = 0.0
+    second = solve_network(first, tmp_path / "2040.nc")
+    assert second.objective == pytest.approx(cost)
+    assert (
+        set(second.stores_t.p)
+        <= set(second.stores.index)
+        == {f"gas pipeline A <-> B linepack {k}" for k in "01"}
+    )
+    assert set(gg.check(second).table.query("~ok").index) <= {"pipe law"}
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize("kind", ["periods", "scenarios", "rolling", "meshed"])
+def test_other_shapes_of_model_keep_their_balances(kind):
+    n, options = peaky(), {"extra_functionality": hook, "include_objective_constant": False}
+    if kind == "periods":
+        n.investment_periods = [2030, 2040]
+    if kind == "scenarios":
+        n.set_scenarios({"one": 0.5, "two": 0.5})
+    if kind == "meshed":
+        n.add("Generator", np.arange(40), bus="B gas", p_nom=1, marginal_cost=99)
+    if kind == "rolling":
+        n = one_pipeline(300, 11250, demand=[4000.0, 8000.0] * 2)
+        n.optimize.optimize_with_rolling_horizon(horizon=2, **options)
+    else:
+        n.optimize(multi_investment_periods=n.has_periods, **options)
+        assert n.objective == pytest.approx(12000 * 20.15 * max(len(n.periods), 1))
+    assert set(gg.check(n).table.query("~ok").index) <= {"pipe law"}
+
+
+@pytest.mark.usually()
+def test_settings_are_honoured_and_a_network_without_pipelines_is_left_alone(tmp_path, caplog):
+    saved = solve_network(peaky(), tmp_path / "a.nc", {"gas_physics": {"linepack": False, "spacing": 150}})
+    assert saved.objective == pytest.approx(10000 * 20.16 + 2000 * 45)
+    assert saved.links.stations.max() == 2
+    n = regions("A")
+    n.add("Generator", "coal", bus="A", p_nom=1, marginal_cost=1)
+    n.optimize(extra_functionality=hook, include_objective_constant=False)
+    assert "no gas physics" in caplog.text
+
+
+@pytest.mark.usually()
+def test_what_needs_preparing_is_refused():
+    n = peaky()
+    n.loads["rationing_price"] = pd.Series(100.0, n.loads.index)
+    with pytest.raises(gg.InputError, match=r"'B gas rationing' need `gg.prepare"):
+        n.optimize(extra_functionality=hook, include_objective_constant=False)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "exact"}, "since PyPSA-Eur solves"),
+        ({"spaceing": 1}, "did you mean 'spacing'"),
+        (True, "keys"),
+    ],
+)
+def test_a_wrong_config_is_refused(options, message):
+    with pytest.raises(gg.InputError, match=message):
+        add_to_solve(None, {"gas_physics": options})
+
+
+def test_the_command_names_a_file_that_is_named_like_its_function():
+    path = CliRunner().invoke(app, ["eur-hook"]).output.strip()
+    assert path.endswith("custom_extra_functionality.py")
+    with open(path, encoding="utf-8") as file:  # noqa: PTH123
+        assert "def custom_extra_functionality(n: Any, snapshots: Any, snakemake: Any)" in file.read()
