@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.components.regions.add import add_border_limit, add_flow_costs, add_grid_allocation
     from gasgrid_pypsa.components.validation import validate
     from gasgrid_pypsa.errors import InputError
+    from gasgrid_pypsa.eur.physics import add_gas_physics
     from gasgrid_pypsa.io.gis.snapping import snap_points
     from gasgrid_pypsa.io.networks import read, write
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.solve.simulation.newton import NotConverged
     from gasgrid_pypsa.solve.simulation.run import simulate
     from gasgrid_pypsa.studies.adequacy.run import adequacy
+    from gasgrid_pypsa.studies.audit.run import audit
     from gasgrid_pypsa.studies.compare import compare
     from gasgrid_pypsa.studies.transition.result import Transition
     from gasgrid_pypsa.studies.transition.run import transition
@@ -42,6 +44,7 @@ __all__ = [
     "add_candidate_pipes",
     "add_compressors",
     "add_flow_costs",
+    "add_gas_physics",
     "add_grid_allocation",
     "add_pipes",
     "add_rationing",
@@ -49,6 +52,7 @@ __all__ = [
     "add_water_pipes",
     "adequacy",
     "as_dataset",
+    "audit",
     "check",
     "compare",
     "extra_functionality",
@@ -85,6 +89,8 @@ _NAMES_BY_MODULE = {
     "reporting.plan": ("plan",),
     "reporting.summary": ("summary",),
     "reporting.error_plot": ("plot_errors",),
+    "eur.physics": ("add_gas_physics",),
+    "studies.audit.run": ("audit",),
     "studies.compare": ("compare",),
     "solve.each.run": ("optimize_each",),
     "solve.optimize": ("finalize", "optimize"),

@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import adequacy, check, compare, convert, run, simulate, solve, transition
+from gasgrid_pypsa.cli import adequacy, audit, check, compare, convert, run, simulate, solve, transition
 from gasgrid_pypsa.cli.common import BAD_INPUT
 from gasgrid_pypsa.errors import InputError
 
@@ -29,6 +29,8 @@ app.command()(check.check)
 app.command()(compare.compare)
 app.command()(adequacy.adequacy)
 app.command()(transition.transition)
+app.command()(audit.audit)
+app.command()(audit.eur_hook)
 
 
 def quieten() -> None:

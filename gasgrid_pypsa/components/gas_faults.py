@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus
 from gasgrid_pypsa.components.points import point_faults
+from gasgrid_pypsa.components.sections import section_faults
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.physics.gases import BUILT_IN
 from gasgrid_pypsa.settings import Settings
@@ -25,6 +26,7 @@ def gas_faults(n: pypsa.Network, grid: Grid, links: pd.DataFrame, settings: Sett
     yield from _gas_faults(grid, links)
     yield from _pipe_faults(n, grid.pipes)
     yield from _unsupported(n, links)
+    yield from section_faults(grid.pipes)
     yield from point_faults(grid.pipes, settings)
     if settings.has_linepack:
         yield from _linepack_faults(n, grid.pipes)

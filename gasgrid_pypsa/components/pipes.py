@@ -14,7 +14,7 @@ from gasgrid_pypsa.components.service import planned_links
 from gasgrid_pypsa.components.shared import Sharing
 from gasgrid_pypsa.physics import pipes as physics
 
-_OWN = ("boost_max", "linepack_min", "linepack_max", "linepack_initial")
+_OWN = ("boost_max", "stations", "linepack_min", "linepack_max", "linepack_initial")
 
 
 def read_pipes(sharing: Sharing, buses: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
@@ -31,7 +31,8 @@ def read_pipes(sharing: Sharing, buses: xr.Dataset, capacity: xr.DataArray) -> x
     sound2 = physics.sound_speed_squared(start.molar_mass, start.temperature, start.compressibility)
     content = physics.content_per_kg(start.heating_value)
     data["head0"], data["head1"] = physics.head_factors(end.elevation - start.elevation, sound2)
-    data["inlet_min"], data["inlet_max"] = start.pressure_min, start.pressure_max * data["boost_max"]
+    lift = data["boost_max"].where(data["stations"] == 0, 1.0)  # stations keep to the limits of bus0
+    data["inlet_min"], data["inlet_max"] = start.pressure_min, start.pressure_max * lift
     data["outlet_min"], data["outlet_max"] = end.pressure_min, end.pressure_max
     data |= _capacities(sharing, capacity)
     if blends.has_several_gases(rows).any():
@@ -48,7 +49,7 @@ def _with_coefficients(
     read, names = sharing.read, pipes.indexes["name"]
     length, diameter = read("length"), read("diameter")
     friction = read("friction").fillna(physics.rough_friction(diameter, read("roughness")))
-    weymouth = physics.weymouth(length, diameter, friction, sound2, content)
+    weymouth = physics.weymouth(length / pipes.stations.clip(min=1), diameter, friction, sound2, content)
     if (resistor := per_name(columns.text(sharing.n, "Link", "gas_role")[names] == "resistor", names)).any():
         length, friction = length.where(~resistor), friction.where(~resistor)
         dragged = physics.weymouth(diameter / 1e6, diameter, read("drag_factor"), sound2, content)  # L = D

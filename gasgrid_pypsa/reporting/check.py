@@ -20,6 +20,7 @@ from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
+from gasgrid_pypsa.components.sections import boost_excess
 from gasgrid_pypsa.components.service import in_service, planned_links
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, label
@@ -135,10 +136,8 @@ def _pressure_measures(
     )
     if grid.compressors.sizes["name"]:
         yield Measure("stations", station_state(n, grid, horizon)[1], PRESSURE_TOLERANCE, "bar")
-    most = state.start_pressure * (grid.pipes.boost_max - 1)
-    yield Measure(
-        "boost", _beyond(state.boost, 0, most).where(grid.pipes.exists, 0.0), PRESSURE_TOLERANCE, "bar"
-    )
+    excess = boost_excess(grid.pipes, state.start_pressure, state.boost, at_bus(pressure, grid.pipes, "bus1"))
+    yield Measure("boost", excess, PRESSURE_TOLERANCE, "bar")
 
 
 def _linepack_measures(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> list[Measure]:

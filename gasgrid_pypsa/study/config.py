@@ -9,17 +9,20 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.eur.design import AuditOptions
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Settings, validation_faults
 from gasgrid_pypsa.study.yaml_file import read_yaml
 
 Price = Annotated[float, Field(ge=0, strict=True)]
 Data = Annotated[str, Field(min_length=1)] | Annotated[list[str], Field(min_length=1)]
+HOST = Path("The module's config")
+"""Stands for the config file where another workflow uses ours. Its rules may yet have to make the data."""
 
 
 class Solver(BaseModel):
@@ -39,6 +42,15 @@ class Scenario(Settings):
     adequacy: bool = Field(
         default=False, description="Find the plants' greatest power, in place of the cheapest operation."
     )
+    audit: AuditOptions | bool = Field(
+        default=False, description="Test the gas flows of `data`, which is solved, against the physics."
+    )
+
+    @model_validator(mode="after")
+    def _one_question(self) -> Self:
+        if self.adequacy and self.audit:
+            raise ValueError("either `adequacy` or `audit`")
+        return self
 
 
 class Config(BaseModel):
@@ -63,7 +75,9 @@ class Config(BaseModel):
         solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
         given = {key: value for key, value in solver.items() if value}
         return (
-            settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "read", "adequacy"})
+            settings.model_dump(
+                mode="json", exclude_defaults=True, exclude={"data", "read", "adequacy", "audit"}
+            )
             | given
         )
 
@@ -134,6 +148,8 @@ def _scenarios(
         merged = shared | dict(own or {}) if isinstance(own, Mapping | None) else own
         place = f"{path}, scenario {str(name)!r}"
         if isinstance(merged, dict):
+            if isinstance(merged.get("audit"), Mapping):
+                merged["audit"] = _section(AuditOptions, merged["audit"], f"{place}, audit", faults) or True
             merged = _located(merged, path, place, faults)
             if merged.get("read") is not None and merged.get("data") is None:
                 faults.append(Fault(place, "", "read", "given", "it only beside the scenario's own `data`"))
@@ -170,6 +186,8 @@ def _absolute(value: Any, key: str, path: Path, faults: list[Fault]) -> Any:
         return [_absolute(item, key, path, faults) if item != "" else None for item in value]
     if not isinstance(value, str | int) or value == "":
         return value
+    if path == HOST:
+        return os.path.expanduser(str(value))  # noqa: PTH111
     target = path.absolute().parent / os.path.expanduser(str(value))  # noqa: PTH111 (Path's raises for ~nobody)
     if not os.path.exists(target):  # noqa: PTH110 (Path's raises for a name that is too long)
         faults.append(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -45,6 +46,20 @@ def adequacy(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures
     _write(figures, json.dumps(result.summary.to_dict() | means.to_dict()))
 
 
+def audit(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    """Flows that cannot happen are an answer, and no failure."""
+    keywords = dict(options)
+    found = gg.audit(n, slice(keywords.pop("start", None), keywords.pop("end", None)), **keywords)
+    if found.network is None:
+        raise NoSolution("\n  ".join(["no solution", *found.notes]))
+    logging.getLogger(__name__).log(
+        logging.INFO if found and not found.notes else logging.WARNING, "%s", found
+    )
+    gg.write(found.network, solved)
+    answer = {"feasible": "yes" if found else "no"} | json.loads(found.summary.to_json(double_precision=15))
+    _write(figures, json.dumps(answer))
+
+
 def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
     from gasgrid_pypsa.solve.each.run import optimize_nominations
 
@@ -85,7 +100,7 @@ def summarise(
     files = {name: Path(result).name for name, result in zip(names, results, strict=True)}
     _write(table, comparison.as_csv(rows, files))
     _write(side_by_side, comparison.side_by_side(rows))
-    OUT_OF_DATE.unlink(missing_ok=True)
+    table.with_name(OUT_OF_DATE.name).unlink(missing_ok=True)
 
 
 def _write(path: Path, text: str) -> None:

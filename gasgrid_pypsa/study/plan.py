@@ -14,20 +14,21 @@ from gasgrid_pypsa.io.archives import MOST_FILE_BYTES
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.io.sniffing import data_files
 from gasgrid_pypsa.io.sources import listed
-from gasgrid_pypsa.study.config import Scenario, file_stem, parse_config
+from gasgrid_pypsa.study.config import HOST, Scenario, file_stem, parse_config
 from gasgrid_pypsa.study.files import WRITTEN
 from gasgrid_pypsa.study.yaml_file import read_yaml
 
 
 class Plan:
-    """Made from Snakemake's `config` and the files that it was read from."""
+    """Made from Snakemake's `config` and the files that it was read from. A `module` has none."""
 
     def __init__(self, content: Mapping[str, Any], files: Sequence[str | Path]) -> None:
         paths = [Path(file) for file in files]
         repeated_keys = [fault for path in paths for fault in read_yaml(path)[1]]
-        with_data = [path for path in paths if "data" in read_yaml(path)[0]] or paths
+        with_data = [path for path in paths if "data" in read_yaml(path)[0]] or paths or [HOST]
         self.config = parse_config(content, with_data[-1], repeated_keys)
-        self.data = Data(self.config.data, self.config.read)
+        self._is_hosted = not paths
+        self.data = Data(self.config.data, self.config.read, self._is_hosted)
         self.scenarios = {file_stem(name): name for name in self.config.scenarios}
         """Each scenario's name, under the name of its files. Only the latter becomes part of a path."""
 
@@ -36,13 +37,18 @@ class Plan:
 
     def own_data(self, stem: str) -> Data | None:
         scenario = self.scenario(stem)
-        return None if scenario.data is None else Data(scenario.data, scenario.read or ReadOptions())
+        return (
+            None
+            if scenario.data is None
+            else Data(scenario.data, scenario.read or ReadOptions(), self._is_hosted)
+        )
 
 
 class Data:
     """The files of a network, and the options to read them with."""
 
-    def __init__(self, paths: str | list[str], options: ReadOptions) -> None:
+    def __init__(self, paths: str | list[str], options: ReadOptions, is_hosted: bool = False) -> None:
+        self._is_hosted = is_hosted
         self._paths = [_movable(path) for path in ([paths] if isinstance(paths, str) else paths)]
         self._options = options.given()
         if options.regions:
@@ -50,7 +56,7 @@ class Data:
 
     def source(self) -> dict[str, Any]:
         """Return what a job needs. Times would miss a file that is replaced by an older one."""
-        checksums = {str(path): _checksum(path) for path in self._files()}
+        checksums = {str(path): _checksum(path) for path in self._files() if not self._is_hosted}
         return {"paths": self._paths, "options": self._options, "checksums": checksums}
 
     def files(self) -> list[str]:
@@ -59,11 +65,12 @@ class Data:
 
     def _files(self) -> list[Path]:
         """Of a folder, only data count: an edited README is no reason to build anew."""
-        files = []
-        for path in map(Path, [*self._paths, *self._options.get("regions", ())]):
+        files, paths = [], list(map(Path, [*self._paths, *self._options.get("regions", ())]))
+        for path in paths:
             with suppress(InputError):  # the build says why
                 files += _inputs(path) if path.is_dir() else listed(path)
-        return [file for file in files if file.is_file()]
+        to_be_made = [path for path in paths if self._is_hosted and not path.exists()]
+        return [file for file in files if file.is_file()] + to_be_made
 
 
 def _inputs(folder: Path) -> list[Path]:

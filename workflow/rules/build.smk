@@ -1,6 +1,6 @@
 rule build:
     input:
-        data=plan.data.files(),
+        data=data_files(plan.data),
     output:
         network="resources/network.nc",
     log:

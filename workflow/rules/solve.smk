@@ -15,5 +15,6 @@ rule solve:
         options=lambda wildcards: plan.config.options(plan.scenarios[wildcards.scenario]),
         own_data=own_data,
         adequacy=lambda wildcards: plan.scenario(wildcards.scenario).adequacy,
+        audit=audit_options,
     script:
         "../scripts/solve.py"

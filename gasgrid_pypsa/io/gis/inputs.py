@@ -65,7 +65,7 @@ def is_gis_file(path: Path) -> bool:
 
 def gather(files: Sequence[Path], crs: pyproj.CRS | None, inputs: Inputs) -> None:
     """Read all files into `inputs`. Raises `InputError` with the faults of all tables."""
-    parts = [part for path in files for part in _open(path, files, inputs.assumptions)]
+    parts = [part for path in files for part in open_file(path, files, inputs.assumptions)]
     drawn = [part for part in parts if isinstance(part, Layer)]
     for layer in (layer for part in drawn for layer in lines_and_points(part, crs, inputs.assumptions)):
         _add_layer(inputs, layer)
@@ -94,7 +94,7 @@ def note_unread(inputs: Inputs) -> None:
             inputs.assumptions.add(f"{table.source.label}: {len(unread)} columns are not read: {names}.")
 
 
-def _open(path: Path, files: Sequence[Path], assumptions: Assumptions) -> Sequence[Layer | Source]:
+def open_file(path: Path, files: Sequence[Path], assumptions: Assumptions) -> Sequence[Layer | Source]:
     suffix = path.suffix.lower()
     if suffix == ".shp":
         return read_shapefile(path, files, assumptions)

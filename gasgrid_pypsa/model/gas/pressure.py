@@ -13,6 +13,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blend_flow
 from gasgrid_pypsa.model.gas.candidates import define_virtual_flow
 from gasgrid_pypsa.model.gas.parallel import define_standard_flow
+from gasgrid_pypsa.model.gas.sections import define_sections
 from gasgrid_pypsa.model.gas.shared import define_net_flows, gas_flow
 
 
@@ -36,8 +37,11 @@ def define_pipe_variables(c: Context) -> PipeVariables:
     inlet, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
     boosted = pipes.exists & (pipes.boost_max > 1)
     if np.any(anywhere(boosted)):
-        boost = c.add_variables("Link-boost", boosted, lower=0)
-        raised = c.add_variables("Pipe-inlet_pressure", boosted)
+        has_stations = pipes.stations > 0
+        boost = c.add_variables("Link-boost", boosted, lower=xr.where(has_stations, -np.inf, 0.0))
+        limits = (limit.where(has_stations) for limit in (pipes.inlet_min, pipes.inlet_max))
+        raised = c.add_variables("Pipe-inlet_pressure", boosted, *limits)
+        define_sections(c, inlet, raised, outlet)
         c.add_constraints("Pipe-boost", [(1, raised), (-1, inlet), (-1, boost)], "=", 0, boosted)
         c.add_constraints("Pipe-boost_max", [(1, boost), (1 - pipes.boost_max, inlet)], "<=", 0, boosted)
         inlet = raised.where(c.dense(boosted), inlet)
