@@ -8,6 +8,10 @@ VOLUME_SHARE = "volume_share_"
 """Followed by a gas's carrier, this names the result column of its share by volume."""
 
 
+def is_share(column: str) -> bool:
+    return column.startswith(VOLUME_SHARE) and column != "volume_share_max"
+
+
 def _setting(name: str, unit: str, meaning: str, most: float) -> Attribute:
     roles = ("compressor", "regulator", "pipe")
     return Attribute(name, unit, meaning, varying=True, limits=(0, most), positive=True, roles=roles)

@@ -105,7 +105,7 @@ class Case:
             packing = self.solved_packing()
             if packing.any() or np.isnan(level).all():
                 level = links.result("linepack", np.nan) - packing * self.steps.hours[:, None]
-        level = np.where(self.heads, level, np.nan)
+        level = np.where(self.heads, np.maximum(level, 0), np.nan)
         own = self.gases.pure(layout.bus0) / self.gases.content
         amounts = np.stack(
             [summed(filled(level, 0.0) * gas, layout.edge, len(layout.lead)) for gas in own.T], -1

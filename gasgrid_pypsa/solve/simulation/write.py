@@ -12,8 +12,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, simulation
-from gasgrid_pypsa.components.attributes.simulation import VOLUME_SHARE
+from gasgrid_pypsa.components.attributes import OUTPUTS, simulation
 from gasgrid_pypsa.components.columns import per_name, static_table, text
 from gasgrid_pypsa.components.companions import MARK_COLUMN, companions, store_names, sync_linepack_stores
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports
@@ -145,7 +144,7 @@ def _forget(n: pypsa.Network, positions: np.ndarray, replay: bool) -> None:
         filled_in = [name for name, frame in c.dynamic.items() if frame.shape[1]]
         if not filled_in:
             continue
-        ours = GAS_RESULTS.get(c.name, set()) | {name for name in filled_in if _is_share(c.name, name)}
+        ours = GAS_RESULTS.get(c.name, set()) | set(filter(simulation.is_share, filled_in))
         theirs = set(c.defaults.index[c.defaults.status == "Output"]) | set(OUTPUTS.get(c.name, ()))
         for name in filled_in:
             if name in ours and replay and len(positions) < len(n.snapshots):
@@ -154,10 +153,6 @@ def _forget(n: pypsa.Network, positions: np.ndarray, replay: bool) -> None:
                 del c.dynamic[name]
             elif name in theirs and not replay:
                 c.dynamic[name] = c.dynamic[name].iloc[:, :0]
-
-
-def _is_share(component: str, name: str) -> bool:
-    return name.startswith(VOLUME_SHARE) and name not in INPUTS.get(component, ())
 
 
 def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.DataFrame:
