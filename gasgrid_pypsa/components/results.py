@@ -9,6 +9,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS
+from gasgrid_pypsa.components.attributes.simulation import is_share
 from gasgrid_pypsa.components.companions import MARK_COLUMN
 
 
@@ -30,7 +31,7 @@ def clear_results(n: pypsa.Network, positions: np.ndarray) -> None:
     """Forget the gas results and the prices of the snapshots that are being solved."""
     for component, attributes in OUTPUTS.items():
         series = n.c[component].dynamic
-        for column in attributes.keys() & series.keys():
+        for column in [key for key in series if key in attributes or is_share(key)]:
             series[column] = _cleared(n, series[column], positions)
             if series[column].empty:
                 del series[column]
