@@ -9,7 +9,17 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import adequacy, audit, check, compare, convert, run, simulate, solve, transition
+from gasgrid_pypsa.cli import (
+    adequacy,
+    audit,
+    check,
+    compare,
+    convert,
+    run,
+    simulate,
+    solve,
+    transition,
+)
 from gasgrid_pypsa.cli.common import BAD_INPUT
 from gasgrid_pypsa.errors import InputError
 
@@ -28,6 +38,8 @@ app.command()(simulate.simulate)
 app.command()(check.check)
 app.command()(compare.compare)
 app.command()(adequacy.adequacy)
+app.command()(audit.audit)
+app.command()(audit.eur_hook)
 app.command()(transition.transition)
 app.command()(audit.audit)
 app.command()(audit.eur_hook)
