@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pypsa
+from pandas.errors import PerformanceWarning
 
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
@@ -40,7 +42,8 @@ def read(path: PathLike | Iterable[PathLike], *more: PathLike, **options: Any) -
 def write(n: pypsa.Network, path: PathLike) -> None:
     """Write a network as NetCDF. Whatever happens, `path` holds its old content or all of the new."""
     tidy_columns(n)
-    with replacing(Path(path)) as scratch:
+    with replacing(Path(path)) as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", PerformanceWarning)  # about frames that PyPSA itself filled
         n.export_to_netcdf(scratch)
 
 
