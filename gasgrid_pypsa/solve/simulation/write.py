@@ -57,6 +57,8 @@ def _columns(flows: Flows, supply: np.ndarray) -> Iterator[Column]:
             yield Column(sheet, name, generator_power(flows, supply) / sign)
         elif not case.options.replay or sheet.component == "Load":
             yield Column(sheet, name, values)
+            if name == "p0":
+                yield Column(sheet, "p", sheet.number("p_set", 0.0))
     yield from _bus_columns(flows, supply)
     yield from _link_columns(flows)
     yield from _station_columns(flows)
@@ -94,6 +96,7 @@ def _link_columns(flows: Flows) -> Iterator[Column]:
     )
     leads = layout.lead[layout.edge] == np.arange(len(links))
     for name, values in (
+        ("p", flows.power),
         ("pressure_error", flows.error[:, layout.edge]),
         ("boost", boost[:, layout.edge] * leads),
         ("linepack", flows.linepack),

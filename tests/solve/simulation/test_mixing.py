@@ -65,6 +65,7 @@ def test_a_link_brings_its_gas_unless_it_converts_it():
         [0, moles[1] / moles.sum(), 0], abs=1e-8
     )
     assert n.links_t.p0.two.item() == pytest.approx(92)
+    assert n.links_t.p.equals(n.links_t.p0)
 
 
 def test_links_of_one_pipe_share_its_law_and_book_their_own_gas():
