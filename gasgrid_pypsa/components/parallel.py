@@ -34,6 +34,14 @@ def driven_capacity(pipes: xr.Dataset) -> xr.DataArray:
     return most.max("snapshot") if "snapshot" in most.dims else most
 
 
+def greatest_flow(pipes: xr.Dataset) -> xr.DataArray:
+    """Return the most that each row carries either way, with as many pipes as it may get."""
+    most = pipes.forward_max.clip(min=pipes.reverse_max)
+    if not pipes.extendable.any():
+        return most
+    return most * pipes.count_max.where(pipes.extendable & (most > 0), 1.0)
+
+
 def with_counts(sharing: Sharing, pipes: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
     """Multiply a fixed Link's W and β by its count of pipes. Give an extendable one the count's range."""
     n, names = sharing.n, pipes.indexes["name"]

@@ -23,7 +23,7 @@ def settled(method: Method) -> Method:
     def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
         if not len(law.products) and not len(law.ways):
             return method(p, law, guess, solvers)
-        law = replace(law, products=law.products.started_at(guess))
+        p, law = law.ways.bounded(p), replace(law, products=law.products.started_at(guess))
         found = method(p, law, guess, solvers)
         if found.x is None and (fewer := _without_unbuilt(p, law, guess)) is not p:
             p, found = fewer, solve_presolved(fewer, law, solvers, method, guess)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from gasgrid_pypsa.components.columns import pick
+from gasgrid_pypsa.components.parallel import greatest_flow
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.solve.program import Program, columns_of
 
@@ -17,6 +19,8 @@ class Ways:
     link: np.ndarray
     sign: np.ndarray
     group: np.ndarray
+    most: np.ndarray
+    """The greatest net flow of the pipe."""
 
     @classmethod
     def none(cls) -> Ways:
@@ -32,16 +36,24 @@ class Ways:
         row = np.unique(links.row.data, return_inverse=True)[1]
         group = np.unique(time * len(row) + row[name], return_inverse=True)[1]
         link = columns_of(c.model, c.entries(c.variable("Link-p", links).labels, exists))
-        return cls(link, links.sign.data[name], group).only(np.bincount(group)[group] > 1)
+        most = c.entries(pick(greatest_flow(c.grid.pipes), links.row.data, links.indexes["name"]), exists)
+        return cls(link, links.sign.data[name], group, most).only(np.bincount(group)[group] > 1)
 
     def __len__(self) -> int:
         return len(self.link)
 
     def only(self, kept: np.ndarray) -> Ways:
-        return Ways(self.link[kept], self.sign[kept], self.group[kept])
+        return Ways(*(getattr(self, each.name)[kept] for each in fields(self)))
 
     def renumbered(self, new_columns: np.ndarray) -> Ways:
         return replace(self, link=new_columns[self.link])
+
+    def bounded(self, p: Program) -> Program:
+        """Hold each Link within twice its pipe's flow, lest an interior point circulate all it may."""
+        lower, upper = p.lower.copy(), p.upper.copy()
+        reach = 2 * np.where(self.most > 0, self.most, np.inf)
+        lower[self.link], upper[self.link] = np.clip([-reach, reach], lower[self.link], upper[self.link])
+        return replace(p, lower=lower, upper=upper)
 
     def counterflow(self, x: np.ndarray) -> np.ndarray:
         """Return for each Link the lesser of its pipe's two flows."""

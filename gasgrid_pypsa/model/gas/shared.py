@@ -9,6 +9,7 @@ import xarray as xr
 from gasgrid_pypsa.components.columns import pick
 from gasgrid_pypsa.components.grid import having
 from gasgrid_pypsa.components.groups import assigned
+from gasgrid_pypsa.components.parallel import greatest_flow
 from gasgrid_pypsa.components.shared import has_links, links_of
 from gasgrid_pypsa.model.context import Context
 
@@ -38,10 +39,9 @@ def define_link_directions(c: Context, direction: linopy.Variable) -> None:
     pipes, links = c.grid.pipes, c.grid.shared
     if not links.sizes["name"]:
         return
-    count = pipes.count_max.where(pipes.extendable, 1.0) if pipes.extendable.any() else 1.0
-    limits = {side: pipes[f"{side}_max"] * count for side in ("forward", "reverse")}
-    limits["chosen"] = pipes.exists & ~pipes.blended & (pipes.reverse_max > 0) & np.isfinite(count)
-    links = assigned(links, **pick(xr.Dataset(limits), links.row.data, links.indexes["name"]))
+    most = greatest_flow(pipes)
+    chosen = pipes.exists & ~pipes.blended & (pipes.reverse_max > 0) & np.isfinite(most)
+    links = assigned(links, **pick(xr.Dataset({"most": most, "chosen": chosen}), links.row.data, links.indexes["name"]))
     if not (links := having(links, links.exists & links.chosen)).sizes["name"]:
         return
     flow, y = (
@@ -49,5 +49,5 @@ def define_link_directions(c: Context, direction: linopy.Variable) -> None:
         pick(direction, links.row.data, links.indexes["name"]),
     )
     where = links.exists & links.chosen
-    c.add_constraints("Pipe-link_forward", [flow, (-links.forward, y)], "<=", 0, where)
-    c.add_constraints("Pipe-link_reverse", [flow, (-links.reverse, y)], ">=", -links.reverse, where)
+    c.add_constraints("Pipe-link_forward", [flow, (-links.most, y)], "<=", 0, where)
+    c.add_constraints("Pipe-link_reverse", [flow, (-links.most, y)], ">=", -links.most, where)
