@@ -43,7 +43,9 @@ def with_hydrogen(n):
     gg.add_pipes(n, names, bus0, bus1, pipe=list(pipes.index), volume_share_max=0.2)
     names, bus0, bus1 = (list(each + " H2") for each in (stations.index, stations.bus0, stations.bus1))
     gg.add_compressors(n, names, bus0, bus1, stations.ratio_max.to_numpy())
-    wells = n.generators.bus[n.generators.bus.isin(buses) & (n.generators.marginal_cost < 100)].unique() + " H2"
+    wells = (
+        n.generators.bus[n.generators.bus.isin(buses) & (n.generators.marginal_cost < 100)].unique() + " H2"
+    )
     n.add("Generator", list(wells), bus=list(wells), p_nom=1e3, marginal_cost=60.0)
     towns = n.loads.bus[n.loads.bus.isin(buses)].unique() + " H2"
     n.add("Load", list(towns), bus=list(towns), p_set=10.0, rationing_price=300.0)

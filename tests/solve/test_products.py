@@ -49,5 +49,7 @@ def test_a_product_with_a_fixed_variable_becomes_its_row():
 
 
 def test_opposite_flows_are_netted_out():
-    ways = Ways(np.arange(5), sign=np.array([1, -1, 1, 1, -1]), group=np.array([0, 0, 1, 1, 1]), most=np.ones(5))
+    ways = Ways(
+        np.arange(5), sign=np.array([1, -1, 1, 1, -1]), group=np.array([0, 0, 1, 1, 1]), most=np.ones(5)
+    )
     assert ways.netted(np.array([3.0, 5, 6, 2, 4])).tolist() == pytest.approx([0, 2, 3, 1, 0])

@@ -41,7 +41,9 @@ def define_link_directions(c: Context, direction: linopy.Variable) -> None:
         return
     most = greatest_flow(pipes)
     chosen = pipes.exists & ~pipes.blended & (pipes.reverse_max > 0) & np.isfinite(most)
-    links = assigned(links, **pick(xr.Dataset({"most": most, "chosen": chosen}), links.row.data, links.indexes["name"]))
+    links = assigned(
+        links, **pick(xr.Dataset({"most": most, "chosen": chosen}), links.row.data, links.indexes["name"])
+    )
     if not (links := having(links, links.exists & links.chosen)).sizes["name"]:
         return
     flow, y = (

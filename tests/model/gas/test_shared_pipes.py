@@ -28,7 +28,7 @@ def two_wells(snapshots=2, **pipe):
     return n
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_lossy_twins_obey_one_law_on_the_net_flow(method):
     n = as_twins(two_wells())
