@@ -40,6 +40,14 @@ def solve(
     table: Annotated[
         Path | None, typer.Option(help="A CSV file for each snapshot's outcome. Implies --each.")
     ] = None,
+    window: Annotated[
+        str, typer.Option(help="About how many snapshots to solve at once, auto or whole.")
+    ] = "auto",
+    overlap: Annotated[int, typer.Option(help="Snapshots solved again on each side of a join.")] = 24,
+    cores: Annotated[int, typer.Option(min=1, help="How many windows to solve at once.")] = 1,
+    checkpoints: Annotated[
+        Path | None, typer.Option(help="A folder for solved windows, to resume from.")
+    ] = None,
 ) -> None:
     """Find the cheapest dispatch and plan that obey the physics."""
     from gasgrid_pypsa.io.atomic import require_writable
@@ -64,6 +72,13 @@ def solve(
         "multi_investment_periods": n.has_periods,
         "log_to_console": False,
     }
+    windows = {"window": window, "overlap": overlap, "cores": cores, "checkpoints": checkpoints}
+    if windows != {"window": "auto", "overlap": 24, "cores": 1, "checkpoints": None}:
+        if each or table:
+            raise InputError(
+                "--each and --table do not go with --window, --overlap, --cores or --checkpoints"
+            )
+        each, options = False, options | windows
     outcomes = None
     if each or table:
         outcomes = optimize_each(n, **options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def _series_faults(
         cells = pd.Series(
             series.to_numpy(object).ravel(), np.tile(series.columns.get_level_values(-1), len(series))
         )
-        yield from _text_faults(component, attribute, cells, names)
+        yield from _text_faults(component, replace(attribute, words=()), cells, names)
 
 
 def _text_faults(component: str, attribute: Attribute, cells: pd.Series, names: pd.Index) -> Iterator[Fault]:

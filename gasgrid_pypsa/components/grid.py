@@ -94,7 +94,7 @@ def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"])
     declared = INPUTS["Carrier"] | INPUTS["Bus"] | INPUTS["Link"]
     for name, values in data.items():
         if values.dtype != object and "snapshot" not in values.dims:
-            data[name] = values.broadcast_like(data.snapshot)
+            data[name] = values.broadcast_like(data.snapshot).variable
         if name in declared:
             data[name].attrs = {"units": declared[name].unit, "description": declared[name].meaning}
     return data.transpose(*columns.DIMS, missing_dims="ignore")

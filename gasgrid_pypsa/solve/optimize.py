@@ -23,6 +23,7 @@ from gasgrid_pypsa.solve.linear import model_bound
 from gasgrid_pypsa.solve.options import parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.windows.split import Workplace
+from gasgrid_pypsa.solve.write_back import write_back
 
 logger = logging.getLogger(__name__)
 
@@ -71,9 +72,7 @@ def optimize(
     clear_all_results(n, built.context.horizon.positions)
     if solution.x is None:
         return _failure(n, request.settings, solution.condition, answer.where)
-    n.optimize.assign_solution()
-    n.optimize.assign_duals(request.assign_all_duals)
-    n.optimize.post_processing()
+    write_back(n, request.assign_all_duals)
     c = built.context
     record_outcome(n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
     if answer.windows > 1:  # each is a local optimum only between the ends that it was given

@@ -26,6 +26,7 @@ from gasgrid_pypsa.solve.optimize import HEADLINES
 from gasgrid_pypsa.solve.options import Request, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
+from gasgrid_pypsa.solve.write_back import write_back
 from gasgrid_pypsa.studies.adequacy.binding import binding_limits
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.outages import Names, Outages, Part, as_list, cut_off, locate, outage_sets
@@ -141,9 +142,7 @@ def _screened(
 
 def _write_solution(c: Context, solution: Solution, request: Request) -> None:
     assign_solution(c.model, solution)
-    c.n.optimize.assign_solution()
-    c.n.optimize.assign_duals(request.assign_all_duals)
-    c.n.optimize.post_processing()
+    write_back(c.n, request.assign_all_duals)
     record_outcome(c.n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
 
 
