@@ -15,6 +15,9 @@ from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.throughput import injection_limits
 from gasgrid_pypsa.errors import Fault, InputError
 
+AMPLE = 10.0
+"""A limit is cut to this many times what can reach a station. Under a huge one, a closed valve would leak."""
+
 
 def flow_range(
     n: pypsa.Network, grid: Grid, horizon: Horizon, stations: xr.Dataset
@@ -22,14 +25,16 @@ def flow_range(
     """Return the least and the most flow. Without a limit, it is all that can reach the station."""
     least, most = stations.flow_min.clip(max=0), stations.flow_max.clip(min=0)
     unlimited = anywhere(np.isinf(most - least))
-    if not unlimited.any():
+    pipes = np.maximum(grid.pipes.forward_max, grid.pipes.reverse_max).to_numpy()
+    if not (most - least > AMPLE * pipes.max(initial=0)).any():
         return least, most
     names = stations.indexes["name"]
     reach = pick(_reach(n, grid, horizon), names, names)
     if len(lacking := names[unlimited & np.isinf(reach.data)]):
         expected = "a finite size, since the Link switches and nothing else limits its flow"
         raise InputError([Fault("Link", name, "p_nom", np.inf, expected) for name in lacking])
-    return least.where(np.isfinite(least), -reach), most.where(np.isfinite(most), reach)
+    least, most = least.where(np.isfinite(least), -reach), most.where(np.isfinite(most), reach)
+    return np.maximum(least, -AMPLE * reach), np.minimum(most, AMPLE * reach)
 
 
 def _reach(n: pypsa.Network, grid: Grid, horizon: Horizon) -> xr.DataArray:

@@ -56,6 +56,10 @@ class Solvers:
             self, deadline=max(self.deadline, time.monotonic() + LAST_STEP_SHARE * self.time_limit)
         )
 
+    def beyond_limit(self) -> Solvers:
+        """Do as `for_last_step`, but with one allowance however often it is asked for."""
+        return replace(self, deadline=self.deadline + LAST_STEP_SHARE * self.time_limit, time_limit=0.0)
+
     def with_defaults(self, **options: Any) -> Solvers:
         """Add options for HiGHS. The user's own win, and other solvers get none."""
         return replace(self, options=options | self.options) if self.name == "highs" else self

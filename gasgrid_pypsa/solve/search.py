@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from tqdm import tqdm
 
@@ -12,6 +13,7 @@ from gasgrid_pypsa.solve.discrete.incumbent import Incumbent
 from gasgrid_pypsa.solve.discrete.plans import Plans
 from gasgrid_pypsa.solve.discrete.problem import Problem, joined
 from gasgrid_pypsa.solve.discrete.search import search_part
+from gasgrid_pypsa.solve.discrete.stages import Solve, Stages, has_stages
 from gasgrid_pypsa.solve.discrete.twins import without_twins
 from gasgrid_pypsa.solve.integers import IntegerSearch
 from gasgrid_pypsa.solve.law import PipeLaw
@@ -36,10 +38,8 @@ def search_choices(
     problem: Problem, solvers: Solvers, method: Method, stronger: Stronger = unchanged, effort: float = 1.0
 ) -> Solution:
     """Do as `search`, where the gas grid has stations or candidates. `effort` scales the work to spend."""
-    p, roles = problem.program, problem.roles
-    small = presolve(replace(p, integer=p.integer | roles.needed), problem.law)
-    small = replace(small, program=replace(small.program, integer=p.integer[small.columns]))
-    best = _by_parts(Problem(small.program, small.law, roles.only(small.columns)), solvers, method, effort)
+    small, problem = problem.presolved()
+    best = _by_parts(problem, solvers, partial(_one_part, method, effort))
     law = small.law if best.x is None else small.law.sized_for(best.x)
     return _finished(replace(small, law=law), best, solvers, without_twins(method), stronger)
 
@@ -52,19 +52,26 @@ def _finished(
     return small.restore(stronger(small, best, solvers, method))
 
 
-def _by_parts(problem: Problem, solvers: Solvers, method: Method, effort: float) -> Solution:
+def _by_parts(problem: Problem, solvers: Solvers, solve: Solve) -> Solution:
     """Search independent parts, such as snapshots in steady state, one by one. They share the time."""
     parts, found = problem.parts(), []
     for done, part in enumerate(tqdm(parts, desc="Parts", delay=5, leave=False, disable=None)):
         own, share = part.problem, solvers.for_share(1 / (len(parts) - done))
-        if own.has_choices and len(own.law):
-            incumbent = Incumbent(Plans(own, method), solvers, share)
-            found.append(search_part(incumbent, Effort(effort / len(parts))))
-        else:
-            found.append(_without_choices(own.program, own.law, solvers, without_twins(method))[0])
+        staged = own.has_choices and has_stages(own)
+        found.append(
+            Stages(own, solve, solvers, share).run() if staged else solve(own, solvers, share, 1 / len(parts))
+        )
         if found[-1].x is None:
             return Solution(found[-1].condition)
     return joined(problem.program, parts, found)
+
+
+def _one_part(
+    method: Method, effort: float, problem: Problem, whole: Solvers, share: Solvers, effort_share: float
+) -> Solution:
+    if problem.has_choices and len(problem.law):
+        return search_part(Incumbent(Plans(problem, method), whole, share), Effort(effort * effort_share))
+    return _without_choices(problem.program, problem.law, whole, without_twins(method))[0]
 
 
 def _without_choices(

@@ -8,12 +8,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gasgrid_pypsa.solve.discrete.plans import Plans
-from gasgrid_pypsa.solve.options import LAST_STEP_SHARE, Solvers
+from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import PROVEN_GAP, Solution, gap
 
 logger = logging.getLogger(__name__)
 
 BETTER = 1e-7
+
+
+def target_gap(solvers: Solvers) -> float:
+    """The gap at which the search ends, which HiGHS's option for that sets."""
+    return float(solvers.options.get("mip_rel_gap", PROVEN_GAP))
 
 
 @dataclass
@@ -37,7 +42,7 @@ class Incumbent:
 
     @property
     def target(self) -> float:
-        return float(self.whole.options.get("mip_rel_gap", PROVEN_GAP))
+        return target_gap(self.whole)
 
     @property
     def cutoff(self) -> float:
@@ -52,9 +57,9 @@ class Incumbent:
         return x[self.plans.problem.program.integer].round().astype(int).tobytes()
 
     def attempt(self, x: np.ndarray) -> Solution:
-        """Solve the plan of a point, unless that has been done."""
+        """Solve the plan of a point, unless that has been done. It may finish after the time limit."""
         if (key := self.key(x)) not in self.tried:
-            found = self.plans.solve(x, self._finishing)
+            found = self.plans.solve(x, self.whole.beyond_limit())
             self.tried[key] = replace(found, duals=None, reduced=None)
             self._keep(found)
         return self.tried[key]
@@ -62,11 +67,6 @@ class Incumbent:
     def attempt_near(self, x: np.ndarray) -> None:
         """Look for a better local optimum of a plan, beside a point that almost obeys the law."""
         self._keep(self.plans.solve_near(x, self.solvers))
-
-    @property
-    def _finishing(self) -> Solvers:
-        """A plan that was proposed within the time limit may be solved after it."""
-        return replace(self.whole, deadline=self.whole.deadline + LAST_STEP_SHARE * self.whole.time_limit)
 
     def _keep(self, found: Solution) -> None:
         logger.debug("The exact solve of a plan ends %s at %.9g.", found.condition, found.objective)

@@ -16,8 +16,9 @@ logger = logging.getLogger(__name__)
 
 PATIENCE = 3
 """The search ends after this many plans in a row that are no better."""
+TIME_SHARE = 0.3
 RESTING_FLOOR, SLOPE_FLOOR = 0.5, 0.05
-NODES = 100
+NODES_TIMES_ROWS, LEAST_NODES, MOST_NODES = 2e5, 20, 100
 
 
 def improve(incumbent: Incumbent, relaxation: Program, bound: float, most_plans: int) -> None:
@@ -43,4 +44,8 @@ def _propose(incumbent: Incumbent, p: Program, point: np.ndarray | None) -> Solu
     penalty = max(first_penalty(p, law), 100 * abs(p.cost[p.integer]).sum(), 1.0)
     at, floor = (law.at_rest(p.lower, p.upper), RESTING_FLOOR) if point is None else (point, SLOPE_FLOOR)
     tangent = linearised(without_curvature(p, [at]), law, at, penalty, floor).program
-    return solve_linear(tangent, incumbent.solvers.for_share(0.3).with_defaults(mip_max_nodes=NODES))
+    nodes = int(np.clip(NODES_TIMES_ROWS / tangent.shape[0], LEAST_NODES, MOST_NODES))
+    solvers = incumbent.solvers.for_share(TIME_SHARE).with_defaults(
+        mip_max_nodes=nodes, mip_pscost_minreliable=1
+    )
+    return solve_linear(tangent, solvers)

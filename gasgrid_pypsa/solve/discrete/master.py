@@ -12,30 +12,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.solve.bounds.lifted import within_limits
-from gasgrid_pypsa.solve.discrete.bundles import Bundles
 from gasgrid_pypsa.solve.discrete.cells import Cells, Marks
+from gasgrid_pypsa.solve.discrete.layout import Layout, laid_out
 from gasgrid_pypsa.solve.discrete.problem import Problem
-from gasgrid_pypsa.solve.discrete.squares import Comparisons
 from gasgrid_pypsa.solve.program import Program, sparse_rows
 from gasgrid_pypsa.solve.tangents import without_curvature
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What stays as the master is refined. `square` is p² for each column, and `flow` and `drop` Q and Y."""
-
-    problem: Problem
-    comparisons: Comparisons
-    bundles: Bundles
-    square: np.ndarray
-    flow: np.ndarray
-    drop: np.ndarray
-    span: np.ndarray
-    """The range of the squared pressures at each bundle."""
-    unit: np.ndarray
-    """The size of each column of the base."""
-    snapshot: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -50,6 +31,11 @@ class Master:
     tangents: Marks = field(default_factory=Marks)
     visited: tuple[np.ndarray, ...] = ()
     """Points at which quadratic costs have tangents."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Master:
+        layout, base = laid_out(problem)
+        return cls(layout, base, np.zeros(len(layout.bundles), bool))
 
     @cached_property
     def cells(self) -> Cells:
@@ -68,10 +54,8 @@ class Master:
     @cached_property
     def program(self) -> Program:
         """The master, in the layout's units."""
-        p, whole = (
-            self.layout.comparisons.added_to(self.base, self.layout.square),
-            self.decided[self.cells.divided],
-        )
+        p = self.layout.comparisons.added_to(self.base, self.layout.square)
+        whole = self.decided[self.cells.divided]
         p = p.with_columns(sp.csr_array((p.shape[0], 3 * len(self.cells))), 0, 1, 0)
         p = p.with_columns(sp.csr_array((p.shape[0], len(whole))), 0, 1, 0, integer=whole)
         p = self._with_envelopes(self._with_sums(p))
@@ -98,7 +82,7 @@ class Master:
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> Master:
         """Take tighter bounds on the base, and those that follow for p, Q and Y."""
-        return replace(self, base=_consistent(self.layout, replace(self.base, lower=lower, upper=upper)))
+        return replace(self, base=self.layout.narrowed(replace(self.base, lower=lower, upper=upper)))
 
     def fixed(self, point: np.ndarray) -> Master:
         """Keep only the plan of a point."""
@@ -139,88 +123,3 @@ class Master:
         """r ≥ 2t·s − t²·λ."""
         terms = zip((t**2, -2 * t, 1), self.cell_columns[:, cell], strict=True)
         return p.with_rows(sparse_rows(p.shape[1], *terms), 0, np.inf)
-
-    @classmethod
-    def of(cls, problem: Problem) -> Master:
-        p = within_limits(problem.program, problem.law)
-        is_pressure = problem.roles.is_pressure & (p.lower >= 0) & np.isfinite(p.upper)
-        is_pressure[problem.law.inlet] = is_pressure[problem.law.outlet] = True
-        virtual = (abs(p.matrix) @ (problem.roles.built >= 0)) > 0
-        comparisons, p = Comparisons.take(p.only(~virtual, slice(None)), is_pressure)
-        used = (abs(p.matrix).sum(axis=0) > 0) | (p.cost != 0) | (p.curvature != 0)
-        plain = np.union1d(np.flatnonzero(is_pressure & used), comparisons.plain_pressures)
-        layout = _layout(problem, p, comparisons, Bundles.of(problem, plain), is_pressure)
-        return cls(layout, _consistent(layout, _widened(layout, p)), np.zeros(len(layout.bundles), bool))
-
-
-def _layout(
-    problem: Problem, p: Program, comparisons: Comparisons, bundles: Bundles, is_pressure: np.ndarray
-) -> Layout:
-    """Place the squares after the problem's columns, and then Q and Y of the bundles of pipes."""
-    law, leader, size = problem.law, bundles.leader, p.shape[1]
-    pressures = np.flatnonzero(is_pressure)
-    square = np.where(is_pressure, size + np.cumsum(is_pressure) - 1, -1)
-    flow, drop = size + len(pressures) + np.arange(2 * len(leader)).reshape(2, -1)
-    span = np.zeros(size)
-    top, bottom = p.upper[pressures] ** 2, p.lower[pressures] ** 2
-    span[pressures] = np.maximum(top - bottom, 2e-3 * top).clip(min=1e-9)
-    width = p.upper - p.lower
-    unit = np.where(p.integer, 1.0, np.where(width > 0, np.minimum(law.usual_flow, width), law.usual_flow))
-    unit[law.flow], unit[pressures] = law.typical_flow, span[pressures] / p.upper[pressures].clip(min=1e-9)
-    unit[problem.roles.built[problem.roles.built >= 0]] = 1.0
-    spans = np.append(law.square_span[leader], span[bundles.pressures])
-    return Layout(
-        problem,
-        comparisons,
-        bundles,
-        square,
-        flow=np.append(flow, bundles.pressures),
-        drop=np.append(drop, square[bundles.pressures]),
-        span=spans,
-        unit=np.concatenate(
-            [unit, span[pressures] / 10, law.typical_flow[leader], spans[: len(leader)] / 10]
-        ),
-        snapshot=problem.roles.snapshot[
-            np.concatenate([np.arange(size), pressures, *[law.flow[leader]] * 2])
-        ],
-    )
-
-
-def _widened(layout: Layout, p: Program) -> Program:
-    """Append the squares, Q = Σ q and Y = (head0·p0)² − (head1·p1)²."""
-    law, leader, m = layout.problem.law, layout.bundles.leader, layout.bundles.members
-    pressures, count = layout.square >= 0, len(leader)
-    p = p.with_columns(
-        sp.csr_array((p.shape[0], pressures.sum())), p.lower[pressures] ** 2, p.upper[pressures] ** 2, 0
-    )
-    p = p.with_columns(sp.csr_array((p.shape[0], 2 * count)), -np.inf, np.inf, 0)
-    size = p.shape[1]
-    totals = sp.csr_array((m.sign.astype(float), (m.bundle, m.column)), (len(layout.bundles), size))[:count]
-    ends = (
-        (law.head0[leader] ** 2, layout.square[law.inlet[leader]]),
-        (-(law.head1[leader] ** 2), layout.square[law.outlet[leader]]),
-    )
-    rows = [
-        totals - sparse_rows(size, (1, layout.flow[:count])),
-        sparse_rows(size, *ends, (-1, layout.drop[:count])),
-    ]
-    return p.with_rows(sp.vstack(rows), 0, 0)
-
-
-def _consistent(layout: Layout, p: Program) -> Program:
-    """Bound p and Y by the squares, and Q by Y and by its members."""
-    law, bundles, m = layout.problem.law, layout.bundles, layout.bundles.members
-    leader, limits = bundles.leader, np.array([p.lower, p.upper])
-
-    def narrow(columns: np.ndarray, implied: np.ndarray) -> None:
-        limits[:, columns] = np.clip(implied, *limits[:, columns])
-
-    pressures = np.flatnonzero(layout.square >= 0)
-    narrow(pressures, np.sqrt(limits[:, layout.square[pressures]]))
-    inlet, outlet = (limits[:, layout.square[end[leader]]] for end in (law.inlet, law.outlet))
-    narrow(layout.drop[: len(leader)], law.head0[leader] ** 2 * inlet - law.head1[leader] ** 2 * outlet[::-1])
-    flows = np.sort(m.sign * limits[:, m.column], axis=0)
-    narrow(layout.flow, np.array([np.bincount(m.bundle, side) for side in flows]))
-    reach = np.bincount(m.bundle, m.weymouth) * np.sqrt((limits[:, layout.drop] * [[-1], [1]]).clip(min=0))
-    narrow(layout.flow, reach * [[-1], [1]])
-    return replace(p, lower=limits[0], upper=limits[1])

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from gasgrid_pypsa.solve.curves import Curves
 from gasgrid_pypsa.solve.law import PipeLaw
+from gasgrid_pypsa.solve.presolve import Presolved, presolve
 from gasgrid_pypsa.solve.program import Program, Solution
 
 
@@ -55,6 +55,12 @@ class Problem:
         built = self.roles.built[self.law.flow]
         return np.asarray((built >= 0) & (x[built] < 0.5))
 
+    def presolved(self) -> tuple[Presolved, Problem]:
+        p = self.program
+        small = presolve(replace(p, integer=p.integer | self.roles.needed), self.law)
+        small = replace(small, program=replace(small.program, integer=p.integer[small.columns]))
+        return small, Problem(small.program, small.law, self.roles.only(small.columns))
+
     def parts(self) -> list[Part]:
         """Return the parts that share no row. Those without choices come first, and as one."""
         p, labels = self.program, self._labels()
@@ -78,6 +84,8 @@ class Problem:
             (law.flow, law.inlet),
             (law.flow, law.outlet),
             (law.curves.fuel, law.curves.p1),
+            (law.products.z, law.products.left),
+            (law.products.z, law.products.right),
         ]
         one, other = np.hstack(pairs)
         return np.asarray(
@@ -89,9 +97,9 @@ class Problem:
         kept = np.zeros(self.program.shape[1], bool)
         kept[columns] = True
         program = replace(self.program.only(rows, columns), constant=self.program.constant * kept.mean())
-        curves = Curves(*(values[kept[self.law.curves.fuel]] for values in vars(self.law.curves).values()))
-        law = replace(self.law.only(kept[self.law.flow]), curves=curves)
-        return Problem(program, law.renumbered(np.cumsum(kept) - 1), self.roles.only(columns))
+        return Problem(
+            program, self.law.within(kept).renumbered(np.cumsum(kept) - 1), self.roles.only(columns)
+        )
 
 
 @dataclass(frozen=True)

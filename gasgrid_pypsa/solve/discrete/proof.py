@@ -24,7 +24,6 @@ MOST_PROPOSALS = 5
 CHEAP_TIGHTENING = 2e6
 NEAR = 1e-3
 """A point with no error above this is a start for the exact solve."""
-MILP_SHARE = 0.8
 
 
 @dataclass
@@ -76,7 +75,6 @@ class Proof:
         """Look for a point below the cutoff. If there is none, the cutoff is the bound."""
         incumbent, cutoff = self.incumbent, self.incumbent.cutoff
         p, solvers = master.cheaper_than(cutoff), incumbent.solvers
-        solvers = solvers.for_share(MILP_SHARE) if incumbent.best.x is None else solvers
         limits = {"mip_max_nodes": self.effort.nodes(p), "mip_rel_gap": incumbent.target / 4}
         limits |= dict.fromkeys(SUB_MIP_HEURISTICS, self.effort.gap > WIDE_GAP)
         found = solve_linear(p, solvers.with_defaults(mip_improving_solution_save=True, **limits))
@@ -96,7 +94,7 @@ class Proof:
         for point in [] if found.x is None else [found.x, *found.earlier][:MOST_PROPOSALS]:
             if point is not found.x and master.program.objective(point) > incumbent.cutoff:
                 break
-            settled = refine.settle(master, point, incumbent.solvers)
+            settled = refine.settle(master, point, incumbent.whole.beyond_limit())
             tangents = tangents.joined(settled.tangents)
             if settled.point is not None:
                 self._attempt(master, settled.point)
@@ -127,7 +125,7 @@ class Proof:
         is_cut = found.condition == "terminated_by_limit"
         if incumbent.best.x is not None:
             return effort.is_spent or (is_cut and found.x is None)
-        if np.isinf(incumbent.whole.time_limit):
+        if np.isinf(incumbent.whole.deadline):
             return effort.is_spent or found.x is None
         effort.seeking *= 4 if is_cut else 1
         return False

@@ -22,23 +22,28 @@ def has_switches(built: Built) -> bool:
 
 
 def problem_of(built: Built) -> Problem:
-    return Problem(Program.of(built.context.model), law_for(built), _roles(built))
-
-
-def _roles(built: Built) -> Roles:
-    c, model = built.context, built.context.model
-    snapshot = snapshots_of(model)
+    model = built.context.model
+    program, snapshot = Program.of(model), snapshots_of(model)
 
     def marked(prefix: str) -> np.ndarray:
-        names = [name for name in model.variables if name.startswith(prefix)]
-        labels = np.concatenate([[-1], *(model.variables[name].labels.data.ravel() for name in names)])
-        return np.isin(np.arange(len(snapshot)), columns_of(model, labels[labels >= 0]))
+        labels = [x.labels.data.ravel() for name, x in model.variables.items() if name.startswith(prefix)]
+        return np.isin(model.variables.label_index.vlabels, np.concatenate([[-1], *labels]))
 
-    real, service = np.full((2, len(snapshot)), -1)
-    if VIRTUAL_FLOW in model.variables:
-        pipes, labels = c.grid.pipes, model.variables[VIRTUAL_FLOW].labels
-        planned = labels >= 0
-        virtual = columns_of(model, c.entries(labels, planned))
-        for columns, variable in ((real, c.variable("Link-p", pipes)), (service, service_of(c, pipes))):
-            columns[virtual] = columns_of(model, c.entries(variable.labels, planned))
-    return Roles(marked("Bus-pressure"), marked(STATION), snapshot, real, service)
+    candidates = _candidates(built, program)
+    return Problem(
+        program, law_for(built), Roles(marked("Bus-pressure"), marked(STATION), snapshot, *candidates)
+    )
+
+
+def _candidates(built: Built, p: Program) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Roles.real` and `Roles.built`. A virtual flow's first row holds just these two besides it."""
+    c, (real, service) = built.context, np.full((2, p.shape[1]), -1)
+    if VIRTUAL_FLOW in c.model.variables:
+        labels = c.model.variables[VIRTUAL_FLOW].labels
+        virtual = columns_of(c.model, c.entries(labels, labels >= 0))
+        service[virtual] = columns_of(c.model, c.entries(service_of(c, c.grid.pipes).labels, labels >= 0))
+        uses = p.matrix[:, virtual].tocsc()
+        row, column = p.matrix[uses.indices[uses.indptr[:-1]]].nonzero()
+        other = (column != virtual[row]) & (column != service[virtual[row]])
+        real[virtual[row[other]]] = column[other]
+    return real, service

@@ -13,7 +13,7 @@ from gasgrid_pypsa.solve.discrete.proof import Proof
 from gasgrid_pypsa.solve.program import Solution
 from gasgrid_pypsa.solve.relaxation import Relaxation
 
-MOST_PIPES = 1000
+MOST_PIPES = 600
 """With more pipes times snapshots than this, the master is used only if the tangent finds no plan."""
 FIRST_PLANS, LATER_PLANS = 3, 12
 
