@@ -135,7 +135,7 @@ def _fold_rows(p: Program, protected: np.ndarray) -> Step | None:
         return x, folded, z
 
     lower, upper = np.where(crossed, p.lower, np.minimum(lower, upper)), np.where(crossed, p.upper, upper)
-    smaller = replace(_select(p, ~gone, slice(None)), lower=lower, upper=upper)
+    smaller = replace(p.only(~gone), lower=lower, upper=upper)
     return Step(smaller, np.ones(p.shape[1], bool), restore)
 
 
@@ -161,7 +161,7 @@ def _drop_fixed(p: Program, protected: np.ndarray) -> Step | None:
         all_x[kept], all_z[kept] = x, z
         return all_x, y, all_z
 
-    return Step(_select(shifted, slice(None), kept), kept, restore)
+    return Step(shifted.only(slice(None), kept), kept, restore)
 
 
 def _substitute(p: Program, protected: np.ndarray) -> Step | None:
@@ -174,7 +174,7 @@ def _substitute(p: Program, protected: np.ndarray) -> Step | None:
     kept, kept_rows = np.ones(p.shape[1], bool), np.ones(p.shape[0], bool)
     kept[columns] = kept_rows[rows] = False
     definition, offset = sp.diags_array(-1 / pivots) @ p.matrix[rows][:, kept], p.row_lower[rows] / pivots
-    uses, rest = p.matrix[kept_rows][:, columns], _select(p, kept_rows, kept)
+    uses, rest = p.matrix[kept_rows][:, columns], p.only(kept_rows, kept)
     matrix = sp.csr_array(rest.matrix + uses @ definition)
     matrix.eliminate_zeros()
     smaller = replace(
@@ -210,8 +210,3 @@ def _pivots(p: Program, eligible: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     later = np.maximum(clashes.row, clashes.col)[clashes.row != clashes.col]
     chosen = np.delete(chosen, later)
     return entries.row[chosen], entries.col[chosen], entries.data[chosen]
-
-
-def _select(p: Program, rows: np.ndarray | slice, columns: np.ndarray | slice) -> Program:
-    by_column = (values[columns] for values in (p.lower, p.upper, p.cost, p.curvature, p.integer))
-    return Program(p.matrix[rows][:, columns], p.row_lower[rows], p.row_upper[rows], *by_column, p.constant)  # type: ignore[arg-type, call-arg]

@@ -35,9 +35,9 @@ class Lifted:
         offset, unit = _units(program, law)
         base = np.unique(law.columns)
         empty = sp.csr_array((program.shape[0], len(base)))
-        wide = _rescaled(program, offset, unit).with_columns(empty, -np.inf, np.inf, 0)
+        wide = program.rescaled(offset, unit).with_columns(empty, -np.inf, np.inf, 0)
         lifted = cls(wide, base, program.shape[1] + np.arange(len(base)), offset, unit)
-        wide = _normalised(lifted._with_ratios(lifted._with_law(law), program, law))
+        wide = lifted._with_ratios(lifted._with_law(law), program, law).normalised()
         return replace(lifted, program=wide).within(wide.lower, wide.upper)
 
     def lift(self, x: np.ndarray) -> np.ndarray:
@@ -111,27 +111,3 @@ def _units(p: Program, law: PipeLaw) -> tuple[np.ndarray, np.ndarray]:
     for columns in (law.inlet, law.outlet):
         offset[columns], unit[columns] = p.lower[columns], law.pressure_span
     return offset, np.where(p.integer, 1.0, unit)
-
-
-def _rescaled(p: Program, offset: np.ndarray, unit: np.ndarray) -> Program:
-    shift = p.matrix @ offset
-    return replace(
-        p,
-        matrix=sp.csr_array(p.matrix @ sp.diags_array(unit)),
-        row_lower=p.row_lower - shift,
-        row_upper=p.row_upper - shift,
-        lower=(p.lower - offset) / unit,
-        upper=(p.upper - offset) / unit,
-        cost=(p.cost + p.curvature * offset) * unit,
-        curvature=p.curvature * unit**2,
-        constant=p.objective(offset),
-    )
-
-
-def _normalised(p: Program) -> Program:
-    """Divide each row by its greatest coefficient."""
-    size = abs(p.matrix).max(axis=1).toarray().ravel()
-    size = np.where(size > 0, size, 1.0)
-    matrix = sp.csr_array(sp.diags_array(1 / size) @ p.matrix)
-    matrix.eliminate_zeros()
-    return replace(p, matrix=matrix, row_lower=p.row_lower / size, row_upper=p.row_upper / size)
