@@ -31,7 +31,8 @@ def peak_gb():
 
 def run(n, demand, biomethane, time_limit):
     start, cpu = time.perf_counter(), time.process_time()
-    result = gg.transition(n, demand=demand, biomethane=biomethane, gap=GAP, time_limit=time_limit)
+    modes = {"biomethane": biomethane, "reverse_flow": biomethane == "all"}
+    result = gg.transition(n, demand=demand, **modes, gap=GAP, time_limit=time_limit)
     seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
     print(f"\n{demand}, biomethane {biomethane}: {seconds:.0f} s ({cpu:.0f} s of CPU), {peak_gb():.2f} GB")
     print(result)

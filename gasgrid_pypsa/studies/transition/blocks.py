@@ -90,6 +90,12 @@ def _content(p: Program) -> bytes:
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
 
+def cost_share(program: Program, blocks: list[Block], decisions: np.ndarray) -> float:
+    """Return the blocks' share of the cost of a plan, whose `decisions` are the first columns."""
+    cost = program.cost * np.pad(decisions, (0, program.shape[1] - len(decisions)))
+    return float(sum(cost[block.own].sum() for block in blocks) / max(cost.sum() + program.constant, FIXED))
+
+
 def with_floors(program: Program, blocks: list[Block], solutions: list[Solution]) -> Program:
     """Add that no block costs less than it does alone."""
     for block, solution in zip(blocks, solutions, strict=True):

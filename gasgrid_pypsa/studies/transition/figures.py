@@ -132,11 +132,11 @@ def cautions(search: Search, found: Found) -> Iterator[str]:
 
 def diagnosis(search: Search) -> list[str]:
     """Say why there is no plan, and where the last one that was tried fails."""
-    proven = search.condition == "infeasible" and search.lessons.proven
+    proven = search.condition == "infeasible"
     head = (
         "No plan holds pressure and velocity."
         if proven
-        else f"No plan that holds was found ({search.condition}); one may exist."
+        else f"No plan that holds was found in {search.rounds} rounds, but one may exist."
     )
     if search.failure is None:
         return [head]
@@ -154,7 +154,7 @@ def _breaches(case: Case, state: State) -> Iterator[str]:
             np.maximum([state.potential[month, bus], physics.low[bus]], 0) / physics.scale[bus]
         )
         problem = (
-            f"{pressure:.4g} bar of the {least:.4g} that it needs"
+            f"{pressure:.7g} bar of the {least:.7g} that it needs"
             if pressure < least
             else "a pressure that its stations' ratios forbid"
         )

@@ -53,6 +53,11 @@ def link_faults(scope: Scope, settings: TransitionSettings) -> Iterator[Fault]:
     reason = "since only pipes are built and retired"
     yield from wrong(others, late, "Link", "build_year", f"{settings.first_year} at the latest, {reason}")
     yield from wrong(others, ending <= settings.last_year, "Link", "lifetime", f"none, {reason}")
+    height = pd.Series(np.nan_to_num(numbers(scope.buses, "elevation")), scope.buses.index)
+    sloping = links.gas_role.isin(["valve", "short_pipe"]) & (
+        links.bus0.map(height) != links.bus1.map(height)
+    )
+    yield from wrong(links, sloping, "Link", "bus1", "a bus at the elevation of bus0")
     misplaced = _reversible(links) & (links.gas_role != "regulator")
     yield from wrong(links, misplaced, "Link", "reverse_flow", "false, since only a regulator has it")
 

@@ -9,12 +9,14 @@ from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
 from gasgrid_pypsa.studies.transition.choices import Choices, add_potentials, carries
+from gasgrid_pypsa.studies.transition.dispatch import dispatch
 from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone, physics_of
 from gasgrid_pypsa.studies.transition.lessons import worst_of_epochs
 from gasgrid_pypsa.studies.transition.operation import operate
 from gasgrid_pypsa.studies.transition.pressure_rows import velocity_law
-from gasgrid_pypsa.studies.transition.ranges import loops
+from gasgrid_pypsa.studies.transition.ranges import loops, reached
 from gasgrid_pypsa.studies.transition.rows import Builder
+from gasgrid_pypsa.studies.transition.settings import MOST_SIZES
 
 MOST_STEPS = 12
 Loose = tuple[np.ndarray, np.ndarray]
@@ -22,6 +24,36 @@ Loose = tuple[np.ndarray, np.ndarray]
 
 
 def repair(
+    case: Case, plan: Plan, state: State, held: np.ndarray, solvers: Solvers, desperate: bool
+) -> tuple[Plan, State] | None:
+    """Size the pipes for a plan's flows, or else for those that it has with wider pipes.
+
+    Old pipes cannot grow, so the gas may have to take another way. `desperate` also reopens closed pipes.
+    """
+    mended, tried = _sized(case, plan, state, held, solvers), plan
+    for steps in (1, MOST_SIZES)[: 1 + desperate]:
+        wider = _widened(case, plan, state, steps)
+        if mended is None and solvers.seconds_left and not wider.same_as(tried):
+            tried, operated = wider, operate(case, wider, dispatch(case, wider))
+            mended = _sized(case, wider, operated, held, solvers) or (
+                (wider, operated) if operated.holds else None
+            )
+    return mended
+
+
+def _widened(case: Case, plan: Plan, state: State, steps: int) -> Plan:
+    """Go up some sizes in the failing zones and those that feed them. More than one reopens all there."""
+    graph, largest, links = case.graph, case.largest, np.arange(len(case.graph.start)) < case.edges[2].start
+    failing = np.flatnonzero(breach_by_zone(case, state).max(axis=0)[case.zones] > 0)
+    around = reached(graph, np.arange(len(links)) < case.edges[0].stop, links, failing)[graph.end]
+    pipes = around[case.edges[0]] & case.decided & ((plan.option != CLOSED) | (steps > 1))
+    plants = around[case.edges[2]] & largest.connected & (steps > 1)
+    return Plan(
+        np.where(pipes, np.minimum(plan.option + steps, largest.option), plan.option), plan.connected | plants
+    )
+
+
+def _sized(
     case: Case, plan: Plan, state: State, held: np.ndarray, solvers: Solvers
 ) -> tuple[Plan, State] | None:
     """Return a plan that holds, with the same pipes closed and plants connected, if this finds one.
@@ -45,14 +77,6 @@ def repair(
         if state.holds:
             return plan, state
     return None
-
-
-def widened(case: Case, plan: Plan, state: State, reopened: bool) -> Plan:
-    """Give the pipes of the failing zones the largest size. `reopened` takes closed ones and plants too."""
-    failing, largest = breach_by_zone(case, state).max(axis=0)[case.zones] > 0, case.largest
-    pipes = failing[case.pipe_graph.start] & (reopened | (plan.option != CLOSED))
-    plants = failing[case.graph.end[case.edges[2]]] & reopened & largest.connected
-    return Plan(np.where(pipes, largest.option, plan.option), plan.connected | plants)
 
 
 def _loops(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray]:

@@ -45,7 +45,7 @@ def transition(
     if search.best is None or search.by_capacity is None:
         diagnosis = figures.diagnosis(search)
         logger.warning("\n  ".join(diagnosis))
-        return Transition(n, search.condition, diagnosis)
+        return Transition(n, search.condition.replace("suboptimal", "unknown"), diagnosis)
     notes = [*assumptions.sentences, *figures.cautions(search, search.best)]
     if notes:
         logger.warning("\n  ".join(["On this plan:", *notes]))

@@ -20,7 +20,7 @@ from gasgrid_pypsa.studies.transition.master import Master
 from gasgrid_pypsa.studies.transition.operation import operate
 from gasgrid_pypsa.studies.transition.ranges import of_any_plan
 from gasgrid_pypsa.studies.transition.reach import refusal
-from gasgrid_pypsa.studies.transition.repair import repair, widened
+from gasgrid_pypsa.studies.transition.repair import repair
 
 logger = logging.getLogger(__name__)
 
@@ -108,44 +108,39 @@ class Search:
             self.rounds += 1
             ended = self._round(Master.of(self.lessons))
             logger.info("Round %d: cost %.8g, bound %.8g", self.rounds, self._cost, self.model_bound)
+            if "infeasible" in ended:
+                return "infeasible" if self.best is None and self.lessons.proven else "suboptimal"
             if ended not in ("", "time_limit"):
-                return (
-                    ended if "infeasible" not in ended else "infeasible" if self.best is None else "optimal"
-                )
+                return ended
         return "optimal"
 
     def _round(self, master: Master) -> str:
         """Solve the model, zone by zone first. Return the solver's condition if there is no cheaper plan."""
         program = master.program
-        if parts := [] if self._is_small else blocks.split(program, master.shared, master.hydraulic):
-            solutions = self.solved.each(program, parts, self._solvers(time=0.4, gap=0.3))
-            guessed = blocks.with_plans(
-                program, parts, solutions, len(master.choices.start(self.case.largest))
-            )
+        parts = [] if self._is_small else blocks.split(program, master.shared, master.hydraulic)
+        if parts and self.by_capacity is not None:
+            known = master.choices.start(self.by_capacity.plan)
+            weight = blocks.cost_share(program, parts, known)
+            solutions = self.solved.each(program, parts, self._solvers(time=0.4, gap=0.2 / max(weight, 0.1)))
+            guessed = blocks.with_plans(program, parts, solutions, len(known))
             guess = solve_linear(guessed, self._solvers(time=0.3, gap=0.4))
-            new = guess.x is not None and self._examine(*master.read(guess.x))
-            if new and self.rounds % GUESSES and not gap(self._cost, guess.objective) <= self.target / 4:
+            new = self._examine(master, guess)
+            if new and self.rounds % GUESSES and not gap(self._cost, guess.objective) <= self.target / 2:
                 return ""
             program = blocks.with_floors(program, parts, solutions)
         solution = self._prove(master, program, searched=bool(parts))
-        return (
-            "" if solution.x is not None and self._examine(*master.read(solution.x)) else solution.condition
-        )
+        return "" if self._examine(master, solution) else solution.condition
 
     def _prove(self, master: Master, program: Program, searched: bool) -> Solution:
         """Raise the bound. Each time solve more finely, since a plan's repair uses up a part of the gap."""
         solvers, start = self._solvers(time=0.7, gap=max(0.99 * 0.8 ** max(self.proofs - 1, 0), 0.25)), None
         if self.best is not None and solvers.name == "highs":
             start = Solution("start", master.choices.start(self.best.plan))
-            solvers = replace(
-                solvers,
-                options=dict.fromkeys(SUB_MIP_HEURISTICS if searched else (), False) | solvers.options,
-            )
+            idle = dict.fromkeys(SUB_MIP_HEURISTICS if searched else (), False)
+            solvers = replace(solvers, options=idle | solvers.options)
         solution = solve_linear(program, solvers, start)
         self.proofs += bool(self.failed)
-        self.model_bound = max(
-            self.model_bound, np.inf if "infeasible" in solution.condition else solution.bound
-        )
+        self.model_bound = max(self.model_bound, solution.bound)
         self.bound = self.model_bound if self.lessons.proven else self.bound
         self.capacity_bound = self.capacity_bound if self.failed else self.model_bound
         return solution
@@ -156,8 +151,11 @@ class Search:
         options = ({key: self.target * gap} if key else {}) | self.solvers.options
         return replace(self.solvers.for_share(time), options=options)
 
-    def _examine(self, plan: Plan, modelled: np.ndarray) -> bool:
-        """Check a plan, and say whether it was cheap enough for that."""
+    def _examine(self, master: Master, solution: Solution) -> bool:
+        """Check a solution's plan, and say whether there was one that is cheap enough for that."""
+        if solution.x is None:
+            return False
+        plan, modelled = master.read(solution.x)
         if self.case.cost(plan) >= self._cost:
             return False
         routed = dispatch(self.case, plan)
@@ -182,23 +180,12 @@ class Search:
         self.failure, self.failed = state, [*self.failed, plan]
         self.lessons.from_physics(plan, state, routed * np.nan if modelled is None else modelled, again)
         if not again:
-            self._repair(plan, state)
-
-    def _repair(self, plan: Plan, state: State) -> None:
-        """Size the pipes for the plan's flows, or else for those of ample pipes, or else reopen some."""
-        case, held = self.case, self.lessons.held
-        mended = repair(case, plan, state, held, self._solvers(time=1.0, gap=0.05))
-        for reopened in (False, True)[: 1 + (self.best is None and len(self.failed) == 1)]:
-            if (
-                mended is None
-                and self.solvers.seconds_left
-                and not (ample := widened(case, plan, state, reopened)).same_as(plan)
-            ):
-                tried = operate(case, ample, dispatch(case, ample))
-                mended = repair(case, ample, tried, held, self._solvers(time=1.0, gap=0.05))
-                mended = mended or ((ample, tried) if tried.holds else None)
-        if mended is not None:
-            self._keep(*mended)
+            solvers, desperate = (
+                self._solvers(time=1.0, gap=0.05),
+                self.best is None and len(self.failed) == 1,
+            )
+            if mended := repair(case, plan, state, self.lessons.held, solvers, desperate):
+                self._keep(*mended)
 
     def _keep(self, plan: Plan, state: State) -> None:
         found = Found(plan, self.case.cost(plan), state.routed, state)

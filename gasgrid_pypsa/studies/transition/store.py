@@ -64,7 +64,9 @@ def _add(n: pypsa.Network, component: str, table: pd.DataFrame, series: Series) 
     c = n.c[component]
     results = c.defaults.index[c.defaults.status == "Output"]
     table = table.drop(columns=[*results, DERIVED_CAPACITY, "generator", "sub_network"], errors="ignore")
-    n.add(component, table.index, **table)
+    ours = table.columns.intersection(list(INPUTS[component])).difference(c.defaults.index, sort=False)
+    n.add(component, table.index, **table.drop(columns=ours))
+    c.static = c.static.assign(**table[ours])  # `add` warns of names that other components have
     if "p_nom" in table:
         c.static["p_nom_opt"] = c.static["p_nom"]
     for column, values in series.items():

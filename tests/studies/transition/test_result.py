@@ -1,5 +1,7 @@
 """A three-pipe transition by hand, and what becomes of its result."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -86,3 +88,14 @@ def test_the_command_takes_a_file_of_settings(result, tmp_path, capsys):
     summary = pd.read_csv(tmp_path / "out" / "summary.csv").iloc[0]
     assert (summary.objective, summary.result_kind) == (pytest.approx(result.summary.objective), "no physics")
     assert "km: 5.0 closed, 10.0 shrunk" in capsys.readouterr().out
+
+
+@pytest.mark.usually()
+def test_the_vorarlberg_files_give_a_plan_that_holds(reference, tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "transition.md").read_text(encoding="utf-8")
+    (tmp_path / "settings.yaml").write_text(page.split("```yaml")[1].split("```")[0], encoding="utf-8")
+    command(reference / "data" / "vorarlberg", tmp_path, tmp_path / "settings.yaml")
+    plan = gg.Transition(gg.read(tmp_path / "network.nc"))
+    assert plan.summary.gap <= 0.01
+    assert (len(plan.pipes), set(plan.pipes.year)) == (43, {2030})
+    assert gg.check(plan.network).table.ok.drop("flow limits").all()
