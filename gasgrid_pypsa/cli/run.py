@@ -25,10 +25,15 @@ def run(
     raise typer.Exit(status)
 
 
-def init(folder: Annotated[Path, typer.Argument(help="Where to put the study.")]) -> None:
-    """Copy the example study, to edit."""
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put the study.")],
+    study: Annotated[
+        str, typer.Option(help="belgium, or transition for nine plans of a regional grid.")
+    ] = "belgium",
+) -> None:
+    """Copy an example study, to edit."""
     from gasgrid_pypsa.study import example
 
     typer.echo(
-        f"Wrote {example.init(folder)} and its tables. Edit them, then call `gasgrid run` in {folder}."
+        f"Wrote {example.init(folder, study)} and its tables. Edit them, then call `gasgrid run` in {folder}."
     )

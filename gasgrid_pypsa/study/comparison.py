@@ -27,6 +27,9 @@ _SHOWN = {
     "power_bound": ("upper bound [MW]", ",.1f"),
     "unserved_gas": ("firm gas unserved [MW]", ",.1f"),
     "surplus_gas": ("surplus gas [MW]", ",.1f"),
+    "cost_without_hydraulics": ("cost by capacity alone", ",.0f"),
+    "gap_without_hydraulics": ("its gap", ".2%"),
+    "biomethane_share": ("last year's biomethane", ".1%"),
 }
 
 

@@ -17,10 +17,12 @@ from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.eur.design import AuditOptions
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Settings, validation_faults
+from gasgrid_pypsa.studies.transition.settings import Level, TransitionSettings
 from gasgrid_pypsa.study.yaml_file import read_yaml
 
 Price = Annotated[float, Field(ge=0, strict=True)]
 Data = Annotated[str, Field(min_length=1)] | Annotated[list[str], Field(min_length=1)]
+QUESTIONS = ("adequacy", "audit", "transition")
 HOST = Path("The module's config")
 """Stands for the config file where another workflow uses ours. Its rules may yet have to make the data."""
 
@@ -41,6 +43,9 @@ class Scenario(Settings):
     read: ReadOptions | None = Field(default=None, description="The options for reading its own `data`.")
     adequacy: bool = Field(
         default=False, description="Find the plants' greatest power, in place of the cheapest operation."
+    )
+    transition: TransitionSettings | None = Field(
+        default=None, description="Plan the grid's transition instead, with these settings over the study's."
     )
     audit: AuditOptions | bool = Field(
         default=False, description="Test the gas flows of `data`, which is solved, against the physics."
@@ -65,21 +70,25 @@ class Config(BaseModel):
     rationing: dict[str, Price] = Field({}, description="Cost per MWh not served, by customer class.")
     solver: Solver = Solver()
     solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
+    transition: TransitionSettings | None = Field(
+        default=None, description="The settings of every scenario that has a `transition` of its own."
+    )
     scenarios: dict[str, Scenario | None] = Field(
         min_length=1, description="Each scenario's name, with the settings in which it differs from `solve`."
     )
 
     def options(self, scenario: str) -> dict[str, Any]:
-        """Return the keywords of `optimize` for a scenario, as plain JSON values."""
+        """Return the keywords of `optimize` or `transition` for a scenario, as plain JSON values."""
         settings = self.scenario(scenario)
         solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
         given = {key: value for key, value in solver.items() if value}
-        return (
-            settings.model_dump(
-                mode="json", exclude_defaults=True, exclude={"data", "read", "adequacy", "audit"}
-            )
-            | given
-        )
+        asked, others = settings.transition or settings, {"data", "read", "adequacy", "audit"}
+        return asked.model_dump(mode="json", exclude_defaults=True, exclude=others) | given
+
+    def question(self, scenario: str) -> str:
+        """Name the job that answers a scenario."""
+        settings = self.scenario(scenario)
+        return next((job for job in QUESTIONS if getattr(settings, job)), "solve")
 
     def scenario(self, name: str) -> Scenario:
         return self.scenarios[name] or Scenario(**self.solve.model_dump())
@@ -100,7 +109,8 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
     given["solver"] = _section(Solver, given.get("solver", {}), f"{path}, solver", found) or Solver()
     given["solve"] = _section(Settings, given.get("solve", {}), f"{path}, solve", found) or Settings.parse({})
     if isinstance(given.get("scenarios"), Mapping):
-        given["scenarios"] = _scenarios(given["scenarios"], given["solve"], path, found)
+        planned = _with_transitions(given, path, found)
+        given["scenarios"] = _scenarios(planned, given["solve"], path, found)
     config = _section(Config, _located(given, path, str(path), found), str(path), found)
     if found:
         raise InputError(found)
@@ -131,6 +141,7 @@ def _section(model: type[BaseModel], content: Any, place: str, faults: list[Faul
         return model.model_validate(dict(content))
     except ValidationError as error:
         inner = [key for name in ("rationing", "options") for key in _keys(content.get(name))]
+        inner += Level.model_fields if model is TransitionSettings else []
         faults += validation_faults(error, place, [*model.model_fields, *inner])
         return None
 
@@ -139,13 +150,39 @@ def _keys(content: Any) -> list[str]:
     return [str(key) for key in content] if isinstance(content, Mapping) else []
 
 
+def _with_transitions(given: dict[str, Any], path: Path, faults: list[Fault]) -> dict[Any, Any]:
+    """Validate the study's `transition`, and return the scenarios with it merged into their own."""
+    scenarios, shared = dict(given["scenarios"]), given.get("transition", {})
+    planning = [name for name, own in scenarios.items() if isinstance(own, Mapping) and "transition" in own]
+    if "transition" in given:
+        given["transition"] = _section(TransitionSettings, shared, f"{path}, transition", faults)
+        shared = shared if given["transition"] else {}
+        if not planning:
+            faults.append(
+                Fault(str(path), "", "transition", "given", "a scenario with `transition` to use it")
+            )
+    for name in planning:
+        own, place = scenarios[name], f"{path}, scenario {str(name)!r}"
+        for key in sorted(own.keys() & {*Settings.model_fields, "adequacy", "audit"}):
+            faults.append(Fault(place, "", key, "given", "none beside `transition`, which has its own keys"))
+        merged = {} if own["transition"] is None else own["transition"]
+        merged = {**shared, **merged} if isinstance(merged, Mapping) else merged
+        scenarios[name] = {
+            **own,
+            "transition": _section(TransitionSettings, merged, f"{place}, transition", faults),
+        }
+    return scenarios
+
+
 def _scenarios(
     scenarios: Mapping[Any, Any], defaults: Settings, path: Path, faults: list[Fault]
 ) -> dict[str, Scenario | None]:
     shared = defaults.model_dump(exclude_unset=True)
     parsed = {}
     for name, own in scenarios.items():
-        merged = shared | dict(own or {}) if isinstance(own, Mapping | None) else own
+        merged = own
+        if isinstance(own, Mapping | None):
+            merged = dict(own) if own and "transition" in own else shared | dict(own or {})
         place = f"{path}, scenario {str(name)!r}"
         if isinstance(merged, dict):
             if isinstance(merged.get("audit"), Mapping):

@@ -5,9 +5,10 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, name_some
 
 CONFIG = Path("config/config.yaml")
+STUDIES = {"belgium": CONFIG.parent, "transition": CONFIG.parent / "transition"}
 
 
 def shipped(path: str | Path) -> Path:
@@ -16,15 +17,20 @@ def shipped(path: str | Path) -> Path:
     return (package / "shipped" if (package / "shipped").is_dir() else package.parent) / path
 
 
-def init(folder: Path) -> Path:
-    """Copy the example study into `folder`, and return its config file. Nothing is overwritten."""
-    target, source = folder / CONFIG.parent, shipped(CONFIG.parent)
+def init(folder: Path, study: str = "belgium") -> Path:
+    """Copy an example study into `folder`, and return its config file. Nothing is overwritten."""
+    if study not in STUDIES:
+        raise InputError(f"The study is '{study}'; expected one of {name_some(STUDIES)}")
+    target, source = folder / CONFIG.parent, shipped(STUDIES[study])
+    others = [shipped(path) for path in STUDIES.values() if STUDIES[study] in path.parents]
     try:
         if target.exists():
             raise InputError(f"{target}: exists already; expected a folder that holds no study yet")
         target.mkdir(parents=True)
         # The content alone is copied, since the installed files may be read-only.
         for path in sorted(source.rglob("*")):
+            if any(map(path.is_relative_to, others)):
+                continue
             copy = target / path.relative_to(source)
             if path.is_dir():
                 copy.mkdir()

@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     import pypsa
 
 
-def build(source: Mapping[str, Any], rationing: Mapping[str, float], network: Path) -> None:
+def build(source: Mapping[str, Any], rationing: Mapping[str, float], network: Path, validate: bool) -> None:
+    """A study of transitions alone skips `validate`, since the planner needs less and checks that itself."""
     n = gg.read(source["paths"], **source["options"])
     if rationing:
         gg.add_rationing(n, rationing)
-    gg.validate(n)
+    if validate:
+        gg.validate(n)
     gg.write(n, network)
 
 
@@ -60,6 +62,14 @@ def audit(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: P
     _write(figures, json.dumps(answer))
 
 
+def transition(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    result = gg.transition(n, **options)
+    if result.status != "ok":
+        raise NoSolution("\n  ".join(["no plan", *result.diagnosis]))
+    gg.write(result.network, solved)
+    _write(figures, json.dumps(result.summary.drop("rounds").to_dict()))
+
+
 def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
     from gasgrid_pypsa.solve.each.run import optimize_nominations
 
@@ -87,7 +97,10 @@ def _built(n: pypsa.Network) -> dict[str, str]:
     return {label: ", ".join(parts) for label, parts in built.items()}
 
 
-def publish(solved: Path, result: Path) -> None:
+def publish(solved: Path, result: Path, question: str) -> None:
+    """Put a result in place, and a transition's tables in a folder of its name."""
+    if question == "transition":
+        gg.Transition(gg.read(solved)).write(result.with_suffix(""), network=False)
     with replacing(result) as scratch:
         shutil.copyfile(solved, scratch)
 

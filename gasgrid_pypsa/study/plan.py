@@ -32,6 +32,10 @@ class Plan:
         self.scenarios = {file_stem(name): name for name in self.config.scenarios}
         """Each scenario's name, under the name of its files. Only the latter becomes part of a path."""
 
+    @property
+    def only_transitions(self) -> bool:
+        return all(self.config.question(name) == "transition" for name in self.config.scenarios)
+
     def scenario(self, stem: str) -> Scenario:
         return self.config.scenario(self.scenarios[stem])
 

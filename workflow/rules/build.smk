@@ -13,5 +13,6 @@ rule build:
         # Functions keep Snakemake from reading braces in users' text as wildcards.
         source=lambda wildcards: plan.data.source(),
         rationing=lambda wildcards: plan.config.rationing,
+        validate=lambda wildcards: not plan.only_transitions,
     script:
         "../scripts/build.py"

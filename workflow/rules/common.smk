@@ -37,5 +37,9 @@ def own_data(wildcards):
     return {"source": own.source(), "rationing": plan.config.rationing}
 
 
+def question(wildcards):
+    return plan.config.question(plan.scenarios[wildcards.scenario])
+
+
 def for_each_scenario(patterns):
     return expand(patterns, scenario=list(plan.scenarios))

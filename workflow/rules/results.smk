@@ -13,6 +13,8 @@ rule publish:
         "logs/publish/{scenario}.log",
     conda:
         "../envs/gasgrid.yaml"
+    params:
+        question=question,
     script:
         "../scripts/publish.py"
 

@@ -14,7 +14,7 @@ rule solve:
         name=lambda wildcards: plan.scenarios[wildcards.scenario],
         options=lambda wildcards: plan.config.options(plan.scenarios[wildcards.scenario]),
         own_data=own_data,
-        adequacy=lambda wildcards: plan.scenario(wildcards.scenario).adequacy,
+        question=question,
         audit=audit_options,
     script:
         "../scripts/solve.py"

@@ -9,4 +9,4 @@ from gasgrid_pypsa.study.job_log import logged
 job: Any = globals()["snakemake"]
 
 with logged(job.log[0], "Building the network"):
-    jobs.build(job.params.source, job.params.rationing, Path(job.output.network))
+    jobs.build(job.params.source, job.params.rationing, Path(job.output.network), job.params.validate)

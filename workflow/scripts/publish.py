@@ -9,4 +9,4 @@ from gasgrid_pypsa.study.job_log import logged
 job: Any = globals()["snakemake"]
 
 with logged(job.log[0]):
-    jobs.publish(Path(job.input.solved), Path(job.output.result))
+    jobs.publish(Path(job.input.solved), Path(job.output.result), job.params.question)

@@ -12,6 +12,5 @@ job: Any = globals()["snakemake"]
 with logged(job.log[0], f"Solving {job.params.name!r}"):
     own = job.params.own_data
     n = jobs.own_network(own["source"], own["rationing"]) if own else gg.read(job.input[0])
-    solve = jobs.adequacy if job.params.adequacy else jobs.solve
-    solve = solve if job.params.audit is None else jobs.audit
+    solve = getattr(jobs, job.params.question)
     solve(n, job.params.options | (job.params.audit or {}), Path(job.output.solved), Path(job.output.figures))
