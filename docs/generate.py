@@ -14,6 +14,7 @@ from gasgrid_pypsa.components import attributes
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, Attribute
 from gasgrid_pypsa.physics.gases import BUILT_IN, Gas
 from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.studies.transition.settings import TransitionSettings
 from gasgrid_pypsa.study.config import schema
 
 ROOT = Path(__file__).parents[1]
@@ -71,8 +72,8 @@ def table(name: str) -> str:
         }
         header = ("Carrier names", *(f"`{column}`" for column in Gas._fields))
         return markdown(header, [(text, *(f"{value:g}" for value in gas)) for gas, text in names.items()])
-    if name == "settings":
-        fields = Settings.model_fields.items()
+    if name in ("settings", "transition"):
+        fields = (Settings if name == "settings" else TransitionSettings).model_fields.items()
         return markdown(
             ("Setting", "Default", "Meaning"),
             [(f"`{k}`", f"`{f.default!r}`", f.description) for k, f in fields],
