@@ -5,19 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 import pypsa
-import xarray as xr
 
-from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import RATIONING_CARRIERS
-from gasgrid_pypsa.components.grid import gas_links
-from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, recorded_horizon
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.reporting.dataset.balance import balance, bus_kinds
+from gasgrid_pypsa.reporting.dataset.solved import Arrays, Solved, solved_record
 from gasgrid_pypsa.reporting.plan import describe_plan
-from gasgrid_pypsa.reporting.state import solved
 
 FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
-POWER_CARRIERS = ("AC", "DC", "low voltage", "electricity")
 
 
 def summary(n: pypsa.Network) -> pd.Series:
@@ -26,27 +19,26 @@ def summary(n: pypsa.Network) -> pd.Series:
     Totals use the `generators` weighting, the periods' years and the scenarios' probabilities.
     `linepack_swing` is the grid's greatest linepack less its least, within any period or scenario.
     """
-    record = _solved_record(n)
-    horizon = Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], "period")
-    links, generators = columns.static_table(n, "Link"), columns.static_table(n, "Generator")
-    gas_buses = pd.Index([*gas_links(n).bus0, *gas_links(n).bus1])
-    generators = generators[generators.bus.isin(gas_buses)]
-    rations = generators.carrier.isin(RATIONING_CARRIERS)
-    to_power = links.bus0.isin(gas_buses) & links.bus1.map(columns.static_table(n, "Bus").carrier).isin(
-        POWER_CARRIERS
-    )
-    totals = {
-        "gas_supply": _total(n, horizon, "Generator", "p", generators.index[~rations]),
-        "gas_rationed": _total(n, horizon, "Generator", "p", generators.index[rations]),
-        "gas_to_power": _total(n, horizon, "Link", "p0", links.index[to_power]),
-        "linepack_swing": _swing(n, horizon),
+    s = Solved.of(n)
+    totals = gas_totals(s, bus_kinds(s), balance(s))
+    return pd.Series({key: s.record[key] for key in FIGURES} | totals, dtype=object)
+
+
+def gas_totals(s: Solved, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
+    """CO2 is left out: it is counted in tonnes."""
+    burns, links = (buses.grid == "gas") & (buses.unit == "MW"), s.table("Link")
+    to_power = links.bus0.isin(s.buses[burns]) & links.bus1.isin(s.buses[buses.grid == "power"])
+    return {
+        "gas_supply": s.energy(terms["supply"][..., burns]),
+        "gas_rationed": s.energy(terms["rationing"][..., burns]),
+        "gas_to_power": s.energy(s.result("Link", "p0", links.index[to_power])),
+        "linepack_swing": _swing(s, links.index[links.bus0.isin(s.buses[burns])]),
     }
-    return pd.Series({key: record[key] for key in FIGURES} | totals, dtype=object)
 
 
 def describe(n: pypsa.Network) -> str:
     """Say in a few lines what the cost is, and how far it can be trusted."""
-    record = _solved_record(n)
+    record = solved_record(n)
     lines = [f"Cost {record['objective']:,.2f} by method '{record['method']}': {record['result_kind']}."]
     if record["lower_bound"] is not None:
         gap = "" if record["gap"] is None else f", a gap of {record['gap']:.2%}"
@@ -60,32 +52,9 @@ def describe(n: pypsa.Network) -> str:
     return "\n".join(lines + describe_plan(n))
 
 
-def _solved_record(n: pypsa.Network) -> dict:
-    record = read_record(n)
-    if record.get("status") != "ok":
-        raise InputError(
-            "The network holds no result of `gg.optimize`; after the bare hook, call `gg.finalize`"
-        )
-    if n.objective is not None and not np.isclose(n.objective, record["objective"], rtol=1e-6):
-        raise InputError("The network was solved again without the gas physics, so its gas results are stale")
-    return record
-
-
-def _total(n: pypsa.Network, horizon: Horizon, component: str, column: str, names: pd.Index) -> float:
-    hours = n.snapshot_weightings["generators"]
-    if n.has_periods:
-        hours = hours.mul(n.investment_period_weightings["years"], level="period")
-    energy = solved(n, horizon, component, column, names) * horizon.array(
-        hours.to_numpy(float)[horizon.positions]
-    )
-    if n.has_scenarios:
-        energy = energy * xr.DataArray(n.scenario_weightings["weight"].to_numpy(), dims="scenario")
-    return float(energy.sum())
-
-
-def _swing(n: pypsa.Network, horizon: Horizon) -> float | None:
-    if "linepack" not in n.c["Link"].dynamic:
+def _swing(s: Solved, links: pd.Index) -> float | None:
+    if "linepack" not in s.n.c["Link"].dynamic:
         return None
-    level = solved(n, horizon, "Link", "linepack", gas_links(n).index).sum("name").to_numpy()
-    periods = np.split(level, np.flatnonzero(horizon.starts)[1:], axis=-1)
+    level = np.nansum(s.result("Link", "linepack", links), axis=-1)
+    periods = np.split(level, np.flatnonzero(s.horizon.starts)[1:], axis=-1)
     return float(max(np.ptp(period, axis=-1).max() for period in periods))

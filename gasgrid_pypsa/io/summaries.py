@@ -1,0 +1,84 @@
+"""The summary of results as a CSV file or an Excel workbook."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.io.spreadsheets import inert
+from gasgrid_pypsa.reporting import findings
+from gasgrid_pypsa.reporting.dataset.join import Results
+from gasgrid_pypsa.reporting.dataset.run import Run, runs_of
+from gasgrid_pypsa.reporting.dataset.variables import RUN, VARIABLES
+
+SHEETS = (findings.built, findings.decisions, findings.limits, findings.unserved, findings.checks)
+
+
+def require_summary_path(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: expected a name that ends in .csv or .xlsx")
+    require_writable(path)
+
+
+def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
+    """Write a row of figures for each result. A workbook adds what is built, what binds and so on."""
+    require_summary_path(path := Path(path))
+    runs = runs_of(results)
+    summary = pd.DataFrame([{RUN: run.name} | findings.figures(run) for run in runs]).dropna(
+        axis=1, how="all"
+    )
+    with replacing(path) as scratch:
+        if path.suffix.lower() == ".csv":
+            safe = summary.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
+            safe.to_csv(scratch, index=False, lineterminator="\n", errors="replace")
+        else:
+            _workbook({"summary": summary.rename(columns=_with_unit)} | _sheets(runs)).save(scratch)
+
+
+def _with_unit(column: str) -> str:
+    unit = VARIABLES[column].units if column in VARIABLES else ""
+    return column if unit in ("", "1") else f"{column} [{unit}]"
+
+
+def _sheets(runs: list[Run]) -> dict[str, pd.DataFrame]:
+    sheets = {}
+    for table in SHEETS:
+        if parts := [own.assign(**{RUN: run.name})[[RUN, *own]] for run in runs if len(own := table(run))]:
+            sheets[table.__name__] = pd.concat(parts)
+    return sheets
+
+
+def _workbook(sheets: dict[str, pd.DataFrame]) -> Workbook:
+    book = Workbook()
+    book.remove(book.active)
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in [table.columns, *table.astype(object).to_numpy()]:
+            sheet.append([_value(cell) for cell in row])
+        for column in sheet.columns:
+            for cell in column:
+                if isinstance(
+                    cell.value, str
+                ):  # openpyxl would take "=1+1" for a formula, and "#N/A" for an error
+                    cell.data_type, cell.quotePrefix = "s", inert(cell.value) != cell.value
+            column[0].font = Font(bold=True)
+            sheet.column_dimensions[column[0].column_letter].width = min(
+                40, 3 + max(len(str(c.value)) for c in column)
+            )
+        sheet.freeze_panes = "B2"
+    return book
+
+
+def _value(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return ILLEGAL_CHARACTERS_RE.sub(" ", cell).encode(errors="replace").decode() or None
+    return None if pd.isna(cell) else str(cell) if np.isinf(cell) else cell

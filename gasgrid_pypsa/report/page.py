@@ -1,0 +1,116 @@
+"""`write_report`: the page, put together."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import os
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+
+from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.report import pictures, tables, words
+from gasgrid_pypsa.report.map_data import map_data
+from gasgrid_pypsa.reporting.dataset.join import Results
+from gasgrid_pypsa.reporting.dataset.run import Run, runs_of
+
+MOST_BYTES = 15_000_000
+"""The plots come first, and the map gets the rest."""
+MOST_PLOTTED = 12
+SCRIPTS = ("data.js", "draw.js", "map.js")
+
+
+def write_report(results: Results, path: str | os.PathLike[str]) -> None:
+    """Write the answer, an interactive map and the plots as one HTML file. Several results are compared."""
+    require_writable(Path(path))
+    html = page(runs_of(results))
+    with replacing(Path(path)) as scratch:
+        scratch.write_bytes(html.encode("utf-8", "replace"))
+
+
+def page(runs: list[Run]) -> str:
+    answers = [words.answer(run) for run in runs]
+    plots = [pictures.pictures(run) if place < MOST_PLOTTED else [] for place, run in enumerate(runs)]
+    costs = pictures.cost_pictures(runs)
+    sections = [
+        {"name": run.name, "answer": answer, "pictures": own, "tables": tables.details(run)}
+        | {
+            "scope": _scope(run),
+            "notes": run.text("notes").splitlines(),
+            "assumptions": run.text("assumptions").splitlines(),
+        }
+        for run, answer, own in zip(runs, answers, plots, strict=True)
+    ]
+    script, style = "\n".join(map(_asset, SCRIPTS)), _asset("report.css")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string(_asset("report.html")).render(
+        sections=sections,
+        lead=_lead(runs, answers) if len(runs) > 1 else [],
+        comparison=tables.comparison(runs, answers),
+        costs=costs,
+        most_plotted=MOST_PLOTTED,
+        data=map_data(runs, MOST_BYTES - len(repr([sections, costs]))) | {"opening": _opening(runs)},
+        script=script,
+        style=style,
+        policy=f"default-src 'none'; img-src data:; script-src {_hash(script)}; style-src {_hash(style)}",
+    )
+
+
+def _opening(runs: list[Run]) -> list[int]:
+    """The map opens with two results that have a physical cost, if there are any, in the order given."""
+    return sorted(sorted(range(len(runs)), key=lambda place: not tables.is_attainable(runs[place]))[:2])
+
+
+def _scope(run: Run) -> str:
+    counts = [(len(run.buses), "bus"), (len(run.branches), "branch"), (len(run.steps), "snapshot")]
+    counts += [
+        (len(names), noun)
+        for names, noun in ((run.periods, "period"), (run.scenarios, "scenario"))
+        if names != [""]
+    ]
+    method = "" if run.text("study") == "simulation" else f" by the method {run.text('method')}"
+    return f"{run.text('study').capitalize()}{method}: {', '.join(words.counted(*count) for count in counts)}"
+
+
+def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
+    """Say which result is cheapest, and which cannot be taken at their word."""
+    lines = []
+    if attainable := [run for run in runs if tables.is_attainable(run)]:
+        best = min(attainable, key=lambda run: run.figure("objective"))
+        gap = best.figure("gap")
+        which = "The cheapest result" if len(attainable) > 1 else "The only result with a cost"
+        lines.append(
+            f"{which} whose physics holds is “{best.name}”, at {words.money(best.figure('objective'))}"
+            + (f", with a gap of {words.percent(gap)}." if gap >= 0 else ".")
+        )
+    for opening, topic, tones in (
+        ("Some snapshots have no solution in", "Not solved", ("bad",)),
+        ("The physics does not hold in", "Physics", ("bad",)),
+        ("The physics is not confirmed, or limits are broken, in", "Physics", ("warn",)),
+        ("Some demand is not served in", "Not served", ("bad",)),
+    ):
+        names = [
+            run.name
+            for run, answer in zip(runs, answers, strict=True)
+            if any(s.topic == topic and s.tone in tones for s in answer)
+        ]
+        lines += [f"{opening} {words.named(names)}."] * bool(names)
+    for run, answer in zip(runs, answers, strict=True):
+        lines += [f"In {words.named([run.name])}: {s.text}" for s in answer if s.topic == "Power"]
+    if len({(tuple(run.steps), tuple(run.buses.index)) for run in runs}) > 1:
+        lines.append("The results differ in their buses or snapshots, so compare their totals with care.")
+    return lines
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _hash(text: str) -> str:
+    """The browser runs only the script and style that have these hashes."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -1,0 +1,130 @@
+"""A solved network, read as plain arrays over scenario, snapshot and name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import read_record, recorded_horizon
+from gasgrid_pypsa.errors import InputError
+
+Arrays = dict[str, Any]
+"""Values by the name of their variable."""
+
+
+def solved_record(n: pypsa.Network) -> dict[str, Any]:
+    """Return the record of a network that holds a result, or say what is missing."""
+    if not isinstance(n, pypsa.Network):
+        raise InputError(f"Got a {type(n).__name__}; expected a solved pypsa.Network")
+    record = read_record(n)
+    if "status" not in record:
+        why = (
+            "it was solved by plain PyPSA, so the method, the bound and the errors are missing"
+            if n.is_solved
+            else "it is not solved, so pressures, flows and cost are missing"
+        )
+        raise InputError(
+            f"The network holds no result of `gg.optimize` or `gg.simulate`: {why}. "
+            "Run `gasgrid solve` or `gasgrid simulate`; after the bare hook, call `gg.finalize`"
+        )
+    if record["status"] != "ok":
+        headline = (
+            f"The network holds no result: its last solve found no solution ({record.get('condition')})"
+        )
+        raise InputError("\n  ".join([headline, *record.get("diagnosis", ())]))
+    cost = record.get("objective")
+    if n.objective is not None and (cost is None or not np.isclose(n.objective, cost, rtol=1e-6)):
+        raise InputError("The network was solved again without the gas physics, so its gas results are stale")
+    return record
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Only the solved snapshots count. A network without scenarios or periods has one of each."""
+
+    n: pypsa.Network
+    record: dict[str, Any]
+    horizon: Horizon
+
+    @classmethod
+    def of(cls, n: pypsa.Network) -> Solved:
+        record = solved_record(n)
+        return cls(n, record, Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], "period"))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.read(self.n).map(self.horizon.select).as_built(self.n, self.horizon)
+
+    @cached_property
+    def probability(self) -> np.ndarray:
+        return np.asarray(self.n.scenario_weightings["weight"] if self.n.has_scenarios else [1], float)
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        """Each snapshot's period, or 0."""
+        snapshots = self.n.snapshots[self.horizon.positions]
+        return np.asarray(snapshots.get_level_values(0) if self.n.has_periods else [0] * len(snapshots))
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        """The `generators` weighting times the periods' years."""
+        hours = self.n.snapshot_weightings["generators"]
+        if self.n.has_periods:
+            hours = hours.mul(self.n.investment_period_weightings["years"], level="period")
+        return np.asarray(hours.to_numpy(float)[self.horizon.positions])
+
+    @cached_property
+    def buses(self) -> pd.Index:
+        return self.table("Bus").index
+
+    def table(self, component: str) -> pd.DataFrame:
+        return columns.static_table(self.n, component)
+
+    def full(self, count: int, value: float = 0.0) -> np.ndarray:
+        return np.full((len(self.probability), len(self.periods), count), value)
+
+    def dense(self, values: xr.DataArray) -> np.ndarray:
+        """Broadcast an array that is already cut to the solved snapshots."""
+        sizes = (len(self.probability), len(self.periods), values.sizes["name"])
+        shape = [size if dim in values.dims else 1 for dim, size in zip(columns.DIMS, sizes, strict=True)]
+        data = values.transpose(*columns.DIMS, missing_dims="ignore").to_numpy()
+        return np.broadcast_to(data.reshape(shape), sizes)
+
+    def cut(self, values: xr.DataArray) -> np.ndarray:
+        return self.dense(self.horizon.select(values))
+
+    def number(self, component: str, column: str, names: pd.Index) -> np.ndarray:
+        return self.cut(columns.number(self.n, component, column, names))
+
+    def result(self, component: str, column: str, names: pd.Index, fill: float = 0.0) -> np.ndarray:
+        return self.cut(columns.result(self.n, component, column, names, fill))
+
+    def has(self, component: str, column: str) -> bool:
+        series = self.n.c[component].dynamic.get(column)
+        return series is not None and not series.empty
+
+    def spread(self, values: np.ndarray, names: pd.Index, component: str, fill: float = np.nan) -> np.ndarray:
+        """Extend values of some names to all of a component."""
+        everyone = self.table(component).index
+        whole = self.full(len(everyone), fill)
+        whole[..., everyone.get_indexer(names)] = values
+        return whole
+
+    def by_bus(self, values: np.ndarray, at: Any) -> np.ndarray:
+        """Sum values over the buses that they are at."""
+        total, places = self.full(len(self.buses)), self.buses.get_indexer(at)
+        np.add.at(total.T, places[places >= 0], np.nan_to_num(values[..., places >= 0]).T)
+        return total
+
+    def energy(self, power: np.ndarray) -> float:
+        """Return the expected MWh of all names together."""
+        return float(self.probability @ np.nansum(power, axis=-1) @ self.hours)
