@@ -19,10 +19,19 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.eur.physics import add_gas_physics
     from gasgrid_pypsa.io.gis.snapping import snap_points
     from gasgrid_pypsa.io.networks import read, write
+    from gasgrid_pypsa.io.summaries import write_summary
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
+    from gasgrid_pypsa.report.page import write_report
     from gasgrid_pypsa.reporting.check import check
+    from gasgrid_pypsa.reporting.dataset.join import results
     from gasgrid_pypsa.reporting.error_plot import plot_errors
     from gasgrid_pypsa.reporting.plan import plan
+    from gasgrid_pypsa.reporting.plots.balance import plot_balance
+    from gasgrid_pypsa.reporting.plots.costs import plot_costs
+    from gasgrid_pypsa.reporting.plots.grid_map import plot_map
+    from gasgrid_pypsa.reporting.plots.plan_map import plot_plan
+    from gasgrid_pypsa.reporting.plots.prices import plot_prices
+    from gasgrid_pypsa.reporting.plots.route import plot_route
     from gasgrid_pypsa.reporting.regions import grid_flows
     from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.each.run import optimize_each
@@ -62,15 +71,24 @@ __all__ = [
     "optimize_each",
     "optimize_with_rolling_horizon",
     "plan",
+    "plot_balance",
+    "plot_costs",
     "plot_errors",
+    "plot_map",
+    "plot_plan",
+    "plot_prices",
+    "plot_route",
     "prepare",
     "read",
+    "results",
     "simulate",
     "snap_points",
     "summary",
     "transition",
     "validate",
     "write",
+    "write_report",
+    "write_summary",
 ]
 
 _NAMES_BY_MODULE = {
@@ -84,6 +102,15 @@ _NAMES_BY_MODULE = {
     "io.gis.snapping": ("snap_points",),
     "io.networks": ("read", "write"),
     "model.hook": ("extra_functionality", "prepare"),
+    "io.summaries": ("write_summary",),
+    "report.page": ("write_report",),
+    "reporting.dataset.join": ("results",),
+    "reporting.plots.balance": ("plot_balance",),
+    "reporting.plots.costs": ("plot_costs",),
+    "reporting.plots.grid_map": ("plot_map",),
+    "reporting.plots.plan_map": ("plot_plan",),
+    "reporting.plots.prices": ("plot_prices",),
+    "reporting.plots.route": ("plot_route",),
     "reporting.check": ("check",),
     "reporting.regions": ("grid_flows",),
     "reporting.plan": ("plan",),

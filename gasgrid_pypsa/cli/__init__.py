@@ -15,6 +15,7 @@ from gasgrid_pypsa.cli import (
     check,
     compare,
     convert,
+    report,
     run,
     simulate,
     solve,
@@ -36,6 +37,7 @@ app.command()(convert.convert)
 app.command()(solve.solve)
 app.command()(simulate.simulate)
 app.command()(check.check)
+app.command()(report.report)
 app.command()(compare.compare)
 app.command()(adequacy.adequacy)
 app.command()(audit.audit)
