@@ -152,8 +152,18 @@ def test_check_finds_a_blend_that_is_off(day, rule, component, column, name, fac
     assert not table.ok[rule]
 
 
-@pytest.mark.usually("legacy")
-def test_the_representative_gas_changes_by_period(semantics):  # noqa: F811
+@pytest.mark.usually()
+def test_each_period_takes_its_coefficients_from_another_gas(semantics):  # noqa: F811
+    snapshots = pd.MultiIndex.from_product([[2030, 2040], hours(1)])
+    n = one_blend({"methane": [1e4, 0.0], "H2": [0.0, 1e4]}, snapshots)
+    for column, early, late in (("weymouth", 10.0, 7.0), ("linepack_per_bar", 4.0, 1.5)):
+        n.links_t[column] = pd.DataFrame({"methane": [early, np.nan], "H2": [np.nan, late]}, n.snapshots)
+    solve(n, multi_investment_periods=True)
+    assert n.links_t.p0.to_numpy() == pytest.approx(np.diag([400, 280]), abs=1e-2)
+    assert n.links_t.linepack.to_numpy() == pytest.approx(np.diag([160, 60]), abs=1e-2)
+
+
+def test_the_representative_gas_changes_by_period():
     periods = [2030, 2040, 2050]
     n = one_blend(
         {"methane": 1e4, "H2": [0.0, 100.0, 1e4]},

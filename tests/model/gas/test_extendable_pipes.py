@@ -57,11 +57,11 @@ def test_p_nom_mod_builds_whole_pipes(method):
 @pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase", "taylor", "soc", "stepwise"])
 def test_an_unbuilt_pipe_ties_no_pressures_and_holds_no_gas(method):
-    n = one_pipe(400.0, hours(2), linepack_per_bar=1.0)
+    n = one_pipe(390.0, hours(2), linepack_per_bar=1.0)
     offer = OFFER | {"weymouth": 10.0, "linepack_per_bar": 1.0, "p_min_pu": 0.0, "capital_cost": 1e3}
     gg.add_pipes(n, ["uphill", "small"], ["b", "a"], ["a", "b"], **offer | {"p_nom_standard": [500.0, 100.0]})
     solve(n, method=method)
-    assert n.objective == pytest.approx(2 * 400 * 10, rel=1e-6)
+    assert n.objective == pytest.approx(2 * 390 * 10, rel=1e-6)
     assert n.links_t.linepack[["uphill", "small"]].to_numpy().tolist() == [[0, 0], [0, 0]]
     assert n.links.p_nom_opt[["uphill", "small"]].tolist() == [0, 0]
 
