@@ -11,6 +11,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import app
 from gasgrid_pypsa.solve.each.run import optimize_nominations
 from tests.io.samples import LINE, scn
+from tests.model.gas.test_blends import capacity, one_blend
 
 DEMAND = [100, 200, 300, 350, 390, 700, 100, 250, 550, 100, -40]
 
@@ -98,6 +99,24 @@ def test_what_ties_snapshots_is_refused(column, value, name):
     with pytest.raises(gg.InputError, match="linepack_cycle"):
         gg.optimize_each(n, linepack_cycle="period")
     assert optimize_nominations(n) is None
+
+
+@pytest.mark.parametrize("keyword", [{"window": 60}, {"overlap": 2}, {"cores": 2}, {"checkpoints": "kept"}])
+def test_the_keywords_of_windows_are_refused(keyword):
+    with pytest.raises(gg.InputError, match=f"no windows: leave out '{next(iter(keyword))}'"):
+        gg.optimize_each(None, **keyword)
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize("method", ["exact", "sequential"])
+def test_a_blend_holds_the_mixture_that_flows(method):
+    methane, hydrogen = np.array(capacity(methane=0.8, H2=0.2))[:, None] * [0.5, 0.9, 1.1, 0.2]
+    n = one_blend({"methane": methane, "H2": hydrogen}, pd.RangeIndex(4))
+    n.loads["rationing_price"] = np.nan
+    table = gg.optimize_each(n, method=method, window="auto", cores=1)
+    assert table.solved.tolist() == [True, True, False, True] and gg.check(n).ok
+    held = (n.links_t.linepack / n.links_t.p0)[table.solved]
+    assert held.H2.tolist() == approx(held.methane.tolist(), rel=1e-3)
 
 
 def test_the_command_solves_nominations_one_by_one(tmp_path):

@@ -16,14 +16,16 @@ from gasgrid_pypsa.components.horizon import Horizon, steady_snapshots
 from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.building import StrandedDemand, build
 from gasgrid_pypsa.solve.closest import diagnose_closest
 from gasgrid_pypsa.solve.diagnosis import Places, diagnose
 from gasgrid_pypsa.solve.discrete.problem import Part
 from gasgrid_pypsa.solve.each.batch import Batch
 from gasgrid_pypsa.solve.each.split import Split, TiedSnapshots
+from gasgrid_pypsa.solve.mixtures import with_flowing_mixtures
 from gasgrid_pypsa.solve.optimize import HEADLINES
 from gasgrid_pypsa.solve.options import Request, Solvers, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
@@ -33,6 +35,15 @@ logger = logging.getLogger(__name__)
 
 MOST_REASONS_LOGGED = 10
 BUSES_NAMED = 2
+_ONLY: dict[str, tuple[object, ...]] = {
+    "linepack_cycle": ("auto", 1),
+    "bound": ("simple",),
+    "window": ("auto",),
+    "overlap": (Settings().overlap,),
+    "cores": (1,),
+    "checkpoints": (None,),
+}
+"""The keywords of `optimize` that could not be honoured with any other value."""
 
 
 def optimize_each(
@@ -48,11 +59,14 @@ def optimize_each(
     with `solved`, `condition`, `objective`, `lower_bound`, `max_pressure_error`, and the `reason` where
     there is no solution. Raises `InputError` if anything ties the snapshots together.
     """
-    if not _suits(keywords):
+    if _unsuited(keywords):
         raise InputError(
-            "Each snapshot is a steady state with a simple bound: leave out `linepack_cycle` and `bound`"
+            "Each snapshot is a steady state with a simple bound, and there are no windows: "
+            f"leave out {name_some(_unsuited(keywords), len(_ONLY))}"
         )
-    request = parse_request(keywords | {"linepack_cycle": 1})
+    request = parse_request(
+        {key: keywords[key] for key in keywords if key not in _ONLY} | {"linepack_cycle": 1}
+    )
     built = _build(n, snapshots, request)
     if extra_functionality is not None:
         extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
@@ -70,7 +84,7 @@ def optimize_each(
 
 def optimize_nominations(n: pypsa.Network, **keywords: Any) -> pd.DataFrame | None:
     """Call `optimize_each` if the network's snapshots are nominations that nothing ties. Else return None."""
-    if len(n.snapshots) < 2 or not steady_snapshots(n).all() or not _suits(keywords):
+    if len(n.snapshots) < 2 or not steady_snapshots(n).all() or _unsuited(keywords):
         return None
     try:
         return optimize_each(n, **keywords)
@@ -78,10 +92,8 @@ def optimize_nominations(n: pypsa.Network, **keywords: Any) -> pd.DataFrame | No
         return None
 
 
-def _suits(keywords: Mapping[str, Any]) -> bool:
-    return (
-        keywords.get("linepack_cycle", "auto") in ("auto", 1) and keywords.get("bound", "simple") == "simple"
-    )
+def _unsuited(keywords: Mapping[str, Any]) -> list[str]:
+    return [key for key, values in _ONLY.items() if key in keywords and keywords[key] not in values]
 
 
 def _build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request: Request) -> Built:
@@ -117,6 +129,8 @@ def _write_results(built: Built, split: Split, found: list[Solution], request: R
     """Let PyPSA write all snapshots, and then take back those without a solution."""
     c, settings = built.context, request.settings
     n, whole = c.n, _joined(split, found)
+    if not settings.is_linear:
+        whole = with_flowing_mixtures(c, split.whole.program, whole, request.solvers.started())
     assign_solution(c.model, whole)
     n.optimize.assign_solution()
     n.optimize.assign_duals(request.assign_all_duals)
