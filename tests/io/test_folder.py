@@ -35,8 +35,17 @@ def read(tmp_path):
     return read
 
 
-def test_tables_become_components_in_their_order(read):
-    n = read({"README.md": "Not a table.", ".~lock.buses.csv": "", "buses.xlsx": "The original."})
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    others = {"README.md": "Not a table.", ".~lock.buses.csv": "", "buses.xlsx": "The original."}
+    for name, content in (TABLES | others).items():
+        (folder / name).write_text(content, encoding="utf-8")
+    return read_folder(folder)
+
+
+def test_tables_become_components_in_their_order(clean):
+    n = clean
     gg.validate(n)
     assert n.buses.index.tolist() == ["NA", "007", "Liège", "power"]
     assert n.links.index.tolist() == ["1", "2", "3", "burning", "electric", "plant", "mixer"]
@@ -45,8 +54,8 @@ def test_tables_become_components_in_their_order(read):
     assert {"gas", "AC"} <= set(n.carriers.index)
 
 
-def test_an_empty_cell_takes_the_default(read):
-    n = read()
+def test_an_empty_cell_takes_the_default(clean):
+    n = clean
     # W·√(50² − 30²) where no capacity is given
     assert n.links.p_nom.iloc[:3].tolist() == pytest.approx([400, 55, 800])
     assert n.links.p_min_pu.iloc[:3].tolist() == [-1, 0, -1]
@@ -59,8 +68,8 @@ def test_an_empty_cell_takes_the_default(read):
     assert np.isnan(n.buses.pressure_max["power"])
 
 
-def test_time_series_are_matched_by_snapshot(read):
-    n = read()
+def test_time_series_are_matched_by_snapshot(clean):
+    n = clean
     assert n.snapshots.tolist() == [pd.Timestamp("2030-01-15 00:00"), pd.Timestamp("2030-01-15 02:00")]
     assert n.snapshot_weightings.to_numpy().tolist() == [[2, 2, 2], [3, 3, 3]]
     assert n.get_switchable_as_dense("Load", "p_set").to_numpy().tolist() == [[10, 5], [20, 5]]
@@ -84,6 +93,19 @@ def test_gas_columns_may_vary_and_count_for_the_capacity(read):
     assert n.links_t.p_min_pu["3"].tolist() == [-1, -0.5]
 
 
+def test_snapshots_may_be_names_and_other_formats_are_mentioned(tmp_path):
+    files = {
+        "buses.csv": "name\na",
+        "lines.csv": "name,bus0,bus1",
+        "snapshots.csv": "snapshot\nwinter\nsummer",
+    }
+    for name, text in (files | {"grid.shp": ""}).items():
+        (tmp_path / name).write_text(text)
+    n = gg.read(tmp_path)
+    assert n.snapshots.tolist() == ["winter", "summer"]
+    assert n.meta["gasgrid"]["assumptions"] == ["Files that are not used (1): 'grid.shp'."]
+
+
 def test_investment_periods(read):
     n = read(
         {
@@ -97,11 +119,7 @@ def test_investment_periods(read):
     assert n.investment_period_weightings.to_dict("list") == {"objective": [8, 3], "years": [10, 5]}
     assert n.loads_t.p_set["town (old)"].tolist() == [10, 20, 10, 20]
     assert n.generators_t.p_max_pu["well"].tolist() == [0.1, 0.2, 0.3, 0.4]
-
-
-def test_missing_weights_of_long_snapshots_are_pointed_out(read, caplog):
-    read({"snapshots.csv": "snapshot\n2030-01-15 00:00\n2030-01-15 02:00\n"})
-    assert "2 h apart, but each counts as 1 h" in caplog.text
+    assert "2 h apart, but each counts as 1 h" in n.meta["gasgrid"]["assumptions"][0]
 
 
 @pytest.mark.parametrize(
@@ -111,9 +129,11 @@ def test_missing_weights_of_long_snapshots_are_pointed_out(read, caplog):
         ("loads-pset.csv", "snapshot\n", "did you mean 'loads-p_set.csv'"),
         ("stores.ods", "", "stores.ods: expected the table as stores.csv"),
         ("buses.csv", None, "a table buses.csv"),
+        ("buses.csv", "name,pressure_max [mbar]\nNA,100\n", r"line 2: .*below the atmosphere.*\[mbarg\]"),
         ("buses.csv", "name\n", "at least one bus"),
         ("stores.csv", "name,bus\ntank,Liege\n", "stores.csv, line 2: bus is 'Liege'.*did you mean 'Liège'"),
         ("carriers.csv", "name\nGas\n", "buses.csv, line 2: carrier is 'gas'; expected 'Gas'"),
+        ("stores.csv", "name,bus,carrier\nx,NA,GAS\n", "line 2: carrier is 'GAS'; expected 'gas'"),
         ("stores.csv", "name\ntank\n", "a column 'bus'"),
         ("links.csv", "name,bus0,bus1\n2,NA,007\n", "links.csv, line 2: name is '2'.*pipes.csv, line 3"),
         ("pipes.csv", "name,bus0,bus1,ratio_max\n1,NA,007,2\n", "header is 'ratio_max'"),
@@ -144,9 +164,11 @@ def test_the_faults_of_all_tables_come_together(read):
     assert len(error.value.faults) == 4
 
 
-def test_a_damaged_table_gives_a_network_or_a_refusal(read, damage):
-    rng, outcomes = random.Random(2), set()
-    for _ in range(60):
+@pytest.mark.usually("3-6")
+@pytest.mark.parametrize(("seed", "count"), [(3, 6), (2, 100)])
+def test_a_damaged_table_gives_a_network_or_a_refusal(read, damage, seed, count):
+    rng, outcomes = random.Random(seed), set()
+    for _ in range(count):
         name = rng.choice(list(TABLES))
         try:
             outcomes.add(type(read({name: damage(rng, TABLES[name].encode())})).__name__)
@@ -160,7 +182,7 @@ def test_each_kind_of_link_has_its_table(read):
         {
             "valves.csv": "name,bus0,bus1,mode_set\nshut,NA,007,Closed\nfree,NA,007,\n",
             "valves-mode_set.csv": "snapshot,free\n2030-01-15 00:00,open\n2030-01-15 02:00,0\n",
-            "regulators.csv": "name,bus0,bus1,pressure_drop_max [MPa],bypass\nr,007,NA,2,\ns,007,NA,,yes\n",
+            "regulators.csv": "name,bus0,bus1,pressure_drop_max [MPag],bypass\nr,007,NA,2,\ns,007,NA,,yes\n",
             "resistors.csv": "name,bus0,bus1,drag_factor,diameter [m]\nfilter,NA,007,5,0.5\n",
             "Short pipes.csv": "name,bus0,bus1,p_nom\nstub,NA,007,9\n",
             "candidate_pipes.csv": "name,bus0,bus1,length_m,diameter,cost_per_km [kEUR/km]\n"

@@ -6,7 +6,19 @@ from pytest import approx
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.components.horizon import Horizon
-from tests.io.samples import EVERY_ELEMENT, GAS, LINE, NOMINATION, bound, net, node, pipe, scn, swap_number
+from tests.io.samples import (
+    EVERY_ELEMENT,
+    GAS,
+    LINE,
+    NOMINATION,
+    bound,
+    link,
+    net,
+    node,
+    pipe,
+    scn,
+    swap_number,
+)
 
 MW = 10.0  # in 1000 m³/h of 36 MJ/m³
 
@@ -26,7 +38,7 @@ def said(n):
     return "\n".join(n.meta["gasgrid"]["assumptions"])
 
 
-def test_every_element_solves_as_by_hand(read, caplog):
+def test_every_element_is_read(read, caplog):
     n = read(EVERY_ELEMENT, NOMINATION)
     assert len(caplog.records) == 1
     assert "Compressor stations (1)" in said(n) and "characteristic diagrams" in caplog.text
@@ -45,7 +57,13 @@ def test_every_element_solves_as_by_hand(read, caplog):
     assert links.loc["station", station].tolist() == approx([1.75, 30.75, 31.01325, 0, False])
     assert links.pressure_drop_max["gate"] == 20
     assert n.buses.pressure_max[["a", "b", "c"]].tolist() == [65, 65, 70]
+    assert links.loc["filter", ["drag_factor", "diameter"]].tolist() == [40, 400]
+    assert links.pressure_loss["meter"] == approx(0.5)
 
+
+@pytest.mark.usually()
+def test_every_element_solves_as_by_hand(read):
+    n = read(EVERY_ELEMENT, NOMINATION)
     assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
     p, flow = n.buses_t.pressure.iloc[0] * 1e5, 200 / 3.6 * 0.8
     sound2 = n.carriers.compressibility["gas"] * 8.314462618 * 283.15 / 0.018
@@ -118,6 +136,13 @@ def test_gases_mix_by_their_flows_and_heights_count(read):
     assert "up to 8.1% in calorific value" in said(n)
 
 
+def test_a_preset_pressure_caps_the_outlet(read):
+    valve = link("controlValve", "gate", "well", "town", pressureSet=(40, "barg"), pressureOutMax=60)
+    n = read(net([node("source", "well"), node("sink", "town")], [valve]))
+    assert n.links.outlet_pressure_max["gate"] == 41.01325
+    assert "with a pressureSet (1)" in said(n)
+
+
 def test_without_a_nomination_the_flows_are_free(read):
     n = read(LINE)
     assert (n.generators.p_nom * n.generators.p_min_pu).to_dict() == approx({"well": 0, "town": -1000 * MW})
@@ -164,11 +189,11 @@ def test_refusals_name_the_place(read, old, new, message):
         read(LINE.replace(old, new), scn(well=100, town=100).replace(old, new))
 
 
-@pytest.mark.usually("0")
-@pytest.mark.parametrize("seed", range(6))
-def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
+@pytest.mark.usually("0-10")
+@pytest.mark.parametrize(("seed", "count"), [(0, 10), (1, 150)])
+def test_damage_gives_a_network_or_a_refusal(read, damage, seed, count):
     rng, refused = random.Random(seed), 0
-    for _ in range(25):
+    for _ in range(count):
         files = [EVERY_ELEMENT.encode(), NOMINATION.encode()]
         which = rng.randrange(2)
         files[which] = rng.choice([damage, swap_number])(rng, files[which])
@@ -179,7 +204,7 @@ def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
             assert "grid.net" in str(error) or "day1.scn" in str(error)
         else:
             assert n.links.p_nom.gt(0).all() and n.loads.p_set.notna().all()
-    assert 10 < refused < 25
+    assert 0.4 * count < refused < count
 
 
 @pytest.mark.usually()

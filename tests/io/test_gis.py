@@ -17,6 +17,7 @@ from shapely import LineString, MultiLineString, Point
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.gis import snap_points
+from gasgrid_pypsa.io.gis.levels import usual_pressure
 
 UTM, SCALE, ORIGIN = "EPSG:25832", 0.9996, (500_000, 5_200_000)
 MAIN, SPUR = LineString([(0, 0), (4000, 0)]), LineString([(1000, 3), (1000, 2000)])
@@ -112,6 +113,19 @@ def test_the_thesis_form_has_inches_and_lengths_from_mercator(draw, read):
     assert "read in inches" in said(n)
 
 
+def test_a_town_grid_with_zeros_for_no_value(draw, read):
+    town = {"Type": "MOP 100 mbar", "DN": [32, 63], "capacity": [0, 0.5], "p_max_barg": [0, 0.05]}
+    draw("grid.gpkg", [MAIN, LineString([(4000, 0), (4000, 500)])], layer="lines", **town)
+    draw("grid.gpkg", [Point(0, 1)], layer="compressors", Name=["booster"])
+    n = read({"demand.csv": "node,p_set\n"})
+    assert "demand.csv has no rows" in said(n)
+    assert n.links.diameter.to_dict() == {"pipe 1": 32, "pipe 2": 63} and n.links.p_nom["pipe 2"] == 0.5
+    assert n.links.p_nom["pipe 1"] > 0 and n.buses.pressure_max.min() == pytest.approx(1.063, abs=1e-3)
+    assert "'capacity' is 0 in 1 rows" in said(n) and "1 points have no demand or supply" in said(n)
+    ratings = [usual_pressure(name) - 1.01325 for name in ("MOP 100 mbar", "PN 0,1", "DP16", "4 barg", "4")]
+    assert ratings == pytest.approx([0.1, 0.1, 16, 4, np.nan], nan_ok=True)
+
+
 @pytest.fixture
 def levels(draw):
     draw("high.shp", [MAIN], Type=["High-Pressure"], Start=["A"], End=["B"], Length=[4400.0])
@@ -125,9 +139,8 @@ def levels(draw):
     }
 
 
-def test_levels_stations_and_tables_give_a_network_that_solves(levels, read, tmp_path):
-    gg.write(read(levels), tmp_path / "n.nc")
-    n = gg.read(tmp_path / "n.nc")
+def test_levels_stations_and_tables(levels, read):
+    n = read(levels)
     stations = n.links[n.links.gas_role == "regulator"]
     assert dict(zip(stations.bus0, stations.bus1, strict=True)) == {
         "B (High-Pressure)": "B (mid)",
@@ -141,6 +154,12 @@ def test_levels_stations_and_tables_give_a_network_that_solves(levels, read, tmp
     assert n.buses.loc["D", ["pressure_min", "pressure_max"]].tolist() == [2, 5.01325]
     assert n.loads.bus.tolist() == ["B (High-Pressure)", "D", "B (mid)"]
     assert n.get_switchable_as_dense("Load", "p_set").loc[1].tolist() == pytest.approx([1, 5, 2])
+
+
+@pytest.mark.usually()
+def test_levels_give_a_network_that_solves(levels, read, tmp_path):
+    gg.write(read(levels), tmp_path / "n.nc")
+    n = gg.read(tmp_path / "n.nc")
     assert gg.optimize(n, linepack=False)[0] == "ok"
     assert n.objective == pytest.approx(20 * (8760 + 7440 + 17520))
 
@@ -157,6 +176,7 @@ def test_points_split_the_nearest_pipe(draw, read):
     assert metres(n) == [1000, 1000, 2000]
     assert ((n.links.weymouth**-2).sum(), n.links.transport_cost.sum()) == pytest.approx((0.01, 2))
     assert (n.loads.p_set["mill"], n.buses.pressure_max["a"]) == (2, 50)
+    assert "read as absolute; for gauge, state [barg]: 'p_max of grid.gpkg (nodes)'" in said(n)
 
 
 @pytest.mark.usually("line")
@@ -188,6 +208,7 @@ def test_a_missing_system_and_own_columns_are_given_as_options(draw, read, tmp_p
         ({"diamter": [300, 300]}, {}, "did you mean 'diameter'"),
         ({"diameter": [32, 63]}, {}, "both mm and inches"),
         ({"diameter": [300, -1]}, {}, "feature 2: diameter is -1"),
+        ({"p_max": [0.1, 0.1]}, {}, "feature 1: .*below the atmosphere"),
         ({"length": [40, 20]}, {}, "10 times the km on the map"),
         ({"Name": ["a", "a"]}, {}, "feature 2: name is 'a'.*feature 1 has it too"),
         ({"level": ["red", "green"]}, {}, "level 'red' has no pressure"),
@@ -278,22 +299,20 @@ def test_snapping_splits_a_pipe_into_parts_that_act_like_it(equator):
     gg.validate(equator)
 
 
-@pytest.mark.parametrize(
-    ("y", "options", "boost", "message"),
-    [
+def test_a_refused_snap_leaves_the_network(equator):
+    for y, options, boost, message in [
         (1, {}, 1, "max_distance"),
         (np.nan, {}, 1, "latitude"),
         (0, {"level": "mid"}, 1, "level"),
         (0, {}, 2, "compresses"),
-    ],
-)
-def test_a_refused_snap_leaves_the_network(equator, y, options, boost, message):
-    equator.links["boost_max"] = boost
-    with pytest.raises(gg.InputError, match=message):
-        snap_points(equator, pd.DataFrame({"x": [0.5], "y": [y]}, ["farm"]), **options)
-    assert (len(equator.buses), equator.links.index.tolist()) == (2, ["p"])
+    ]:
+        equator.links["boost_max"] = boost
+        with pytest.raises(gg.InputError, match=message):
+            snap_points(equator, pd.DataFrame({"x": [0.5], "y": [y]}, ["farm"]), **options)
+        assert (len(equator.buses), equator.links.index.tolist()) == (2, ["p"])
 
 
+@pytest.mark.usually()
 def test_vorarlberg(reference, tmp_path):
     folder = reference / "data" / "vorarlberg"
     n = gg.read(shutil.make_archive(tmp_path / "vorarlberg", "zip", folder))

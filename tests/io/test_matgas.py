@@ -33,11 +33,18 @@ def conductance(diameter):
     return math.sqrt(diameter * (math.pi * diameter**2 / 4) ** 2 / (0.01 * 50000 * 320**2))
 
 
-def test_the_cheapest_sufficient_candidate_is_built(read):
+def test_limits_loads_and_candidates(read):
     n = read(MATGAS)
     assert n.buses.loc["1", ["pressure_min", "pressure_max", "x", "y"]].tolist() == [60, 60, 5.6, 50.6]
     assert n.buses.pressure_max["2"] == 65
     assert n.loads.p_set["delivery 1"] == approx(100 * MW)
+    assert (n.links.capital_cost * n.links.p_nom_max)[n.links.candidate].tolist() == approx([3.5, 12.25, 20])
+    assert n.carriers.compressibility["gas"] * 8.314462618 * 280 / 0.018 == approx(320**2)
+
+
+@pytest.mark.usually()
+def test_the_cheapest_sufficient_candidate_is_built(read):
+    n = read(MATGAS)
     drive = math.sqrt(60e5**2 - (40e5 / 1.2) ** 2)
     assert (
         (conductance(0.5) + conductance(0.15)) * drive < 105 < (conductance(0.5) + conductance(0.4)) * drive
@@ -77,6 +84,28 @@ def test_directions_status_and_the_other_tables(read):
     gg.validate(n)
 
 
+def test_headers_as_published_and_prices_by_direction(read):
+    """A plain header may insert a column, and any header may name more than the rows fill."""
+    n = read(
+        "mgc.units = 'si'; mgc.compressibility_factor = 0.8; mgc.economic_weighting = 0.95\n"
+        "% id elevation p_min p_max p_nominal junction_type status pipeline_name\n"
+        "mgc.junction = [1 10 3e6 6e6 0 0 1; 2 200 3e6 6e6 0 0 1]\n"
+        "% id fr_junction to_junction diameter length friction_factor p_min p_max status flow_max name\n"
+        "mgc.pipe = [1 1 2 0.5 5e4 0.01 0 6e6 1 1; 2 1 2 0.5 0 0.01 0 6e6 1 1]\n"
+        "%column_names% id junction_id injection_min injection_max injection_nominal "
+        "is_dispatchable status name\n"
+        "mgc.receipt = [1 1 0 50 0 1 1]\n"
+        "mgc.transfer = [1 2 -5 0 0 1 1 3 2; 2 2 0 5 0 1 1 3 2; 3 2 -5 5 0 1 1 3 2]"
+    )
+    assert n.buses[["elevation", "pressure_min"]].to_numpy().tolist() == [[10, 30], [200, 30]]
+    assert n.links.gas_role.tolist() == ["pipe", "short_pipe"]
+    assert flow_range(n, "pipe 1")[1] == approx(1)
+    assert (n.generators.marginal_cost * MW).tolist() == approx([0, 2, 3, 3])
+    said = "\n".join(n.meta["gasgrid"]["assumptions"])
+    assert "not used (2): 'compressibility_factor', 'economic_weighting'" in said
+    assert "in both (1): 'transfer 3'" in said and "no cost or gain (1): 'receipt 1'" in said
+
+
 def one_pipe(header, pressure, length, diameter, flow):
     return (
         f"mgc.temperature = 280; mgc.gas_specific_gravity = 0.6; {header}\n"
@@ -91,6 +120,7 @@ PER_UNIT = """mgc.units = 'si'; mgc.is_per_unit = true
 mgc.base_pressure = 5e6; mgc.base_length = 5000; mgc.base_flow = 40"""
 
 
+@pytest.mark.usually("units1", "units2")
 @pytest.mark.parametrize(
     "units",
     [
@@ -131,6 +161,8 @@ def test_all_units_give_one_network(read, units):
         pytest.param("end\n", "\n" * 500_001, "at most 500,000 rows", id="rows"),
         ("'si'", "'imperial'", "line 5: mgc.units is 'imperial'"),
         ("is_per_unit = 0", "is_per_unit = 1", "base_pressure is not given"),
+        ("is_per_unit = 0", "is_per_unit = 1; mgc.base_pressure = 500", "is 500; expected Pa"),
+        ("p_max status\n", "status p_max name\n", "in this order"),
         ("sound_speed", "sound_sped", "did you mean 'sound_speed'"),
         ("mgc.delivery", "mgc.deliverys", "did you mean 'delivery'"),
         ("diameter length", "length diameter", "in this order"),
@@ -144,11 +176,11 @@ def test_refusals_name_the_place(read, old, new, message):
         read(MATGAS.replace(old, new))
 
 
-@pytest.mark.usually("0")
-@pytest.mark.parametrize("seed", range(6))
-def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
+@pytest.mark.usually("1-6")
+@pytest.mark.parametrize(("seed", "count"), [(0, 90), (1, 6)])
+def test_damage_gives_a_network_or_a_refusal(read, damage, seed, count):
     rng, refused = random.Random(seed), 0
-    for _ in range(15):
+    for _ in range(count):
         try:
             n = read(rng.choice([damage, swap_number])(rng, MATGAS.encode()))
         except gg.InputError as error:
@@ -156,7 +188,7 @@ def test_damage_gives_a_network_or_a_refusal(read, damage, seed):
             assert "grid.m" in str(error)
         else:
             assert n.links.p_min_pu.notna().all() and n.buses.pressure_max.gt(0).all()
-    assert 3 < refused < 15
+    assert count / 5 < refused < count
 
 
 @pytest.mark.usually()

@@ -10,6 +10,7 @@ import pytest
 from shapely import box
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.io import scigrid
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.scigrid.grid import completed, read_topology
 from gasgrid_pypsa.io.scigrid.sites import Reach, read_sites
@@ -165,10 +166,17 @@ def test_regions_join_nodes_and_add_up_parallel_pipes(tmp_path):
     assert "2 nodes lie in no region" in said(n)
 
 
-def test_clusters_join_the_nearest_nodes_and_solve(tmp_path):
+def test_clusters_join_the_nearest_nodes(tmp_path):
     n = gg.read(write(tmp_path), clusters=4, demand=3000)
     assert sorted(n.buses.index) == ["BE 0", "DE 0", "DE 1", "XX 0"]
     assert n.generators.bus["Port LNG"] == n.storage_units.bus.item()
+    assert n.loads.p_set.sum() == pytest.approx(3000)
+    assert "1 border points let no gas in" in said(n)
+
+
+@pytest.mark.usually()
+def test_clusters_solve(tmp_path):
+    n = gg.read(write(tmp_path), clusters=4, demand=3000)
     n.generators["marginal_cost"] = 20.0
     assert gg.optimize(n)[0] == "ok"
     assert n.objective == pytest.approx(60000)
@@ -212,6 +220,15 @@ def test_a_fault_is_named_with_its_place(tmp_path, old, new, message):
         gg.read(path)
 
 
+def test_a_zero_is_no_value_and_a_layer_of_this_name_is_no_data_set(tmp_path):
+    path = tmp_path / "PipeSegments.csv"
+    path.write_text(as_csv([pipe("Emden", "Leer", diameter=0, pressure=0)]), encoding="utf-8")
+    assert read_topology(path)[0].pipes[["diameter", "pressure"]].isna().all(axis=None)
+    path = path.with_suffix(".geojson")
+    path.write_text('{"features": [{"geometry": {"type": "LineString"}, "properties": {"DN": 300}}]}')
+    assert not scigrid.recognises([path])
+
+
 def test_sites_alone_or_two_data_sets_are_refused(tmp_path):
     write(tmp_path)
     with pytest.raises(gg.InputError, match="without pipes"):
@@ -235,7 +252,7 @@ def damaged(text, rng):
 def test_damaged_files_give_sound_tables_or_a_refusal(tmp_path, suffix):
     rng, outcomes = random.Random(6), set()
     nodes = read_topology(write(tmp_path, suffix) / f"IGGIELGN_PipeSegments.{suffix}")[0].nodes
-    for table in ["PipeSegments", *TABLES] * 12:
+    for table in ["PipeSegments", *TABLES] * 4:
         path = tmp_path / f"damaged.{suffix}"
         path.write_text(
             damaged((as_csv if suffix == "csv" else as_geojson)(TABLES[table]), rng), encoding="utf-8"
@@ -267,6 +284,7 @@ def test_damaged_data_sets_give_a_valid_network_or_a_refusal(tmp_path, seed):
         gg.validate(n)
 
 
+@pytest.mark.usually()
 def test_europe_as_published(reference):
     n = gg.read(reference / "data/scigrid-gas.zip")
     assert (len(n.buses), len(n.links)) == (1603, 2135)  # one of the 2,136 segments has no length

@@ -50,7 +50,7 @@ def saved(tmp_path, monkeypatch):
     assert list((tmp_path / "deep").rglob("*")) == [scratch]
 
 
-@pytest.mark.usually("nested", "matgas", "tables")
+@pytest.mark.usually("nested", "matgas")
 @pytest.mark.parametrize(
     "data",
     [

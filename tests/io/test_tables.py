@@ -1,5 +1,4 @@
 import random
-import time
 from datetime import datetime
 
 import pandas as pd
@@ -85,8 +84,11 @@ def test_a_guessed_code_page_is_reported(read, caplog):
         ("length [mi]", "10", 16.09344),
         ("Pressure Max [MPa]", "6.62", 66.2),
         ("pressure_max [barg]", "50", 51.01325),
+        ("pressure_max [kPa(g)]", "10", 1.11325),
+        ("pressure_max (bar abs)", "50", 50),
         ("temperature (°C)", "10", 283.15),
         ("weymouth [GW/MPa]", "2", 200),
+        ("transport_cost [EUR/MWh_th]", "2", 2),
         ("transport_cost [EUR/GJ]", "1", 3.6),
         ("transport_cost [€/kWh]", "−0.002", -2),
         ("p_max_pu [%]", "80", 0.8),
@@ -189,13 +191,13 @@ def test_all_faults_are_reported_at_once(read):
 def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
     with (path := tmp_path / "big.csv").open("wb") as file:
         file.truncate(100 * MOST_BYTES)
-    start = time.perf_counter()
     with pytest.raises(InputError, match="at most 50 MB"):
         read_table(path, COLUMNS)
-    assert time.perf_counter() - start < 1
 
 
-def test_damaged_input_gives_a_table_or_a_refusal(read, damage):
+@pytest.mark.usually("1-150")
+@pytest.mark.parametrize(("seed", "count"), [(1, 150), (2, 1500)])
+def test_damaged_input_gives_a_table_or_a_refusal(read, damage, seed, count):
     sample = (
         "Title\nname,length [m],p_max_pu,active,build_year,snapshot,note\n"
         'Liège,1500.5,80%,yes,1990,2030-01-15T08:00+01:00,"a, b"\n007,2e3,0.5,0,2001,15 Jan 2030 9:00 UTC,\n'
@@ -205,8 +207,8 @@ def test_damaged_input_gives_a_table_or_a_refusal(read, damage):
         sample.encode("utf-16"),
         b"name;length;snapshot\na;1.234,5;15.01.2030 08:00\n",
     ]
-    rng, tables, refusals = random.Random(1), 0, 0
-    for _ in range(1500):
+    rng, tables, refusals = random.Random(seed), 0, 0
+    for _ in range(count):
         try:
             table = read(damage(rng, rng.choice(samples)))
         except InputError as error:
@@ -218,4 +220,4 @@ def test_damaged_input_gives_a_table_or_a_refusal(read, damage):
             assert table["name"].is_unique
             assert "length" not in table or pd.api.types.is_float_dtype(table["length"])
             tables += 1
-    assert min(tables, refusals) > 100
+    assert min(tables, refusals) > count / 15

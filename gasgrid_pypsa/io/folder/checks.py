@@ -8,9 +8,8 @@ from collections.abc import Mapping
 
 from gasgrid_pypsa.errors import suggestion
 from gasgrid_pypsa.io.folder.columns import COMPONENTS
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS
 from gasgrid_pypsa.io.tables.reader import Table
-
-MOST_SUGGESTIONS = 50
 
 _BUS_COLUMN = re.compile(r"bus\d*|electricity_bus")
 
@@ -43,10 +42,9 @@ def check_carriers(tables: Mapping[str, Table]) -> None:
     for table in (tables[name] for name in COMPONENTS if name in tables and "carrier" in tables[name].frame):
         given = table.frame["carrier"].dropna()
         for line, carrier in given[~given.isin(listed)].items():
-            if meant := spelt.get(plain(carrier)):
-                table.refuse(
-                    line, f"'{meant}' as in the table of carriers, or a row there", "carrier", carrier
-                )
+            if (meant := spelt.setdefault(plain(carrier), carrier)) != carrier:
+                expected = f"'{meant}' as elsewhere, or a row for each in the table of carriers"
+                table.refuse(line, expected, "carrier", carrier)
 
 
 def check_shared_names(tables: Mapping[str, Table]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import pypsa
 
@@ -45,6 +46,7 @@ TIME_TABLES = {
     ),
 }
 
+_DIFFERENCES = ("pressure_drop", "pressure_loss")
 _TYPES = {"string": "str", "boolean": "bool", "int": "int"}
 ROLES = {f"{role}s": role for role in ("pipe", "compressor", "regulator", "valve", "resistor", "short_pipe")}
 _ROLES = ROLES | {"candidate_pipes": "pipe", "water_pipes": "water"}
@@ -73,8 +75,10 @@ class Kind:
     varying: frozenset[str]
 
 
-def kinds(n: pypsa.Network) -> dict[str, Kind]:
+@cache
+def kinds() -> dict[str, Kind]:
     """Describe every table of components, under the name of its file."""
+    n = pypsa.Network()
     own = {component: list(_pypsa_columns(n, component)) for component in set(COMPONENTS.values())}
     return {table: _kind(table, component, own[component]) for table, component in COMPONENTS.items()}
 
@@ -111,7 +115,8 @@ def _pypsa_columns(n: pypsa.Network, component: str) -> Iterator[tuple[Column, b
 def _our_columns(component: str, role: str | None) -> Iterator[tuple[Column, bool]]:
     for name, attribute in INPUTS.get(component, {}).items():
         if role is None or (name != "gas_role" and role in (attribute.roles or (role,))):
-            yield Column(name, attribute.type, attribute.unit, words=attribute.words), attribute.varying
+            column = Column(name, attribute.type, attribute.unit, words=attribute.words)
+            yield replace(column, difference=name.startswith(_DIFFERENCES)), attribute.varying
 
 
 def _further_ports() -> Iterator[tuple[Column, bool]]:

@@ -25,8 +25,11 @@ from gasgrid_pypsa.io.folder.columns import PERIOD, SNAPSHOT, TIME_TABLES, Kind,
 from gasgrid_pypsa.io.folder.files import data_folder, find_sources, is_table_file, match_tables
 from gasgrid_pypsa.io.folder.shares import with_carrier_shares
 from gasgrid_pypsa.io.tables.listing import visible_files
+from gasgrid_pypsa.io.tables.pressures import refuse_vacuum
 from gasgrid_pypsa.io.tables.reader import Table, scan_table
 from gasgrid_pypsa.io.tables.sources import Source
+
+_OTHER_FORMATS = (".shp", ".gpkg", ".geojson", ".net", ".scn", ".m")
 
 
 def recognises(files: Sequence[Path]) -> bool:
@@ -36,6 +39,7 @@ def recognises(files: Sequence[Path]) -> bool:
 def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     """Build a network from CSV files and workbooks. Raises `InputError` with the faults of all."""
     files = data_folder(files)
+    assumptions.unused(file for file in files if file.suffix.lower() in _OTHER_FORMATS)
     return _read(files, files[0] if len(files) == 1 else files[0].parent, assumptions)
 
 
@@ -48,9 +52,8 @@ def read_folder(path: Path) -> pypsa.Network:
 
 
 def _read(files: Sequence[Path], place: Path, assumptions: Assumptions) -> pypsa.Network:
-    n = pypsa.Network()
     found = find_sources(files, assumptions)
-    known = with_carrier_shares(kinds(n), found.named)
+    known = with_carrier_shares(kinds(), found.named)
     sources = match_tables(found, known, assumptions)
     if "buses" not in sources and not found.faults:
         found.refuse(place, "a table buses.csv, a workbook buses.xlsx or a sheet 'buses'")
@@ -58,8 +61,9 @@ def _read(files: Sequence[Path], place: Path, assumptions: Assumptions) -> pypsa
     _check(tables)
     if faults := found.faults + [fault for table in tables.values() for fault in table.faults]:
         raise InputError(faults)
+    n = pypsa.Network()
     if "snapshots" in tables:
-        times.set_times(n, tables["snapshots"], tables.get("investment_periods"))
+        times.set_times(n, tables["snapshots"], tables.get("investment_periods"), assumptions)
     for name, kind in known.items():
         if names_in(tables.get(name)):
             add_table(n, name, kind, tables[name], _series(n, name, kind, tables))
@@ -88,6 +92,8 @@ def _check(tables: Mapping[str, Table]) -> None:
     snapshots = tables.get("snapshots")
     if "buses" in tables and tables["buses"].frame.empty and not tables["buses"].faults:
         tables["buses"].refuse(None, "at least one bus")
+    if "buses" in tables:
+        refuse_vacuum(tables["buses"], tables["buses"].frame)
     check_buses(tables)
     check_carriers(tables)
     check_shared_names(tables)

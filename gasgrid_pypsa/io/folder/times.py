@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import logging
-
 import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.errors import name_some
+from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder.columns import WEIGHTS
 from gasgrid_pypsa.io.tables.reader import Table
-
-logger = logging.getLogger(__name__)
 
 KEYS = ("period", "snapshot")
 
@@ -24,7 +21,7 @@ def check_snapshots(snapshots: Table) -> None:
     if not snapshots.faults:
         keys = list(frame[_keys(frame)].itertuples(index=False, name=None))
         for line, before, key in zip(frame.index[1:], keys, keys[1:], strict=False):
-            if key < before:
+            if key[:-1] < before[:-1] or (key < before and not isinstance(key[-1], str)):
                 snapshots.refuse(line, "rows in the order of time", "snapshot", _show(key))
                 break
 
@@ -53,14 +50,14 @@ def check_series(series: Table, snapshots: Table | None) -> None:
         _compare_rows(series, snapshots.frame)
 
 
-def set_times(n: pypsa.Network, snapshots: Table, periods: Table | None) -> None:
+def set_times(n: pypsa.Network, snapshots: Table, periods: Table | None, assumptions: Assumptions) -> None:
     frame = snapshots.frame
     n.set_snapshots(_index(frame, _keys(frame)))
     hours = frame.get("weight", pd.Series(1.0, frame.index))
     for name in WEIGHTS:
         n.snapshot_weightings[name] = frame.get(name, hours).to_numpy()
     if not {"weight", *WEIGHTS} & set(frame):
-        _warn_unless_hourly(snapshots)
+        _tell_unless_hourly(snapshots, assumptions)
     if periods is not None:
         for name, weights in periods.frame.set_index("period").items():
             n.investment_period_weightings[name] = weights[list(n.periods)].to_numpy()
@@ -105,10 +102,11 @@ def _compare_rows(series: Table, snapshots: pd.DataFrame) -> None:
         series.refuse(None, f"a row for each snapshot, also for {name_some(missing, 3)}")
 
 
-def _warn_unless_hourly(snapshots: Table) -> None:
+def _tell_unless_hourly(snapshots: Table, assumptions: Assumptions) -> None:
     times = _index(snapshots.frame, ["snapshot"]).unique().sort_values()
     if isinstance(times, pd.DatetimeIndex) and len(times) > 1:
         step = (times[1:] - times[:-1]).min() / pd.Timedelta(hours=1)
-        if step != 1:
-            message = "%s: snapshots are %g h apart, but each counts as 1 h. Give a column 'weight' in hours."
-            logger.warning(message, snapshots.source.place(), step)
+        sentence = (
+            f"The snapshots are {step:g} h apart, but each counts as 1 h. Give a column 'weight' in hours."
+        )
+        assumptions.add(sentence, step != 1)

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.errors import suggestion
 from gasgrid_pypsa.io.gaslib import quantities as units
@@ -87,8 +89,14 @@ def _control_valve(element: Element, read: Quantities) -> Columns:
     read.assumptions.add(
         "Control valves whose inlet and outlet drag is left out: {count}.", _has(element, read, "dragFactor")
     )
-    return _station(element, read) | {
+    columns, preset = _station(element, read), read.of(element, "pressureSet", units.PRESSURE, math.nan)
+    read.assumptions.add(
+        "Control valves with a pressureSet ({count}) may also work below it, or be bypassed.",
+        not math.isnan(preset),
+    )
+    return columns | {
         "gas_role": "regulator",
+        "outlet_pressure_max": float(np.fmin(columns["outlet_pressure_max"], preset)),
         "pressure_drop_min": read.of(element, "pressureDifferentialMin", units.DROP, 0.0) + losses,
         "pressure_drop_max": _greatest_drop(element, read, losses),
     }
@@ -144,6 +152,9 @@ _KINDS: dict[str, tuple[Callable[[Element, Quantities], Columns], tuple[str, ...
     "shortPipe": (_short_pipe, ()),
     "resistor": (_resistor, ("dragFactor", "diameter", "pressureLoss")),
     "valve": (_valve, ("pressureDifferentialMax",)),
-    "controlValve": (_control_valve, (*_STATION, "pressureDifferentialMin", "pressureDifferentialMax")),
+    "controlValve": (
+        _control_valve,
+        (*_STATION, "pressureDifferentialMin", "pressureDifferentialMax", "pressureSet"),
+    ),
     "compressorStation": (_compressor, _STATION),
 }

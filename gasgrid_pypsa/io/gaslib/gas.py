@@ -22,10 +22,9 @@ def mixture(sources: pd.DataFrame, volumes: np.ndarray, assumptions: Assumptions
     mixed = pd.Series(np.average(gases, axis=0, weights=volumes if volumes.sum() > 0 else None), GAS_COLUMNS)
     spread = abs(gases / mixed - 1).max()
     assumptions.add(
-        "The gases of the sources ({count}) are mixed into one, by their nominated flows. They differ "
-        "from it by "
-        f"up to {spread.calorific_value:.1%} in calorific value, {spread.molar_mass:.1%} in molar mass and "
-        f"{spread.temperature * mixed.temperature:.1f} K.",
+        "The gases of the sources ({count}) are mixed into one, by their nominated flows. They differ from "
+        f"it by up to {spread.calorific_value:.1%} in calorific value, {spread.molar_mass:.1%} in molar mass "
+        f"and {spread.temperature * mixed.temperature:.1f} K.",
         len(gases) * (spread.max() > 1e-9),
     )
     return mixed

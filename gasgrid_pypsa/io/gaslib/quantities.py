@@ -12,8 +12,8 @@ from gasgrid_pypsa.errors import name_some, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.draft.elements import Draft, Origin
 from gasgrid_pypsa.io.gaslib.markup import Element
+from gasgrid_pypsa.io.tables.units import ATMOSPHERE
 
-ATMOSPHERE = 1.01325  # bar
 Units = dict[str, tuple[float, float]]
 """The factor and the offset of each unit."""
 

@@ -26,6 +26,9 @@ def add_loads_and_sources(n: pypsa.Network, inputs: Inputs) -> None:
     loads = _rows(inputs, "demands", DEMAND, "demand")
     sources = _rows(inputs, "sources", SUPPLY, "supply")
     _check_demands(inputs)
+    for table in inputs.tables["points"]:
+        sentence = f"{table.source.label}: {{count}} points have no demand or supply, and get only a bus."
+        inputs.assumptions.add(sentence, table.frame.filter([*DEMAND, *SUPPLY]).isna().all(axis=1).sum())
     shares = _profiles(inputs, loads.profile.dropna().unique() if "profile" in loads else [])
     inputs.raise_faults()
     if loads.annual_demand.notna().any() or sources.e_sum_max.notna().any():
@@ -61,6 +64,7 @@ def _refuse_or_note(inputs: Inputs, table: Table, sized: pd.Series, sizes: list[
         table.refuse(None, f"a column '{sizes[0]}' in MW or '{sizes[1]}' in MWh a year{others}")
     sentence = f"{table.source.label}: {{count}} rows have no {sizes[0]} or {sizes[1]}, and give no {word}."
     inputs.assumptions.add(sentence, (~sized).sum())
+    inputs.assumptions.add(f"{table.source.label} has no rows, and gives no {word}.", sized.empty)
 
 
 def _check_demands(inputs: Inputs) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -14,24 +13,25 @@ import shapely.geometry
 
 from gasgrid_pypsa.io.gis.coordinates import LON_LAT, look_like_degrees
 from gasgrid_pypsa.io.gis.layers import MOST_BYTES, MOST_FEATURES, Layer
+from gasgrid_pypsa.io.sniffing import first_text
 from gasgrid_pypsa.io.tables.cells import Row, as_cell
-from gasgrid_pypsa.io.tables.decoding import read_text
+from gasgrid_pypsa.io.tables.decoding import read_json
 from gasgrid_pypsa.io.tables.sources import MOST_CELLS, Source
 
 _CODE = re.compile(r"(EPSG|ESRI|OGC|IGNF)[:/]+(?:[0-9.]+[:/])?(\w+)$", re.IGNORECASE)
-_MARK = re.compile(rb'"type"\s*:\s*"Feature(?:Collection)?"')
+_MARK = re.compile(r'"type"\s*:\s*"Feature(?:Collection)?"')
 
 
 def is_geojson(path: Path) -> bool:
     if path.suffix.lower() == ".json":
-        with suppress(OSError), path.open("rb") as file:
-            return bool(_MARK.search(file.read(100_000).replace(b"\0", b"")))
+        return bool(_MARK.search(first_text(path, 100_000)))
     return path.suffix.lower() == ".geojson"
 
 
 def read_geojson(path: Path) -> list[Layer]:
     source = Source(path, counted_in="feature")
-    content = _parse(path)
+    content = read_json(path, MOST_BYTES)
+    content = content if isinstance(content, dict) else {}
     features = content.get("features", [content] if content.get("type") == "Feature" else None)
     if not isinstance(features, list) or len(features) > MOST_FEATURES:
         raise source.refusal(f"a FeatureCollection of at most {MOST_FEATURES:,} features")
@@ -45,17 +45,6 @@ def read_geojson(path: Path) -> list[Layer]:
     rows: list[list[Any]] = [header, *([record.get(key) for key in header] for record in records)]
     source.rows = [Row(i, list(map(as_cell, values))) for i, values in enumerate(rows)]
     return [Layer(source, shapes, _crs(source, content.get("crs"), shapes))]
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path, MOST_BYTES)
-    try:
-        content = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise Source(path).refusal(f"JSON that is whole ({error.msg})", error.lineno) from None
-    except (RecursionError, ValueError):
-        raise Source(path).refusal("JSON without deep nesting or endless numbers") from None
-    return content if isinstance(content, dict) else {}
 
 
 def _feature(source: Source, number: int, feature: Any) -> tuple[Any, dict[str, Any]]:

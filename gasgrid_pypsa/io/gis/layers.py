@@ -45,6 +45,8 @@ class Layer:
 
 def lines_and_points(layer: Layer, crs: pyproj.CRS | None, assumptions: Assumptions) -> Iterator[Layer]:
     """Part a layer by its kinds of shape, and transform each. `crs` stands in for one that is missing."""
+    heights = np.nan_to_num(shapely.get_coordinates(layer.shapes, include_z=True)[:, 2]).any()
+    assumptions.add(f"{layer.source.label}: the heights in its shapes are not used.", heights)
     shapes = shapely.force_2d(layer.shapes)
     shapes[shapely.is_empty(shapes)] = None
     single = (shapely.get_type_id(shapes) >= GeometryType.MULTIPOINT) & (

@@ -11,8 +11,8 @@ import pandas as pd
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.tables.reader import Table
+from gasgrid_pypsa.io.tables.units import ATMOSPHERE, states_its_zero
 
-ATMOSPHERE = 1.01325  # bar
 USUAL_PRESSURES = {"transmission": 70.0, "high": 25.0, "mid": 6.0, "low": 1.1}
 """Illustrative greatest pressures in bar absolute, for levels of which only the name is known."""
 
@@ -25,8 +25,7 @@ _SYNONYMS = {
     **dict.fromkeys(("medium", "middle", "mp", "mittel", "md"), "mid"),
     **dict.fromkeys(("lp", "nieder", "nd"), "low"),
 }
-_RATING = re.compile(r"(?:mop|pn|dp)([0-9]{1,3})(?:barg?)?|([0-9]{1,3}(?:\.[0-9]{1,2})?)barg?")
-_STATES_ITS_ZERO = ("barg", "mbarg", "psig", "bara", "psia")
+_RATING = re.compile(r"(mop|maop|pn|dp)?([0-9]{1,4}(?:[.,][0-9]{1,2})?|0[.,][0-9]+)(m?bar)?g?")
 
 
 def level_key(name: str) -> str:
@@ -37,8 +36,8 @@ def level_key(name: str) -> str:
 
 def usual_pressure(level: str) -> float:
     """Return the greatest pressure that a level's name implies, as "high" or "MOP 16" do, or NaN."""
-    if rating := _RATING.fullmatch(key := level_key(level)):
-        return float(rating[1] or rating[2]) + ATMOSPHERE
+    if (rating := _RATING.fullmatch(key := level_key(level))) and (rating[1] or rating[3]):
+        return float(rating[2].replace(",", ".")) / (1000 if rating[3] == "mbar" else 1) + ATMOSPHERE
     return USUAL_PRESSURES.get(key, np.nan)
 
 
@@ -60,12 +59,20 @@ def by_pressure(limits: pd.Series, assumptions: Assumptions) -> pd.Series:
     return pd.Series(np.array(list(USUAL_PRESSURES), object)[::-1][steps], limits.index)
 
 
+def tell_absolute(table: Table, assumptions: Assumptions) -> None:
+    """Operators mostly state gauge pressures, so say where a header that leaves it open is not read so."""
+    for column in filter(table.units.__contains__, ("pressure_min", "pressure_max")):
+        if not states_its_zero(table.units[column]):
+            sentence = "{count} columns of pressure are read as absolute; for gauge, state [barg]: {names}."
+            assumptions.about([f"{table.headers[column]} of {table.source.label}"], sentence)
+
+
 def take_operating_pressure(table: Table, assumptions: Assumptions) -> None:
     """A maximum operating pressure is a gauge pressure, unless its unit says otherwise."""
     if "mop" not in table.frame:
         return
     limit = table.frame.pop("mop")
-    if table.units["mop"].lower().replace("(", "").strip(" )") not in _STATES_ITS_ZERO:
+    if not states_its_zero(table.units["mop"]):
         unit = table.units["mop"] or "bar"
         assumptions.add(
             f"{table.source.label}: '{table.headers['mop']}' is read as {unit} above the atmosphere."

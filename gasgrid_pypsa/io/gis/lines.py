@@ -11,7 +11,7 @@ import shapely
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.gis import levels
-from gasgrid_pypsa.io.gis.checks import check_ranges
+from gasgrid_pypsa.io.gis.checks import check_ranges, drop_zeros
 from gasgrid_pypsa.io.gis.columns import PIPES
 from gasgrid_pypsa.io.gis.coordinates import geodesic_lengths
 from gasgrid_pypsa.io.gis.inputs import Inputs
@@ -29,7 +29,10 @@ _TYPES = {
 def read_lines(inputs: Inputs) -> pd.DataFrame:
     """Return a row for each feature. `measured` is its km on the map, and `station` marks a regulator."""
     notes = inputs.assumptions
+    for table in (*(table for _, table in inputs.lines), *inputs.tables["pipes"]):
+        drop_zeros(table, notes)
     for table in inputs.all_tables:
+        levels.tell_absolute(table, notes)
         levels.take_operating_pressure(table, notes)
     limits = _level_table(inputs)
     named = [_layer_levels(table, set(limits.index)) for _, table in inputs.lines]

@@ -13,9 +13,9 @@ from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.gis.checks import check_ranges
 from gasgrid_pypsa.io.gis.levels import as_first_spelt, stated_levels
 from gasgrid_pypsa.io.gis.sizes import settle_diameters, settle_lengths
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS
 from gasgrid_pypsa.io.tables.reader import Table
 
-MOST_SUGGESTIONS = 50
 _KEYS = (["name"], ["id"], ["start", "end"])
 
 

@@ -13,7 +13,7 @@ from gasgrid_pypsa.io.gis.checks import check_ranges
 from gasgrid_pypsa.io.gis.columns import SUPPLY
 from gasgrid_pypsa.io.gis.levels import stated_levels
 from gasgrid_pypsa.io.gis.mesh import Mesh
-from gasgrid_pypsa.io.gis.pipe_tables import MOST_SUGGESTIONS
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS
 from gasgrid_pypsa.io.tables.reader import Table
 
 MAX_DISTANCE = 50.0  # km

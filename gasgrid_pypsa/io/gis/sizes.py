@@ -40,9 +40,13 @@ def settle_lengths(
 def settle_diameters(
     table: Table, stated: pd.Series, pressures: pd.Series, assumptions: Assumptions
 ) -> pd.Series:
-    """Return stated diameters in mm. Without a unit, small numbers are metres, or inches at high pressure."""
+    """Return stated diameters in mm. Without a unit, small numbers are metres, or inches at high pressure.
+
+    A nominal size DN is always in mm.
+    """
     stated, header = stated.where(stated != 0), table.headers["diameter"]
-    if table.units["diameter"] or not stated.max() <= MOST_INCHES:
+    nominal = header.lower() == "dn" and stated.max() > MOST_METRES
+    if table.units["diameter"] or nominal or not stated.max() <= MOST_INCHES:
         return stated
     in_metres = stated.max() <= MOST_METRES and stated.min() < 1
     if not in_metres and not (pressures[stated.notna()] > 2 * USUAL_PRESSURES["mid"]).all():

@@ -16,6 +16,7 @@ from gasgrid_pypsa.physics.gases import NATURAL_GAS
 
 AIR = 0.02896  # kg/mol
 PSI, MILE, INCH, CUBIC_FOOT = 6894.75729, 1609.344, 0.0254, 0.02832
+LEAST_BASE_PRESSURE = 1e4  # Pa; less is psi or bar
 MW_PER_KG_S = NATURAL_GAS.heating_value * 3.6
 _DEFAULTS = {"temperature": 288.706, "gas_specific_gravity": 0.6, "R": 8.314}
 _KNOWN = (
@@ -23,6 +24,7 @@ _KNOWN = (
     *("gas_molar_mass", "sound_speed", "compressibility_factor", "units", "is_per_unit", "per_unit"),
     *("base_pressure", "base_length", "base_flow", "base_flux", "base_time", "base_mass"),
 )
+_LABELS = ("name", "version", "year", "sources")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ def read_gas(script: Script, assumptions: Assumptions) -> dict[str, float]:
         f"{temperature:g} K. "
         f"The format has no heating value, so 1 kg/s is {MW_PER_KG_S:g} MW, as of the built-in natural gas."
     )
+    _tell_unused(script, z, assumptions)
     return {
         "molar_mass": 1000 * molar_mass,
         "heating_value": NATURAL_GAS.heating_value,
@@ -67,7 +70,8 @@ def read_scales(script: Script, gas: dict[str, float], assumptions: Assumptions)
     if units not in ("si", "usc"):
         raise _fault(script, "units", units[:40], "'si' or 'usc'")
     if _is_per_unit(script):
-        pressure = _value(script, "base_pressure")
+        if (pressure := _value(script, "base_pressure")) < LEAST_BASE_PRESSURE:
+            raise _fault(script, "base_pressure", pressure, "Pa, and base_length in m, whatever the units")
         speed = math.sqrt(
             pipes.sound_speed_squared(gas["molar_mass"], gas["temperature"], gas["compressibility"])
         )
@@ -89,6 +93,14 @@ def _is_per_unit(script: Script) -> bool:
     if syntax.number(cell) not in (0, 1):
         raise _fault(script, name, syntax.text(cell)[:40], "0 or 1")
     return syntax.number(cell) == 1
+
+
+def _tell_unused(script: Script, z: float, assumptions: Assumptions) -> None:
+    single = [name for name, value in script.fields.items() if [len(row) for _, row in value.rows] == [1]]
+    unused = [name[:40] for name in single if name not in (*_KNOWN, *_LABELS) and not name.endswith("_data")]
+    if abs(_value(script, "compressibility_factor", z) - z) > 0.005:
+        unused.insert(0, "compressibility_factor")
+    assumptions.about(unused, "Values that are not used ({count}): {names}.")
 
 
 def _refuse_misspelt(script: Script) -> None:

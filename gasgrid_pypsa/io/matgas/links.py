@@ -63,12 +63,16 @@ class Links:
 
     def pipe(self, row: Row, link: Columns) -> Columns:
         self._hold(row, link, {"bus0": "p", "bus1": "p"})
-        return {
-            "gas_role": "pipe",
+        sizes = {
             "length": row.number("length") * self.scales.km,
             "diameter": row.number("diameter") * self.scales.mm,
             "friction": row.number("friction_factor"),
         }
+        if sizes["length"] * sizes["friction"] == 0 and "cost" not in link:
+            sentence = "Pipes without length or friction, which become short pipes ({count}): {names}."
+            self.assumptions.about([row.name], sentence)
+            return self.short_pipe(row, link)
+        return {"gas_role": "pipe", **sizes}
 
     def compressor(self, row: Row, link: Columns) -> Columns:
         self._hold(row, link, {"bus0": "inlet_p", "bus1": "outlet_p"})
@@ -108,8 +112,7 @@ class Links:
             return self.short_pipe(row, link)
         self.assumptions.add(
             "Resistors ({count}) take the density at their own pressure. GasModels takes the standard "
-            "density, "
-            "and so finds a greater drop."
+            "density, and so finds a greater drop."
         )
         return {"gas_role": "resistor", "drag_factor": drag, "diameter": diameter}
 

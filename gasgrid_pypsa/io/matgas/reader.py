@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -18,11 +16,11 @@ from gasgrid_pypsa.io.matgas.constants import Scales, read_gas, read_scales
 from gasgrid_pypsa.io.matgas.links import KINDS, Links
 from gasgrid_pypsa.io.matgas.syntax import parse
 from gasgrid_pypsa.io.matgas.tables import Row, read_tables, tell_unused
+from gasgrid_pypsa.io.matgas.terminals import Terminals
 from gasgrid_pypsa.io.sniffing import data_files, first_text, only_one
 from gasgrid_pypsa.io.tables.decoding import refusal
 
 _MARK = re.compile(r"(?:^|[\r\n;])[ \t]*+(?:function[ \t]++mgc\b|mgc\.\w++[ \t]*+=)")
-_POINTS = ("receipt", "delivery", "transfer")
 
 
 def recognises(files: Sequence[Path]) -> bool:
@@ -46,7 +44,7 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     for row in (row for kind in KINDS for row in tables[kind]):
         links.add(row)
     priced = not any("cost" in link and link["active"] for link in draft.links.values())
-    points = _points([row for kind in _POINTS for row in tables[kind]], scales, idle, priced)
+    points = Terminals(scales, idle, priced, assumptions).read(tables)
     draft.require_sound()
     tell_unused(script, tables, assumptions)
     _tell(draft, points, script.lacks_end, assumptions)
@@ -70,48 +68,6 @@ def _add_buses(rows: list[Row], scales: Scales, assumptions: Assumptions) -> set
         limits = {"pressure_min": low * scales.bar, "pressure_max": high * scales.bar}
         row.draft.add_bus(row.origin, x=row.number("lon", 0.0), y=row.number("lat", 0.0), **limits, **height)
     return {name for row in rows for name in [row.label("id")] if not row.choice("status", default=1)}
-
-
-def _points(rows: list[Row], scales: Scales, idle: Collection[str], priced: bool) -> Points:
-    found: dict[str, dict[str, Any]] = {}
-    for row in rows:
-        if row.name in found:
-            row.draft.refuse(row.origin, "id", row.label("id"), "an id that no earlier element has")
-        found[row.name] = _point(row, scales, idle, priced)
-    columns = {
-        "bus": object,
-        "is_entry": bool,
-        "active": bool,
-        "marginal_cost": float,
-        "low": float,
-        "high": float,
-    }
-    table = pd.DataFrame(list(found.values()), index=list(found), columns=list(columns)).astype(columns)
-    low, high = (table.pop(side).to_frame("now").T for side in ("low", "high"))
-    return Points(table, low, high)
-
-
-def _point(row: Row, scales: Scales, idle: Collection[str], priced: bool) -> dict[str, Any]:
-    """One that is not dispatchable sits at its nominal value, and its price is no part of the objective."""
-    entry, bus = row.kind == "receipt", row.label("junction_id")
-    row.draft.is_known(row.origin, "junction_id", bus, row.draft.buses, "junction")
-    word, free = "injection" if entry else "withdrawal", row.choice("is_dispatchable")
-    low, high, nominal = (
-        row.number(f"{word}_{end}", finite=bool(free) != (end == "nominal"))
-        for end in ("min", "max", "nominal")
-    )
-    if free and low > high:
-        row.draft.refuse(row.origin, f"{word}_min", low, f"at most its {word}_max, {high:g}")
-    low, high = (low, high) if free else (nominal, nominal)
-    price = row.number("offer_price" if entry else "bid_price", 0.0) if priced and free else 0.0
-    return {
-        "bus": bus,
-        "is_entry": entry,
-        "active": row.choice("status") == 1 and bus not in idle,
-        "marginal_cost": price / scales.mw,
-        "low": (low if entry else -high) * scales.mw,
-        "high": (high if entry else -low) * scales.mw,
-    }
 
 
 def _tell(draft: Draft, points: Points, lacks_end: bool, assumptions: Assumptions) -> None:

@@ -125,33 +125,40 @@ def _label(cell: str) -> str:
 
 
 def _column_names(script: Script, kind: str, table: Field) -> list[str]:
-    """Go by position, as GasModels does without `%column_names%`. A plain header names further columns."""
+    """Go by the header, or else by position. Published headers often name more columns than the rows fill."""
     required, optional = (names.split() for names in COLUMNS[kind])
     width = len(table.rows[0][1]) if table.rows else 0
     if not width:
         return []
     if table.is_named:
         names = _named(script, kind, table)
-    elif len(set(table.comment)) == len(table.comment) == width and set(required) <= set(table.comment):
-        names = table.comment
-        if names[: len(required)] != required:
-            expected = f"the columns {' '.join(required)} in this order, or %column_names% before the header"
-            raise refusal(script.path, expected, table.line)
     else:
-        names = [*required, *optional][:width]
+        header, usual = _plain_header(script, table, required), [*required, *optional]
+        names = (usual if header == usual[: len(header)] else header)[:width]
         names += [f"column {position + 1}" for position in range(len(names), width)]
     if missing := [name for name in required if name not in names]:
         raise refusal(script.path, f"the columns {name_some(missing)} in {kind} too", table.rows[0][0])
     return names
 
 
+def _plain_header(script: Script, table: Field, required: list[str]) -> list[str]:
+    """Return the comment above a table if it names the columns. In another order it may be out of date."""
+    words = table.comment
+    if not set(required) <= set(words) or len(set(words)) < len(words):
+        return []
+    if [word for word in words if word in required] != required:
+        expected = f"the columns {' '.join(required)} in this order, or %column_names% before the header"
+        raise refusal(script.path, expected, table.line)
+    return words[words.index("id") :]
+
+
 def _named(script: Script, name: str, table: Field) -> list[str]:
     width = len(table.rows[0][1])
-    if not table.is_named or not len(set(table.comment)) == len(table.comment) == width:
+    if not table.is_named or not len(set(table.comment)) == len(table.comment) >= width:
         raise refusal(
             script.path, f"a line %column_names% with {width} different names above {name}", table.line
         )
-    return table.comment
+    return table.comment[:width]
 
 
 def _extend(script: Script, name: str, extension: Field, rows: list[Row]) -> None:

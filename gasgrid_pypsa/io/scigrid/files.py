@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.sniffing import first_text
 
 PIPES = "PipeSegments"
 TABLES = (PIPES, "Compressors", "Storages", "LNGs", "Productions", "BorderPoints", "Consumers")
@@ -18,7 +19,7 @@ HEAD_BYTES = 50_000
 
 def recognises(files: Sequence[Path]) -> bool:
     """Say if any file has the columns that all tables of SciGRID_gas share."""
-    named = any(_table_by_name(path) == PIPES for path in files)
+    named = any(_table_by_name(path) == PIPES and _is_no_layer(path) for path in files)
     return named or any(_has_words(path, "param", "uncertainty", "method", "country_code") for path in files)
 
 
@@ -31,6 +32,11 @@ def sort_files(files: Sequence[Path], assumptions: Assumptions) -> dict[str, Pat
     if not found[PIPES]:
         raise InputError(f"{name_some(data or files)}: SciGRID_gas without pipes; give its {PIPES} file too")
     return {table: _only_one(table, paths) for table, paths in found.items() if paths}
+
+
+def _is_no_layer(path: Path) -> bool:
+    """A user's own GIS lines may be called PipeSegments too."""
+    return not _has_words(path, "linestring") or _has_words(path, "param")
 
 
 def _only_one(table: str, paths: list[Path]) -> Path:
@@ -51,11 +57,5 @@ def _table_by_name(path: Path) -> str | None:
 
 
 def _has_words(path: Path, *words: str) -> bool:
-    if path.suffix.lower() not in SUFFIXES:
-        return False
-    try:
-        with path.open("rb") as file:
-            head = file.read(HEAD_BYTES).replace(b"\0", b"").lower()  # UTF-16 too
-    except OSError:
-        return False
-    return all(word.encode() in head for word in words)
+    head = first_text(path, HEAD_BYTES).lower() if path.suffix.lower() in SUFFIXES else ""
+    return all(word in head for word in words)

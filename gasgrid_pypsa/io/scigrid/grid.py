@@ -76,11 +76,15 @@ def _pipe(record: Record) -> dict[str, float]:
     forward = capacity if capacity > 0 else np.inf
     return {
         "length": record.number("length_km", high=1e4),
-        "diameter": record.number("diameter_mm", 5, 5000),
-        "pressure": record.number("max_pressure_bar", 2, 500),
+        "diameter": _unless_zero(record, "diameter_mm", 5, 5000),
+        "pressure": _unless_zero(record, "max_pressure_bar", 2, 500),
         "forward": forward,
         "reverse": 0.0 if one_way else forward,
     }
+
+
+def _unless_zero(record: Record, key: str, low: float, high: float) -> float:
+    return np.nan if record.param.get(key) == 0 else record.number(key, low, high)
 
 
 def within(grid: Topology, countries: Sequence[str], assumptions: Assumptions) -> Topology:

@@ -28,7 +28,8 @@ def add_grid(
     limits = {"pressure_min": np.minimum(LOWEST_PRESSURE, nodes.pressure / 2), "pressure_max": nodes.pressure}
     n.add("Bus", nodes.index, carrier="gas", **nodes[["x", "y", "country"]], **limits)
     assumptions.add(
-        f"The lowest pressure is {LOWEST_PRESSURE:g} bar, or half of the highest if that is less."
+        f"Pressures are taken as absolute. The lowest is {LOWEST_PRESSURE:g} bar, or half of the highest if "
+        "that is less."
     )
     pieces = sorted(map(len, nx.connected_components(grid.graph)))
     sentence = (

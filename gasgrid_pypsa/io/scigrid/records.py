@@ -14,7 +14,7 @@ from typing import Any
 
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.io.tables.columns import Column, Vocabulary
-from gasgrid_pypsa.io.tables.decoding import place, read_text, refusal
+from gasgrid_pypsa.io.tables.decoding import place, read_json, read_text, refusal
 from gasgrid_pypsa.io.tables.layout import split, width
 
 MOST_BYTES = 200_000_000
@@ -60,8 +60,7 @@ class Record:
 
 def read_records(path: Path, ends: int) -> list[Record]:
     """Read the pipes (2 ends) or sites (1) of a file."""
-    text = read_text(path, MOST_BYTES)
-    rows = _csv_rows(path, text) if path.suffix.lower() == ".csv" else _features(path, text)
+    rows = _csv_rows(path) if path.suffix.lower() == ".csv" else _features(path)
     records: dict[str, Record] = {}
     for where, row in rows:
         record = _record(where, row, ends)
@@ -76,9 +75,9 @@ def country_code(text: object) -> str:
     return NO_COUNTRY if code in ("", "NONE") else OTHER_CODES.get(code, code)
 
 
-def _csv_rows(path: Path, text: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _csv_rows(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
     vocabulary = Vocabulary(Column(name) for name in (*COLUMNS, *UNUSED))
-    layout = split(path, text, vocabulary)
+    layout = split(path, read_text(path, MOST_BYTES), vocabulary)
     _refuse_too_many(path, len(layout.rows))
     header = [found[0].name if (found := vocabulary.find(cell)) else cell for cell in layout.header.cells]
     for name in (*REQUIRED, "country_code"):
@@ -103,8 +102,8 @@ def _cell(where: str, column: str, text: str) -> Any:
         raise _fault(where, column, text, "a whole list or dict of plain values") from None
 
 
-def _features(path: Path, text: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    content = _json(path, text)
+def _features(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    content = read_json(path, MOST_BYTES)
     features = content.get("features") if isinstance(content, dict) else None
     if not isinstance(features, list):
         raise refusal(path, "a GeoJSON FeatureCollection")
@@ -120,15 +119,6 @@ def _features(path: Path, text: str) -> Iterator[tuple[str, dict[str, Any]]]:
         except (KeyError, IndexError, TypeError, ValueError, RecursionError):
             raise _fault(where, "", None, "a Point or LineString, with SciGRID_gas's properties") from None
         yield where, row
-
-
-def _json(path: Path, text: str) -> Any:
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise refusal(path, f"JSON ({error.msg}); is the file cut off?", error.lineno) from None
-    except (RecursionError, ValueError):
-        raise refusal(path, "JSON without such deep nesting or such long numbers") from None
 
 
 def _refuse_too_many(path: Path, count: int) -> None:

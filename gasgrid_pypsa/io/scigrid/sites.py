@@ -62,6 +62,8 @@ def read_sites(table: str, path: Path, reach: Reach, assumptions: Assumptions) -
     assumptions.add(f"The file of {kind.plural} has no rows.", not records)
     if table == "BorderPoints":
         sites = _entries(records, reach.countries)
+        sentence = "{count} border points let no gas in from outside, and are left out. There are no exports."
+        assumptions.add(sentence, len(records) - len(sites))
     else:
         sites = _table(records, lambda r: {own: r.number(key) for own, key in kind.sizes.items()})
         chosen = sites.country.isin([*(reach.countries or sites.country), NO_COUNTRY])

@@ -13,6 +13,9 @@ from gasgrid_pypsa.io.tables import units
 
 FREE_TEXT = ("source", "note", "notes", "comment", "comments", "remark", "remarks", "description")
 
+MOST_SUGGESTIONS = 50
+"""A table's further faults get none, since each takes time."""
+
 _WITH_UNIT = re.compile(r"(.*?)[\[(]((?:[^\[\]()]|\([^\[\]()]*\))*)[\])]", re.DOTALL)
 _BEFORE_UNIT = re.compile(r"[ _]in[ _]|[ _/,]+")
 
@@ -22,7 +25,8 @@ class Column:
     """What a table may hold under one header.
 
     A `required` column must be there, and the `key` columns together identify a row. Neither may have
-    an empty cell, and nor may one that is `filled`. `words` may stand for numbers.
+    an empty cell, and nor may one that is `filled`. `words` may stand for numbers. A `difference` of
+    pressures is the same in gauge and in absolute units.
     """
 
     name: str
@@ -33,6 +37,7 @@ class Column:
     filled: bool = False
     aliases: tuple[str, ...] = ()
     words: tuple[tuple[str, float], ...] = ()
+    difference: bool = False
 
 
 class Vocabulary:

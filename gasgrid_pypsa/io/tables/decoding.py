@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import json
 import logging
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from gasgrid_pypsa.errors import Fault, InputError
 
@@ -47,6 +49,17 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     if control := _CONTROL.search(text):
         raise refusal(path, f"text, not binary data; {SAVE_AGAIN}", _line_at(text, control.start()))
     return unicodedata.normalize("NFC", text)
+
+
+def read_json(path: Path, most_bytes: int) -> Any:
+    text = read_text(path, most_bytes)
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        cut = "; is the file cut off?" * (error.lineno > text.rstrip().count("\n"))
+        raise refusal(path, f"JSON ({error.msg}){cut}", error.lineno) from None
+    except (RecursionError, ValueError):
+        raise refusal(path, "JSON without such deep nesting or such long numbers") from None
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:

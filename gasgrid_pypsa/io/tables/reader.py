@@ -13,14 +13,13 @@ import pandas as pd
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.io.tables import units
 from gasgrid_pypsa.io.tables.cells import Broken, Row
-from gasgrid_pypsa.io.tables.columns import Column, Vocabulary
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS, Column, Vocabulary
 from gasgrid_pypsa.io.tables.layout import Layout, arrange, width
 from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable
 from gasgrid_pypsa.io.tables.sources import Source
 from gasgrid_pypsa.io.tables.values import parser
 from gasgrid_pypsa.io.tables.workbooks import only_source, sources_in
 
-MOST_COLUMNS_EXPLAINED = 50
 TOTALS = ("total", "totals", "sum")
 
 
@@ -100,7 +99,7 @@ def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str
 
 def _refuse_unknown(table: Table, line: int, vocabulary: Vocabulary) -> None:
     for count, text in enumerate(table.unread):
-        explain = count < MOST_COLUMNS_EXPLAINED
+        explain = count < MOST_SUGGESTIONS
         if not vocabulary.foreign:
             table.refuse(line, vocabulary.advice(text) if explain else "a known column", "header", text)
         elif explain and (hint := vocabulary.slip(text, table.headers)):
@@ -114,7 +113,8 @@ def _conversion(table: Table, line: int, header: str, column: Column, unit: str)
         conversion, expected = units.Conversion() if unit in ("", "-") else None, "no unit"
     if conversion is None:
         table.refuse(line, expected, "header", header)
-    return conversion or units.Conversion()
+    conversion = conversion or units.Conversion()
+    return conversion._replace(offset=0.0) if column.difference else conversion
 
 
 def _fill(table: Table, layout: Layout, fields: dict[str, _Field], foreign: bool) -> None:

@@ -1,4 +1,4 @@
-"""A column of snapshots: dates with or without a time, or else whole numbers."""
+"""A column of snapshots: dates with or without a time, or else whole numbers or names."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ class Calendar:
     """How a column spells its snapshots. `day_first` is None where it does not show."""
 
     counts: bool
+    names: bool
     day_first: bool | None
     zoned: bool
 
@@ -39,14 +40,17 @@ class Calendar:
         month_first = any(int(date[3]) > 12 for date in dates)
         return cls(
             counts=all(_COUNT.fullmatch(cell) for cell in cells if cell),
+            names=not any(map(str.isdigit, "".join(cells))),
             day_first=day_first if day_first != month_first else None,
             zoned=any(_ZONE.search(cell) for cell in cells),
         )
 
-    def snapshot(self, cell: str) -> datetime | int:
+    def snapshot(self, cell: str) -> datetime | int | str:
         """Read a cell. Times with an offset from UTC become UTC, since PyPSA's snapshots have no zone."""
         if self.counts:
             return int(cell)
+        if self.names:
+            return str(cell)
         text, days = _END_OF_DAY.subn("00:00", self._year_first(cell))
         moment = _parse(text) + timedelta(days=days)
         if (moment.tzinfo is not None) != self.zoned:

@@ -7,13 +7,20 @@ import unicodedata
 from typing import NamedTuple
 
 RATIO = "1"
+ATMOSPHERE = 1.01325  # bar
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _CURRENCIES = ("currency", "EUR", "€", "USD", "$", "GBP", "£", "CHF")
+_BARS = {"bar": 1, "mbar": 1e-3, "Pa": 1e-5, "hPa": 1e-3, "kPa": 0.01, "MPa": 10, "psi": 0.0689475729}
+_GAUGE, _ABSOLUTE = ("g", "gauge", "ü"), ("a", "abs", "absolute")
 
 
 def _prefixed(*units: str) -> dict[str, float]:
     return {prefix + unit: size for unit in units for prefix, size in _PREFIXES.items()}
+
+
+def _of_any_kind(unit: str) -> list[str]:
+    return [unit + kind for kind in ("th", "_th", "el", "_el")]
 
 
 # Headers come in any letter case, so no two of these may differ by case alone: there is no milliwatt.
@@ -29,10 +36,10 @@ _SIZES: dict[str, dict[str, float]] = {
         "mi": 1609.344,
         "miles": 1609.344,
     },
-    "pressure": {"bar": 1, "bara": 1, "barg": 1, "mbar": 1e-3, "mbarg": 1e-3, "Pa": 1e-5, "kPa": 0.01}
-    | {"MPa": 10, "psi": 0.0689475729, "psia": 0.0689475729, "psig": 0.0689475729},
-    "power": _prefixed("W", "VA", "var"),
-    "energy": _prefixed("Wh") | {unit: size / 3600 for unit, size in _prefixed("J").items()},
+    "pressure": {unit + end: size for end in ("", *_GAUGE, *_ABSOLUTE) for unit, size in _BARS.items()},
+    "power": _prefixed("W", "VA", "var", *_of_any_kind("W")),
+    "energy": _prefixed("Wh", *_of_any_kind("Wh"))
+    | {unit: size / 3600 for unit, size in _prefixed("J").items()},
     "voltage": {"V": 1, "kV": 1e3},
     "resistance": {"Ohm": 1, "Ω": 1},
     "conductance": {"Siemens": 1},
@@ -45,7 +52,7 @@ _SIZES: dict[str, dict[str, float]] = {
     "angle": {"degrees": 1, "deg": 1, "°": 1},
     "money": _prefixed(*_CURRENCIES),
 }
-_ZEROS = {"barg": 1.01325, "mbarg": 1.01325, "psig": 1.01325, "°C": 273.15, "degC": 273.15}
+_ZEROS = {unit + end: ATMOSPHERE for unit in _BARS for end in _GAUGE} | {"°C": 273.15, "degC": 273.15}
 
 
 class Conversion(NamedTuple):
@@ -82,6 +89,11 @@ def conversion(stated: str, wanted: str) -> Conversion | None:
     if source is None or target is None or source.kinds != target.kinds:
         return None
     return Conversion(source.size / target.size, (source.zero - target.zero) / target.size)
+
+
+def states_its_zero(unit: str) -> bool:
+    """Say whether a unit of pressure is marked as gauge or as absolute."""
+    return _plain(unit) in {_plain(name + end) for name in _BARS for end in (*_GAUGE, *_ABSOLUTE)}
 
 
 def is_ratio(unit: str) -> bool:
