@@ -21,13 +21,16 @@ class Effort:
     work: float = 0.0
     idle_work: float = 0.0
     gap: float = float("inf")
+    """That at the last advance."""
     has_plan: bool = False
+    is_open: bool = True
+    """Whether the last round changed the plan in question, and left a wide gap."""
 
     def nodes(self, p: Program) -> int:
-        """Return the branches that one MILP may take: many only after an advance that left a wide gap."""
+        """Return the branches that one MILP may take: many only while the plan is open."""
         if not self.has_plan:
             work = self.seeking * MOST_WORK / 2
-        elif self.idle_work == 0 and self.gap > WIDE_GAP:
+        elif self.is_open:
             work = self.scale * MOST_WORK / 4
         else:
             work = self.scale * IDLE_WORK
@@ -39,10 +42,11 @@ class Effort:
         self.idle_work += work
 
     def note(self, gap: float, improved: bool, refuted: bool) -> None:
-        """An advance is a better plan, or while the gap is wide a proposal that tangents have ruled out."""
-        self.gap, self.has_plan = gap, True
-        if improved or (refuted and gap > WIDE_GAP):
-            self.idle_work = 0.0
+        """An advance is a better plan. While the gap is wide, so is a refuted proposal or half the gap."""
+        self.is_open = gap > WIDE_GAP and (improved or refuted or not self.has_plan)
+        if improved or self.is_open or self.gap > max(WIDE_GAP, 2 * gap):
+            self.idle_work, self.gap = 0.0, gap
+        self.has_plan = True
 
     @property
     def is_spent(self) -> bool:

@@ -59,11 +59,27 @@ def laid_out(problem: Problem) -> tuple[Layout, Program]:
     is_pressure = problem.roles.is_pressure & (p.lower >= 0) & np.isfinite(p.upper)
     is_pressure[problem.law.inlet] = is_pressure[problem.law.outlet] = True
     virtual = (abs(p.matrix) @ (problem.roles.built >= 0)) > 0
-    comparisons, p = Comparisons.take(p.only(~virtual), is_pressure)
+    p = p.only(~virtual)
+    comparisons, p = Comparisons.take(p.only(~_only_reports(problem, p, is_pressure)), is_pressure)
     used = (abs(p.matrix).sum(axis=0) > 0) | (p.cost != 0) | (p.curvature != 0)
     plain = np.union1d(np.flatnonzero(is_pressure & used), comparisons.plain_pressures)
     layout = _layout(problem, p, comparisons, Bundles.of(problem, plain), np.flatnonzero(is_pressure))
     return layout, layout.narrowed(_widened(layout, p))
+
+
+def _only_reports(problem: Problem, p: Program, is_pressure: np.ndarray) -> np.ndarray:
+    """Find the rows of a candidate's linepack where nothing else uses that, as in steady state.
+
+    They would have the master follow every plain pressure. Its variable is the one in them that is no
+    pressure and no service. A relaxation may always lack rows.
+    """
+    pattern, built = (p.matrix != 0).astype(int), problem.roles.built
+    service = np.isin(np.arange(p.shape[1]), built)
+    other = ~is_pressure & ~service
+    alone = pattern @ other == 1
+    switched = alone & (pattern @ service > 0) & (pattern @ is_pressure > 0)
+    spare = other & ~p.integer & (p.cost == 0) & (pattern.T @ switched > 0) & (pattern.T @ ~alone == 0)
+    return np.asarray(pattern @ spare > 0)
 
 
 def _layout(

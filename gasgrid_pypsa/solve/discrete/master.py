@@ -84,9 +84,9 @@ class Master:
         """Take tighter bounds on the base, and those that follow for p, Q and Y."""
         return replace(self, base=self.layout.narrowed(replace(self.base, lower=lower, upper=upper)))
 
-    def fixed(self, point: np.ndarray) -> Master:
-        """Keep only the plan of a point."""
-        value, binary = self.values(point).round(), self.base.binary
+    def fixed(self, point: np.ndarray, among: np.ndarray | bool = True) -> Master:
+        """Keep only the plan of a point, or its values `among` some columns."""
+        value, binary = self.values(point).round(), self.base.binary & among
         return self.within(*np.where(binary, value, [self.base.lower, self.base.upper]))
 
     def excluding(self, point: np.ndarray) -> Master:

@@ -53,7 +53,10 @@ class Proof:
             if incumbent.is_proved_by(bound := max(bound, found.bound)):
                 break
             refined, point = self._learn(master, found, bound)
-            self._note(bound, before, refuted=whole and point is None and found.x is not None)
+            refuted = whole and point is None and found.x is not None
+            if refuted and not incumbent.is_proved_by(bound):
+                self._try_other_modes(refined, found, bound)
+            self._note(bound, before, refuted)
             if incumbent.is_proved_by(bound) or self._gives_up(found):
                 break
             if point is not None and self._is_repeated(master, point):
@@ -61,6 +64,13 @@ class Proof:
                 floor, refined = min(floor, own), refined.excluding(point)
             master = refined if point is None else self._tightened(refined)
         return min(bound, floor)
+
+    def _try_other_modes(self, master: Master, found: Solution, bound: float) -> None:
+        """Investments that fail in one set of modes may work in another, which a smaller MILP finds."""
+        assert found.x is not None
+        lasting, binary = master.layout.snapshot == 0, master.base.binary
+        if (binary & lasting).any() and (binary & ~lasting).any():
+            self._rounds(master.fixed(found.x, among=lasting), bound, whole=False)
 
     def _note(self, bound: float, before: Solution, refuted: bool = False) -> None:
         best = self.incumbent.best
