@@ -78,6 +78,11 @@ class Page:
             for (const kind of ["input", "change"]) control.dispatchEvent(new Event(kind)); }}"""
         )
 
+    def point_at(self, selector, x, y):
+        found = f"document.querySelector({json.dumps(selector)})"
+        box = self.run(f"{found}.scrollIntoView(); {found}.getBoundingClientRect().toJSON()")
+        self.call("Input.dispatchMouseEvent", type="mouseMoved", x=box["x"] + x, y=box["y"] + y)
+
     def complaints(self):
         """Errors of the script, what the browser refused, and requests for anything but the file."""
         self.run("0")

@@ -90,6 +90,8 @@ def _series(run: Run) -> dict[str, Series]:
     found = {name: run.series(name, "bus") for name in BUS_SERIES if name in run} | {
         "rationing": findings.rationing(run)
     }
+    if not findings.has_prices(run):
+        found.pop("price", None)
     found |= {name: run.branch_series(name) for name in BRANCH_SERIES if len(run.branches)}
     return {
         name: Series(_finite(values), name.endswith("limit"))

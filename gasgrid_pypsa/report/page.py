@@ -101,7 +101,7 @@ def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
         ]
         lines += [f"{opening} {words.named(names)}."] * bool(names)
     for run, answer in zip(runs, answers, strict=True):
-        lines += [f"In {words.named([run.name])}: {s.text}" for s in answer if s.topic == "Power"]
+        lines += [f"In {words.named([run.name])}: {s.text}" for s in answer if s.topic in ("Power", "Audit")]
     if len({(tuple(run.steps), tuple(run.buses.index)) for run in runs}) > 1:
         lines.append("The results differ in their buses or snapshots, so compare their totals with care.")
     return lines

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
+from gasgrid_pypsa.reporting import findings
 from gasgrid_pypsa.reporting.dataset.run import Run
 from gasgrid_pypsa.reporting.plots.balance import balance_of
 from gasgrid_pypsa.reporting.plots.costs import costs_of
@@ -34,7 +35,7 @@ def pictures(run: Run) -> list[Picture]:
         found.append(_picture(route_of(run), caption))
     if len(run.steps) > 1:
         found.append(_picture(balance_of(run), "What covers the demand. Below zero, energy is stored."))
-    if "price" in run and (abs(run.series("price", "bus")) > 1e-6).any():
+    if findings.has_prices(run):
         found.append(_picture(prices_of(run), "The cost of one more unit of demand at a bus."))
     return found
 

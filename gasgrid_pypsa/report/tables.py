@@ -103,6 +103,7 @@ def comparison(runs: list[Run], answers: list[list[Statement]]) -> dict[str, lis
         "Method": [Cell(run.text("method")) for run in runs],
         "Kind of result": [Cell(run.text("result_kind")) for run in runs],
         "Not solved": said("Not solved"),
+        "Can the audited flows happen?": said("Audit"),
         "Cost": figure("objective", money),
         "Against the cheapest physical result": figure(
             "objective", lambda x: f"{100 * (x - cheapest) / abs(cheapest):+z.2f} %" if cheapest else ""

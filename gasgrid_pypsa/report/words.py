@@ -39,6 +39,14 @@ class Statement(NamedTuple):
 
 def answer(run: Run) -> list[Statement]:
     statements = [_outcome(run), _physics(run), _limits(run), _built(run), _unserved(run)]
+    if verdict := run.text("verdict"):
+        audit = Statement(
+            "Audit",
+            verdict.split(":")[0].split(".")[0],
+            verdict,
+            "good" if verdict.startswith("Yes") else "bad",
+        )
+        statements = [audit, *statements[int(np.isnan(run.figure("objective"))) :]]
     if (left_out := run.figure("unsolved_snapshots")) > 0:
         text = (
             f"{counted(int(left_out), 'snapshot')} had no solution. All that follows is of the others only."

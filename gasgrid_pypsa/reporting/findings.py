@@ -11,14 +11,14 @@ from gasgrid_pypsa.reporting.dataset.run import Run
 from gasgrid_pypsa.reporting.dataset.variables import ASSETS, BRANCHES, LIMITS, VARIABLES
 
 NOISE = 1e-5
-"""Less rationing than this share of a carrier's peak demand is a solver's tolerance."""
+"""Less rationing than this share of the greatest demand or supply at a bus is a solver's tolerance."""
 LIMIT_COLUMNS = ["kind", "name", "limit", "broken", "snapshots", "first"]
 BUILT_COLUMNS = ["period", "kind", "name", "capacity", "unit", "bus0", "bus1", "length", "replaces"]
 
 
 def figures(run: Run) -> dict[str, object]:
     """Return the scalar variables that make a summary, and whether the checks hold."""
-    prose = ("notes", "assumptions", "settings", "versions")
+    prose = ("verdict", "notes", "assumptions", "settings", "versions")
     names = [name for name, v in VARIABLES.items() if not v.dims and name in run and name not in prose]
     row = {name: run.figure(name) if VARIABLES[name].units else run.text(name) for name in names}
     return row | {"checks_hold": bool(checks(run).ok.all()) if "check_ok" in run else None}
@@ -88,11 +88,15 @@ def decisions(run: Run) -> pd.DataFrame:
 
 def rationing(run: Run) -> np.ndarray:
     """Return the series of demand that is not served, without the solver's noise."""
-    rationed, demand = run.series("rationing", "bus"), run.series("demand", "bus")
-    peak = (
-        pd.Series(abs(demand).max(axis=(0, 1)), run.buses.index).groupby(run.buses.carrier).transform("max")
-    )
-    return np.where(rationed > NOISE * peak.to_numpy() + 1e-9, rationed, 0.0)
+    size = np.max([abs(run.series(key, "bus")).max(axis=(0, 1)) for key in ("demand", "supply")], axis=0)
+    peak = pd.Series(size, run.buses.index).groupby(run.buses.carrier).transform("max").to_numpy()
+    rationed = run.series("rationing", "bus")
+    return np.where(rationed > NOISE * peak + 1e-7, rationed, 0.0)
+
+
+def has_prices(run: Run) -> bool:
+    """A study in which gas costs nothing has only the solver's noise for prices."""
+    return bool((abs(run.series("price", "bus")) > 1e-4).any())
 
 
 def energy(run: Run, power: np.ndarray) -> np.ndarray:

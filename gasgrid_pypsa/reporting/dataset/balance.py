@@ -44,8 +44,9 @@ def balance(s: Solved) -> Arrays:
     losses = generators.index[generators.carrier == LOSS].intersection(heat_companions(s.n, "Generator"))
     converted, sent = _drawn_by_branches(s)
     terms = {
-        "supply": _injected(s, "Generator", generators.index.difference(rations).difference(losses)),
-        "rationing": _injected(s, "Generator", rations),
+        "supply": _injected(s, "Generator", generators.index.difference(rations).difference(losses))
+        - _injected(s, "Generator", rations, part=-1),
+        "rationing": _injected(s, "Generator", rations, part=1),
         "storage": _injected(s, "Store", s.table("Store").index.difference(packs))
         + _injected(s, "StorageUnit", s.table("StorageUnit").index),
         "unpacking": _injected(s, "Store", packs),
@@ -59,11 +60,12 @@ def balance(s: Solved) -> Arrays:
     return terms
 
 
-def _injected(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+def _injected(s: Solved, component: str, names: pd.Index, part: int = 0) -> np.ndarray:
+    """`part` 1 keeps only what is put in, and −1 only what is taken, as by a slack for surplus."""
     if names.empty:
         return s.full(len(s.buses))
     power = s.result(component, "p", names) * s.number(component, "sign", names)
-    return s.by_bus(power, s.table(component).bus[names])
+    return s.by_bus(np.maximum(part * power, 0) if part else power, s.table(component).bus[names])
 
 
 def _drawn_by_branches(s: Solved) -> tuple[np.ndarray, np.ndarray]:

@@ -38,7 +38,7 @@ def build(n: pypsa.Network) -> xr.Dataset:
     table, notes = figures.checks(s)
     values |= {key: column.to_numpy() for key, column in table.items()}
     values |= figures.figures(s, gas_totals(s, kinds, terms), notes)
-    has_costs = figures.study(s) in ("optimisation", "transition")
+    has_costs = figures.has_money(s) and "simulation" not in s.record
     parts = costs(s, kinds.grid) if has_costs else {}
     values |= {"cost": np.stack(list(parts.values()), axis=-1)} if parts else {}
     data = labelled(s, values, names | {"rule": table.index, "cost_kind": pd.Index(list(parts))})
@@ -67,11 +67,11 @@ def _buses(s: Solved, kinds: pd.DataFrame) -> Arrays:
     gas = s.grid.buses
     for key in ("pressure_min", "pressure_max"):
         values[key] = s.spread(s.dense(gas[key]), gas.indexes["name"], "Bus")
-    if s.has("Bus", "marginal_price"):  # PyPSA leaves the scenario's weight in its duals
+    if s.has("Bus", "marginal_price") and figures.has_money(
+        s
+    ):  # PyPSA leaves the scenario's weight in its duals
         weight = np.where(s.probability > 0, s.probability, np.nan)[:, None, None]
         values["price"] = s.result("Bus", "marginal_price", s.buses) / weight
-    if "adequacy" in s.record:  # its duals are no money
-        values.pop("price", None)
     values |= {f"bus_{key}": column.to_numpy(object) for key, column in kinds.items()}
     values |= {key: s.table("Bus")[key].to_numpy(float) for key in ("x", "y")}
     return values | {"bus_limit": limits.bus_limits(s, values)}

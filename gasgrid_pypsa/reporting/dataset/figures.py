@@ -12,7 +12,7 @@ from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.reporting.check import check
 from gasgrid_pypsa.reporting.dataset.solved import Arrays, Solved
 
-STUDIES = ("simulation", "adequacy", "transition")
+STUDIES = ("simulation", "adequacy", "transition", "audit")
 COSTS = ("objective", "lower_bound", "gap")
 MOST_REASONS = 10
 
@@ -21,10 +21,14 @@ def study(s: Solved) -> str:
     return next((kind for kind in STUDIES if kind in s.record), "optimisation")
 
 
+def has_money(s: Solved) -> bool:
+    """The objective of an adequacy study is power, and that of an audit without a cost the shortfall."""
+    return "adequacy" not in s.record and bool(s.record.get("audit", {}).get("has_cost", True))
+
+
 def figures(s: Solved, totals: dict[str, Any], notes: list[str]) -> Arrays:
-    """An adequacy study has no cost: its objective is the plants' power."""
     record, adequacy = s.record, s.record.get("adequacy", {})
-    numbers = {key: None if adequacy else record.get(key) for key in COSTS} | totals
+    numbers = {key: record.get(key) if has_money(s) else None for key in COSTS} | totals
     numbers |= {key: record.get(key) for key in ("max_pressure_error", "violations")}
     numbers |= {"plant_power": adequacy.get("power"), "plant_power_bound": adequacy.get("power_bound")}
     numbers["unsolved_snapshots"] = len(record.get("unsolved", ())) or None
@@ -34,6 +38,7 @@ def figures(s: Solved, totals: dict[str, Any], notes: list[str]) -> Arrays:
     texts = {key: str(record.get(key, "")) for key in ("method", "result_kind", "condition")}
     texts |= {
         "study": study(s),
+        "verdict": record.get("audit", {}).get("verdict", ""),
         "notes": "\n".join([*notes, *_notes(s)]),
         "assumptions": "\n".join(record.get("assumptions", ())),
         "settings": json.dumps(settings or {}),
@@ -56,6 +61,7 @@ def checks(s: Solved) -> tuple[pd.DataFrame, list[str]]:
 def _notes(s: Solved) -> list[str]:
     reasons = [f"No solution for {key}: {reason}" for key, reason in s.record.get("unsolved", {}).items()]
     notes = [*reasons[:MOST_REASONS], *s.record.get("transition", {}).get("notes", ())]
+    notes += s.record.get("audit", {}).get("notes", ())
     if s.n.has_risk_preference:
         notes.append("The objective is risk averse, and its premium is among the other costs.")
     return notes

@@ -168,6 +168,8 @@ class Run:
         )
         table["name"] = np.concatenate([self.names(dim) for dim in BRANCHES.values()])
         start, end = (self.buses.index.get_indexer(table[key]) for key in ("bus0", "bus1"))
+        if len(loose := table.name[(start < 0) | (end < 0)]):
+            raise InputError(f"The branches {name_some(loose)} end at buses that the result lacks")
         grid, unit = self.buses.grid.to_numpy(), self.buses.unit.to_numpy()
         return table.assign(
             start=start, end=end, grid=np.where(grid[start] == grid[end], grid[start], ""), unit=unit[start]

@@ -141,7 +141,8 @@ VARIABLES: dict[str, Variable] = {
     ),
     **_over(
         (),
-        study=("", "optimisation, simulation, adequacy or transition"),
+        study=("", "optimisation, simulation, adequacy, transition or audit"),
+        verdict=("", "The answer of an audit"),
         method=("", "Method"),
         result_kind=("", "What the cost means"),
         condition=("", "How the solver ended"),

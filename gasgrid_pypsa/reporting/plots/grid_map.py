@@ -45,7 +45,7 @@ def plot_map(result: Results, snapshot: Any = None, scenario: str | None = None)
             picture.scale, ax=picture.axes, label=QUANTITIES[picture.quantity], shrink=0.6, pad=0.01
         )
     if picture.axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9, markerscale=0.7)
     return style.finished(figure)
 
 

@@ -1,0 +1,220 @@
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+from typer.testing import CliRunner
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.cli import app
+from gasgrid_pypsa.report.map_data import map_data
+from gasgrid_pypsa.report.words import answer
+from gasgrid_pypsa.reporting.dataset.run import one_run
+from tests.browser import CHROMIUM, chromium
+from tests.eur.standins import one_pipeline
+from tests.networks import one_pipe, solve
+from tests.report.cases import LINE, PIPE, TOWN, WELL, planned, planned_data, simulated_data
+
+in_browser = pytest.mark.skipif(
+    not CHROMIUM or os.name != "posix", reason="needs Chromium on PATH, and a shell"
+)
+PLAN = "=plan & $x$ {{ 1 }}"
+
+
+def said(result):
+    return {statement.topic: statement.text for statement in answer(one_run(result))}
+
+
+def report(*arguments):
+    return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_the_answer_in_words():
+    words = said(planned_data())
+    assert f"The cost is {planned().objective:,.0f}." in words["Cost"]
+    assert words["Physics"].startswith("The physics holds")
+    assert f"Gas bus at minimum pressure: “{TOWN}” (in 2 of 4 snapshots)." in words["What binds"]
+    assert "(50 MW, in 2040)" in words["What is built"]
+    assert (
+        f"{10 * planned().generators_t.p['homes rationing'].sum():,.0f} MWh of methane" in words["Not served"]
+    )
+    words = said(simulated_data())
+    assert "Not kept: pressure limits, by up to 10 bar" in words["Physics"]
+    assert "below minimum pressure: “b”" in words["What binds"]
+
+
+def test_a_result_that_was_tampered_with_does_not_hold():
+    n = planned()
+    pressure = n.buses_t.pressure.copy()
+    try:
+        n.buses_t.pressure[TOWN] += 5
+        assert "does not hold: pipe law" in said(n)["Physics"]
+    finally:
+        n.buses_t.pressure = pressure
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize(
+    ("options", "cost", "physics"),
+    [
+        ({"method": "transport"}, "ignores pressures", "not modelled"),
+        ({"method": "taylor", "points": [[50, 49]]}, "only a lower bound", "does not hold"),
+    ],
+)
+def test_a_method_without_the_physics_says_so(options, cost, physics, tmp_path):
+    data = gg.results(solve(one_pipe(), **options))
+    gg.write_report(data, tmp_path / "report.html")
+    assert cost in said(data)["Cost"]
+    assert physics in said(data)["Physics"]
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    """One result is a network, and the other a Dataset."""
+    folder = tmp_path_factory.mktemp("report")
+    gg.write(planned(), folder / f"{PLAN}.nc")
+    simulated_data().to_netcdf(folder / "simulated.nc")
+    files = [folder / f"{PLAN}.nc", folder / "simulated.nc"]
+    assert report(*files, "-o", folder / "report.html", "--summary", folder / "summary.xlsx").exit_code == 0
+    return folder
+
+
+def test_spreadsheets_hold_names_as_text(written):
+    book = openpyxl.load_workbook(written / "summary.xlsx")
+    cells = [cell for sheet in book for row in sheet for cell in row]
+    assert not [cell for cell in cells if cell.data_type == "f"]
+    assert {PLAN, TOWN, LINE.replace("\x0b", " ")} <= {cell.value for cell in cells}
+    summary = pd.read_excel(written / "summary.xlsx", index_col="run")
+    assert summary["objective [currency]"][PLAN] == pytest.approx(planned().objective)
+    gg.write_summary({PLAN: planned_data()}, written / "summary.csv")
+    assert pd.read_csv(written / "summary.csv", index_col="run").checks_hold.to_dict() == {f"'{PLAN}": True}
+
+
+@in_browser
+def test_the_page_works_in_a_browser_and_runs_no_name(written, tmp_path):
+    with chromium(tmp_path) as page:
+        page.open(written / "report.html")
+        assert f"whose physics holds is “{PLAN}”" in page.text(".lead")
+        assert page.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
+        assert page.text("#step-label") == "2040, 2030-01-14 01:00"
+        page.enter("#find", TOWN)
+        assert "Pressure: 30 bar" in page.text(".tip") and "Limit: at minimum" in page.text(".tip")
+        page.enter("#find", "")
+        picture = page.run("document.querySelector('canvas').toDataURL()")
+        page.enter("#step", "0")
+        assert page.run("document.querySelector('canvas').toDataURL()") != picture
+        page.enter("#find", PIPE)
+        assert (
+            f"{PIPE}\npipe, discharge → {TOWN}\nFlow: {planned().links_t.p0[PIPE].iloc[0]:.4g} MW"
+            in page.text(".tip")
+        )
+        page.enter("#find", LINE[:5])
+        assert page.text(".tip").endswith("Not in service")
+
+        page.enter(".pane select", "simulated")
+        page.enter("#find", "b")
+        for scenario, pressure in (("mild", 48), ('cold / "dry"', 30)):
+            page.enter("#scenario", scenario)
+            assert f"Pressure: {pressure} bar" in page.text(".tip")
+        page.enter(".pane select", PLAN)
+        page.run("for (const id of ['zoom-in', 'reset', 'tightest', 'play', 'play']) byId(id).click()")
+        page.enter("#find", "")
+        page.point_at(".pane canvas", *page.run("panes[0].scene.points[0]"))
+        assert page.text(".tip").startswith(f"{WELL}\nmethane bus\nPressure: 40 bar")
+        for colouring in page.run("[...byId('colour').options].map(option => option.text)"):
+            page.enter("#colour", colouring)
+        assert page.run("[window.ran, document.querySelectorAll('b, script').length]") == [None, 2]
+        assert not page.complaints()
+
+
+def stretched(data, snapshots, copies):
+    """Repeat a result's first period over time and space, with noise that no packing could shrink."""
+    data, rng = (
+        data.isel(period=0, drop=True).drop_dims(["line", "generator", "load"]),
+        np.random.default_rng(0),
+    )
+    parts = {dim: np.tile(np.arange(data.sizes[dim]), copies) for dim in ("bus", "link")}
+    suffix = {dim: np.repeat(np.arange(copies).astype(str), data.sizes[dim]).astype(object) for dim in parts}
+    data = data.isel(snapshot=np.arange(snapshots) % 2, **parts)
+    times = pd.date_range("2030", periods=snapshots, freq="h")
+    data = data.assign_coords({dim: data[dim].data + suffix[dim] for dim in parts} | {"snapshot": times})
+    changes = {end: data[end] + suffix["link"] for end in ("link_bus0", "link_bus1")} | {
+        "timestep": data.snapshot
+    }
+    noisy = [name for name, x in data.items() if x.ndim == 2 and x.dtype == float]
+    return data.assign(
+        changes | {name: data[name] * rng.uniform(0.99, 1, data[name].shape) for name in noisy}
+    )
+
+
+def test_a_map_that_would_be_too_large_keeps_the_tightest_snapshot():
+    data = stretched(planned_data(), 1000, 2)
+    data["rationing"][777] *= 2
+    (run,) = map_data([one_run(data)], 40_000)["runs"]
+    assert 50 < len(run["steps"]) < 500
+    assert len(str(run)) < 40_000
+    assert run["steps"][run["tightest"][1]] == "2030-02-02 09:00"
+
+
+@in_browser
+@pytest.mark.usually()
+def test_a_year_of_600_buses_stays_under_20_megabytes(tmp_path):
+    gg.write_report(stretched(planned_data(), 8760, 120), tmp_path / "year.html")
+    assert (tmp_path / "year.html").stat().st_size < 20e6
+    with chromium(tmp_path / "profile") as page:
+        page.open(tmp_path / "year.html")
+        assert "of the 8,760 snapshots" in page.text("#map-note")
+        assert not page.complaints()
+
+
+def test_a_file_without_a_result_is_refused_and_the_old_report_kept(written, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("report.html").write_text("old")
+    gg.write(one_pipe(), "unsolved.nc")
+    xr.Dataset({"rain": ("day", [1.0])}).to_netcdf("weather.nc")
+    simulated_data().assign_attrs(gasgrid_results_version=2).to_netcdf("newer.nc")
+    Path("cut.nc").write_bytes(Path("newer.nc").read_bytes()[:2000])
+    shutil.copy(written / "simulated.nc", "good.nc")
+    for arguments, message in (
+        (
+            ["good.nc", "unsolved.nc"],
+            "unsolved.nc: .* it is not solved, so pressures, flows and cost are missing",
+        ),
+        (["weather.nc"], "weather.nc: is a NetCDF file without buses"),
+        (["newer.nc"], "format version 2"),
+        (["cut.nc"], "cut.nc: cannot be read"),
+        (["none.nc"], "none.nc"),
+        (["good.nc", "good.nc"], "given twice"),
+        (["good.nc", "-o", "good.nc"], "ends in .html"),
+        (["good.nc", "--summary", "x.ods"], "ends in .csv or .xlsx"),
+    ):
+        with pytest.raises(gg.InputError, match=message):  # `main` turns it into status 2
+            report(*arguments)
+    assert Path("report.html").read_text() == "old"
+
+
+@pytest.mark.usually()
+def test_a_result_of_plain_pypsa_or_a_failed_solve_is_refused():
+    n = one_pipe(firm=True)
+    n.optimize(include_objective_constant=False)
+    with pytest.raises(gg.InputError, match="solved by plain PyPSA"):
+        gg.results(n)
+    gg.optimize(n)
+    with pytest.raises(gg.InputError, match="found no solution"):
+        gg.results(n)
+
+
+@pytest.mark.usually()
+@pytest.mark.parametrize("cost", [True, False])
+def test_an_audit_opens_with_its_verdict(cost, tmp_path):
+    n = one_pipeline(400, 11250, demand=[5000.0, 11250.0])
+    n.optimize(include_objective_constant=False)
+    data = gg.results(gg.audit(n, spacing=np.inf, linepack=False, cost=cost).network)
+    gg.write_report(data, tmp_path / "report.html")
+    words = said(data)
+    assert next(iter(words.values())).startswith("No: the gas flows cannot happen")
+    assert ("Cost" in words) == ("price" in data) == cost
