@@ -39,7 +39,7 @@ def measure(folder, clusters, time_limit):
     plain = n.copy()
     gg.prepare(plain, method="transport")
     start = time.process_time()
-    plain.optimize(log_to_console=False, include_objective_constant=False)
+    plain.optimize(progress=False, log_to_console=False, include_objective_constant=False)
     middle = time.process_time()
     status, condition = gg.optimize(n, log_to_console=False, time_limit=time_limit)
     row = {

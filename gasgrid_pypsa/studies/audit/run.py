@@ -160,6 +160,7 @@ def _missing_constraints(again: pypsa.Network, filed: float) -> list[str]:
     if abs(change := _operating_cost(again) - filed) > COST_TOLERANCE * abs(filed) + 1:
         notes.append(
             f"Dispatched again as it was solved, the file's cost of {filed:,.0f} changes by {change:+,.0f}. "
-            "So that solve had constraints or options which the file lacks. The extra cost is without them."
+            "That solve had constraints or options which the file lacks, or relaxed the physics of pipes "
+            "that were then extendable. The extra cost does not count this change."
         )
     return notes
