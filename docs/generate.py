@@ -13,6 +13,7 @@ from tabulate import tabulate
 from gasgrid_pypsa.components import attributes
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, Attribute
 from gasgrid_pypsa.physics.gases import BUILT_IN, Gas
+from gasgrid_pypsa.reporting.dataset.variables import TIME, VARIABLES
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
 from gasgrid_pypsa.study.config import schema
@@ -65,6 +66,13 @@ def table(name: str) -> str:
             for a in OUTPUTS[component].values()
         ]
         return markdown(("Component", "Column", "Unit", "Meaning"), rows)
+    if name == "variables":
+        rows = [
+            (f"`{key}`", ", ".join(v.dims).replace(", ".join(TIME), "time"), v.units, v.long_name)
+            for key, v in VARIABLES.items()
+            if not key.startswith(("line_", "transformer_", "store_", "storage_unit_", "generator_built"))
+        ]
+        return markdown(("Variable", "Over", "Unit", "Meaning"), rows)
     if name == "gases":
         names = {
             gas: ", ".join(f"`{key}`" for key in BUILT_IN if BUILT_IN[key] == gas)

@@ -103,6 +103,7 @@ def _failures() -> list[Path]:
 def _success(config: Config) -> Outcome:
     lines = ["", files.COMPARISON.read_text(encoding="utf-8")]
     lines.append(f"The results in {files.RESULTS.absolute()} are up to date.")
+    lines.append(f"Open {files.REPORT.absolute()} in a browser for the report.")
     current = {file_stem(name) for name in config.scenarios}
     if others := sorted(path.name for path in files.RESULTS.glob("*.nc") if path.stem not in current):
         lines.append(f"Not from these scenarios, and left as they were: {name_some(others)}.")

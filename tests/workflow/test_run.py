@@ -10,6 +10,7 @@ import zipfile
 import filelock
 import pandas as pd
 import pytest
+import xarray as xr
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.study.config import file_stem
@@ -43,8 +44,10 @@ def write(folder, files):
 
 
 def results(folder):
+    files = [path for path in (folder / "results").rglob("*") if path.is_file()]
     return {
-        path.name: (path.stat().st_mtime_ns, path.read_bytes()) for path in (folder / "results").iterdir()
+        path.relative_to(folder / "results").as_posix(): (path.stat().st_mtime_ns, path.read_bytes())
+        for path in files
     }
 
 
@@ -89,6 +92,11 @@ def test_the_example_tells_its_scenarios_apart(tmp_path):
     plants = summary.loc["adequacy", ["power of Namur CCGT", "power of Petange CCGT"]]
     assert plants.tolist() == pytest.approx([400, 255], abs=0.5)
     assert any(line.split() == summary.index.tolist() for line in done.stdout.splitlines())
+    joined = xr.load_dataset(tmp_path / "results/datasets/_all.nc")
+    assert joined.objective.to_pandas().dropna().to_dict() == pytest.approx(cost.dropna().to_dict())
+    assert joined.line_built.sel(run="exact-linepack", period=2040).sum() == pytest.approx(600)
+    page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    assert "The cheapest result whose physics holds is “exact-linepack”" in page
     for name in ("exact-linepack", "exact-no-linepack"):
         assert gg.check(gg.read(tmp_path / "results" / summary.file[name])).ok
         assert (tmp_path / f"logs/solve/{name}.log").stat().st_size
@@ -106,7 +114,9 @@ def test_only_what_changed_is_redone(solved):
         assert "Building" not in done.stdout
         assert results(solved)["base.nc"] == before["base.nc"]
         assert costs(solved)[f"'{ODD_NAME}"] == pytest.approx(cost, rel=1e-5)
-    assert set(results(solved)) == {"base.nc", f"{file_stem(ODD_NAME)}.nc", "summary.csv"}
+    own = {f"{folder}{stem}.nc" for folder in ("", "datasets/") for stem in ("base", file_stem(ODD_NAME))}
+    assert set(results(solved)) == own | {"datasets/_all.nc", "summary.csv", "summary.xlsx", "report.html"}
+    assert pd.read_excel(solved / "results/summary.xlsx").run.tolist() == ["base", ODD_NAME]
     assert not list(solved.parent.rglob("ran"))
 
     assert not would_build(solved)

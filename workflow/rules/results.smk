@@ -6,8 +6,10 @@
 rule publish:
     input:
         solved=rules.solve.output.solved,
+        dataset=rules.solve.output.dataset,
     output:
         result=update("results/{scenario}.nc"),
+        dataset=update("results/datasets/{scenario}.nc"),
         done=touch("resources/published/{scenario}"),
     log:
         "logs/publish/{scenario}.log",
@@ -22,9 +24,13 @@ rule publish:
 rule summarise:
     input:
         results=for_each_scenario("results/{scenario}.nc"),
+        datasets=for_each_scenario("results/datasets/{scenario}.nc"),
         figures=for_each_scenario(rules.solve.output.figures),
     output:
         table=update(str(files.SUMMARY)),
+        workbook=update(str(files.WORKBOOK)),
+        joined=update(str(files.JOINED)),
+        page=update(str(files.REPORT)),
         side_by_side=str(files.COMPARISON),
     log:
         "logs/summarise.log",

@@ -4,6 +4,7 @@ rule solve:
     output:
         solved="resources/solved/{scenario}.nc",
         figures="resources/solved/{scenario}.json",
+        dataset="resources/datasets/{scenario}.nc",
     log:
         "logs/solve/{scenario}.log",
     benchmark:

@@ -10,3 +10,4 @@ job: Any = globals()["snakemake"]
 
 with logged(job.log[0]):
     jobs.publish(Path(job.input.solved), Path(job.output.result), job.params.question)
+    jobs.publish(Path(job.input.dataset), Path(job.output.dataset), "")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.study import jobs
+from gasgrid_pypsa.study import jobs, reports
 from gasgrid_pypsa.study.job_log import logged
 
 job: Any = globals()["snakemake"]
@@ -14,3 +14,4 @@ with logged(job.log[0], f"Solving {job.params.name!r}"):
     n = jobs.own_network(own["source"], own["rationing"]) if own else gg.read(job.input[0])
     solve = getattr(jobs, job.params.question)
     solve(n, job.params.options | (job.params.audit or {}), Path(job.output.solved), Path(job.output.figures))
+    reports.dataset(Path(job.output.solved), job.params.name, Path(job.output.dataset))

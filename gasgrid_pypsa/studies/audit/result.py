@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.atomic import replacing, require_writable
 from gasgrid_pypsa.io.networks import write
@@ -66,6 +67,13 @@ class Audit:
                     shown(table.head(MOST_ROWS)),
                 ]
         return "\n".join([*lines, *self._cost(), *self.notes])
+
+    def recorded(self) -> Audit:
+        """Keep the answer with the network, for its report."""
+        if self.network is not None:
+            verdict, has_cost = " ".join([self._verdict(), *self._cost()]), not np.isnan(self.extra_cost)
+            update_record(self.network, audit={"verdict": verdict, "has_cost": has_cost, "notes": self.notes})
+        return self
 
     def _verdict(self) -> str:
         if self.feasible is None:

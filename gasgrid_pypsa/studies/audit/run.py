@@ -63,12 +63,12 @@ def audit(
     drawn = withdrawals(whole)
     found = _deliver(whole, drawn, keywords)
     if not cost or found.network is None:
-        return found
+        return found.recorded()
     limits = Limits.of(whole, len(positions) < len(n.snapshots), extra_functionality)
     add_slacks(whole, drawn, shedding_price)
     return _with_cost(
         found, whole, drawn.columns, filed, solved_as, keywords | {"extra_functionality": limits}
-    )
+    ).recorded()
 
 
 def _check_options(price: float, cost: bool, own: object, keywords: dict[str, Any]) -> None:
