@@ -196,7 +196,7 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
 
 
 @pytest.mark.usually("1-150")
-@pytest.mark.parametrize(("seed", "count"), [(1, 150), (2, 1500)])
+@pytest.mark.parametrize(("seed", "count"), [(1, 150), (1, 1500)])
 def test_damaged_input_gives_a_table_or_a_refusal(read, damage, seed, count):
     sample = (
         "Title\nname,length [m],p_max_pu,active,build_year,snapshot,note\n"

@@ -40,7 +40,8 @@ def carrier(gas: pd.Series, draft: Draft, assumptions: Assumptions) -> dict[str,
     z = 1 - 3.52 * pr * np.exp(-2.26 * tr) + 0.274 * pr**2 * np.exp(-1.878 * tr)
     assumptions.add(
         f"The gas is at {gas.temperature:.2f} K everywhere, with a compressibility of {z:.3f} (Papay's at "
-        f"{pressure:.1f} bar). Flows are in MW at the file's {gas.calorific_value:.4f} MJ/m³."
+        f"{pressure:.1f} bar). Flows are in MW at the file's {gas.calorific_value:.4f} MJ/m³, be that "
+        "the higher or the lower heating value."
     )
     return {
         "molar_mass": gas.molar_mass,

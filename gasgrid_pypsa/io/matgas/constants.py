@@ -24,7 +24,7 @@ _KNOWN = (
     *("gas_molar_mass", "sound_speed", "compressibility_factor", "units", "is_per_unit", "per_unit"),
     *("base_pressure", "base_length", "base_flow", "base_flux", "base_time", "base_mass"),
 )
-_LABELS = ("name", "version", "year", "sources")
+_OF_NO_EFFECT = ("name", "version", "year", "sources", "specific_heat_capacity_ratio")
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,9 @@ def _is_per_unit(script: Script) -> bool:
 
 def _tell_unused(script: Script, z: float, assumptions: Assumptions) -> None:
     single = [name for name, value in script.fields.items() if [len(row) for _, row in value.rows] == [1]]
-    unused = [name[:40] for name in single if name not in (*_KNOWN, *_LABELS) and not name.endswith("_data")]
+    unused = [
+        name[:40] for name in single if name not in (*_KNOWN, *_OF_NO_EFFECT) and not name.endswith("_data")
+    ]
     if abs(_value(script, "compressibility_factor", z) - z) > 0.005:
         unused.insert(0, "compressibility_factor")
     assumptions.about(unused, "Values that are not used ({count}): {names}.")
