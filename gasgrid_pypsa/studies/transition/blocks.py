@@ -36,8 +36,8 @@ class Block:
         return Program(p.matrix[rows][:, at], *limits, cost, p.curvature[at], p.integer[at])
 
 
-def split(program: Program, shared: np.ndarray, marked: np.ndarray) -> list[Block]:
-    """Return the blocks with a `marked` column that are left without the `shared` columns.
+def split(program: Program, shared: np.ndarray) -> list[Block]:
+    """Return the blocks with flows and decisions that are left without the `shared` columns.
 
     The block that has most shared columns is left out. It is the one that holds the others together.
     """
@@ -51,7 +51,7 @@ def split(program: Program, shared: np.ndarray, marked: np.ndarray) -> list[Bloc
     ties = np.bincount(of_row, abs(program.matrix) @ free > 0, labels.max() + 1)
     hub = ties.argmax() if ties.any() else -1
     blocks = []
-    for label in np.setdiff1d(of_column[marked[own[marked]]], hub):
+    for label in np.setdiff1d(of_column[own & ~program.integer], hub):
         rows = np.flatnonzero(of_row == label)
         blocks.append(
             Block(rows, np.flatnonzero(of_column == label), np.unique(program.matrix[rows].indices))
@@ -106,11 +106,18 @@ def with_floors(program: Program, blocks: list[Block], solutions: list[Solution]
     return program
 
 
-def with_plans(program: Program, blocks: list[Block], solutions: list[Solution], decisions: int) -> Program:
-    """Fix the blocks' decisions, which are among the first columns, to their solutions."""
-    lower, upper = program.lower.copy(), program.upper.copy()
+def around(program: Program, blocks: list[Block], solutions: list[Solution], solvers: Solvers) -> Program:
+    """Fix the blocks to their solutions' decisions, with the flows that suit the relaxed rest best."""
+    x, fixed = np.zeros(program.shape[1]), np.zeros(program.shape[1], bool)
     for block, solution in zip(blocks, solutions, strict=True):
         if solution.x is not None:
-            own = np.isin(block.columns, block.own) & (block.columns < decisions)
-            lower[block.columns[own]] = upper[block.columns[own]] = solution.x[own].round()
-    return replace(program, lower=lower, upper=upper)
+            x[block.columns], fixed[block.columns] = solution.x, True
+    decided = _fixed(program, fixed & program.integer & (program.lower < program.upper), x.round())
+    relaxed = solve_linear(decided.continuous(), solvers).x
+    return decided if relaxed is None else _fixed(decided, fixed & ~program.integer, relaxed)
+
+
+def _fixed(program: Program, columns: np.ndarray, x: np.ndarray) -> Program:
+    return replace(
+        program, lower=np.where(columns, x, program.lower), upper=np.where(columns, x, program.upper)
+    )

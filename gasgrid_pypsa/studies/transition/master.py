@@ -20,14 +20,13 @@ from gasgrid_pypsa.studies.transition.rows import ABSENT, Builder
 class Master:
     """`flow` has columns by month and edge, for the edges of the zones that have pressures.
 
-    `shared` are the columns of the stations' flows, and `hydraulic` those that came with the pressures.
+    `shared` are the columns of the stations' flows.
     """
 
     builder: Builder
     choices: Choices
     flow: np.ndarray
     shared: np.ndarray
-    hydraulic: np.ndarray
 
     @classmethod
     def of(cls, lessons: Lessons) -> Master:
@@ -37,13 +36,13 @@ class Master:
         ranges = Ranges(*(limit[months] for limit in lessons.ranges))
         flow[months] = _add_flows(builder, choices, months, case.demand[months], ranges)
         means = _add_annual_limits(builder, choices, lessons, flow)
-        shared, first = np.vstack([flow[months], means])[:, case.edges[1]].ravel(), builder.width
+        shared = np.vstack([flow[months], means])[:, case.edges[1]].ravel()
         _add_exclusions(builder, choices, lessons)
         if lessons.held.any():
             flow[:, case.edges[0]] = add_pressure_rows(builder, choices, lessons, flow[:, case.edges[0]])
         held, zones = np.pad(lessons.held, ((0, 0), (0, 1))), np.append(case.zones, -1)
         touched = held[:, zones[case.graph.start]] | held[:, zones[case.graph.end]]
-        return cls(builder, choices, np.where(touched, flow, ABSENT), shared, np.arange(first, builder.width))
+        return cls(builder, choices, np.where(touched, flow, ABSENT), shared)
 
     @property
     def program(self) -> Program:

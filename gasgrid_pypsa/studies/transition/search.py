@@ -117,23 +117,24 @@ class Search:
     def _round(self, master: Master) -> str:
         """Solve the model, zone by zone first. Return the solver's condition if there is no cheaper plan."""
         program = master.program
-        parts = [] if self._is_small else blocks.split(program, master.shared, master.hydraulic)
+        parts = blocks.split(program, master.shared) if self.failed and not self._is_small else []
         if parts and self.by_capacity is not None:
             known = master.choices.start(self.by_capacity.plan)
             weight = blocks.cost_share(program, parts, known)
             solutions = self.solved.each(program, parts, self._solvers(time=0.4, gap=0.2 / max(weight, 0.1)))
-            guessed = blocks.with_plans(program, parts, solutions, len(known))
-            guess = solve_linear(guessed, self._solvers(time=0.3, gap=0.4))
+            guessed = blocks.around(program, parts, solutions, self.solvers)
+            guess = solve_linear(guessed, self._solvers(time=0.2, gap=0.15))
             new = self._examine(master, guess)
             if new and self.rounds % GUESSES and not gap(self._cost, guess.objective) <= self.target / 2:
                 return ""
             program = blocks.with_floors(program, parts, solutions)
-        solution = self._prove(master, program, searched=bool(parts))
+        solution = self._prove(master, program, searched=bool(parts) and not self.proofs)
         return "" if self._examine(master, solution) else solution.condition
 
     def _prove(self, master: Master, program: Program, searched: bool) -> Solution:
         """Raise the bound. Each time solve more finely, since a plan's repair uses up a part of the gap."""
-        solvers, start = self._solvers(time=0.7, gap=max(0.99 * 0.8 ** max(self.proofs - 1, 0), 0.25)), None
+        share = max(0.99 * 0.8 ** max(self.proofs - 1, 0), 0.25)
+        solvers, start = self._solvers(time=0.3 if searched else 0.7, gap=share), None
         if self.best is not None and solvers.name == "highs":
             start = Solution("start", master.choices.start(self.best.plan))
             idle = dict.fromkeys(SUB_MIP_HEURISTICS if searched else (), False)
