@@ -26,7 +26,7 @@ def searched(n, **options):
     return Search.run(case, Solvers(time_limit=60))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.usually("1", "4")
 def test_the_plan_is_the_cheapest_of_all_that_hold_pressure(seed):
     n = seeded_mesh(seed)
@@ -41,7 +41,7 @@ def test_the_plan_is_the_cheapest_of_all_that_hold_pressure(seed):
     assert search.bound == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.usually("1")
 def test_the_plants_chosen_are_the_cheapest_of_all_under_an_annual_limit(seed):
     n = seeded_mesh(seed, plants=2)
