@@ -81,18 +81,26 @@ class Scales:
 
 
 def solve_nonlinear(
-    p: Program, law: PipeLaw, pipes: Block, solvers: Solvers, start: np.ndarray, **options: Any
+    p: Program,
+    law: PipeLaw,
+    pipes: Block,
+    solvers: Solvers,
+    start: np.ndarray,
+    convex: bool = False,
+    **options: Any,
 ) -> Solution:
     """Find a local optimum near `start`, with `pipes` as the pipes' rows and `law` for their sizes.
 
-    A point is returned only if it passes our own check of every row.
+    A point is returned only if it passes our own check of every row. With `convex`, the steps leave out
+    the Hessian's negative entries; without products it is diagonal. IPOPT would make up for those by damping
+    every variable alike, which takes a large grid with many compressors several times the steps.
     """
     if solvers.seconds_left == 0:
         return Solution("time_limit")
     scales, blocks = Scales.of(p, law), [pipes, law.curves.block(), law.products.block()]
     live = [block.only((p.lower < p.upper)[block.columns].any(axis=0)) for block in blocks]
     live = [block for block in live if block.count]
-    solver = _build(p, live, scales, OPTIONS | options | _run_options(solvers))
+    solver = _build(p, live, scales, OPTIONS | options | _run_options(solvers), convex)
     lower = np.concatenate([p.row_lower / scales.rows, *(block.lower for block in live)])
     upper = np.append(p.row_upper / scales.rows, np.zeros(len(lower) - p.shape[0]))
     bounds = {"lbx": p.lower / scales.columns, "ubx": p.upper / scales.columns, "lbg": lower, "ubg": upper}
@@ -134,7 +142,9 @@ def _run_options(solvers: Solvers) -> dict[str, Any]:
     return {"print_level": 5 if solvers.verbose else 0} | solvers.ipopt_options | limit
 
 
-def _build(p: Program, blocks: list[Block], scales: Scales, options: dict[str, Any]) -> ca.Function:
+def _build(
+    p: Program, blocks: list[Block], scales: Scales, options: dict[str, Any], convex: bool
+) -> ca.Function:
     """Pose the scaled problem, with the linear part as one sparse matrix."""
     size, height = p.shape[1], p.shape[0] + sum(len(block.lower) for block in blocks)
     x, nothing = ca.MX.sym("x", size), ca.MX.sym("p", 0)
@@ -153,6 +163,7 @@ def _build(p: Program, blocks: list[Block], scales: Scales, options: dict[str, A
     rows = ca.vertcat(*(part.rows for part in parts))
     jacobian = assemble((height, size), [part.jacobian for part in parts])
     hessian = assemble((size, size), [part.hessian for part in parts])
+    hessian = (hessian + ca.fabs(hessian)) / 2 if convex else hessian
     settings = CASADI_OPTIONS | {
         "jac_g": ca.Function("nlp_jac_g", [x, nothing], [rows, jacobian]),
         "hess_lag": ca.Function("nlp_hess_l", [x, nothing, weight, multipliers], [hessian]),

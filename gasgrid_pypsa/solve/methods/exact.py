@@ -15,11 +15,19 @@ from gasgrid_pypsa.solve.methods import sequential
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import Program, Solution, first_optimal
 
+MANY_PIPES, MANY_ROWS = 100, 2000
+"""From this many pipes, and pipes times snapshots, the first attempt takes convex steps."""
+CONVEX_STEPS = 200
+
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
     """Start from rest. Failing that start from the guess, and then take the sequence of LPs."""
     pipes = equality(law)
+    rest = law.at_rest(p.lower, p.upper)
+    is_large = len(np.unique(law.pipe)) >= MANY_PIPES and len(law) >= MANY_ROWS and not len(law.products)
     return first_optimal(
+        *[lambda: solve_nonlinear(p, law, pipes, solvers, rest, convex=True, max_iter=CONVEX_STEPS)]
+        * is_large,
         lambda: solve_nonlinear(p, law, pipes, solvers, first_point(p, law, pipes, solvers, guess)),
         lambda: solve_nonlinear(p, law, pipes, solvers, guess, mu_strategy="monotone"),
         lambda: sequential.solve(p, law, guess, solvers),
