@@ -1,11 +1,23 @@
 """Networks for the simulation's tests and benchmark."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pypsa
 
 METHANE = {"molar_mass": 16.043, "heating_value": 13.9, "compressibility": 1.0}
 MW_PER_KG_S = 3.6 * 13.9
+
+
+@cache
+def _blank():
+    return pypsa.Network()
+
+
+def blank():
+    """A copy is several times quicker than a new network."""
+    return _blank().copy()
 
 
 def read_grid(folder):
@@ -28,7 +40,7 @@ def from_tables(nodes, pipes):
 
 def grid(fixed, links, loads=None, snapshots=None, carriers=None, **limits):
     """`links` maps a name to (bus0, bus1, columns), and a pipe is two-way. The gas is ideal methane."""
-    n = pypsa.Network()
+    n = blank()
     if snapshots is not None:
         n.set_snapshots(snapshots)
     n.add("Carrier", "methane", **METHANE)

@@ -21,7 +21,7 @@ class Regime(NamedTuple):
     side: np.ndarray
 
     def key(self) -> bytes:
-        return (2 * self.law + self.side * (self.law != SHUT)).tobytes()
+        return (2 * self.law + self.side * (self.law != SHUT)).astype(np.int8).tobytes()
 
 
 @dataclass(frozen=True)

@@ -60,9 +60,9 @@ def sync_heat(n: pypsa.Network, supplies: bool = False) -> None:
         kept = [name for a in wanted.values() if a.component == component for name in _in_place(n, a)]
         if len(present := heat_companions(n, component)) > len(kept):
             n.remove(component, present.difference(kept))
+    if unknown := [name for name in wanted if name not in columns.static_table(n, "Carrier").index]:
+        n.add("Carrier", unknown)
     for carrier, account in wanted.items():
-        if carrier not in columns.static_table(n, "Carrier").index:
-            n.add("Carrier", carrier)
         if (new := ~account.names.isin(heat_companions(n, account.component))).any():
             marked = {"bus": account.buses[new], "carrier": carrier, MARK_COLUMN: MARK}
             n.add(account.component, account.names[new], **marked)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasgrid_pypsa.components.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.simulation.gases import Gases
 from gasgrid_pypsa.components.simulation.layout import Layout
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports
@@ -39,7 +40,9 @@ class Booking:
 
     @classmethod
     def read(cls, layout: Layout, gases: Gases) -> Booking:
-        links, size = layout.links, np.minimum(layout.size, UNLIMITED)
+        links = layout.links
+        derived = (layout.size == links.number(DERIVED_CAPACITY)[0]) & ~links.flag("p_nom_extendable")
+        size = np.where(derived, UNLIMITED, np.minimum(layout.size, UNLIMITED))
         low, high = size * links.number("p_min_pu"), size * links.number("p_max_pu")
         low = np.where(links.flag("committable"), np.minimum(low, 0), low)
         own = gases.pure(layout.bus0)

@@ -69,7 +69,8 @@ class Case:
     def slack_share(self) -> np.ndarray:
         """Snapshots by ports: each Generator's share in what its junction supplies, if that is fixed.
 
-        Those without a `p_set` supply it: by their planned power, or else by their size.
+        Those without a `p_set` supply it: by their planned power, or else by their size. One that equal
+        limits pin does so only where there is no other.
         """
         generators, size = self.ports.generators, self.layout.junctions
         count, junction = len(generators), self.port_junction[: len(generators)]
@@ -80,6 +81,7 @@ class Case:
         buses = self.layout.buses.take(self.ports.bus[:count])
         fixed = self.options.replay | (buses.number("pressure_min") == buses.number("pressure_max"))
         able = 1.0 * (fixed & np.isnan(generators.number("p_set")) & ~self.ports.rations[:count])
+        able = preferred(able * np.isnan(generators.set_point()), able)
         sized = preferred(able * np.minimum(generators.size(self.options.replay), UNLIMITED), able)
         weights = preferred(able * np.maximum(self.ports.power[:, :count], 0), sized)
         shares = weights / np.maximum(summed(weights, junction, size)[:, junction], 1e-300)
@@ -99,12 +101,25 @@ class Case:
 
     def initial_linepack(self) -> np.ndarray:
         """Return the kmol of each gas in each edge before each snapshot, were it to start a cycle; or NaN."""
-        layout, links = self.layout, self.layout.links
+        links = self.layout.links
         level = links.number("linepack_initial")
         if self.solved is not None and not np.isnan(self.solved.pressure).all():
-            packing = self.solved_packing()
+            packing, after = self.solved_packing(), links.result("linepack", np.nan)
             if packing.any() or np.isnan(level).all():
-                level = links.result("linepack", np.nan) - packing * self.steps.hours[:, None]
+                before = self._amounts(after - packing * self.steps.hours[:, None])
+                return before * self._refit(self._amounts(after), self.solved.pressure)[..., None]
+        return self._amounts(level)
+
+    def _refit(self, solved: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """Return the factor on the `solved` kmol that keeps their pressure, though a pipe or Z changed."""
+        total = solved.sum(axis=-1)
+        mean = (pressure[:, self.layout.start] + pressure[:, self.layout.end]) / 2
+        capacity = self.coefficients(slice(None), solved / total[..., None], pressure).capacity
+        return filled(capacity * mean / total, 1.0)
+
+    def _amounts(self, level: np.ndarray) -> np.ndarray:
+        """Turn the Links' MWh into kmol of each gas in each edge, or NaN for an edge that has none."""
+        layout = self.layout
         level = np.where(self.heads, np.maximum(level, 0), np.nan)
         own = self.gases.pure(layout.bus0) / self.gases.content
         amounts = np.stack(

@@ -6,6 +6,8 @@ edge of its own, into an inner junction. Both come after all others.
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +17,8 @@ import pandas as pd
 from gasgrid_pypsa.components.service import in_service
 from gasgrid_pypsa.components.simulation.sheet import Scope, Sheet, filled, summed
 from gasgrid_pypsa.physics.gas_flow import zones
+
+SOURCES = ("Generator", "Store", "StorageUnit", "Link", "Process", "Line", "Transformer")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Layout:
         every = scope.sheet("Link")
         every = every.take(np.flatnonzero(~every.equals("gas_role", "")))
         buses, bus0, bus1 = _gas_buses(scope, every)
-        size, turned = every.size(built), every.flag("reversed")
+        size, turned = _sizes(every, built), every.flag("reversed")
         exists = _in_service(every) & (size > 0)
         order = np.lexsort((turned, ~exists))
         pipe = _pipe_numbers(every)
@@ -135,13 +139,34 @@ class Layout:
 
 
 def _gas_buses(scope: Scope, links: Sheet) -> tuple[Sheet, np.ndarray, np.ndarray]:
-    """Return the buses with a pressure limit or an end of a gas Link, and each Link's two among them."""
+    """Return the buses of the grid, and each Link's two among them.
+
+    They have a pressure limit or an end of a gas Link, or are of such a bus's gas with nothing but Loads.
+    """
     buses = scope.sheet("Bus")
     bus0, bus1 = links.places("bus0", buses), links.places("bus1", buses)
     chosen = ~(np.isnan(buses.number("pressure_min")) & np.isnan(buses.number("pressure_max"))).all(axis=0)
     chosen[bus0] = chosen[bus1] = True
+    codes = buses.words("carrier")[0]
+    if (alike := ~chosen & np.isin(codes, codes[np.append(bus0, bus1)])).any():
+        chosen |= alike & _reached(buses, ["Load"]) & ~_reached(buses, SOURCES)
     place = np.cumsum(chosen) - 1
     return buses.take(np.flatnonzero(chosen)), place[bus0], place[bus1]
+
+
+def _reached(buses: Sheet, components: Sequence[str]) -> np.ndarray:
+    """Say which buses have a port of one of these components."""
+    reached = np.zeros(len(buses) + 1, bool)
+    for sheet in map(buses.scope.sheet, components):
+        for column in filter(re.compile(r"bus\d*").fullmatch, sheet.table.columns):
+            reached[sheet.places(column, buses)] = True
+    return reached[:-1]
+
+
+def _sizes(links: Sheet, built: bool) -> np.ndarray:
+    """Return the capacities. A grid that states none at all has no limits."""
+    size = links.size(built)
+    return size if built or size.any() or links.flag("p_nom_extendable").any() else size + np.inf
 
 
 def _in_service(links: Sheet) -> np.ndarray:

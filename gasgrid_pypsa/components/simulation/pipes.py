@@ -63,7 +63,7 @@ class Pipes:
             for key in ("diameter", "roughness", "friction", "drag_factor")
         )
         length, count, is_resistor = _length(layout), _count(layout), layout.role == "resistor"
-        stated_drag, stated_volume = _stated(layout, gases)
+        stated_drag, stated_volume = _stated(layout, gases, ~np.isnan(length * diameter))
         derived = np.isnan(stated_drag) & np.isnan(factor) & np.isin(layout.role, ("pipe", "active"))
         colebrook = derived & (~np.isnan(wall) & (friction == "auto") | (friction == "colebrook"))
         roughness = filled(wall, INPUTS["Link"]["roughness"].default) / diameter
@@ -128,7 +128,7 @@ class Pipes:
 
 
 def _positive(values: np.ndarray) -> np.ndarray:
-    return np.where(values > 0, values, np.nan)
+    return np.where((values > 0) & np.isfinite(values), values, np.nan)
 
 
 def _length(layout: Layout) -> np.ndarray:
@@ -139,17 +139,21 @@ def _length(layout: Layout) -> np.ndarray:
 def _count(layout: Layout) -> np.ndarray:
     """Return how many parallel standard pipes each edge is."""
     kin = layout.kin
-    module = kin.number("p_nom_mod") * kin.flag("p_nom_extendable")
-    standard = layout.described(kin.number("p_nom_standard", _positive(module)))
+    grows = kin.flag("p_nom_extendable") & ~kin.flag("candidate") & kin.equals("gas_role", "pipe")
+    module, present = (_positive(np.where(grows, kin.number(key), 0.0)) for key in ("p_nom_mod", "p_nom"))
+    standard = filled(*map(layout.described, (kin.number("p_nom_standard"), filled(module, present))))
     own = np.where(layout.head == layout.lead[layout.edge], layout.size, 0.0)
     size = np.maximum(
         *(summed(np.where(layout.sign == way, own, 0.0), layout.edge, len(layout.lead)) for way in (1, -1))
     )
-    return filled(size / standard, 1.0)
+    return filled(_positive(size / standard), 1.0)
 
 
-def _stated(layout: Layout, gases: Gases) -> tuple[np.ndarray, np.ndarray]:
-    """Turn a given W and β, which are for the gas of their Link's buses, into drag and volume."""
+def _stated(layout: Layout, gases: Gases, has_geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn a given W and β, which are for the gas of their Link's buses, into drag and volume.
+
+    Geometry wins over those of a gas that the pipe does not carry in this period.
+    """
     kin = layout.kin
     weymouth, held = kin.number("weymouth"), kin.number("linepack_per_bar")
     if not (np.isnan(weymouth).all() and np.isnan(held).all()):
@@ -157,4 +161,10 @@ def _stated(layout: Layout, gases: Gases) -> tuple[np.ndarray, np.ndarray]:
         factor = np.asarray(gases.local.temperature * gases.local.compressibility)[bus]
         content, mass = gases.content[gases.of_bus[bus]], gases.molar_mass[gases.of_bus[bus]]
         weymouth, held = (content / weymouth) ** 2 / (mass * factor), held / content * factor
+        carried, exists = (
+            layout.kin_edge * len(gases.names) + gases.of_bus[bus],
+            np.isin(kin.rows, layout.links.rows),
+        )
+        outdated = ~np.isin(carried, carried[exists]) & has_geometry[:, layout.kin_edge]
+        weymouth, held = (np.where(outdated, np.nan, each) for each in (weymouth, held))
     return layout.described(weymouth), layout.described(held)

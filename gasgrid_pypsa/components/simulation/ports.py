@@ -53,7 +53,7 @@ class Ports:
 
     @classmethod
     def read(cls, layout: Layout, solved: bool) -> Ports:
-        """Take the set points, and where there is none the `solved` dispatch, or else 0."""
+        """Take the `solved` dispatch, or the set points and else 0. Loads are always as demanded."""
         ports = [*_one_ports(layout, solved), *_branch_ports(layout, solved)]
         steps = len(layout.buses.scope.positions)
         bus = np.concatenate([port.bus for port in ports])
@@ -96,10 +96,8 @@ def _one_ports(layout: Layout, solved: bool) -> Iterator[Port]:
         chosen = (bus >= 0) & sheet.active()
         if component == "Store":
             chosen &= (sheet.text(MARK_COLUMN) != MARK) | (sheet.text("carrier") != LINEPACK)
-        sheet, power = sheet.take(np.flatnonzero(chosen)), sheet.number("p_set")[:, chosen]
-        if component == "StorageUnit":
-            power = filled(power, sheet.number("p_dispatch_set", 0.0) - sheet.number("p_store_set", 0.0))
-        power = sheet.result("p") if solved and component != "Load" else filled(power, 0.0)
+        sheet = sheet.take(np.flatnonzero(chosen))
+        power = sheet.result("p") if solved and component != "Load" else filled(sheet.set_point(), 0.0)
         yield Port(sheet, "p", bus[chosen], power, sheet.number("sign")[0])
 
 
@@ -119,7 +117,7 @@ def _branch_ports(layout: Layout, solved: bool) -> Iterator[Port]:
 
 def _delivered(sheet: Sheet, port: str) -> np.ndarray:
     """Return the power that leaves a port at the set point, by a plant's output curve if it has one."""
-    flow, share = sheet.number("p_set", 0.0), efficiency(sheet, port)
+    flow, share = filled(sheet.set_point(), 0.0), efficiency(sheet, port)
     if port == "1":
         square, cube = sheet.number("output_quadratic", 0.0), sheet.number("output_cubic", 0.0)
         share = sheet.number("output_linear", share) + (square + cube * flow) * flow

@@ -166,12 +166,13 @@ def _ways(
     sheet: Sheet, role: np.ndarray, mode: np.ndarray, found: np.ndarray, forth: Side, back: Side
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return `sides`, `passes` and `free` for some modes. Stations `found` keep their solved ratio."""
-    both, backs = sheet.flag("two_way"), sheet.number("p_min_pu") < 0
+    both = sheet.flag("two_way")
     switches, opened, turned = (
         both | sheet.flag("bypass"),
         (mode == BYPASS) & ~found,
         (mode == REVERSE) & ~found,
     )
+    backs = (sheet.number("p_min_pu") < 0) & (switches | (role != "regulator"))
     loss = sheet.number("pressure_loss", 0.0)
     losing = Side(ratio_min=0.0, drop_min=loss, drop_max=loss)
     forth = forth.unless(role == "loss", losing).unless(opened, Side())

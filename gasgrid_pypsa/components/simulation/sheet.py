@@ -134,6 +134,22 @@ class Sheet:
         )
         return np.where(extendable, np.where(chosen > 1e-6, chosen, least), size)
 
+    def set_point(self) -> np.ndarray:
+        """Return `p_set`, else the power that other set points or equal limits leave, else NaN."""
+        power = self.number("p_set")
+        if self.component == "StorageUnit":
+            return filled(power, self.number("p_dispatch_set", 0.0) - self.number("p_store_set", 0.0))
+        if self.component not in ("Generator", "Link", "Process") or not len(self):
+            return power
+        least, size = self.number("p_min_pu"), self.size(built=False)
+        pinned = (least == self.number("p_max_pu")) & ~self.flag("committable")
+        return filled(power, least * np.where(pinned & np.isfinite(size), size, np.nan))
+
+
+def scopes(n: pypsa.Network, positions: np.ndarray) -> list[Scope]:
+    """Return a scope for each scenario, to read what does not depend on the period."""
+    return [Scope(n, scenario, positions) for scenario in (n.scenarios if n.has_scenarios else [None])]
+
 
 def filled(values: np.ndarray, default: float | np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), default, values)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from gasgrid_pypsa.components.heat import companions
 from gasgrid_pypsa.components.heat.grid import WaterGrid
 from gasgrid_pypsa.components.record import recorded_horizon
@@ -34,7 +36,8 @@ def define_heat(c: Context) -> bool:
     if companions.STORED in accounts:
         start = water.starting(carried)
         balance.define_stored_heat(c, water, accounts[companions.STORED], start)
-        warned = carried is not None and recorded_horizon(c.n)[1]  # by the window before
+        given = not np.isnan(water.initial).all()
+        warned = carried is not None and (given or recorded_horizon(c.n)[1])  # by a window before
         define_heat_closure(c, water, accounts[companions.STORED], start, warn=not warned)
     if carried is None:
         warn_of_open_limits(water)

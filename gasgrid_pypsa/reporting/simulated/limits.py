@@ -152,7 +152,8 @@ def _set_points(flows: Flows) -> Iterator[Limit]:
 def _supplies(flows: Flows, supply: np.ndarray) -> Iterator[Limit]:
     case, generators = flows.case, flows.case.ports.generators
     fixed = ~np.isnan(supply[:, case.port_junction[: len(generators)]])
-    power = np.where(fixed, generator_power(flows, supply), np.nan) / generators.number("sign")
+    judged = fixed | (not case.options.replay)
+    power = np.where(judged, generator_power(flows, supply), np.nan) / generators.number("sign")
     size, slack = generators.size(case.options.replay), _slack(flows)
     if case.options.replay:
         slack = max(slack, REPLAY_TOLERANCE * np.maximum(case.ports.power, 0).sum(axis=1).max())

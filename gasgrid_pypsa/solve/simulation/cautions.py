@@ -1,61 +1,33 @@
-"""What a simulation assumes where the network is silent. Each kind is logged once, with names."""
+"""What a simulated state rests on where the network is silent. Each kind is logged once, with names."""
 
 from __future__ import annotations
 
-import logging
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components.cautions import LOW_PRESSURE
-from gasgrid_pypsa.errors import name_some
+from gasgrid_pypsa.components.simulation.pipes import UNIT_SOUND
 from gasgrid_pypsa.physics.friction import friction_times_reynolds
 from gasgrid_pypsa.physics.gas_flow import zones
-from gasgrid_pypsa.physics.pipes import rough_friction
+from gasgrid_pypsa.physics.pipes import GRAVITY, rough_friction
 from gasgrid_pypsa.reporting.simulated.flows import Flows
+from gasgrid_pypsa.solve.simulation.input_cautions import Caution, log_once
 
-logger = logging.getLogger(__name__)
-
-Caution = tuple[pd.Index, str]
+PASSIVE = ("valve", "short_pipe", "loss")
 
 
 def log_cautions(results: list[tuple[Flows, np.ndarray]]) -> None:
-    found: dict[str, dict[str, None]] = defaultdict(dict)
-    for flows, supply in results:
-        for names, message in (*_stations(flows), *_gases(flows), *_friction(flows), *_idle(flows, supply)):
-            found[message] |= dict.fromkeys(names)
-    for message, named in found.items():
-        if named:
-            logger.warning(message, name_some(named))
-
-
-def _stations(flows: Flows) -> Iterator[Caution]:
-    case, points = flows.case, flows.case.set_points
-    if not len(points.edge):
-        return
-    unset = points.unset & ~(case.low == case.high)[:, case.layout.end[points.edge]]
-    message = (
-        "Stations %s have no set point, so they hold the highest outlet pressure that their limits allow."
+    log_once(
+        caution
+        for flows, supply in results
+        for caution in (*_compressibility(flows), *_friction(flows), *_columns(flows), *_idle(flows, supply))
     )
-    yield points.sheet.names[unset.any(axis=0)], message
-    if case.options.replay:
-        given = (points.sheet.number("ratio_set") > 0) | (points.sheet.number("outlet_pressure_set") > 0)
-        message = (
-            "The replay runs stations %s as they were solved, not at their set points. See `replay=False`."
-        )
-        yield points.sheet.names[(given & points.replayed).any(axis=0)], message
 
 
-def _gases(flows: Flows) -> Iterator[Caution]:
+def _compressibility(flows: Flows) -> Iterator[Caution]:
     case, layout, gases = flows.case, flows.case.layout, flows.case.gases
-    if gases.mixes:
-        names = np.concatenate([port.sheet.names[port.bus >= 0] for port in case.ports.all])
-        other = (gases.of_port != gases.of_bus[case.ports.bus]) & ~case.ports.rations
-        yield names[other], "%s bring the gas that their carrier names, which mixes with that of their bus."
-        differ = gases.of_bus[layout.bus0] != gases.of_bus[layout.bus1]
-        yield layout.links.names[differ], "Links %s join buses of different gases, which mix."
     derived = (~case.pipes.stated_drag).any(axis=0) & (layout.role == "pipe")
     bus = layout.bus0[layout.lead[derived]]
     low = (flows.ends[0][:, derived] < LOW_PRESSURE).all(axis=0)
@@ -83,6 +55,21 @@ def _friction(flows: Flows) -> Iterator[Caution]:
             "Pipes %s give neither roughness nor friction, so they have that of fully turbulent flow, as in "
             "`optimize`. At their flow that is over 10 %% too low; give their `roughness`.",
         )
+
+
+def _columns(flows: Flows) -> Iterator[Caution]:
+    """Find the gas columns in valves and stations that weigh over 1 % of the greatest drop in a pipe."""
+    case, layout = flows.case, flows.case.layout
+    height = layout.buses.number("elevation", 0.0)[0]
+    rise = (height[layout.bus1] - height[layout.bus0])[layout.lead] * np.isin(layout.role, PASSIVE)
+    if rise.any():
+        sound2 = UNIT_SOUND * case.pipes.gas_factor(flows.inside) / (flows.inside @ case.gases.molar_mass)
+        drop = (abs(flows.ends[0] - flows.ends[1]) * (case.pipes.drag > 0)).max()
+        heavy = (flows.ends[0] * GRAVITY * abs(rise) / sound2 > 0.01 * drop).any(axis=0)
+        message = (
+            "Links %s join different elevations, but only pipes and drag resistors feel the gas's weight."
+        )
+        yield layout.edges.names[heavy], message
 
 
 def _idle(flows: Flows, supply: np.ndarray) -> Iterator[Caution]:

@@ -29,6 +29,14 @@ class Conflict(ValueError):
         self.edges = edges
 
 
+class Restless(NotConverged):
+    """The stations at `edges` keep changing their law."""
+
+    def __init__(self, edges: np.ndarray) -> None:
+        super().__init__("the stations find no way to work together within their set points and limits")
+        self.edges = edges
+
+
 def settle(
     system: Equations, stations: Stations, resting: np.ndarray, guess: tuple[State, Regime] | None = None
 ) -> tuple[State, Regime]:
@@ -62,7 +70,8 @@ def settle(
         regime, fixed = _grounded(
             system, stations, _some(last, wanted, rng) if careful else wanted, last, resting
         )
-    raise NotConverged("the stations find no way to work together within their set points and limits")
+    late = np.frombuffer(b"".join(seen[-20:]), np.int8).reshape(-1, len(stations.edge))
+    raise Restless(stations.edge[np.ptp(late, axis=0) > 0])
 
 
 def _tied(regime: Regime) -> Regime:

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from gasgrid_pypsa.components.attributes.stations import BYPASS, CLOSED, FORWARD, REVERSE
 from gasgrid_pypsa.components.simulation.case import Case
 from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
-from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.physics.stations import SHUT
 from gasgrid_pypsa.reporting.simulated.flows import Flows
 from gasgrid_pypsa.solve.simulation.anchors import solve_anchored
-from gasgrid_pypsa.solve.simulation.control import Conflict, Unfed
+from gasgrid_pypsa.solve.simulation.control import Conflict, Restless, Unfed
 from gasgrid_pypsa.solve.simulation.newton import NotConverged
 from gasgrid_pypsa.solve.simulation.snapshot import Moment, Snapshot
 
@@ -54,7 +55,11 @@ def _solved(snapshot: Snapshot, last: Moment | None) -> Moment:
         names = case.layout.edges.take(conflict.edges).names
         raise InputError(Fault("Link", str(name), "", None, expected) for name in names) from None
     except NotConverged as error:
-        raise NotConverged(f"The simulation found no state{when}: {error}.") from None
+        names = case.layout.edges.take(error.edges).names if isinstance(error, Restless) else pd.Index([])
+        hint = f" Links {name_some(names)} keep switching; gas may be trapped between them." * (
+            len(names) > 0
+        )
+        raise NotConverged(f"The simulation found no state{when}: {error}.{hint}") from None
     if (moment.state.squared <= 0).any():
         squared = moment.state.squared[case.layout.junction]
         names = case.layout.buses.names[np.argsort(squared)[: (squared <= 0).sum()]]

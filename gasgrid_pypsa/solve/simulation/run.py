@@ -21,12 +21,14 @@ from gasgrid_pypsa.components.record import (
 )
 from gasgrid_pypsa.components.simulation.faults import validated_cases
 from gasgrid_pypsa.components.simulation.options import METHOD, Options
+from gasgrid_pypsa.components.simulation.sheet import scopes
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.reporting.simulated import limits
 from gasgrid_pypsa.reporting.simulated.flows import Flows
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.heat import simulate_heat
 from gasgrid_pypsa.solve.simulation.cautions import log_cautions
+from gasgrid_pypsa.solve.simulation.input_cautions import log_input_cautions
 from gasgrid_pypsa.solve.simulation.march import march
 from gasgrid_pypsa.solve.simulation.write import write_results
 
@@ -76,6 +78,7 @@ def simulate(
     options = Options.parse(n, given | {"compressibility": compressibility, "velocity_max": velocity_max})
     horizon = _horizon(n, snapshots, options)
     cases = validated_cases(n, horizon, options)
+    log_input_cautions(cases, scopes(n, horizon.positions) if options.replay else [])
     heat = simulate_heat(n, horizon, options.replay) if has_water(n) else None
     if not cases and heat is None:
         raise InputError("There is nothing to simulate: no Link has a gas_role or a water_flow")
@@ -101,6 +104,8 @@ def _horizon(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, optio
             raise InputError("The network holds no result to replay; solve it first")
     if snapshots is None:
         snapshots = n.snapshots[recorded_horizon(n)[0]] if options.replay else n.snapshots
+    elif not pd.api.types.is_list_like(snapshots):
+        snapshots = [snapshots]
     return Horizon.of(n, pd.Index(snapshots), options.linepack_cycle)
 
 

@@ -12,7 +12,6 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components.attributes import OUTPUTS, simulation
 from gasgrid_pypsa.components.columns import per_name, static_table, text
 from gasgrid_pypsa.components.companions import MARK_COLUMN, companions, store_names, sync_linepack_stores
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports
@@ -21,11 +20,7 @@ from gasgrid_pypsa.physics.mixtures import wobbe_index
 from gasgrid_pypsa.physics.pipes import SECONDS_PER_HOUR
 from gasgrid_pypsa.reporting.simulated.flows import Flows
 from gasgrid_pypsa.reporting.simulated.limits import generator_power
-
-GAS_RESULTS = {
-    "Bus": {"pressure", *simulation.OUTPUTS["Bus"]},
-    "Link": {"linepack", "boost", "pressure_error", "mode", *simulation.OUTPUTS["Link"]},
-}
+from gasgrid_pypsa.solve.simulation.forget import forget_results
 
 
 class Column(NamedTuple):
@@ -39,7 +34,7 @@ def write_results(
 ) -> None:
     """Replace the results of some snapshots. A replay keeps those outside the gas grid."""
     columns = [column for flows, supply in results for column in _columns(flows, supply)]
-    _forget(n, positions, replay)
+    forget_results(n, positions, replay)
     _add_stores(n, [flows for flows, _ in results])
     columns += [column for flows, _ in results for column in _store_columns(flows)]
     gathered = defaultdict(list)
@@ -58,7 +53,7 @@ def _columns(flows: Flows, supply: np.ndarray) -> Iterator[Column]:
         elif not case.options.replay or sheet.component == "Load":
             yield Column(sheet, name, values)
             if name == "p0":
-                yield Column(sheet, "p", sheet.number("p_set", 0.0))
+                yield Column(sheet, "p", filled(sheet.set_point(), 0.0))
     yield from _bus_columns(flows, supply)
     yield from _link_columns(flows)
     yield from _station_columns(flows)
@@ -139,23 +134,6 @@ def _store_columns(flows: Flows) -> Iterator[Column]:
         for name, values in (("p", -flows.packing), ("e", flows.linepack * case.options.linepack)):
             halves = np.tile(np.pad(values, [(0, 0), (0, len(absent))]), 2) / 2
             yield Column(stores.take(place[place >= 0]), name, halves[:, place >= 0] + 0.0)
-
-
-def _forget(n: pypsa.Network, positions: np.ndarray, replay: bool) -> None:
-    """Drop the results that the simulation outdates. Only a replay leaves those of other snapshots."""
-    for c in n.components:
-        filled_in = [name for name, frame in c.dynamic.items() if frame.shape[1]]
-        if not filled_in:
-            continue
-        ours = GAS_RESULTS.get(c.name, set()) | set(filter(simulation.is_share, filled_in))
-        theirs = set(c.defaults.index[c.defaults.status == "Output"]) | set(OUTPUTS.get(c.name, ()))
-        for name in filled_in:
-            if name in ours and replay and len(positions) < len(n.snapshots):
-                continue
-            if name in ours:
-                del c.dynamic[name]
-            elif name in theirs and not replay:
-                c.dynamic[name] = c.dynamic[name].iloc[:, :0]
 
 
 def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.DataFrame:

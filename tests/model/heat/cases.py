@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 import gasgrid_pypsa as gg
 from tests.networks import hours
+from tests.simulation_grids import blank
 
 C_WATER = 4184e-6  # MJ/(kg K)
 
@@ -15,7 +15,7 @@ def kilograms(metres, diameter):
 
 
 def heat_network(buses, snapshots):
-    n = pypsa.Network()
+    n = blank()
     n.set_snapshots(hours(snapshots) if isinstance(snapshots, int) else snapshots)
     n.add("Carrier", "heat")
     n.add("Bus", buses, carrier="heat")

@@ -11,6 +11,11 @@ MID, LOAD = (kilograms(500, 0.3) + kilograms(300, 0.2)) / 2, kilograms(300, 0.2)
 STEP = 0.5 * 3600  # kg that pass in an hour
 
 
+@pytest.fixture(scope="module")
+def one_hour():
+    return loop([1.0])
+
+
 def by_hand(supply, mid, load, step=STEP):
     rows = []
     for value in supply:
@@ -67,10 +72,12 @@ def test_standing_water_cools_by_its_walls():
     )
 
 
-def test_a_fixed_supply_makes_up_what_the_plants_set_point_leaves():
-    n = loop([1.0])
+@pytest.mark.usually("held1")
+@pytest.mark.parametrize("held", [{"p_set": 1.0}, {"p_min_pu": 0.05, "p_max_pu": 0.05}])
+def test_a_fixed_supply_makes_up_what_the_plants_set_point_leaves(one_hour, held):
+    n = one_hour.copy()
     n.buses.loc["plant", "temperature_set"] = 355.0
-    n.links.loc["heat pump", "p_set"] = 1.0
+    n.links.loc["heat pump", list(held)] = list(held.values())
     gg.simulate(n)
     assert n.buses_t.temperature["town"].item() == pytest.approx(355 - LOOP_LOAD / LOOP_RATE)
     assert n.generators_t.p["plant heat supply"].item() == pytest.approx(LOOP_LOAD - 3)
@@ -102,8 +109,8 @@ def test_any_mesh_conserves_heat_and_makes_no_new_extremes(seed):
         ("temperature_set", 350.0, -100, "would pass 523.15 K at buses 'town'"),
     ],
 )
-def test_a_state_that_cannot_be_is_refused_with_its_buses(column, value, load, message):
-    n = loop([1.0])
+def test_a_state_that_cannot_be_is_refused_with_its_buses(one_hour, column, value, load, message):
+    n = one_hour.copy()
     n.buses.loc["plant", column] = value
     n.loads["p_set"] = float(load)
     with pytest.raises(gg.InputError, match=message):
@@ -111,13 +118,14 @@ def test_a_state_that_cannot_be_is_refused_with_its_buses(column, value, load, m
     assert "temperature" not in n.buses_t and n.stores.empty
 
 
-def test_water_that_does_not_balance_names_its_buses_and_snapshot():
+@pytest.mark.usually("simulate")
+@pytest.mark.parametrize("run", ["simulate", "optimize", "prepare"])
+def test_water_that_does_not_balance_names_its_buses_and_snapshot(run):
     n = walk_through()
     n.links_t["water_flow"] = pd.DataFrame({"second": [0.5] * 7 + [0.4]}, n.snapshots)
-    for run in (gg.simulate, gg.optimize, gg.prepare):
-        with pytest.raises(
-            gg.InputError, match=r"07:00:00\) is -0.5; expected -0.4 kg/s.*do not balance"
-        ) as error:
-            run(n)
-        assert [fault.name for fault in error.value.faults] == ["mid", "load"]
+    with pytest.raises(
+        gg.InputError, match=r"07:00:00\) is -0.5; expected -0.4 kg/s.*do not balance"
+    ) as error:
+        getattr(gg, run)(n)
+    assert [fault.name for fault in error.value.faults] == ["mid", "load"]
     assert n.stores.empty

@@ -44,6 +44,10 @@ def test_a_heat_pump_moves_its_output_to_the_cheap_hour(solved):
     assert list(solved.buses_t.temperature) == ["plant", "town"]
     assert solved.objective == pytest.approx(OUTPUT @ [50, 10, 100] / 3)
     assert solved.meta["gasgrid"]["heat_drawn"] == 0
+
+
+@pytest.mark.usually()
+def test_a_result_that_starts_from_steady_state_replays_itself(solved):
     assert gg.check(solved)
     assert_replays(solved)
 
@@ -77,6 +81,7 @@ def test_a_chp_plant_on_a_gas_grid_runs_when_power_is_dear(method):
         assert_replays(n)
 
 
+@pytest.mark.usually()
 def test_the_bare_hook_books_losses_and_says_what_a_given_start_gives_away(caplog):
     n = loop(heat_transfer=0.5)
     n.buses["temperature_initial"] = [360.0, 335.0, np.nan]
@@ -95,10 +100,13 @@ def test_the_bare_hook_books_losses_and_says_what_a_given_start_gives_away(caplo
     assert_replays(n)
 
 
-@pytest.mark.usually("ours")
+@pytest.mark.usually("ours-given")
+@pytest.mark.parametrize("start", ["given", "steady"])
 @pytest.mark.parametrize("driver", ["ours", "PyPSA's"])
-def test_rolling_windows_hand_their_temperatures_on(driver, caplog):
-    n = loop([50.0, 10.0, 100.0, 20.0, 90.0], heat_transfer=0.5)
+def test_rolling_windows_hand_their_temperatures_on(driver, start, caplog):
+    n = loop([50.0, 10.0, 100.0, 20.0], heat_transfer=0.5)
+    if start == "given":
+        n.buses["temperature_initial"] = [360.0, 335.0, np.nan]
     if driver == "ours":
         assert gg.optimize_with_rolling_horizon(n, horizon=3, overlap=1)[0] == "ok"
     else:
@@ -110,7 +118,15 @@ def test_rolling_windows_hand_their_temperatures_on(driver, caplog):
     assert caplog.text.count("need not end with the heat") == 1
     report = gg.check(n)
     assert report and "solved last" not in str(report)
-    assert_replays(n)
+    temperature = n.buses_t.temperature.to_numpy(copy=True)
+    drawn = LOOP_CAPACITY * (
+        (360 + 335 if start == "given" else temperature[0].sum()) - temperature[-1].sum()
+    )
+    lost = LOOP_RATE * (1 - np.exp(-0.5 * 2000 / 418400)) * (temperature - 283.15).sum()
+    assert heat_of(n).sum() == pytest.approx(4 * LOOP_LOAD + lost - drawn)
+    assert n.stores_t.p.sum().sum() == pytest.approx(drawn, abs=1e-4)
+    gg.simulate(n)
+    assert n.buses_t.temperature.to_numpy() == pytest.approx(temperature, abs=1e-3)
 
 
 def two_periods():

@@ -6,6 +6,8 @@ import pytest
 from scipy.optimize import brentq
 
 import gasgrid_pypsa as gg
+from tests.eur.standins import one_pipeline
+from tests.model.gas.test_blends import blended_mesh
 from tests.networks import gas_network, hours, one_pipe, random_mesh, solve, supply
 from tests.simulation_grids import grid
 
@@ -45,7 +47,7 @@ def test_linepack_steps_from_its_initial_level():
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.usually("0")
+@pytest.mark.usually()
 def test_an_exact_result_replays_itself(seed, tmp_path):
     n = random_mesh(seed, 4)
     n.links.loc["p0", "boost_max"] = 1.2
@@ -59,6 +61,40 @@ def test_an_exact_result_replays_itself(seed, tmp_path):
     replays_itself(n, snapshots=n.snapshots[2:])
     gg.write(n, tmp_path / "replay.nc")
     assert gg.check(gg.read(tmp_path / "replay.nc"))
+
+
+def test_an_exact_result_on_pypsa_eurs_pipelines_replays_itself_and_a_changed_one_keeps_its_start(caplog):
+    n = one_pipeline(600, 20000, [20000.0, 9000.0, 0.0])
+    gg.add_gas_physics(n)
+    n.add("Bus", ["works", "town"], carrier="gas", pressure_min=[90.0, 4.0], pressure_max=[100.0, 5.0])
+    n.add("Load", ["works", "town"], bus=["works", "town"], p_set=100.0)
+    gg.add_compressors(n, "compressor", "B gas", "works", 2.0, fuel=0.01)
+    n.add("Link", "regulator", bus0="B gas", bus1="town", gas_role="regulator", p_nom=1e3)
+    replays_itself(solve(n))
+    assert "changed since" not in caplog.text
+    before = (n.links_t.linepack.sum(axis=1) + n.stores_t.p.sum(axis=1)).iloc[0]
+    n.links["diameter"] *= 1.5
+    n.loads_t.p_set["B gas"] *= 1.1
+    n.generators.loc["B gas", "p_set"] = 5.0
+    gg.simulate(n)
+    assert (n.links_t.linepack.sum(axis=1) + n.stores_t.p.sum(axis=1)).iloc[0] == pytest.approx(2.25 * before)
+    assert "Loads 'B gas' changed since" in caplog.text and "runs 'B gas' as they were solved" in caplog.text
+
+
+@pytest.mark.usually()
+def test_a_meshed_blend_replays_itself_if_it_is_the_same_everywhere():
+    n = blended_mesh(0)
+    n.remove("Link", ["station", "station H2"])
+    n.remove("Load", n.loads.index)
+    n.remove("Generator", n.generators.index)
+    n.links.loc[n.links.index.str.endswith("H2"), "volume_share_max"] = 0.10001
+    energies = np.array([400, 400 / 9 * 2.016 * 33.33 / (17.28 * 13.24)])
+    n.add("Generator", ["n0", "n0 H2"], bus=["n0", "n0 H2"], p_nom=1e4, marginal_cost=10)
+    for bus in ("n3", "n4", "n5"):
+        n.add("Load", [bus, f"{bus} H2"], bus=[bus, f"{bus} H2"], p_set=energies)
+    solved = solve(n).buses_t.pressure.copy()
+    gg.simulate(n)
+    assert abs(n.buses_t.pressure - solved).max(axis=None) < 0.01 < np.ptp(solved.to_numpy()) / 100
 
 
 @pytest.mark.parametrize("case", ["gas-48", "coupled-24h-congested"])

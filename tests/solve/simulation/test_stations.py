@@ -52,7 +52,7 @@ def test_stations_that_cannot_hold_their_set_points_are_listed():
         "weak": ("a", "b", station("compressor", outlet_pressure_set=70.0, ratio_max=1.25)),
         "starved": ("a", "c", station("regulator", outlet_pressure_set=45.0, pressure_drop_min=1.0)),
         "duty": ("well", "d", station("regulator", outlet_pressure_set=4.0)),
-        "standby": ("well", "d", station("regulator", outlet_pressure_set=3.8)),
+        "standby": ("well", "d", station("regulator", outlet_pressure_set=3.8, p_min_pu=-1.0)),
     }
     n = grid({"well": 50.0}, links, {"b": 100.0, "c": 200.0, "d": 7.0})
     result = gg.simulate(n)
@@ -158,7 +158,19 @@ def test_contradicting_pressures_are_refused():
         gg.simulate(n)
 
 
+@pytest.mark.usually()
+def test_gas_that_is_trapped_between_stations_names_them():
+    links = {
+        "feed": ("a", "b", station("compressor", outlet_pressure_set=40.0, ratio_max=1.5)),
+        "exit": ("b", "c", station("regulator", outlet_pressure_set=45.0)),
+        "pipe": ("a", "c", PIPE),
+    }
+    with pytest.raises(gg.NotConverged, match="'feed', 'exit' keep switching"):
+        gg.simulate(grid({"a": 50.0}, links, {"b": -10.0, "c": 100.0}))
+
+
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.usually(*"012345")
 def test_random_stations_obey_their_rule(seed):
     """Each passes no gas back, and holds its outlet or its limit; or it is shut, with more behind it."""
     rng = np.random.default_rng(seed)
