@@ -122,6 +122,10 @@ def test_a_taylor_result_shows_its_real_pressures():
     n = solve(one_pipe(200.0), method="taylor")
     gg.simulate(n)
     assert n.buses_t.pressure.b.item() == pytest.approx(np.sqrt(2500 - 400))
+    n.buses.loc["a", ["pressure_min", "pressure_max"]] = [30.0, 52.0]
+    del n.buses_t["pressure"]
+    gg.simulate(n)
+    assert n.buses_t.pressure.b.item() == pytest.approx(48)
 
 
 def test_a_plain_result_is_anchored_as_high_as_its_limits_allow():
