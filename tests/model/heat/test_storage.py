@@ -118,7 +118,7 @@ def test_rolling_windows_hand_their_temperatures_on(driver, start, caplog):
     assert caplog.text.count("need not end with the heat") == 1
     report = gg.check(n)
     assert report and "solved last" not in str(report)
-    temperature = n.buses_t.temperature.to_numpy(copy=True)
+    temperature = n.buses_t.temperature[["plant", "town"]].to_numpy(copy=True)
     drawn = LOOP_CAPACITY * (
         (360 + 335 if start == "given" else temperature[0].sum()) - temperature[-1].sum()
     )
