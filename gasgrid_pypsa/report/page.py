@@ -19,6 +19,14 @@ from gasgrid_pypsa.reporting.dataset.run import Run, runs_of
 MOST_BYTES = 15_000_000
 """The plots come first, and the map gets the rest."""
 MOST_PLOTTED = 12
+DOUBTS = {
+    "Not solved": "Some snapshots have no solution",
+    "Physics: does not hold": "The physics does not hold",
+    "Physics: not modelled": "Pressures were not modelled",
+    "Physics: not checked": "The physics could not be checked",
+    "Physics: holds, but breaks limits": "Limits are broken",
+    "Not served": "Some demand is not served",
+}
 SCRIPTS = ("data.js", "draw.js", "map.js")
 
 
@@ -88,18 +96,13 @@ def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
             f"{which} whose physics holds is “{best.name}”, at {words.money(best.figure('objective'))}"
             + (f", with a gap of {words.percent(gap)}." if gap >= 0 else ".")
         )
-    for opening, topic, tones in (
-        ("Some snapshots have no solution in", "Not solved", ("bad",)),
-        ("The physics does not hold in", "Physics", ("bad",)),
-        ("The physics is not confirmed, or limits are broken, in", "Physics", ("warn",)),
-        ("Some demand is not served in", "Not served", ("bad",)),
-    ):
-        names = [
-            run.name
-            for run, answer in zip(runs, answers, strict=True)
-            if any(s.topic == topic and s.tone in tones for s in answer)
-        ]
-        lines += [f"{opening} {words.named(names)}."] * bool(names)
+    doubts: dict[str, list[str]] = {}
+    for run, answer in zip(runs, answers, strict=True):
+        for s in answer:
+            opening = f"Physics: {s.brief}" if s.topic == "Physics" else s.topic
+            if s.tone in ("warn", "bad") and opening in DOUBTS:
+                doubts.setdefault(opening, []).append(run.name)
+    lines += [f"{text} in {words.named(doubts[key])}." for key, text in DOUBTS.items() if key in doubts]
     for run, answer in zip(runs, answers, strict=True):
         lines += [f"In {words.named([run.name])}: {s.text}" for s in answer if s.topic in ("Power", "Audit")]
     if len({(tuple(run.steps), tuple(run.buses.index)) for run in runs}) > 1:
