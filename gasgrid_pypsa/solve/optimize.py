@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import model_horizon
+from gasgrid_pypsa.model.planning.build import release_order
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.building import StrandedDemand, build
 from gasgrid_pypsa.solve.engines import solve_built
@@ -66,6 +67,7 @@ def optimize(
     finally:
         release_lifetimes(n)
     if extra_functionality is not None:
+        release_order(built.context.model)
         extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
     answer = solve_built(built, request.solvers.started(), place)
     solution = answer.solution

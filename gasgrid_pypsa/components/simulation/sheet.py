@@ -11,6 +11,7 @@ import pypsa
 
 from gasgrid_pypsa.components.columns import FLAGS
 from gasgrid_pypsa.components.simulation.table import Table
+from gasgrid_pypsa.errors import label
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Scope:
 
     def when(self, step: int) -> str:
         """Name a snapshot for a message, or nothing if the network has only one."""
-        places = [f"snapshot {self.n.snapshots[self.positions[step]]}"] * (len(self.n.snapshots) > 1)
+        places = [f"snapshot {label(self.n.snapshots[self.positions[step]])}"] * (len(self.n.snapshots) > 1)
         places += [f"scenario {self.scenario}"] * (self.scenario is not None)
         return f" (at {', '.join(places)})" if places else ""
 

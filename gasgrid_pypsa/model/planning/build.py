@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.components.candidates import Candidates, identical_pairs, period_numbers
+from gasgrid_pypsa.components.candidates import NOMINAL, Candidates, identical_pairs, period_numbers
 from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.model.context import Context
 
@@ -66,6 +66,16 @@ def _open_vintages(c: Context, candidates: Candidates) -> np.ndarray:
     return np.asarray(allowed if c.n._multi_invest else allowed & (allowed.cumsum(axis=0) == 1))
 
 
+def release_order(model: linopy.Model) -> None:
+    """Let identical candidates be built in any order, since a user's own rows may tell them apart."""
+    for name in [name for name in map(_order_rows, NOMINAL) if name in model.constraints]:
+        model.remove_constraints(name)
+
+
+def _order_rows(component: str) -> str:
+    return f"Candidate{component}-order"
+
+
 def _define_order(decision: Decision) -> None:
     """Build identical candidates in the order of their table: Σ_{v≤t} z[v, k] ≥ Σ_{v≤t} z[v, next]."""
     c, candidates, build = decision.context, decision.candidates, decision.build
@@ -78,4 +88,4 @@ def _define_order(decision: Decision) -> None:
     dims = ("vintage", "name", "_term")
     data = {"vars": (dims, np.where(signs == 0, -1, labels)), "coeffs": (dims, signs.copy())}
     lead = linopy.LinearExpression(xr.Dataset(data, build.labels.isel(name=second).coords), c.model)
-    c.model.add_constraints(lead >= 0, name=f"Candidate{candidates.component}-order")
+    c.model.add_constraints(lead >= 0, name=_order_rows(candidates.component))
