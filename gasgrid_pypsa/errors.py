@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+BAD_INPUT, NO_SOLUTION = 2, 3
+"""The exit statuses of commands and jobs."""
 MOST_FAULTS_SHOWN = 200
 
 

@@ -21,8 +21,7 @@ from gasgrid_pypsa.cli import (
     solve,
     transition,
 )
-from gasgrid_pypsa.cli.common import BAD_INPUT
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import BAD_INPUT, InputError
 
 app = typer.Typer(
     help="Gas pressure, linepack and compressors for PyPSA networks.",
@@ -43,8 +42,6 @@ app.command()(adequacy.adequacy)
 app.command()(audit.audit)
 app.command()(audit.eur_hook)
 app.command()(transition.transition)
-app.command()(audit.audit)
-app.command()(audit.eur_hook)
 
 
 def quieten() -> None:

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.common import NO_SOLUTION, SolverOption
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.cli.common import SolverOption
+from gasgrid_pypsa.errors import NO_SOLUTION, InputError
 from gasgrid_pypsa.eur import HOOK_FILE
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.common import NO_SOLUTION
+from gasgrid_pypsa.errors import NO_SOLUTION
 
 
 def check(

@@ -1,4 +1,4 @@
-"""The exit statuses, and the arguments that several commands take."""
+"""The arguments that several commands take."""
 
 from __future__ import annotations
 
@@ -6,9 +6,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-
-BAD_INPUT = 2
-NO_SOLUTION = 3
 
 NetworkArgument = Annotated[
     Path, typer.Argument(help="A NetCDF file, a folder of tables, or any that `convert` reads.")

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.common import NO_SOLUTION, NetworkArgument
+from gasgrid_pypsa.cli.common import NetworkArgument
+from gasgrid_pypsa.errors import NO_SOLUTION
 
 
 def simulate(

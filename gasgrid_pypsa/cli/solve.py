@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.common import NO_SOLUTION, NetworkArgument, OutputOption, SolverOption
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.cli.common import NetworkArgument, OutputOption, SolverOption
+from gasgrid_pypsa.errors import NO_SOLUTION, InputError
 
 
 def solve(

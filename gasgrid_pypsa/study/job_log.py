@@ -12,8 +12,7 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import NoReturn
 
-from gasgrid_pypsa.cli.common import BAD_INPUT, NO_SOLUTION
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import BAD_INPUT, NO_SOLUTION, InputError
 from gasgrid_pypsa.study.files import FAILURE_SUFFIX
 
 

@@ -28,8 +28,8 @@ def define_stations(c: Context) -> None:
     if not c.settings.has_pressure:
         return
     choice = stations.planned | (sum(stations[f"may_{mode}"].astype(int) for mode in MODES) > 1)
-    _define_fixed_rules(c, stations.assign(exists=stations.exists & ~choice))
-    switching = having(stations.assign(exists=stations.exists & choice), stations.exists & choice)
+    _define_fixed_rules(c, stations.assign(exists=(stations.exists & ~choice).variable))
+    switching = having(stations.assign(exists=(stations.exists & choice).variable), stations.exists & choice)
     if switching.sizes["name"]:
         modes = _define_modes(c, switching)
         _define_switched_flows(c, switching, modes)
@@ -50,7 +50,7 @@ def _without_needless_bypass(c: Context, stations: xr.Dataset) -> xr.Dataset:
     for rule in rules(stations):
         if rule.mode == "open":
             needless = needless & ~((rule.excess(low, low) > 0) | (rule.excess(high, high) > 0))
-    return stations.assign(may_bypass=stations.may_bypass & ~needless)
+    return stations.assign(may_bypass=(stations.may_bypass & ~needless).variable)
 
 
 def _define_flow_signs(c: Context, stations: xr.Dataset) -> None:
