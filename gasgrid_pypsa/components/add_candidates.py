@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
+import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.add import DERIVED_CAPACITY, Names, add_pipes
 from gasgrid_pypsa.components.columns import given, per_name
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.grid import Grid
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.physics import pipes as physics
 
 GEOMETRY = ("length", "diameter", "roughness", "friction")
 
@@ -50,8 +52,8 @@ def add_repurposing(
 ) -> pd.Index:
     """Let each pipe close, once and for good, to carry the gas of `bus0` and `bus1` instead.
 
-    This adds a candidate `<pipe> repurposed` with the pipe's geometry, and returns the names. `cost` is
-    that of the whole pipe, in the sense of PyPSA's `capital_cost`.
+    This adds a candidate `<pipe> repurposed` with the pipe's geometry, resistance and number of parallel
+    pipes, and returns the names. `cost` is that of the whole Link, in the sense of PyPSA's `capital_cost`.
     """
     table = _table(pipes, {"bus0": bus0, "bus1": bus1, "cost": cost, **attributes})
     names, roles = table.index, columns.text(n, "Link", "gas_role")
@@ -59,13 +61,31 @@ def add_repurposing(
         raise InputError(
             [Fault("Link", name, "name", name, f"a pipe{suggestion(name, known)}") for name in unknown]
         )
+    resists = table.columns.intersection(["weymouth", "friction", "roughness"]).empty
     for column in (column for column in GEOMETRY if column not in table):
-        values = given(n, "Link", column, names)
-        if values.ndim > 1 and anywhere(values.std([dim for dim in values.dims if dim != "name"]) > 0).any():
-            raise InputError(f"add_repurposing: the pipes' `{column}` varies; give the one to use")
-        table[column] = values.to_numpy().reshape(-1, len(names))[0]
+        table[column] = _constant(given(n, "Link", column, names), column)
+    if resists:
+        table["friction"] = _friction_of_weymouth(n, names).fillna(table.friction)
+    count = given(n, "Link", "p_nom", names) / given(n, "Link", "p_nom_standard", names)
     table = table.assign(replaces=names, cost=_numbers(table[["cost"]]).cost)
-    return _add(n, table.set_axis(names + " repurposed"))
+    return _add(n, table.set_axis(names + " repurposed"), _constant(count, "p_nom"))
+
+
+def _constant(values: xr.DataArray, column: str) -> np.ndarray:
+    rows = values.transpose(..., "name").to_numpy().reshape(-1, values.sizes["name"])
+    if not np.allclose(rows, rows[0], atol=0, equal_nan=True):
+        raise InputError(f"add_repurposing: the pipes' `{column}` varies; give the one to use")
+    return np.asarray(rows[0])
+
+
+def _friction_of_weymouth(n: pypsa.Network, names: pd.Index) -> pd.Series:
+    """Return the friction that a given W stands for, since W holds for one gas only. Else NaN."""
+    own, rows = given(n, "Link", "weymouth", names), (grid := Grid.read(n)).pipes.reindex(name=names)
+    gas = columns.pick(grid.buses, columns.text(n, "Link", "bus0")[names], names)
+    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility)
+    length = rows.length / rows.stations.clip(min=1)
+    smooth = physics.weymouth(length, rows.diameter, 1.0, sound2, physics.content_per_kg(gas.heating_value))
+    return pd.Series(_constant((smooth / own) ** 2, "weymouth"), names)
 
 
 def _table(names: Names, values: dict[str, Any]) -> pd.DataFrame:
@@ -89,8 +109,8 @@ def _numbers(table: pd.DataFrame) -> pd.DataFrame:
     return numbers
 
 
-def _add(n: pypsa.Network, table: pd.DataFrame) -> pd.Index:
-    """Add pipes, and make each a candidate of the capacity that is derived for it."""
+def _add(n: pypsa.Network, table: pd.DataFrame, count: Any = np.nan) -> pd.Index:
+    """Add pipes, and make each a candidate of the capacity that is derived for it, or for `count` of it."""
     given_columns = {column: values.to_numpy() for column, values in table.drop(columns="cost").items()}
     names = add_pipes(n, table.index, candidate=True, **given_columns)
     size = given(n, "Link", "p_nom", names).to_numpy().reshape(-1, len(names)).max(axis=0)
@@ -98,7 +118,9 @@ def _add(n: pypsa.Network, table: pd.DataFrame) -> pd.Index:
         n.remove("Link", names)
         expected = "a length, a diameter and two gas buses with pressure limits, which give its size"
         raise InputError([Fault("Link", name, "", None, expected) for name in names[np.isinf(size)]])
-    sized = {"p_nom": 0.0, DERIVED_CAPACITY: np.nan, "p_nom_extendable": True, "p_nom_max": size}
-    for column, values in (sized | {"capital_cost": table.cost.to_numpy() / size}).items():
+    sized: dict[str, Any] = {"p_nom": 0.0, DERIVED_CAPACITY: np.nan, "p_nom_extendable": True}
+    if np.any(several := np.isfinite(count) & (count > 0)):
+        sized["p_nom_standard"], size = np.where(several, size, np.nan), size * np.where(several, count, 1)
+    for column, values in (sized | {"p_nom_max": size, "capital_cost": table.cost.to_numpy() / size}).items():
         columns.put(n, "Link", column, per_name(np.broadcast_to(values, len(names)), names))
     return names

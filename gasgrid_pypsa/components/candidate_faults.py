@@ -80,10 +80,11 @@ def _setting_faults(n: pypsa.Network, settings: Settings) -> Iterator[Fault]:
 
 def _size_rules(table: pd.DataFrame, nominal: str, settings: Settings) -> Iterator[Rule]:
     size, least, fixed, module = (table[f"{nominal}_{key}"] for key in ("max", "min", "set", "mod"))
-    yield f"{nominal}_extendable", ~table[f"{nominal}_extendable"], "true, since it is a candidate"
+    expected = f"true, since it is a candidate; `{nominal}_set` holds it to a plan"
+    yield f"{nominal}_extendable", ~table[f"{nominal}_extendable"], expected
     yield f"{nominal}_max", ~(np.isfinite(size) & (size > 0)), "the candidate's size: finite, and above 0 MW"
     yield f"{nominal}_min", least > size, f"at most {nominal}_max"
-    whole = fixed.isna() | (fixed == 0) | (fixed == size)
+    whole = fixed.isna() | (fixed == 0) | np.isclose(fixed, size, rtol=1e-12, atol=0)
     yield f"{nominal}_set", ~whole, f"0 or {nominal}_max, since a candidate is built whole"
     modules = size / module.where(module > 0)
     yield f"{nominal}_mod", abs(modules - modules.round()) > 1e-9, f"0, or a whole fraction of {nominal}_max"

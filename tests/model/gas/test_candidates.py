@@ -1,9 +1,12 @@
 """Candidate pipes and compressors, their timing, and repurposing."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.components.grid import Grid
 from tests.networks import demand, gas_network, hours, one_pipe, solve, supply
 
 CANDIDATE = {"candidate": True, "p_nom_extendable": True, "p_nom_max": 1000.0}
@@ -108,6 +111,61 @@ def test_a_pipe_turns_to_hydrogen_once_and_then_obeys_its_physics(tmp_path):
     flows = n.links_t.p0[["pipe", "pipe repurposed"]].to_numpy()
     assert flows == pytest.approx(np.array([[150, 0], [0, hydrogen], [0, 0]]), abs=0.01)
     assert n.links_t.linepack["pipe"].gt(0).tolist() == [True, False, False] and gg.check(n).ok
+
+
+def test_a_repurposed_link_keeps_its_number_of_pipes_and_its_resistance():
+    n = gas_network({"a": (50, 50), "b": (30, 50), "h2 a": (50, 50), "h2 b": (30, 50)})
+    n.buses.loc[["h2 a", "h2 b"], "carrier"] = "H2"
+    names, geometry = ["one", "three", "worn"], {"length": 50.0, "diameter": 200.0, "friction": 0.01}
+    own = {"p_nom_standard": [np.nan, 100, np.nan], "weymouth": [np.nan, np.nan, capacity(200, 50) / 80]}
+    gg.add_pipes(n, names, "a", "b", p_nom=300.0, **geometry, **own)
+    new = gg.add_repurposing(n, names, "h2 a", "h2 b", cost=7.0)
+    expected = capacity(200, 50, 2.016, 33.33, 1.03) * np.array([1, 3, 0.5])
+    assert n.links.p_nom_max[new].to_numpy() == pytest.approx(expected)
+    assert 40 * Grid.read(n).pipes.weymouth.sel(name=new).to_numpy() == pytest.approx(expected)
+    assert (n.links.capital_cost * n.links.p_nom_max)[new].to_numpy() == pytest.approx(7)
+
+
+def test_a_users_rule_may_tell_identical_candidates_apart():
+    def not_the_first(n, snapshots):
+        n.model.add_constraints(n.model["Link-p_nom"].sel(name="first") <= 0, name="no permit")
+
+    n = one_pipe(450.0, firm=True, p_nom=400.0)
+    gg.add_pipes(n, ["first", "second"], "a", "b", weymouth=5.0, capital_cost=1.0, **CANDIDATE)
+    solve(n, method="transport", extra_functionality=not_the_first)
+    assert gg.plan(n).name.tolist() == ["second"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usually("0")
+def test_pipes_and_lines_are_the_cheapest_of_all_plans(seed):
+    """Gas goes by pipes to a turbine, and its power by lines to a city. The first of each exists."""
+    rng = np.random.default_rng(seed)
+    w, x = np.append(10, rng.uniform(3, 12, 3)), np.append(1, rng.uniform(0.5, 2, 3))
+    pipes, lines = np.append(1e4, w[1:] * rng.uniform(10, 50, 3)), np.append(150, rng.uniform(50, 300, 3))
+    prices = rng.uniform(1, 15, (2, 3))
+
+    def cost(built):
+        """Parallel branches share by W or 1/x, so the first to fill up limits them all."""
+        piped, wired = np.insert(built, 0, True, axis=1)
+        gas = min(40, *(pipes / w)[piped]) * w[piped].sum()
+        power = min(500, gas / 2, (lines * x)[wired].min() * (1 / x)[wired].sum())
+        return 20 * power + 200 * (500 - power) + (built * prices * [pipes[1:], lines[1:]]).sum()
+
+    n = one_pipe(0.0, firm=True)
+    offer = CANDIDATE | {"p_nom_max": pipes[1:], "capital_cost": prices[0]}
+    gg.add_pipes(n, list("pqr"), "a", "b", weymouth=w[1:], **offer)
+    n.add("Bus", ["plant", "city"])
+    n.add("Link", "turbine", bus0="b", bus1="plant", efficiency=0.5, p_nom=1e4)
+    n.add("Generator", "oil", bus="city", p_nom=500, marginal_cost=200)
+    n.add("Load", "city", bus="city", p_set=500.0)
+    n.add("Line", "old", bus0="plant", bus1="city", x=1.0, s_nom=150.0)
+    offer = {"candidate": True, "s_nom_extendable": True, "s_nom_max": lines[1:], "capital_cost": prices[1]}
+    n.add("Line", list("klm"), bus0="plant", bus1="city", x=x[1:], **offer)
+    least = min(cost(np.reshape(built, (2, 3))) for built in product((False, True), repeat=6))
+    plan = np.isin(list("pqrklm"), gg.plan(solve(n)).name).reshape(2, 3)
+    assert [cost(plan), n.objective] == pytest.approx([least] * 2, rel=1e-4) and plan.any(axis=1).all()
+    assert n.meta["gasgrid"]["lower_bound"] <= least * (1 + 1e-6)
 
 
 @pytest.mark.usually()
