@@ -36,7 +36,8 @@ class Choices:
         option = builder.columns(0, allowed, pipe_prices, integer=True, where=_offered(case))
         builder.rows(1, 1, (1.0, option), where=case.decided)
         most = case.largest.connected if connected is None else connected
-        least = most & ~case.optional if connected is None else connected
+        paid = case.optional & (plant_prices > 0)  # a free connection never harms, so it is no toss-up
+        least = most & ~paid if connected is None else connected
         plants = builder.columns(least, most, plant_prices, integer=True)
         return cls(case, one, option, plants, allowed & _offered(case))
 

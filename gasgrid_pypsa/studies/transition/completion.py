@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 import pypsa
+import xarray as xr
 
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -12,6 +13,9 @@ from gasgrid_pypsa.studies.transition.pipes import given_capacity
 from gasgrid_pypsa.studies.transition.scope import Scope, is_plant, numbers, words, wrong
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
 from gasgrid_pypsa.studies.transition.sizes import table_diameter
+
+NATURAL_GAS = (15.0, 22.0)
+"""The molar masses in g/mol that the thesis's capacities are taken to suit."""
 
 
 def complete(n: pypsa.Network, settings: TransitionSettings, assumptions: Assumptions) -> None:
@@ -70,6 +74,11 @@ def note_what_is_left_out(
     )
     idle = links.index[(words(links, "gas_role") != "") & links.active & (links.p_nom == 0)]
     assumptions.about(idle, "{count} gas Links have a p_nom of 0, and do not exist: {names}.")
+    valves = scope.pipes.index[scope.pipes.gas_role == "valve"]
+    assumptions.about(valves, "{count} valves stay open, and no plan that shuts one is counted: {names}.")
+    assumptions.about(
+        n.c["GlobalConstraint"].static.index, "{count} GlobalConstraints are left out: {names}."
+    )
     for component in ("Generator", "Link"):
         table, series = scope.tables[component], n.c[component].dynamic["marginal_cost"]
         priced = (table.marginal_cost != 0) | (table.capital_cost != 0) | table.index.isin(series.columns)
@@ -88,3 +97,10 @@ def note_what_is_left_out(
     assumptions.about(
         pipes.index[twice], "{count} pipes would wear out twice, but are renewed once at most: {names}."
     )
+
+
+def note_other_gases(gas: xr.Dataset, settings: TransitionSettings, assumptions: Assumptions) -> None:
+    if settings.capacity == "table" and settings.capacities is None:
+        other = (gas.molar_mass < NATURAL_GAS[0]) | (gas.molar_mass > NATURAL_GAS[1])
+        text = "{count} buses have another gas, but their pipes get the capacities of natural gas: {names}."
+        assumptions.about(gas.indexes["name"][other.to_numpy()], text)

@@ -61,7 +61,8 @@ def load_demand(n: pypsa.Network, loads: pd.DataFrame, settings: TransitionSetti
     profile = profile.where(profile != "", np.where(sector == "distribution", "a", "b"))
     shares = {key_of(name): np.array(row) for name, row in (thesis.PROFILES | settings.profiles).items()}
     power = np.nan_to_num(by_month(n, "Load", "p_set", loads.index))
-    faults = [*_load_faults(loads, annual, power), *_name_faults(loads, profile, shares, settings)]
+    draws = (annual > 0) | power.any(axis=0)
+    faults = [*_load_faults(loads, annual, power), *_name_faults(loads, profile, shares, draws, settings)]
     if faults:
         raise InputError(faults)
     spread = np.array([shares[name] / shares[name].sum() for name in profile]).reshape(-1, MONTHS).T
@@ -100,11 +101,15 @@ def _load_faults(loads: pd.DataFrame, annual: np.ndarray, power: np.ndarray) -> 
 
 
 def _name_faults(
-    loads: pd.DataFrame, profile: pd.Series, shares: Mapping[str, np.ndarray], settings: TransitionSettings
+    loads: pd.DataFrame,
+    profile: pd.Series,
+    shares: Mapping[str, np.ndarray],
+    draws: np.ndarray,
+    settings: TransitionSettings,
 ) -> Iterator[Fault]:
     expected = f"one of {name_some(thesis.PROFILES | settings.profiles)}, or add it to `profiles`"
     yield from wrong(loads, ~profile.isin(list(shares)), "Load", "profile", expected)
     if (known := settings.decline) is not None:
-        for name, sector in loads.sector[~loads.sector.map(key_of).isin(list(known))].items():
+        for name, sector in loads.sector[draws & ~loads.sector.map(key_of).isin(list(known))].items():
             expected = f"a sector that `demand` has rates for: {name_some(known)}{suggestion(sector, known)}"
             yield Fault("Load", str(name), "sector", sector, expected)

@@ -12,7 +12,7 @@ from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.solve.program import PROVEN_GAP, gap
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, month_name
 from gasgrid_pypsa.studies.transition.hydraulics import SLACK, State, physics_of
-from gasgrid_pypsa.studies.transition.ranges import limits, reached
+from gasgrid_pypsa.studies.transition.ranges import circling, limits, reached
 from gasgrid_pypsa.studies.transition.search import Found, Search
 
 ISLAND_COLUMNS = ("first_year", "last_year", "buses", "plants", "demand")
@@ -128,6 +128,12 @@ def cautions(search: Search, found: Found) -> Iterator[str]:
         )
     if not search.lessons.proven and search.bound < found.cost:
         yield "Cheaper plans were dropped since no way to run them was found. The bound counts them."
+        yield from _circles(case)
+
+
+def _circles(case: Case) -> Iterator[str]:
+    if len(names := circling(case)):
+        yield f"Compressors {name_some(names)} lie on loops, and driving gas in circles was not fully tried."
 
 
 def diagnosis(search: Search) -> list[str]:
@@ -144,6 +150,7 @@ def diagnosis(search: Search) -> list[str]:
         head,
         "The last plan that was tried fails here:",
         *list(_breaches(search.case, search.failure))[:20],
+        *_circles(search.case),
     ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
 from gasgrid_pypsa.studies.transition.dispatch import route
 from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone
-from gasgrid_pypsa.studies.transition.ranges import PRECISION, Ranges, flow_unit, limits, narrowed
+from gasgrid_pypsa.studies.transition.ranges import PRECISION, Ranges, circling, flow_unit, limits, narrowed
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class Lessons:
         `modelled` are the flows that the model saw. A plan that comes `again` is excluded as it is.
         """
         case, breach = self.case, breach_by_zone(self.case, state)
+        self.proven &= not len(circling(case))
         self.held |= worst_of_epochs(case, breach)
         self.months |= self.held.any(axis=1)
         month, pipe = np.nonzero((self.held & (breach > 0))[:, case.zones[case.pipe_graph.start]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
@@ -95,6 +96,12 @@ def loops(graph: Graph, present: np.ndarray) -> np.ndarray:
         forest = graph.subset(branches).forest()
         found[0, branches], found[1, branches[forest.chords]] = abs(forest.cycles).sum(axis=0) > 0, True
     return found
+
+
+def circling(case: Case) -> pd.Index:
+    """Name the compressors on loops. They may drive more gas round than these ranges allow."""
+    looped = loops(case.graph, np.arange(len(case.graph.start)) < case.edges[2].start)[0]
+    return case.stations.names[looped[case.edges[1]] & (case.stations.ratio_max > 1)]
 
 
 def parts_by_month(graph: Graph, present: np.ndarray) -> np.ndarray:

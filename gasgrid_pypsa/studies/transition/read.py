@@ -21,7 +21,7 @@ from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.copies import without_model
 from gasgrid_pypsa.studies.transition import sizes
 from gasgrid_pypsa.studies.transition.case import CLOSED, OLD, Case, Law, Physics, Pipes
-from gasgrid_pypsa.studies.transition.completion import complete, note_what_is_left_out
+from gasgrid_pypsa.studies.transition.completion import complete, note_other_gases, note_what_is_left_out
 from gasgrid_pypsa.studies.transition.demand import load_demand, month_hours
 from gasgrid_pypsa.studies.transition.pipes import link_faults, read_pipes, read_stations
 from gasgrid_pypsa.studies.transition.scope import Scope, numbers, scope_faults, wrong
@@ -50,6 +50,7 @@ def read_case(n: pypsa.Network, settings: TransitionSettings, assumptions: Assum
     scope, grid = Scope.of(n), _grid(n, settings)
     note_what_is_left_out(n, scope, settings, assumptions)
     buses, gas = scope.buses.index, grid.buses.reindex(name=scope.buses.index.to_numpy(object))
+    note_other_gases(gas, settings, assumptions)
     loads, pipes = load_demand(n, scope.loads, settings), read_pipes(scope, gas, settings)
     demand = np.zeros((len(loads), len(buses)))
     np.add.at(demand.T, buses.get_indexer(scope.loads.bus), loads.T)

@@ -43,7 +43,7 @@ def transition(
     reading = read_case(n, settings, assumptions)
     search = Search.run(reading.case, solvers)
     if search.best is None or search.by_capacity is None:
-        diagnosis = figures.diagnosis(search)
+        diagnosis = [*figures.diagnosis(search), *assumptions.sentences]
         logger.warning("\n  ".join(diagnosis))
         return Transition(n, search.condition.replace("suboptimal", "unknown"), diagnosis)
     notes = [*assumptions.sentences, *figures.cautions(search, search.best)]

@@ -30,10 +30,11 @@ HONOURED = {
     "Generator": set(INPUTS["Generator"]),
 }
 """Our numbers and flags that count. Linepack has no part in a month's steady state, and is passed over."""
+_FREE = {"p_nom_extendable": False, "committable": False, "ramp_limit_up": np.nan, "ramp_limit_down": np.nan}
 NEUTRAL: dict[str, dict[str, object]] = {
-    "Link": {"p_nom_extendable": False, "committable": False, "efficiency": 1, "bus2": "", "p_set": np.nan},
+    "Link": {**_FREE, "efficiency": 1, "bus2": "", "bus3": "", "p_set": np.nan},
     "Load": {"sign": -1},
-    "Generator": {"p_nom_extendable": False, "committable": False, "sign": 1, "e_sum_min": -np.inf},
+    "Generator": {**_FREE, "sign": 1, "e_sum_min": -np.inf},
 }
 """PyPSA's columns that must have their default."""
 
@@ -106,14 +107,22 @@ def scope_faults(n: pypsa.Network, scope: Scope) -> Iterator[Fault]:
 
 def _series_faults(n: pypsa.Network, component: str, names: pd.Index) -> Iterator[Fault]:
     c = n.c[component]
+    months = len(n.snapshots) == 1 or _are_months(n.snapshots)
     inputs = {*c.defaults.index[c.defaults.status.str.startswith("Input")], *INPUTS[component]}
     for column in sorted(inputs.intersection(c.dynamic) - {"marginal_cost"}):
         monthly = column in BY_MONTH.get(component, ())
-        if monthly and len(n.snapshots) in (1, MONTHS):
+        if monthly and months:
             continue
-        expected = "one static value" + ", or a series over 12 snapshots, the months" * monthly
+        expected = "one static value" + ", or a series over 12 snapshots, January to December" * monthly
         for name in names.intersection(c.dynamic[column].columns):
             yield Fault(component, str(name), column, "a time series", expected)
+
+
+def _are_months(snapshots: pd.Index) -> bool:
+    """Twelve dates must run through a calendar year, as the profiles and the yearly rates do."""
+    if len(snapshots) != MONTHS or not isinstance(snapshots, pd.DatetimeIndex):
+        return len(snapshots) == MONTHS
+    return bool((abs(snapshots.month - np.arange(1, MONTHS + 1)) <= 1).all())
 
 
 def _column_faults(component: str, table: pd.DataFrame) -> Iterator[Fault]:

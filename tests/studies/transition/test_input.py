@@ -1,6 +1,7 @@
 """The thesis's tables and formulas, and what the planner refuses."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import nnls
 
@@ -103,6 +104,32 @@ def test_too_much_forced_biomethane_names_the_plants_and_suggests_reverse_flow(n
         gg.transition(n, biomethane="all", **SHORT)
 
 
+def test_a_load_without_demand_needs_no_rates(n):
+    n.loads[["sector", "p_set"]] = [["Industry", 50.0], ["Absent", 0.0]]
+    demand = load_demand(n, n.loads, TransitionSettings(demand="DE"))
+    assert demand[12] == pytest.approx([50 * (1 - 0.017), 0])
+
+
+def test_twelve_snapshots_must_be_a_calendar_year():
+    n = two_levels()
+    for start, step in (("2024-10-01", "MS"), ("2025-01-01", "h")):
+        n.set_snapshots(pd.date_range(start, periods=12, freq=step))
+        n.loads_t.p_set["B"] = np.arange(12.0)
+        with pytest.raises(gg.InputError, match="January to December"):
+            gg.transition(n)
+
+
+def test_a_failure_says_what_was_not_tried():
+    """This would work with more gas going round through BA than the grid has demand."""
+    n = grid([("S", "A", 1, 200, 2060), ("B", "A", 10, 200, 2060)], {"B": 20.0})
+    n.add("Link", "lift", bus0="A", bus1="B", gas_role="compressor", p_nom=1e3, ratio_min=1.05, ratio_max=1.5)
+    n.add("Link", "gate", bus0="S", bus1="A", gas_role="valve", p_nom=1e3)
+    n.add("GlobalConstraint", "emissions", sense="<=", constant=1.0)
+    result = gg.transition(n, **SHORT)
+    assert result.status == "unknown" and "one may exist" in result.diagnosis[0]
+    assert all(f"'{name}'" in str(result) for name in ("lift", "gate", "emissions"))
+
+
 def test_pressure_out_of_reach_gives_no_plan_and_names_the_bus_and_the_year(n):
     n.buses.loc["T", "pressure_min"] = 69.99
     result = gg.transition(n, **SHORT)
@@ -123,6 +150,7 @@ def test_pressure_out_of_reach_gives_no_plan_and_names_the_bus_and_the_year(n):
         ("Link", "AB", "reverse_flow", True, "only a regulator"),
         ("Link", "station", "efficiency", 0.99, "no such thing"),
         ("Link", "station", "gas_role", "", "state what it draws as a Load"),
+        ("Generator", "source", "ramp_limit_up", 0.1, "no such thing"),
         ("Bus", "A", "level", "other", "the same one on both of its buses"),
         ("Load", "B", "rationing_price", 100.0, "no such thing"),
         ("Generator", "farm", "electric_size", 999.0, "another unit"),
