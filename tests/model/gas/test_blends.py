@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.physics.gases import co2_vapour_limit
 from tests.model.gas.test_linepack import semantics  # noqa: F401
 from tests.networks import hours, random_mesh, solve
+from tests.simulation_grids import blank
 
 KG_PER_MOL = {"methane": 16.043e-3, "H2": 2.016e-3, "biomethane": 16.72e-3}
 MJ_PER_KG = {"methane": 13.9 * 3.6, "H2": 33.33 * 3.6, "biomethane": 12.93 * 3.6}
@@ -28,7 +28,7 @@ def capacity(**shares):
 
 def one_blend(loads, snapshots=None, shedding=None, turned=(), **pipe):
     """Each gas has a well at `a` and a load at `b`. Only the first has pressure limits and the geometry."""
-    n, gases = pypsa.Network(), list(loads)
+    n, gases = blank(), list(loads)
     n.set_snapshots(hours(1) if snapshots is None else snapshots)
     n.add("Carrier", gases, compressibility=1.0)
     for gas, load in loads.items():
@@ -70,7 +70,7 @@ def flows(n):
     return n.links_t.p0.iloc[0].tolist()
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase", "taylor", "soc"])
 def test_a_methane_pipe_carries_85_percent_of_the_energy_as_hydrogen(method):
     n = solve(one_blend({"methane": 0.0, "H2": 1e4}), method=method)
@@ -78,7 +78,7 @@ def test_a_methane_pipe_carries_85_percent_of_the_energy_as_hydrogen(method):
     assert flows(n)[1] / capacity(methane=1)[0] == pytest.approx(0.85, abs=1e-3)
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_a_blend_drops_pressure_with_mass_flow_times_molar_flow(method):
     methane, hydrogen, bio = capacity(methane=0.4, H2=0.5, biomethane=0.1)
@@ -94,7 +94,7 @@ def test_a_blend_drops_pressure_with_mass_flow_times_molar_flow(method):
     assert gg.check(n)
 
 
-@pytest.mark.usually("taylor")
+@pytest.mark.usually()
 @pytest.mark.parametrize(
     "method",
     ["exact", "sequential", "mpcc", "two-phase", "polynomial", "taylor", "soc", "stepwise", "transport"],
@@ -118,7 +118,17 @@ def test_the_gases_of_a_pipe_flow_the_same_way(method):
 def day():
     n = one_blend({"methane": [1000.0, 2800.0, 1500.0], "H2": [50.0, 200.0, 50.0]}, hours(3))
     n.generators["p_nom"] = [1800.0, 105.0]
+    n.links.loc["H2", "volume_share_max"] = 0.12
     return solve(n)
+
+
+def test_a_blend_keeps_its_cap_and_the_law_of_its_mixture_in_every_hour(day):
+    mass = day.links_t.p0[["methane", "H2"]].to_numpy() / [MJ_PER_KG["methane"], MJ_PER_KG["H2"]]
+    moles = mass / [KG_PER_MOL["methane"], KG_PER_MOL["H2"]]
+    assert (moles[:, 1] / moles.sum(axis=1)).max() == pytest.approx(0.12, abs=1e-5)
+    drop = 0.01 * 100e3 * RT * mass.sum(axis=1) * moles.sum(axis=1) / (0.5 * AREA**2) / 1e10
+    squared = day.buses_t.pressure**2
+    assert (squared["a methane"] - squared["b methane"]).to_numpy() == pytest.approx(drop, rel=1e-4)
 
 
 def test_each_gas_is_conserved_in_one_linepack(day):
@@ -176,6 +186,7 @@ def test_the_representative_gas_changes_by_period():
     solve(n, multi_investment_periods=True)
     p0 = n.links_t.p0.fillna(0).to_numpy()
     assert p0[[0, 2]] == pytest.approx(np.diag([*capacity(methane=1), capacity(H2=1)[0] / 2]), abs=0.05)
+    assert 2 * p0[2, 1] / p0[0, 0] == pytest.approx(0.85, abs=1e-3)  # at four times the friction
     mass = p0[1] / [MJ_PER_KG["methane"], MJ_PER_KG["H2"]]
     moles = mass / [KG_PER_MOL["methane"], KG_PER_MOL["H2"]]
     assert p0[1] == pytest.approx(
@@ -233,19 +244,24 @@ def test_a_blend_at_millibars():
     assert flows(solve(n)) == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_coefficient_given_for_one_gas_is_converted_for_the_other(caplog):
+def test_a_coefficient_given_for_one_gas_is_converted_for_the_other():
     n = one_blend({"methane": 0.0, "H2": 0.0})
     n.links.loc["methane", ["weymouth", "linepack_per_bar"]] = 10.0, 4.0
     hydrogen = gg.as_dataset(n, "pipes").sel(name="H2")
     assert hydrogen.weymouth.item() == pytest.approx(10 * capacity(H2=1)[0] / capacity(methane=1)[0])
     assert hydrogen.linepack_per_bar.item() == pytest.approx(4 * 33.33 * 2.016 / (13.9 * 16.043))
-    n.links.loc["H2", "weymouth"] = 10.0
+
+
+@pytest.mark.usually()
+def test_coefficients_that_fit_no_one_pipe_are_warned_of(caplog):
+    n = one_blend({"methane": 0.0, "H2": 0.0})
+    n.links["weymouth"] = 10.0
     gg.prepare(n)
     assert "Links 'H2' does not fit" in caplog.text
 
 
 def test_grids_of_several_gases_stand_side_by_side_and_dense_co2_is_warned_of(caplog):
-    n = pypsa.Network()
+    n = blank()
     for gas in ("H2", "biomethane", "co2 stored"):
         n.add("Carrier", gas, compressibility=1.0)
         n.add("Bus", [f"a {gas}", f"b {gas}"], carrier=gas, pressure_min=30.0, pressure_max=50.0)

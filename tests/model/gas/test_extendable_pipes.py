@@ -34,7 +34,7 @@ def extendable_mesh(seed, snapshots=1, **more):
     return n
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_as_many_pipes_are_built_as_pressure_needs(method):
     n = solve(one_pipe(1000.0, linepack_per_bar=2.0, **OFFER), method=method)
@@ -54,7 +54,7 @@ def test_p_nom_mod_builds_whole_pipes(method):
         assert n.buses_t.pressure["b"].item() == pytest.approx(np.sqrt(50**2 - (1000 / 30) ** 2), abs=1e-3)
 
 
-@pytest.mark.usually("exact")
+@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase", "taylor", "soc", "stepwise"])
 def test_an_unbuilt_pipe_ties_no_pressures_and_holds_no_gas(method):
     n = one_pipe(390.0, hours(2), linepack_per_bar=1.0)
@@ -66,7 +66,7 @@ def test_an_unbuilt_pipe_ties_no_pressures_and_holds_no_gas(method):
     assert n.links.p_nom_opt[["uphill", "small"]].tolist() == [0, 0]
 
 
-@pytest.mark.usually("taylor")
+@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "taylor"])
 def test_twins_are_built_as_one(method):
     n = as_twins(two_wells(linepack_per_bar=0.0, **OFFER))

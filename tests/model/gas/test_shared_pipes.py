@@ -53,7 +53,7 @@ def test_a_mesh_of_lossless_twins_is_the_mesh_of_two_way_links(seed):
     assert gg.check(twins)
 
 
-@pytest.mark.usually("options0")
+@pytest.mark.usually()
 @pytest.mark.parametrize("options", [{}, {"method": "taylor", "directions": "binary"}])
 def test_twins_do_not_burn_gas_by_flowing_both_ways(options):
     n = as_twins(two_wells(1))
