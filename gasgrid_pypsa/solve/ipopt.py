@@ -42,7 +42,7 @@ NEAR_START = {
 """Options for a start that is almost a solution, which IPOPT would otherwise first move away from."""
 GIVES = (0.3, 0.02)
 """On seeded meshes these steps ended up to 40 % below a start at rest. More steps gained little."""
-ROUGH = {"tol": 1e-6}
+ROUGH: dict[str, Any] = {"tol": 1e-6}
 CASADI_OPTIONS = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False}
 CONDITIONS = {
     "Solve_Succeeded": "optimal",

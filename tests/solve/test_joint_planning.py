@@ -28,7 +28,7 @@ def two_offers(oil=True):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact", "stepwise", "transport")
+@pytest.mark.usually("exact", "stepwise")
 def test_every_method_plans_lines(method):
     n = solve(two_offers(), method=method)
     assert gg.check(n).table.ok["DC power flow"]

@@ -85,6 +85,7 @@ def chain():
     return n
 
 
+@pytest.mark.usually()
 def test_more_points_never_loosen_taylor():
     points, costs = [(70, 69), (70, 35), (70, 60), (70, 50)], []
     for count in range(1, 5):
@@ -125,6 +126,7 @@ def test_polynomial_of_degree_three_by_hand():
 
 
 @pytest.mark.parametrize("method", ["soc", "mpcc", "two-phase"])
+@pytest.mark.usually("soc")
 def test_no_solution_is_explained(method):
     n = one_pipe(700.0, firm=True)
     assert gg.optimize(n, method=method) == ("warning", "infeasible")

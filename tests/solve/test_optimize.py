@@ -16,7 +16,7 @@ GRIDS = [{}, {"snapshots": 5}, {"snapshots": 3, "low": 1.03, "high": 1.06, "flow
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
-@pytest.mark.usually("1", "2", "3")
+@pytest.mark.usually("2")
 def test_random_meshes_obey_the_physics_by_both_exact_methods(seed):
     grid = GRIDS[seed % 3]
     span, flow = grid.get("high", 70) - grid.get("low", 30), grid.get("flow", 1000)
@@ -55,7 +55,7 @@ def coupled():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact", "sequential")
+@pytest.mark.usually("exact")
 def test_prices_match_finite_differences(method):
     base = solve(coupled(), method=method)
     for bus, snapshot in (("n1", 0), ("grid", 1)):
@@ -82,6 +82,7 @@ def test_duals_of_limits_come_back_through_the_presolve():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usually("exact", "taylor")
 def test_users_constraints_and_costs_are_honoured(method):
     def mine(n, snapshots):
         gg.extra_functionality(n, snapshots)  # as a workflow's own hook would
@@ -143,6 +144,7 @@ def plants(on=None):
 
 
 @pytest.mark.parametrize("method", EXACT)
+@pytest.mark.usually("exact")
 def test_commitment_that_the_physics_forbids_is_replaced(method):
     n = solve(plants(), method=method)
     assert n.links_t.status[["big", "small"]].iloc[0].tolist() == [0, 1]

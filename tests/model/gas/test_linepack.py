@@ -192,6 +192,7 @@ def test_transport_cost_counts_in_the_risk_term():
 
 
 @pytest.mark.parametrize("step", [gg.prepare, solve])
+@pytest.mark.usually("solve")
 def test_plain_pypsa_gains_no_storage(step):
     n = buffer(linepack_initial=500)
     step(n)

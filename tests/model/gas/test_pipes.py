@@ -66,6 +66,7 @@ def test_parallel_pipes_share_by_their_coefficients_however_short(method, scale)
 
 
 @pytest.mark.parametrize("method", EXACT)
+@pytest.mark.usually("exact")
 def test_dead_ends_have_no_flow_and_their_neighbours_pressure_and_price(method):
     n = one_pipe(300)
     n.add("Bus", ["c", "d", "e"], carrier="gas", pressure_min=1.0, pressure_max=50.0)

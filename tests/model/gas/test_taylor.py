@@ -41,7 +41,7 @@ def test_own_point_gives_its_tangent_and_the_error_is_reported(points, caplog):
 
 
 @pytest.mark.parametrize("method", ["taylor", "stepwise", "soc"])
-@pytest.mark.usually("taylor", "stepwise")
+@pytest.mark.usually("taylor")
 def test_only_binary_directions_keep_gas_from_running_uphill(method):
     def served(directions):
         n = gas_network({"a": (30, 50), "b": (30, 50)})

@@ -169,6 +169,7 @@ def test_check_finds_a_loop_flow_and_a_flow_on_an_unbuilt_line():
     assert gg.check(n).table.loc["line limits", "where"].startswith("new")
 
 
+@pytest.mark.usually()
 def test_the_example_in_the_docs(capsys):
     page = (Path(__file__).parents[3] / "docs" / "line-expansion.md").read_text(encoding="utf-8")
     code, printed = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", page, re.DOTALL).groups()

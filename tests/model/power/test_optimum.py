@@ -31,7 +31,7 @@ def solve(n, **keywords):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(("seed", "periods"), [(0, False), (1, False), (3, True)])
-@pytest.mark.usually("0-False-cycles", "1-False-ptdf", "3-True-cycles", "3-True-ptdf")
+@pytest.mark.usually("1-False-cycles", "3-True-ptdf")
 def test_both_forms_equal_the_enumeration(seed, periods, form):
     n, (cost, plan) = random_grid(seed, periods), optimum(seed, periods)
     with linopy.options as options:
@@ -67,6 +67,7 @@ def test_losses_and_angle_limits_hold_on_the_built_grid():
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.usually("cycles")
 def test_an_optimised_phase_shift_steers_the_flow_onto_a_long_candidate(form):
     n = corridor(demand=200)
     n.remove("Line", "new")
@@ -78,6 +79,7 @@ def test_an_optimised_phase_shift_steers_the_flow_onto_a_long_candidate(form):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.usually("cycles")
 def test_other_sub_networks_keep_their_own_law(form):
     """Beside the corridor stand a DC grid with a candidate, and a typed AC pair with none."""
     n = corridor()

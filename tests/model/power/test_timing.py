@@ -24,7 +24,7 @@ def test_the_lifetime_counts_from_the_period_chosen_also_after_a_round_trip(tmp_
     n = corridor([50, 200, 150], lifetime=10)
     before, cost = inputs(n), np.dot(WEIGHTS, [500, 2000 + 1000, 1000 + 5000])
     assert solve(n) == pytest.approx(cost)
-    assert gg.plan(n).values.tolist() == [["Line", "new", "A", "B", 2040, 100, 1, 2050]]
+    assert gg.plan(n).values.tolist() == [["Line", "new", "A", "B", 2040, 100, 1, 2050, ""]]
     gg.write(n, tmp_path / "result.nc")
     n.export_to_csv_folder(tmp_path / "result")
     for again in (gg.read(tmp_path / "result.nc"), gg.read(tmp_path / "result")):
@@ -107,6 +107,7 @@ def test_partial_retirement_follows_equation_13_and_says_that_it_is_not_physical
 
 
 @pytest.mark.parametrize(("big_m", "virtual"), [(10, 50 * 10 * 0.5**4), (2, 50 * 0.5)])
+@pytest.mark.usually("2-25.0")
 def test_both_terms_of_equation_13(big_m, virtual):
     """Half is left of a 50 MW line, so the old one carries 25 MW and the virtual flow."""
     n = corridor([0, 0, 200], size=50, cost=0, lifetime=5, build_year=2050, s_nom_min=1, big_m=big_m)

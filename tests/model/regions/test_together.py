@@ -95,6 +95,7 @@ def test_a_region_alone_adds_nothing_to_the_model():
     assert (n.model.nvars, n.model.ncons) == (plain.model.nvars, plain.model.ncons)
 
 
+@pytest.mark.usually()
 def test_the_example_of_the_manual_prints_what_it_says(capsys):
     page = (Path(__file__).parents[3] / "docs" / "regions.md").read_text(encoding="utf-8")
     code, printed = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL).groups()
