@@ -8,7 +8,17 @@ import pypsa
 import pytest
 
 import gasgrid_pypsa as gg
-from tests.networks import hours, imbalance, law_error, one_pipe, random_mesh, solve
+from tests.networks import (
+    demand,
+    gas_network,
+    hours,
+    imbalance,
+    law_error,
+    one_pipe,
+    random_mesh,
+    solve,
+    supply,
+)
 
 EXACT = ["exact", "sequential"]
 METHODS = [*EXACT, "taylor", "transport"]
@@ -251,3 +261,21 @@ def test_an_unconverged_point_is_never_ok(monkeypatch):
     status, _ = gg.optimize(n, ipopt_options={"tol": 1e3, "constr_viol_tol": 1e3, "max_iter": 3})
     assert status != "ok"
     assert "pressure" not in n.buses_t
+
+
+def test_a_small_grid_gets_the_better_of_two_local_optima():
+    """From rest alone, IPOPT ends at 15,386 on this hilly grid."""
+    rng = np.random.default_rng(1)
+    n = gas_network({"a": (40, 60), "b": (30, 60), "c": (30, 70), "d": (35, 70), "e": (20, 45)}, hours(2))
+    n.buses["elevation"] = rng.uniform(0, 1500, 5)[[0, 1, 1, 3, 4]]
+    old = {"weymouth": rng.uniform(4, 12, 3), "linepack_per_bar": rng.uniform(1, 4, 3)}
+    gg.add_pipes(n, ["ab", "cd", "ae"], list("ace"), list("bda"), p_nom=2000.0, **old)
+    gg.add_compressors(n, "k", "b", "c", 1.3, fuel=0.03, p_nom=2000.0)
+    supply(n, "a")
+    supply(n, "e", price=-5.0, p_nom=500.0)
+    for bus in "bde":
+        demand(n, bus, rng.uniform(100, 450, 2))
+    _, weymouth, size = rng.uniform([[0], [3], [150]], [[1], [9], [600]], (3, 3))[:, 1:]
+    new = {"transport_cost": [1.0, 0.0], "linepack_min": [0.0, 100.0], "linepack_per_bar": 2.5}
+    gg.add_pipes(n, ["ed", "ba"], list("eb"), list("da"), weymouth=weymouth, p_nom=size, **new)
+    assert solve(n).objective < 10_449 and gg.check(n).ok

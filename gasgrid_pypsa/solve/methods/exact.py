@@ -13,25 +13,35 @@ from gasgrid_pypsa.solve.ipopt import first_point, solve_nonlinear
 from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
 from gasgrid_pypsa.solve.methods import sequential
 from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import Program, Solution, first_optimal
+from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, first_optimal, gap
 
 MANY_PIPES, MANY_ROWS = 100, 2000
 """From this many pipes, and pipes times snapshots, the first attempt takes convex steps."""
 CONVEX_STEPS = 200
+FEW_ROWS = 30
+"""Up to this many pipes times snapshots, a second start costs next to nothing."""
 
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
-    """Start from rest. Failing that start from the guess, and then take the sequence of LPs."""
+    """Start from rest. Failing that start from the guess, and then take the sequence of LPs.
+
+    A small problem gets both starts, since they may end in different local optima.
+    """
     pipes = equality(law)
     rest = law.at_rest(p.lower, p.upper)
     is_large = len(np.unique(law.pipe)) >= MANY_PIPES and len(law) >= MANY_ROWS and not len(law.products)
-    return first_optimal(
-        *[lambda: solve_nonlinear(p, law, pipes, solvers, rest, convex=True, max_iter=CONVEX_STEPS)]
-        * is_large,
+    convex = [lambda: solve_nonlinear(p, law, pipes, solvers, rest, convex=True, max_iter=CONVEX_STEPS)]
+    found = first_optimal(
+        *(convex if is_large else []),
         lambda: solve_nonlinear(p, law, pipes, solvers, first_point(p, law, pipes, solvers, guess)),
         lambda: solve_nonlinear(p, law, pipes, solvers, guess, mu_strategy="monotone"),
         lambda: sequential.solve(p, law, guess, solvers),
     )
+    if len(law) > FEW_ROWS or found.x is None or gap(found.objective, p.objective(guess)) <= PROVEN_GAP:
+        return found
+    other = solve_nonlinear(p, law, pipes, solvers, guess)
+    cheaper = other.condition == "optimal" and gap(found.objective, other.objective) > PROVEN_GAP
+    return other if cheaper else found
 
 
 def equality(law: PipeLaw) -> Block:
