@@ -10,13 +10,13 @@ from pathlib import Path
 
 from tabulate import tabulate
 
+from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES
 from gasgrid_pypsa.components import attributes
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, Attribute
 from gasgrid_pypsa.physics.gases import BUILT_IN, Gas
-from gasgrid_pypsa.reporting.dataset.variables import TIME, VARIABLES
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
-from gasgrid_pypsa.study.config import schema
+from gasgrid_pypsa.workflow.config import schema
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)

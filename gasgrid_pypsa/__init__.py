@@ -9,6 +9,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gasgrid_pypsa.analysis.check import check
+    from gasgrid_pypsa.analysis.dataset.join import results
+    from gasgrid_pypsa.analysis.error_plot import plot_errors
+    from gasgrid_pypsa.analysis.plan import plan
+    from gasgrid_pypsa.analysis.plots.balance import plot_balance
+    from gasgrid_pypsa.analysis.plots.costs import plot_costs
+    from gasgrid_pypsa.analysis.plots.grid_map import plot_map
+    from gasgrid_pypsa.analysis.plots.plan_map import plot_plan
+    from gasgrid_pypsa.analysis.plots.prices import plot_prices
+    from gasgrid_pypsa.analysis.plots.route import plot_route
+    from gasgrid_pypsa.analysis.regions import grid_flows
+    from gasgrid_pypsa.analysis.summary import summary
     from gasgrid_pypsa.components.add import add_compressors, add_pipes, add_rationing
     from gasgrid_pypsa.components.add_candidates import add_candidate_pipes, add_repurposing
     from gasgrid_pypsa.components.grid import as_dataset
@@ -22,18 +34,6 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.io.summaries import write_summary
     from gasgrid_pypsa.model.hook import extra_functionality, prepare
     from gasgrid_pypsa.report.page import write_report
-    from gasgrid_pypsa.reporting.check import check
-    from gasgrid_pypsa.reporting.dataset.join import results
-    from gasgrid_pypsa.reporting.error_plot import plot_errors
-    from gasgrid_pypsa.reporting.plan import plan
-    from gasgrid_pypsa.reporting.plots.balance import plot_balance
-    from gasgrid_pypsa.reporting.plots.costs import plot_costs
-    from gasgrid_pypsa.reporting.plots.grid_map import plot_map
-    from gasgrid_pypsa.reporting.plots.plan_map import plot_plan
-    from gasgrid_pypsa.reporting.plots.prices import plot_prices
-    from gasgrid_pypsa.reporting.plots.route import plot_route
-    from gasgrid_pypsa.reporting.regions import grid_flows
-    from gasgrid_pypsa.reporting.summary import summary
     from gasgrid_pypsa.solve.each.run import optimize_each
     from gasgrid_pypsa.solve.optimize import finalize, optimize
     from gasgrid_pypsa.solve.rolling import optimize_with_rolling_horizon
@@ -104,18 +104,18 @@ _NAMES_BY_MODULE = {
     "model.hook": ("extra_functionality", "prepare"),
     "io.summaries": ("write_summary",),
     "report.page": ("write_report",),
-    "reporting.dataset.join": ("results",),
-    "reporting.plots.balance": ("plot_balance",),
-    "reporting.plots.costs": ("plot_costs",),
-    "reporting.plots.grid_map": ("plot_map",),
-    "reporting.plots.plan_map": ("plot_plan",),
-    "reporting.plots.prices": ("plot_prices",),
-    "reporting.plots.route": ("plot_route",),
-    "reporting.check": ("check",),
-    "reporting.regions": ("grid_flows",),
-    "reporting.plan": ("plan",),
-    "reporting.summary": ("summary",),
-    "reporting.error_plot": ("plot_errors",),
+    "analysis.dataset.join": ("results",),
+    "analysis.plots.balance": ("plot_balance",),
+    "analysis.plots.costs": ("plot_costs",),
+    "analysis.plots.grid_map": ("plot_map",),
+    "analysis.plots.plan_map": ("plot_plan",),
+    "analysis.plots.prices": ("plot_prices",),
+    "analysis.plots.route": ("plot_route",),
+    "analysis.check": ("check",),
+    "analysis.regions": ("grid_flows",),
+    "analysis.plan": ("plan",),
+    "analysis.summary": ("summary",),
+    "analysis.error_plot": ("plot_errors",),
     "eur.physics": ("add_gas_physics",),
     "studies.audit.run": ("audit",),
     "studies.compare": ("compare",),

@@ -30,8 +30,8 @@ def convert(
     columns: Annotated[list[str] | None, _option("columns", "--columns", "--column")] = None,
 ) -> None:
     """Turn GasLib, matgas, SciGRID_gas, GIS files or tables into a PyPSA network."""
+    from gasgrid_pypsa.analysis.contents import contents
     from gasgrid_pypsa.io.atomic import require_writable
-    from gasgrid_pypsa.reporting.contents import contents
 
     require_writable(output)
     if output.resolve() in [file.resolve() for file in (*files, *(regions or ()))]:

@@ -16,7 +16,7 @@ def run(
     cores: Annotated[int, typer.Option(min=1, help="How many scenarios to solve at once.")] = 1,
 ) -> None:
     """Take a study from raw tables to results/, redoing only what has changed."""
-    from gasgrid_pypsa.study import runner
+    from gasgrid_pypsa.workflow import runner
 
     path = runner.find_config(config)
     typer.echo(f"Study: {path}")
@@ -32,7 +32,7 @@ def init(
     ] = "belgium",
 ) -> None:
     """Copy an example study, to edit."""
-    from gasgrid_pypsa.study import example
+    from gasgrid_pypsa.workflow import example
 
     typer.echo(
         f"Wrote {example.init(folder, study)} and its tables. Edit them, then call `gasgrid run` in {folder}."

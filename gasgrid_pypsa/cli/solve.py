@@ -50,9 +50,9 @@ def solve(
     ] = None,
 ) -> None:
     """Find the cheapest dispatch and plan that obey the physics."""
+    from gasgrid_pypsa.analysis.summary import describe
     from gasgrid_pypsa.io.atomic import require_writable
     from gasgrid_pypsa.io.outcomes import write_outcomes
-    from gasgrid_pypsa.reporting.summary import describe
     from gasgrid_pypsa.solve.each.run import optimize_each, optimize_nominations
 
     for path in filter(None, (output, table)):

@@ -47,7 +47,7 @@ def transition(
 
 def _from_file(path: Path | None) -> dict[str, Any]:
     from gasgrid_pypsa.studies.transition.settings import TransitionSettings
-    from gasgrid_pypsa.study.yaml_file import read_yaml
+    from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
     if path is None:
         return {}

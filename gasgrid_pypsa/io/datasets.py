@@ -9,9 +9,9 @@ from pathlib import Path
 import xarray as xr
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.atomic import replacing
-from gasgrid_pypsa.reporting.dataset.variables import FORMAT_KEY
 
 
 def write_dataset(data: xr.Dataset, path: Path) -> None:

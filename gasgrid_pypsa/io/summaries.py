@@ -12,13 +12,13 @@ from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
+from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis.dataset.join import Results
+from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
+from gasgrid_pypsa.analysis.dataset.variables import RUN, VARIABLES
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.atomic import replacing, require_writable
 from gasgrid_pypsa.io.spreadsheets import inert
-from gasgrid_pypsa.reporting import findings
-from gasgrid_pypsa.reporting.dataset.join import Results
-from gasgrid_pypsa.reporting.dataset.run import Run, runs_of
-from gasgrid_pypsa.reporting.dataset.variables import RUN, VARIABLES
 
 SHEETS = (findings.built, findings.decisions, findings.limits, findings.unserved, findings.checks)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gasgrid_pypsa.reporting import findings
-from gasgrid_pypsa.reporting.dataset.run import Run
-from gasgrid_pypsa.reporting.dataset.variables import LIMITS
-from gasgrid_pypsa.reporting.plots import style
-from gasgrid_pypsa.reporting.plots.drawing import Drawing
+from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis.dataset.run import Run
+from gasgrid_pypsa.analysis.dataset.variables import LIMITS
+from gasgrid_pypsa.analysis.plots import style
+from gasgrid_pypsa.analysis.plots.drawing import Drawing
 
 BUS_SERIES = (
     "pressure",

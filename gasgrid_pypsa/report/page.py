@@ -10,11 +10,11 @@ from pathlib import Path
 
 import jinja2
 
+from gasgrid_pypsa.analysis.dataset.join import Results
+from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
 from gasgrid_pypsa.io.atomic import replacing, require_writable
 from gasgrid_pypsa.report import pictures, tables, words
 from gasgrid_pypsa.report.map_data import map_data
-from gasgrid_pypsa.reporting.dataset.join import Results
-from gasgrid_pypsa.reporting.dataset.run import Run, runs_of
 
 MOST_BYTES = 15_000_000
 """The plots come first, and the map gets the rest."""

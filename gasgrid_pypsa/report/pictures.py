@@ -10,13 +10,13 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from gasgrid_pypsa.reporting import findings
-from gasgrid_pypsa.reporting.dataset.run import Run
-from gasgrid_pypsa.reporting.plots.balance import balance_of
-from gasgrid_pypsa.reporting.plots.costs import costs_of
-from gasgrid_pypsa.reporting.plots.plan_map import has_plan, plan_of
-from gasgrid_pypsa.reporting.plots.prices import prices_of
-from gasgrid_pypsa.reporting.plots.route import gas_branches, route_of
+from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis.dataset.run import Run
+from gasgrid_pypsa.analysis.plots.balance import balance_of
+from gasgrid_pypsa.analysis.plots.costs import costs_of
+from gasgrid_pypsa.analysis.plots.plan_map import has_plan, plan_of
+from gasgrid_pypsa.analysis.plots.prices import prices_of
+from gasgrid_pypsa.analysis.plots.route import gas_branches, route_of
 
 MOST_VECTOR_BYTES = 150_000
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis.dataset.run import Run
+from gasgrid_pypsa.analysis.plots.costs import PHYSICAL
+from gasgrid_pypsa.analysis.plots.style import number
 from gasgrid_pypsa.report.words import Statement, money, percent
-from gasgrid_pypsa.reporting import findings
-from gasgrid_pypsa.reporting.dataset.run import Run
-from gasgrid_pypsa.reporting.plots.costs import PHYSICAL
-from gasgrid_pypsa.reporting.plots.style import number
 
 MOST_ROWS = 200
 HEADS = {

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.reporting import findings
-from gasgrid_pypsa.reporting.dataset.run import Run
-from gasgrid_pypsa.reporting.plots.costs import PHYSICAL
-from gasgrid_pypsa.reporting.plots.plan_map import has_plan
-from gasgrid_pypsa.reporting.plots.style import number, short
+from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis.dataset.run import Run
+from gasgrid_pypsa.analysis.plots.costs import PHYSICAL
+from gasgrid_pypsa.analysis.plots.plan_map import has_plan
+from gasgrid_pypsa.analysis.plots.style import number, short
 
 MEANINGS = {
     "proven optimum": "This is a proven optimum.",

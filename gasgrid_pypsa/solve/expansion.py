@@ -7,6 +7,7 @@ import logging
 import numpy as np
 import pypsa
 
+from gasgrid_pypsa.analysis.power_flow import LineState
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.branches import PASSIVE, Branches
 from gasgrid_pypsa.components.candidates import (
@@ -19,7 +20,6 @@ from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, update_record
 from gasgrid_pypsa.model.planning.build import build_variable
-from gasgrid_pypsa.reporting.power_flow import LineState
 from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)

@@ -9,6 +9,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.analysis.heat import (
+    HEAT_TOLERANCE,
+    TEMPERATURE_TOLERANCE,
+    booked_powers,
+    record_heat,
+    write_series,
+)
 from gasgrid_pypsa.components.heat import companions
 from gasgrid_pypsa.components.heat.dispatch import Port, given_ports, heat_input
 from gasgrid_pypsa.components.heat.faults import heat_faults
@@ -18,13 +25,6 @@ from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, SPECIFIC_HEAT
 from gasgrid_pypsa.physics.heat_step import floating_parts, next_temperature
-from gasgrid_pypsa.reporting.heat import (
-    HEAT_TOLERANCE,
-    TEMPERATURE_TOLERANCE,
-    booked_powers,
-    record_heat,
-    write_series,
-)
 
 
 @dataclass(frozen=True)

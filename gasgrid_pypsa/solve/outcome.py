@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.analysis.heat import record_heat
+from gasgrid_pypsa.analysis.shared import counterflow, flow_limit
+from gasgrid_pypsa.analysis.state import PipeState
+from gasgrid_pypsa.analysis.stations import write_modes
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.horizon import Horizon
@@ -17,10 +21,6 @@ from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.components.shared import for_each_link
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.pipes import TOLERANCE
-from gasgrid_pypsa.reporting.heat import record_heat
-from gasgrid_pypsa.reporting.shared import counterflow, flow_limit
-from gasgrid_pypsa.reporting.state import PipeState
-from gasgrid_pypsa.reporting.stations import write_modes
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
 from gasgrid_pypsa.solve.expansion import record_line_plan, write_plan
 from gasgrid_pypsa.solve.program import PROVEN_GAP, gap

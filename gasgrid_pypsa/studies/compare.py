@@ -13,13 +13,13 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
+from gasgrid_pypsa.analysis.error_plot import QUANTILES
+from gasgrid_pypsa.analysis.state import PipeState
+from gasgrid_pypsa.analysis.summary import summary
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.reporting.error_plot import QUANTILES
-from gasgrid_pypsa.reporting.state import PipeState
-from gasgrid_pypsa.reporting.summary import summary
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
 from gasgrid_pypsa.solve.optimize import optimize
 from gasgrid_pypsa.solve.options import parse_request

@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.reporting import findings
-from gasgrid_pypsa.reporting.dataset.run import one_run, runs_of
+from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis.dataset.run import one_run, runs_of
 from tests.model.gas.test_blends import one_blend
 from tests.model.gas.test_extendable_pipes import extendable_mesh
 from tests.model.gas.test_shared_pipes import as_twins, two_wells

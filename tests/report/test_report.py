@@ -10,10 +10,10 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.analysis.dataset.run import one_run
 from gasgrid_pypsa.cli import app
 from gasgrid_pypsa.report.map_data import map_data
 from gasgrid_pypsa.report.words import answer
-from gasgrid_pypsa.reporting.dataset.run import one_run
 from tests.browser import CHROMIUM, chromium
 from tests.eur.standins import one_pipeline
 from tests.networks import one_pipe, solve

@@ -8,10 +8,10 @@ import pytest
 import yaml
 
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.study import comparison
-from gasgrid_pypsa.study.config import file_stem, load_config, schema
-from gasgrid_pypsa.study.example import CONFIG, shipped
-from gasgrid_pypsa.study.plan import Plan
+from gasgrid_pypsa.workflow import comparison
+from gasgrid_pypsa.workflow.config import file_stem, load_config, schema
+from gasgrid_pypsa.workflow.example import CONFIG, shipped
+from gasgrid_pypsa.workflow.plan import Plan
 
 GOOD = "data: data\nscenarios:\n  base:\n"
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.study import example, jobs
-from gasgrid_pypsa.study.config import load_config, parse_config
+from gasgrid_pypsa.workflow import example, jobs
+from gasgrid_pypsa.workflow.config import load_config, parse_config
 from tests.studies.transition.grids import grid
 from tests.workflow.test_run import gasgrid
 

@@ -1,8 +1,8 @@
 from snakemake.exceptions import WorkflowError
 
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.study import files
-from gasgrid_pypsa.study.plan import Plan
+from gasgrid_pypsa.workflow import files
+from gasgrid_pypsa.workflow.plan import Plan
 
 try:
     plan = Plan(config, workflow.configfiles if workflow.modifier.is_main_snakefile() else [])

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.study import jobs, reports
-from gasgrid_pypsa.study.job_log import logged
+from gasgrid_pypsa.workflow import jobs, reports
+from gasgrid_pypsa.workflow.job_log import logged
 
 job: Any = globals()["snakemake"]
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.cautions import LOW_PRESSURE
 from gasgrid_pypsa.components.simulation.pipes import UNIT_SOUND
 from gasgrid_pypsa.physics.friction import friction_times_reynolds
 from gasgrid_pypsa.physics.gas_flow import zones
 from gasgrid_pypsa.physics.pipes import GRAVITY, rough_friction
-from gasgrid_pypsa.reporting.simulated.flows import Flows
 from gasgrid_pypsa.solve.simulation.input_cautions import Caution, log_once
 
 PASSIVE = ("valve", "short_pipe", "loss")

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.analysis.simulated import limits
+from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.heat.grid import has_water
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import (
@@ -23,8 +25,6 @@ from gasgrid_pypsa.components.simulation.faults import validated_cases
 from gasgrid_pypsa.components.simulation.options import METHOD, Options
 from gasgrid_pypsa.components.simulation.sheet import scopes
 from gasgrid_pypsa.errors import InputError, name_some
-from gasgrid_pypsa.reporting.simulated import limits
-from gasgrid_pypsa.reporting.simulated.flows import Flows
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.heat import simulate_heat
 from gasgrid_pypsa.solve.simulation.cautions import log_cautions

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.analysis.summary import FIGURES
 from gasgrid_pypsa.components.record import FORMAT_VERSION, KEY, read_record
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.reporting.summary import FIGURES
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.options import parse_request
 from gasgrid_pypsa.studies.transition import figures

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.reporting.summary import describe
+from gasgrid_pypsa.analysis.summary import describe
 from tests.power_grids import WEIGHTS, add_candidate, corridor
 
 

@@ -1,0 +1,69 @@
+"""What a result builds, and the capacity that is in service."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from gasgrid_pypsa.analysis.dataset.solved import Solved
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.candidates import LEAST_SHARE, NOMINAL, Candidates, period_numbers
+from gasgrid_pypsa.components.service import in_service
+
+SIZES = NOMINAL | {"Generator": "p_nom", "StorageUnit": "p_nom", "Store": "e_nom"}
+LEAST_ADDED = 1e-5
+"""Less than this share of a component's greatest size is a solver's tolerance."""
+
+
+def is_extendable(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+    return np.asarray(s.table(component).loc[names, f"{SIZES[component]}_extendable"], bool)
+
+
+def size(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+    """Return the solved size where there is one, and else the given one."""
+    given, chosen = (s.number(component, SIZES[component] + end, names) for end in ("", "_opt"))
+    if s.record["result_kind"] == "simulation":
+        least = np.fmax(given, s.number(component, f"{SIZES[component]}_min", names))
+        chosen = np.where(chosen > LEAST_SHARE, chosen, least)
+    return np.where(is_extendable(s, component, names), chosen, given)
+
+
+def capacity(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+    """Return the size where a component is in service, and else 0."""
+    exists = s.cut(columns.active(s.n, component, names))
+    if component == "Link":
+        exists = exists & s.cut(in_service(s.n, names))
+    sizes = np.where(exists, size(s, component, names), 0.0)
+    if component in NOMINAL and len((candidates := _candidates(s, component)).names):
+        by_period = np.einsum("vk,vtk->tk", candidates.built(s.n), candidates.shares)
+        sizes[..., names.get_indexer(candidates.names)] = by_period[period_numbers(s.n)[s.horizon.positions]]
+    return sizes
+
+
+def built(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+    """Return the capacity that is added, by solved period and name."""
+    table, periods = s.table(component).loc[names], pd.unique(s.periods)
+    sizes = np.nan_to_num(size(s, component, names)[0, 0], posinf=0.0)
+    added = np.where(is_extendable(s, component, names) & table.active, sizes - table[SIZES[component]], 0.0)
+    if "transition" in s.record:
+        added = np.where(_new_in_transition(s, component)[names], sizes, 0.0)
+    added = np.where(added > LEAST_ADDED * np.maximum(sizes, 1e-3 * sizes.max(initial=0)), added, 0.0)
+    year = table.get("connection_year", table.build_year).fillna(table.build_year)
+    first = np.searchsorted(periods, year) if s.n.has_periods else np.zeros(len(names))
+    result = added * (np.arange(len(periods))[:, None] == first)
+    if component in NOMINAL and len((candidates := _candidates(s, component)).names):
+        rows = s.n.periods.get_indexer(periods) if s.n.has_periods else [0]
+        result[:, names.get_indexer(candidates.names)] = candidates.built(s.n)[rows]
+    return np.asarray(result)
+
+
+def _candidates(s: Solved, component: str) -> Candidates:
+    return Candidates.read(s.n, component, bool(s.record.get("settings", {}).get("partial_retirement")))
+
+
+def _new_in_transition(s: Solved, component: str) -> pd.Series:
+    """A transition plan has nothing extendable: it adds renewed pipes, and connects plants."""
+    table = s.table(component)
+    if "connection_year" in table:
+        return table.connection_year.notna()
+    return table.index.to_series().isin(columns.text(s.n, component, "renewed_as"))

@@ -1,0 +1,111 @@
+"""`results`: the Dataset of a result, or of several side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, FORMAT_VERSION, RUN, VARIABLES
+from gasgrid_pypsa.errors import InputError
+
+Results = Any
+"""A solved network or its Dataset, a mapping of names to those, or a Dataset that joins several."""
+
+LACKING = {"scenario": "", "period": 0}
+"""Where a run stands on a dimension that only others have."""
+
+
+def results(n: Results) -> xr.Dataset:
+    """Return a solved or simulated network as one Dataset, with `units` and `long_name` on its variables.
+
+    Its dimensions are `scenario` and `period` where the network has them, `snapshot`, and one for each kind
+    of component. A mapping of names to networks or Datasets is joined along the dimension `run`.
+    """
+    if isinstance(n, xr.Dataset):
+        return _checked(n)
+    if isinstance(n, Mapping):
+        return _joined({str(name): results(each) for name, each in n.items()})
+    from gasgrid_pypsa.analysis.dataset.build import build  # only this needs PyPSA
+
+    return build(n)
+
+
+def _checked(data: xr.Dataset) -> xr.Dataset:
+    version = data.attrs.get(FORMAT_KEY)
+    if not isinstance(version, int | np.integer):
+        raise InputError("The Dataset is not from `gg.results`; expected one that is, or a solved network")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"The Dataset has format version {version}; expected {FORMAT_VERSION} at most. "
+            "A newer gasgrid-pypsa may open it."
+        )
+    needed = ("study", "result_kind", "hours", "timestep", "probability", "demand", "bus_grid", "bus_unit")
+    if missing := [name for name in needed if name not in data] + [
+        d for d in ("snapshot", "bus") if d not in data.dims
+    ]:
+        raise InputError(f"The Dataset lacks '{missing[0]}'; expected all that `gg.results` returns")
+    return data
+
+
+def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
+    """Names, periods and scenarios are those of any run. What a run lacks is NaN, or "" for text."""
+    if not runs or any(RUN in data.dims for data in runs.values()):
+        raise InputError("Expected at least one result to join, and none that is joined already")
+    parts = _on_one_clock([_with_dims(data, list(runs.values())) for data in runs.values()])
+    dims = dict.fromkeys(dim for data in parts for dim in data.dims)
+    labels = {
+        dim: pd.unique(np.concatenate([data[dim].data for data in parts if dim in data.dims])) for dim in dims
+    }
+    labels |= {"period": np.sort(labels["period"])} if "period" in labels else {}
+    variables = {}
+    for name in dict.fromkeys(name for data in parts for name in data.data_vars):
+        model = next(data[name] for data in parts if name in data)
+        fill = {"O": "", "U": "", "T": "", "M": np.datetime64("NaT")}.get(model.dtype.kind, np.nan)
+        kind = object if fill == "" else model.dtype if model.dtype.kind == "M" else float
+        whole = np.full((len(parts), *(len(labels[dim]) for dim in model.dims)), fill, kind)
+        for place, data in enumerate(parts):
+            if name in data:
+                at = [pd.Index(labels[dim]).get_indexer(data[dim].data) for dim in model.dims]
+                whole[(place, *np.ix_(*at))] = data[name].transpose(*model.dims).to_numpy()[()]
+        variables[name] = ((RUN, *model.dims), whole, model.attrs)
+    attrs = {key: parts[0].attrs.get(key, "") for key in (FORMAT_KEY, "versions")}
+    return xr.Dataset(variables, {RUN: np.array(list(runs), object), **labels}, attrs)
+
+
+def _with_dims(data: xr.Dataset, runs: list[xr.Dataset]) -> xr.Dataset:
+    for dim, label in LACKING.items():
+        if dim not in data.dims and any(dim in other.dims for other in runs):
+            data = data.drop_vars(dim, errors="ignore")
+            names = [
+                name for name in data.data_vars if dim in VARIABLES.get(str(name), VARIABLES["demand"]).dims
+            ]
+            index = np.array([label], object if label == "" else int)
+            data = data.assign({name: data[name].expand_dims({dim: index}) for name in names})
+    return data.transpose("scenario", "period", "snapshot", ..., missing_dims="ignore")
+
+
+def _on_one_clock(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Runs with other snapshots than the first are all counted from 0. `timestep` keeps the labels."""
+    if not all(data.indexes["snapshot"].equals(parts[0].indexes["snapshot"]) for data in parts):
+        parts = [data.assign_coords(snapshot=np.arange(data.sizes["snapshot"])) for data in parts]
+    if len({data.timestep.dtype.kind for data in parts}) > 1:
+        parts = [
+            data.assign(timestep=data.timestep.copy(data=label_texts(data.timestep.to_numpy())))
+            for data in parts
+        ]
+    return parts
+
+
+def label_texts(labels: np.ndarray) -> np.ndarray:
+    """Write snapshots as text, dates without the hours or seconds that none of them has."""
+    index = pd.Index(labels.ravel())
+    if isinstance(index, pd.DatetimeIndex):
+        known = index.dropna()
+        clock = " %H:%M:%S" if known.second.any() else " %H:%M" if (known != known.normalize()).any() else ""
+        index = index.strftime(f"%Y-%m-%d{clock}")
+    texts = ["" if pd.isna(x) else f"{x:.15g}" if isinstance(x, float) else str(x) for x in index]
+    return np.array(texts, object).reshape(labels.shape)

@@ -1,0 +1,72 @@
+"""`plot_costs`: the costs of several results, or of one result's scenarios."""
+
+from __future__ import annotations
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gasgrid_pypsa.analysis.dataset.join import Results
+from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
+from gasgrid_pypsa.analysis.plots import style
+from gasgrid_pypsa.errors import InputError
+
+COLOURS = {
+    "gas supply": style.SKY,
+    "other generation": style.BLUE,
+    "transport and conversion": style.YELLOW,
+    "rationing": style.RED,
+    "investment and other": style.GREY,
+}
+PHYSICAL = ("proven optimum", "local optimum", "feasible")
+
+
+def plot_costs(results: Results) -> Figure:
+    """Draw a bar for each result and stochastic scenario, split by kind of cost."""
+    return costs_of(runs_of(results))
+
+
+def costs_of(runs: list[Run]) -> Figure:
+    bars = [bar for run in runs if "cost" in run for bar in _bars(run, len(runs) > 1)]
+    if not bars:
+        raise InputError("There are no costs to draw: no result was optimised for a cost other than 0")
+    table = pd.DataFrame(bars).fillna(0.0)
+    factor, word = next(
+        x
+        for x in ((1e9, "billions"), (1e6, "millions"), (1, ""))
+        if x[0] == 1 or abs(table).max(axis=None) >= x[0]
+    )
+    figure = style.new_figure(1.5 + 0.42 * len(table))
+    axes, spare = figure.subplots(), cycle((style.GREEN, style.PURPLE, style.ORANGE))
+    rows, right, left = np.arange(len(table)), np.zeros(len(table)), np.zeros(len(table))
+    for kind, cost in (table / factor).items():
+        start, colour = np.where(cost >= 0, right, left), COLOURS.get(str(kind)) or next(spare)
+        axes.barh(rows, cost, 0.65, start, color=colour, label=str(kind).capitalize())
+        right, left = right + np.maximum(cost.to_numpy(), 0), left + np.minimum(cost.to_numpy(), 0)
+    for row in rows:
+        total = style.number(right[row] + left[row], 5)
+        axes.annotate(total, (right[row], row), (4, 0), textcoords="offset points", va="center", fontsize=9)
+    axes.set_yticks(rows, list(table.index), parse_math=False)
+    axes.set(ylim=(len(table) - 0.5, -0.5), xlim=(left.min(), right.max() + 0.1 * (right.max() - left.min())))
+    style.tidy(axes, "Costs", xlabel="Cost, in " + f"{word} of " * bool(word) + "the currency of the input")
+    style.numbered(axes, "x")
+    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9, columnspacing=1.2)
+    return style.finished(figure)
+
+
+def _bars(run: Run, named: bool) -> list[pd.Series]:
+    kind, bars = run.text("result_kind"), []
+    for scenario, weight, cost in zip(
+        run.scenarios, run.probability, run.over("cost", "scenario", "cost_kind"), strict=True
+    ):
+        parts = [style.short(run.name)] * (named or not scenario) + [
+            f"{style.short(scenario)} ({weight:.0%})"
+        ] * bool(scenario)
+        bars.append(
+            pd.Series(
+                cost, run.names("cost_kind"), name=", ".join(parts) + f"\n({kind})" * (kind not in PHYSICAL)
+            )
+        )
+    return bars

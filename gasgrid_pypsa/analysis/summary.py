@@ -1,0 +1,60 @@
+"""The headline figures of a solved network."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds
+from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved, solved_record
+from gasgrid_pypsa.analysis.plan import describe_plan
+
+FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
+
+
+def summary(n: pypsa.Network) -> pd.Series:
+    """Return how a network was solved and how well, and its gas totals in MWh.
+
+    Totals use the `generators` weighting, the periods' years and the scenarios' probabilities.
+    `linepack_swing` is the grid's greatest linepack less its least, within any period or scenario.
+    """
+    s = Solved.of(n)
+    totals = gas_totals(s, bus_kinds(s), balance(s))
+    return pd.Series({key: s.record[key] for key in FIGURES} | totals, dtype=object)
+
+
+def gas_totals(s: Solved, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
+    """CO2 is left out: it is counted in tonnes."""
+    burns, links = (buses.grid == "gas") & (buses.unit == "MW"), s.table("Link")
+    to_power = links.bus0.isin(s.buses[burns]) & links.bus1.isin(s.buses[buses.grid == "power"])
+    return {
+        "gas_supply": s.energy(terms["supply"][..., burns]),
+        "gas_rationed": s.energy(terms["rationing"][..., burns]),
+        "gas_to_power": s.energy(s.result("Link", "p0", links.index[to_power])),
+        "linepack_swing": _swing(s, links.index[links.bus0.isin(s.buses[burns])]),
+    }
+
+
+def describe(n: pypsa.Network) -> str:
+    """Say in a few lines what the cost is, and how far it can be trusted."""
+    record = solved_record(n)
+    lines = [f"Cost {record['objective']:,.2f} by method '{record['method']}': {record['result_kind']}."]
+    if record["lower_bound"] is not None:
+        gap = "" if record["gap"] is None else f", a gap of {record['gap']:.2%}"
+        lines.append(f"Lower bound {record['lower_bound']:,.2f}{gap}.")
+    if record["max_pressure_error"] is None:
+        lines.append("Pressures were not modelled.")
+    elif "pressure_error" in n.c["Link"].dynamic:
+        lines.append(f"The worst pipe is {record['max_pressure_error']:.2g} bar from its law.")
+    if record["condition"] == "time_limit":
+        lines.append("The time limit was hit.")
+    return "\n".join(lines + describe_plan(n))
+
+
+def _swing(s: Solved, links: pd.Index) -> float | None:
+    if "linepack" not in s.n.c["Link"].dynamic:
+        return None
+    level = np.nansum(s.result("Link", "linepack", links), axis=-1)
+    periods = np.split(level, np.flatnonzero(s.horizon.starts)[1:], axis=-1)
+    return float(max(np.ptp(period, axis=-1).max() for period in periods))

@@ -1,0 +1,121 @@
+"""The work of the workflow's rules."""
+
+from __future__ import annotations
+
+import json
+import logging
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.io.atomic import replacing
+from gasgrid_pypsa.workflow import comparison
+from gasgrid_pypsa.workflow.files import OUT_OF_DATE
+from gasgrid_pypsa.workflow.job_log import NoSolution
+
+if TYPE_CHECKING:
+    import pypsa
+
+
+def build(source: Mapping[str, Any], rationing: Mapping[str, float], network: Path, validate: bool) -> None:
+    """A study of transitions alone skips `validate`, since the planner needs less and checks that itself."""
+    n = gg.read(source["paths"], **source["options"])
+    if rationing:
+        gg.add_rationing(n, rationing)
+    if validate:
+        gg.validate(n)
+    gg.write(n, network)
+
+
+def own_network(source: Mapping[str, Any], rationing: Mapping[str, float]) -> pypsa.Network:
+    """Read a scenario's own data. They need not have every class that the study prices."""
+    n = gg.read(source["paths"], **source["options"])
+    classes = set(n.loads.get("customer_class", ()))
+    gg.add_rationing(n, {name: price for name, price in rationing.items() if name in classes})
+    return n
+
+
+def adequacy(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    """`options` leave out what is a default of `optimize`, as linepack is."""
+    result = gg.adequacy(n, **{"linepack": True, **options})
+    if result.status != "ok":
+        raise NoSolution("\n  ".join(["no solution", *result.diagnosis]))
+    gg.write(result.network, solved)
+    weights = n.snapshot_weightings["stores"]
+    means = (weights @ result.power / weights.sum()).add_prefix("power of ")
+    _write(figures, json.dumps(result.summary.to_dict() | means.to_dict()))
+
+
+def audit(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    """Flows that cannot happen are an answer, and no failure."""
+    keywords = dict(options)
+    found = gg.audit(n, slice(keywords.pop("start", None), keywords.pop("end", None)), **keywords)
+    if found.network is None:
+        raise NoSolution("\n  ".join(["no solution", *found.notes]))
+    logging.getLogger(__name__).log(
+        logging.INFO if found and not found.notes else logging.WARNING, "%s", found
+    )
+    gg.write(found.network, solved)
+    answer = {"feasible": "yes" if found else "no"} | json.loads(found.summary.to_json(double_precision=15))
+    _write(figures, json.dumps(answer))
+
+
+def transition(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    result = gg.transition(n, **options)
+    if result.status != "ok":
+        raise NoSolution("\n  ".join(["no plan", *result.diagnosis]))
+    gg.write(result.network, solved)
+    _write(figures, json.dumps(result.summary.drop("rounds").to_dict()))
+
+
+def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+    from gasgrid_pypsa.solve.each.run import optimize_nominations
+
+    options = {"multi_investment_periods": n.has_periods, **options}
+    if (outcomes := optimize_nominations(n, **options)) is None:
+        status, condition = gg.optimize(n, **options)
+    else:  # a cost over some of the nominations could not be compared with another scenario's
+        status, condition = "ok" if outcomes.solved.all() else "warning", "for some nominations"
+    if status != "ok":
+        diagnosis = n.meta.get("gasgrid", {}).get("diagnosis", [])
+        raise NoSolution("\n  ".join([f"no solution ({condition})", *diagnosis]))
+    gg.write(n, solved)
+    _write(figures, json.dumps(json.loads(gg.summary(n).to_json(double_precision=15)) | _built(n)))
+
+
+def _built(n: pypsa.Network) -> dict[str, str]:
+    """Say of each candidate that is built how large, and when."""
+    rows = gg.plan(n)
+    when = rows["period"].astype(object).map(" in {}".format, na_action="ignore").fillna("")
+    built: dict[str, list[str]] = {}
+    for component, name, size, period in zip(
+        rows["component"], rows["name"], rows["capacity"], when, strict=True
+    ):
+        built.setdefault(f"build {component} {name}", []).append(f"{size:.6g} MW{period}")
+    return {label: ", ".join(parts) for label, parts in built.items()}
+
+
+def publish(solved: Path, result: Path, question: str) -> None:
+    """Put a result in place, and a transition's tables in a folder of its name."""
+    if question == "transition":
+        gg.Transition(gg.read(solved)).write(result.with_suffix(""), network=False)
+    with replacing(result) as scratch:
+        shutil.copyfile(solved, scratch)
+
+
+def summarise(
+    names: list[str], results: list[str], figures: list[str], table: Path, side_by_side: Path
+) -> None:
+    """Write a row for each scenario, and declare the results current."""
+    rows = {name: json.loads(Path(file).read_bytes()) for name, file in zip(names, figures, strict=True)}
+    files = {name: Path(result).name for name, result in zip(names, results, strict=True)}
+    _write(table, comparison.as_csv(rows, files))
+    _write(side_by_side, comparison.side_by_side(rows))
+    table.with_name(OUT_OF_DATE.name).unlink(missing_ok=True)
+
+
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

@@ -1,0 +1,97 @@
+"""What the rules of the workflow need to know of a study."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.archives import MOST_FILE_BYTES
+from gasgrid_pypsa.io.options import ReadOptions
+from gasgrid_pypsa.io.sniffing import data_files
+from gasgrid_pypsa.io.sources import listed
+from gasgrid_pypsa.workflow.config import HOST, Scenario, file_stem, parse_config
+from gasgrid_pypsa.workflow.files import WRITTEN
+from gasgrid_pypsa.workflow.yaml_file import read_yaml
+
+
+class Plan:
+    """Made from Snakemake's `config` and the files that it was read from. A `module` has none."""
+
+    def __init__(self, content: Mapping[str, Any], files: Sequence[str | Path]) -> None:
+        paths = [Path(file) for file in files]
+        repeated_keys = [fault for path in paths for fault in read_yaml(path)[1]]
+        with_data = [path for path in paths if "data" in read_yaml(path)[0]] or paths or [HOST]
+        self.config = parse_config(content, with_data[-1], repeated_keys)
+        self._is_hosted = not paths
+        self.data = Data(self.config.data, self.config.read, self._is_hosted)
+        self.scenarios = {file_stem(name): name for name in self.config.scenarios}
+        """Each scenario's name, under the name of its files. Only the latter becomes part of a path."""
+
+    @property
+    def only_transitions(self) -> bool:
+        return all(self.config.question(name) == "transition" for name in self.config.scenarios)
+
+    def scenario(self, stem: str) -> Scenario:
+        return self.config.scenario(self.scenarios[stem])
+
+    def own_data(self, stem: str) -> Data | None:
+        scenario = self.scenario(stem)
+        return (
+            None
+            if scenario.data is None
+            else Data(scenario.data, scenario.read or ReadOptions(), self._is_hosted)
+        )
+
+
+class Data:
+    """The files of a network, and the options to read them with."""
+
+    def __init__(self, paths: str | list[str], options: ReadOptions, is_hosted: bool = False) -> None:
+        self._is_hosted = is_hosted
+        self._paths = [_movable(path) for path in ([paths] if isinstance(paths, str) else paths)]
+        self._options = options.given()
+        if options.regions:
+            self._options["regions"] = [_movable(path) for path in options.regions]
+
+    def source(self) -> dict[str, Any]:
+        """Return what a job needs. Times would miss a file that is replaced by an older one."""
+        checksums = {str(path): _checksum(path) for path in self._files() if not self._is_hosted}
+        return {"paths": self._paths, "options": self._options, "checksums": checksums}
+
+    def files(self) -> list[str]:
+        """List the files. Snakemake would take braces for wildcards; the checksums cover such paths."""
+        return [str(path) for path in self._files() if not {"{", "}"} & set(str(path))]
+
+    def _files(self) -> list[Path]:
+        """Of a folder, only data count: an edited README is no reason to build anew."""
+        files, paths = [], list(map(Path, [*self._paths, *self._options.get("regions", ())]))
+        for path in paths:
+            with suppress(InputError):  # the build says why
+                files += _inputs(path) if path.is_dir() else listed(path)
+        to_be_made = [path for path in paths if self._is_hosted and not path.exists()]
+        return [file for file in files if file.is_file()] + to_be_made
+
+
+def _inputs(folder: Path) -> list[Path]:
+    """Leave out the study's config and what the workflow writes, in case `folder` holds them too."""
+    files = [file for file in data_files(listed(folder)) if file.suffix not in (".yaml", ".yml")]
+    return [file for file in files if folder.parts or file.parts[0] not in WRITTEN]
+
+
+def _movable(path: str) -> str:
+    """Make a path relative if it lies in the working directory, so that a study can be moved."""
+    return str(Path(path).relative_to(Path.cwd()) if Path(path).is_relative_to(Path.cwd()) else path)
+
+
+def _checksum(path: Path) -> str:
+    if not os.access(path, os.R_OK):
+        return "unreadable"  # the build says why
+    if (size := path.stat().st_size) > MOST_FILE_BYTES:
+        return f"{size} bytes"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

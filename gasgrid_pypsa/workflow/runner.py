@@ -1,0 +1,125 @@
+"""Running a study's workflow, and telling how it ended."""
+
+from __future__ import annotations
+
+import json
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import filelock
+import psutil
+
+from gasgrid_pypsa.errors import InputError, name_some
+from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.workflow import files
+from gasgrid_pypsa.workflow.config import Config, file_stem, load_config
+from gasgrid_pypsa.workflow.example import CONFIG, shipped
+
+FAILED = 1
+INTERRUPTED = 130
+SECONDS_TO_STOP = 3
+
+_CHECKED_CONFIG = Path("resources/config.json")
+_LOG = files.LOGS / "snakemake.log"
+# Our own lock replaces Snakemake's, which outlives a run that is killed.
+_OPTIONS = ("--nolock", "--rerun-incomplete", "--keep-going", "--scheduler=greedy", "--nocolor")
+
+
+class Outcome(NamedTuple):
+    status: int
+    message: str
+
+
+def find_config(given: Path | None) -> Path:
+    """Take a config file or a study's folder; by default the study here, or else the example."""
+    if given is None:
+        return CONFIG if CONFIG.exists() else shipped(CONFIG)
+    if not given.is_dir():
+        return given
+    return given / CONFIG.name if (given / CONFIG.name).exists() else given / CONFIG
+
+
+def run(path: Path, cores: int = 1) -> Outcome:
+    """Bring the results in the working directory up to date with the study whose config is at `path`."""
+    config = load_config(path)
+    for file in (files.SUMMARY, _LOG):
+        require_writable(file)
+    with _only_run():
+        with replacing(_CHECKED_CONFIG) as scratch:
+            scratch.write_text(config.model_dump_json(indent=2, exclude_unset=True), encoding="utf-8")
+        for failure in _failures():
+            failure.unlink()
+        status = _snakemake(cores)
+        return _success(config) if status == 0 else _failure(status)
+
+
+@contextmanager
+def _only_run() -> Iterator[None]:
+    files.LOGS.mkdir(exist_ok=True)
+    try:
+        lock = filelock.FileLock(files.LOGS / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{Path.cwd()}: another run is at work here; wait for it to end") from None
+    with lock:
+        yield
+
+
+def _snakemake(cores: int) -> int:
+    command = [sys.executable, "-P", "-m", "gasgrid_pypsa.workflow.launcher", *_OPTIONS, f"--cores={cores}"]
+    command += ["--snakefile", str(shipped("workflow/Snakefile")), "--configfile", str(_CHECKED_CONFIG)]
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with _LOG.open("w") as log, subprocess.Popen(command, stderr=log) as process:
+        try:
+            return process.wait()
+        except KeyboardInterrupt:
+            _stop(process.pid)
+            return INTERRUPTED
+        finally:
+            signal.signal(signal.SIGTERM, handler)
+
+
+def _stop(pid: int) -> None:
+    """End Snakemake and its jobs. Left alone it would wait for them, and a solver may not listen."""
+    with suppress(psutil.NoSuchProcess):
+        snakemake = psutil.Process(pid)
+        processes = [snakemake, *snakemake.children(recursive=True)]
+        for process in processes:
+            with suppress(psutil.NoSuchProcess, ValueError):  # Windows has no SIGINT to send
+                process.send_signal(signal.SIGINT)
+        for process in psutil.wait_procs(processes, timeout=SECONDS_TO_STOP)[1]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def _failures() -> list[Path]:
+    return sorted(files.LOGS.rglob(f"*{files.FAILURE_SUFFIX}"))
+
+
+def _success(config: Config) -> Outcome:
+    lines = ["", files.COMPARISON.read_text(encoding="utf-8")]
+    lines.append(f"The results in {files.RESULTS.absolute()} are up to date.")
+    lines.append(f"Open {files.REPORT.absolute()} in a browser for the report.")
+    current = {file_stem(name) for name in config.scenarios}
+    if others := sorted(path.name for path in files.RESULTS.glob("*.nc") if path.stem not in current):
+        lines.append(f"Not from these scenarios, and left as they were: {name_some(others)}.")
+    return Outcome(0, "\n".join(lines))
+
+
+def _failure(status: int) -> Outcome:
+    failures = [Outcome(**json.loads(path.read_bytes())) for path in _failures()]
+    if status == INTERRUPTED:
+        failures = [Outcome(INTERRUPTED, "The run was interrupted.")]
+    elif not failures:
+        failures = [Outcome(FAILED, f"The workflow failed. {_LOG} says where, and names the job's log.")]
+    lines = [f"Error: {failure.message}" for failure in failures]
+    files.mark_out_of_date()
+    if any(files.RESULTS.glob("*.nc")):
+        lines.append(
+            f"The last good results are kept in {files.RESULTS}, marked by {files.OUT_OF_DATE.name}."
+        )
+    return Outcome(min(failure.status for failure in failures), "\n".join(lines))
