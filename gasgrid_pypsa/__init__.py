@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from gasgrid_pypsa.analysis.plots.route import plot_route
     from gasgrid_pypsa.analysis.regions import grid_flows
     from gasgrid_pypsa.analysis.summary import summary
-    from gasgrid_pypsa.components.add import add_compressors, add_pipes, add_rationing
-    from gasgrid_pypsa.components.add_candidates import add_candidate_pipes, add_repurposing
-    from gasgrid_pypsa.components.grid import as_dataset
+    from gasgrid_pypsa.components.gas.add import add_compressors, add_pipes, add_rationing
+    from gasgrid_pypsa.components.gas.grid import as_dataset
     from gasgrid_pypsa.components.heat.add import add_water_pipes
+    from gasgrid_pypsa.components.planning.add import add_candidate_pipes, add_repurposing
     from gasgrid_pypsa.components.regions.add import add_border_limit, add_flow_costs, add_grid_allocation
     from gasgrid_pypsa.components.validation import validate
     from gasgrid_pypsa.errors import InputError
@@ -92,9 +92,9 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "components.add": ("add_compressors", "add_pipes", "add_rationing"),
-    "components.add_candidates": ("add_candidate_pipes", "add_repurposing"),
-    "components.grid": ("as_dataset",),
+    "components.gas.add": ("add_compressors", "add_pipes", "add_rationing"),
+    "components.planning.add": ("add_candidate_pipes", "add_repurposing"),
+    "components.gas.grid": ("as_dataset",),
     "components.heat.add": ("add_water_pipes",),
     "components.regions.add": ("add_border_limit", "add_flow_costs", "add_grid_allocation"),
     "components.validation": ("validate",),

@@ -19,16 +19,16 @@ from gasgrid_pypsa.analysis.simulated.rules import simulated_rules
 from gasgrid_pypsa.analysis.state import PipeState, solved
 from gasgrid_pypsa.analysis.stations import station_state
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import candidate_names
-from gasgrid_pypsa.components.companions import companions, per_store
-from gasgrid_pypsa.components.grid import Grid, at_bus, gas_links, link_exists
-from gasgrid_pypsa.components.groups import assigned
+from gasgrid_pypsa.components.gas.companions import companions, per_store
+from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links, link_exists
+from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
+from gasgrid_pypsa.components.gas.reach import with_reachable_linepack
+from gasgrid_pypsa.components.gas.sections import boost_excess
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
-from gasgrid_pypsa.components.plants import curve_of, curved_links, read_plants
-from gasgrid_pypsa.components.reach import with_reachable_linepack
+from gasgrid_pypsa.components.planning.candidates import candidate_names
+from gasgrid_pypsa.components.planning.service import in_service, planned_links
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
-from gasgrid_pypsa.components.sections import boost_excess
-from gasgrid_pypsa.components.service import in_service, planned_links
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, label
 from gasgrid_pypsa.physics.pipes import TOLERANCE

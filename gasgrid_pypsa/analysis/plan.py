@@ -7,7 +7,12 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import NOMINAL, Candidates, components_with_candidates, lifetimes
+from gasgrid_pypsa.components.planning.candidates import (
+    NOMINAL,
+    Candidates,
+    components_with_candidates,
+    lifetimes,
+)
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.errors import InputError
 

@@ -12,9 +12,13 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import PASSIVE, Branches, flow_limit
-from gasgrid_pypsa.components.candidates import Candidates, components_with_candidates, period_numbers
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.planning.candidates import (
+    Candidates,
+    components_with_candidates,
+    period_numbers,
+)
+from gasgrid_pypsa.components.power.branches import PASSIVE, Branches, flow_limit
 from gasgrid_pypsa.components.record import recorded_settings
 from gasgrid_pypsa.physics import power_flow
 from gasgrid_pypsa.physics.graph import Forest

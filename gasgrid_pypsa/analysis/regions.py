@@ -13,8 +13,9 @@ from gasgrid_pypsa.analysis.power_flow import capacity_in_service
 from gasgrid_pypsa.analysis.state import solved
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
-from gasgrid_pypsa.components.candidates import components_with_candidates
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.planning.candidates import components_with_candidates
+from gasgrid_pypsa.components.planning.service import in_service
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation import share_columns, shares
@@ -27,7 +28,6 @@ from gasgrid_pypsa.components.regions.zones import (
     regional_buses,
     regional_columns,
 )
-from gasgrid_pypsa.components.service import in_service
 from gasgrid_pypsa.errors import InputError
 
 TOLERANCE = 1e-5  # of the greatest flow

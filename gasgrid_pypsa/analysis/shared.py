@@ -9,11 +9,11 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.analysis.state import PipeState, solved
-from gasgrid_pypsa.components.blends import of_leader
-from gasgrid_pypsa.components.grid import Grid, at_bus
-from gasgrid_pypsa.components.groups import Groups
+from gasgrid_pypsa.components.gas.blends import of_leader
+from gasgrid_pypsa.components.gas.grid import Grid, at_bus
+from gasgrid_pypsa.components.gas.groups import Groups
+from gasgrid_pypsa.components.gas.shared import links_of
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.shared import links_of
 
 Rule: TypeAlias = tuple[str, xr.DataArray, float, str]
 FLOW_TOLERANCE = 1e-5  # of the greatest flow

@@ -10,10 +10,10 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.blends import blend_drive, of_leader
-from gasgrid_pypsa.components.grid import Grid, at_bus
+from gasgrid_pypsa.components.gas.blends import blend_drive, of_leader
+from gasgrid_pypsa.components.gas.grid import Grid, at_bus
+from gasgrid_pypsa.components.gas.shared import net_flow
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.shared import net_flow
 from gasgrid_pypsa.physics.pipes import greatest_drive, pressure_error
 
 

@@ -9,10 +9,10 @@ import xarray as xr
 from gasgrid_pypsa.analysis.state import solved
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.stations import CLOSED, MODES
-from gasgrid_pypsa.components.grid import Grid, at_bus
+from gasgrid_pypsa.components.gas.grid import Grid, at_bus
+from gasgrid_pypsa.components.gas.stations import directions, has_modes, rules
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.results import write_result
-from gasgrid_pypsa.components.stations import directions, has_modes, rules
 
 IDLE_SHARE = 1e-5
 """Less than this share of the greatest flow is no flow."""

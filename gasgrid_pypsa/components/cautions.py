@@ -9,14 +9,14 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.blends import over_leader
 from gasgrid_pypsa.components.columns import given
-from gasgrid_pypsa.components.grid import Grid, anywhere
-from gasgrid_pypsa.components.groups import assigned
+from gasgrid_pypsa.components.gas.blends import over_leader
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.link_faults import reverse_flow_gains
+from gasgrid_pypsa.components.gas.plants import misleading_efficiencies
+from gasgrid_pypsa.components.gas.reach import with_reachable_linepack
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.link_faults import reverse_flow_gains
-from gasgrid_pypsa.components.plants import misleading_efficiencies
-from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
 from gasgrid_pypsa.settings import Settings

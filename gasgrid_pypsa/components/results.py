@@ -10,7 +10,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS
 from gasgrid_pypsa.components.attributes.simulation import is_share
-from gasgrid_pypsa.components.companions import MARK_COLUMN
+from gasgrid_pypsa.components.gas.companions import MARK_COLUMN
 
 
 def tidy_columns(n: pypsa.Network) -> None:

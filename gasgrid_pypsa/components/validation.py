@@ -9,19 +9,19 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidate_faults import candidate_faults
-from gasgrid_pypsa.components.companions import companions, name_clashes
 from gasgrid_pypsa.components.faults import column_faults
-from gasgrid_pypsa.components.gas_faults import gas_faults
-from gasgrid_pypsa.components.grid import Grid, anywhere, gas_links, having, link_exists
+from gasgrid_pypsa.components.gas.companions import companions, name_clashes
+from gasgrid_pypsa.components.gas.faults import gas_faults
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links, having, link_exists
+from gasgrid_pypsa.components.gas.link_faults import link_faults
+from gasgrid_pypsa.components.gas.plants import curve_faults
+from gasgrid_pypsa.components.gas.shared_faults import shared_faults
+from gasgrid_pypsa.components.gas.station_faults import station_faults
 from gasgrid_pypsa.components.heat.companions import heat_companions
 from gasgrid_pypsa.components.heat.faults import heat_faults
-from gasgrid_pypsa.components.link_faults import link_faults
-from gasgrid_pypsa.components.plants import curve_faults
+from gasgrid_pypsa.components.planning.faults import candidate_faults
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.components.regions.faults import region_faults
-from gasgrid_pypsa.components.shared_faults import shared_faults
-from gasgrid_pypsa.components.station_faults import station_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
 

@@ -11,7 +11,7 @@ import pypsa
 from pypsa.optimization.optimize import OptimizationAccessor
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.grid import gas_links
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.record import KEY, read_record
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.eur.design import Overrides

@@ -12,7 +12,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
-from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.eur.design import DESIGNS, Overrides

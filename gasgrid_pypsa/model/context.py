@@ -12,7 +12,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import DIMS, pick
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.settings import Settings
 

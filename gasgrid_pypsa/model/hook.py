@@ -13,14 +13,14 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components import companions
-from gasgrid_pypsa.components.add import refresh_capacities
 from gasgrid_pypsa.components.cautions import log_cautions
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas import companions
+from gasgrid_pypsa.components.gas.add import refresh_capacities
+from gasgrid_pypsa.components.gas.grid import Grid
+from gasgrid_pypsa.components.gas.parallel import state_standards
+from gasgrid_pypsa.components.gas.reach import with_reachable_linepack
 from gasgrid_pypsa.components.heat.companions import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.parallel import state_standards
-from gasgrid_pypsa.components.reach import with_reachable_linepack
 from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
 from gasgrid_pypsa.components.regions.allocation import sync_allocation
 from gasgrid_pypsa.components.results import clear_results, tidy_columns

@@ -12,8 +12,9 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components import columns, companions
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas import companions
+from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.record import recorded_settings
 from gasgrid_pypsa.components.results import clear_results

@@ -10,7 +10,8 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components import columns, companions
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas import companions
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import Built, define_grid, prepare_network, stored_pipes

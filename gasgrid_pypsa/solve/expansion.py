@@ -9,15 +9,15 @@ import pypsa
 
 from gasgrid_pypsa.analysis.power_flow import LineState
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import PASSIVE, Branches
-from gasgrid_pypsa.components.candidates import (
+from gasgrid_pypsa.components.columns import per_name
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.planning.candidates import (
     BUILD_PERIOD,
     LEAST_SHARE,
     Candidates,
     components_with_candidates,
 )
-from gasgrid_pypsa.components.columns import per_name
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.power.branches import PASSIVE, Branches
 from gasgrid_pypsa.components.record import read_record, update_record
 from gasgrid_pypsa.model.planning.build import build_variable
 from gasgrid_pypsa.settings import Settings

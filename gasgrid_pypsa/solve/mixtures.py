@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from gasgrid_pypsa.components.companions import per_store
-from gasgrid_pypsa.components.grid import having
-from gasgrid_pypsa.components.groups import Groups
+from gasgrid_pypsa.components.gas.companions import per_store
+from gasgrid_pypsa.components.gas.grid import having
+from gasgrid_pypsa.components.gas.groups import Groups
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.shared import gas_flow
 from gasgrid_pypsa.solve.linear import solve_linear

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.candidates import release_lifetimes
+from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import read_record, recorded_settings, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid

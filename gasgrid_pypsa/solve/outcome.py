@@ -13,12 +13,12 @@ from gasgrid_pypsa.analysis.shared import counterflow, flow_limit
 from gasgrid_pypsa.analysis.state import PipeState
 from gasgrid_pypsa.analysis.stations import write_modes
 from gasgrid_pypsa.components.columns import static_table
-from gasgrid_pypsa.components.grid import Grid, anywhere, gas_links
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
+from gasgrid_pypsa.components.gas.plants import curved_links
+from gasgrid_pypsa.components.gas.shared import for_each_link
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.plants import curved_links
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
-from gasgrid_pypsa.components.shared import for_each_link
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.settings import RELAXATIONS, Settings

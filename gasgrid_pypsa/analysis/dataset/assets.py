@@ -7,8 +7,8 @@ import pandas as pd
 
 from gasgrid_pypsa.analysis.dataset.solved import Solved
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import LEAST_SHARE, NOMINAL, Candidates, period_numbers
-from gasgrid_pypsa.components.service import in_service
+from gasgrid_pypsa.components.planning.candidates import LEAST_SHARE, NOMINAL, Candidates, period_numbers
+from gasgrid_pypsa.components.planning.service import in_service
 
 SIZES = NOMINAL | {"Generator": "p_nom", "StorageUnit": "p_nom", "Store": "e_nom"}
 LEAST_ADDED = 1e-5

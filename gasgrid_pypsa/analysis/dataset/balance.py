@@ -8,7 +8,7 @@ import pandas as pd
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
 from gasgrid_pypsa.analysis.dataset.variables import BRANCHES
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
+from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
 from gasgrid_pypsa.components.heat.companions import LOSS, heat_companions
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
 

@@ -18,7 +18,7 @@ from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
 from gasgrid_pypsa.analysis.summary import gas_totals
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.simulation import VOLUME_SHARE
-from gasgrid_pypsa.components.companions import companions, rationing_names
+from gasgrid_pypsa.components.gas.companions import companions, rationing_names
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
 from gasgrid_pypsa.components.record import versions
 

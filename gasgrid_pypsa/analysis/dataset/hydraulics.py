@@ -7,9 +7,9 @@ import pandas as pd
 
 from gasgrid_pypsa.analysis.dataset import assets
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
-from gasgrid_pypsa.components.active_pipes import as_given
-from gasgrid_pypsa.components.companions import companions, store_names
-from gasgrid_pypsa.components.grid import gas_links, sharing_of
+from gasgrid_pypsa.components.gas.active_pipes import as_given
+from gasgrid_pypsa.components.gas.companions import companions, store_names
+from gasgrid_pypsa.components.gas.grid import gas_links, sharing_of
 from gasgrid_pypsa.physics import mixtures, pipes
 
 GAS = ("molar_mass", "heating_value", "temperature", "compressibility")

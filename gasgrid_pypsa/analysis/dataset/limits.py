@@ -9,7 +9,7 @@ from gasgrid_pypsa.analysis.check import PRESSURE_TOLERANCE
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
 from gasgrid_pypsa.analysis.dataset.variables import LIMITS
 from gasgrid_pypsa.components.attributes.stations import BYPASS, CLOSED
-from gasgrid_pypsa.components.stations import rules
+from gasgrid_pypsa.components.gas.stations import rules
 
 NEAR = 1e-4
 """A value is at a limit within this share of it, and within ten times this share of the range allowed."""

@@ -12,7 +12,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.add import Names, _add_links
+from gasgrid_pypsa.components.gas.add import Names, _add_links
 
 
 def add_water_pipes(

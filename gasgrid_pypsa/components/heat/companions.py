@@ -13,7 +13,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import MARK_COLUMN
+from gasgrid_pypsa.components.gas.companions import MARK_COLUMN
 from gasgrid_pypsa.components.heat.grid import WaterGrid
 
 MARK = "gasgrid heat"

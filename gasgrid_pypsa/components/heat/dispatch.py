@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
 from gasgrid_pypsa.components.heat.companions import attached
 from gasgrid_pypsa.components.heat.grid import WaterGrid
-from gasgrid_pypsa.components.plants import curve_of, read_plants
 from gasgrid_pypsa.components.simulation.sheet import scopes
 
 

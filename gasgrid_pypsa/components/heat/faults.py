@@ -13,7 +13,7 @@ from gasgrid_pypsa.components.attributes import INPUTS as ALL_INPUTS
 from gasgrid_pypsa.components.attributes.heat import INPUTS
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.grid import anywhere, gas_links
+from gasgrid_pypsa.components.gas.grid import anywhere, gas_links
 from gasgrid_pypsa.components.heat.companions import accounts, heat_companions
 from gasgrid_pypsa.components.heat.grid import WaterGrid, has_water
 from gasgrid_pypsa.errors import Fault

@@ -13,7 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.heat import INPUTS
 from gasgrid_pypsa.components.columns import DIMS, given
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, Circuit, heat_capacity, wall_conductance
 

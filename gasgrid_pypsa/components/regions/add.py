@@ -11,8 +11,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.add import Names
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, cost_column
+from gasgrid_pypsa.components.gas.add import Names
 from gasgrid_pypsa.components.regions import zones
 from gasgrid_pypsa.components.regions.allocation_faults import share_faults
 from gasgrid_pypsa.components.regions.faults import value_faults

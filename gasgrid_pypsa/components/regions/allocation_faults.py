@@ -11,7 +11,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE
 from gasgrid_pypsa.components.faults import faults_where
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.regions import zones
 from gasgrid_pypsa.components.regions.allocation import share_columns, shares, wanted_links
 from gasgrid_pypsa.components.regions.ports import (

@@ -10,10 +10,10 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.attributes.regions import FLOWS, POSITIVE_PARTS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation_faults import allocation_faults
 from gasgrid_pypsa.components.regions.zones import (

@@ -12,8 +12,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import companions
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.regions.zones import Zones, commodities, regional_buses
 
 GENERATION, DEMAND, TRANSPORT, LINEPACK = "generation", "demand", "transport", "linepack"

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, REGIONAL
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.gas.grid import anywhere
 
 Scope: TypeAlias = Literal["bus", "region"]
 SCOPES: tuple[Scope, ...] = ("bus", "region")

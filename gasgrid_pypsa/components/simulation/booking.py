@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasgrid_pypsa.components.add import DERIVED_CAPACITY
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.simulation.gases import Gases
 from gasgrid_pypsa.components.simulation.layout import Layout
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasgrid_pypsa.components.companions import store_names
+from gasgrid_pypsa.components.gas.companions import store_names
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.simulation.booking import UNLIMITED, Booking
 from gasgrid_pypsa.components.simulation.gases import Gases

@@ -11,8 +11,8 @@ import pypsa
 from gasgrid_pypsa.components.attributes import INPUTS, Attribute
 from gasgrid_pypsa.components.attributes.gas import ROLES
 from gasgrid_pypsa.components.faults import column_faults
+from gasgrid_pypsa.components.gas.plants import piecewise_links
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.plants import piecewise_links
 from gasgrid_pypsa.components.simulation.case import Case, read_cases
 from gasgrid_pypsa.components.simulation.options import Options
 from gasgrid_pypsa.components.simulation.ports import further_ports

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.components.service import in_service
+from gasgrid_pypsa.components.planning.service import in_service
 from gasgrid_pypsa.components.simulation.sheet import Scope, Sheet, filled, summed
 from gasgrid_pypsa.physics.gas_flow import zones
 

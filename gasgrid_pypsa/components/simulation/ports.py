@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasgrid_pypsa.components.companions import LINEPACK, MARK, MARK_COLUMN, RATIONING_CARRIERS
+from gasgrid_pypsa.components.gas.companions import LINEPACK, MARK, MARK_COLUMN, RATIONING_CARRIERS
 from gasgrid_pypsa.components.simulation.layout import Layout
 from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
 

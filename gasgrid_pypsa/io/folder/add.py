@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.add import _add_links, add_compressors, add_pipes
-from gasgrid_pypsa.components.add_candidates import add_candidate_pipes
 from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.gas.add import _add_links, add_compressors, add_pipes
 from gasgrid_pypsa.components.heat.add import add_water_pipes
+from gasgrid_pypsa.components.planning.add import add_candidate_pipes
 from gasgrid_pypsa.io.folder.columns import COMPONENTS, ROLES, Kind
 from gasgrid_pypsa.io.tables.reader import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.add import add_pipes
+from gasgrid_pypsa.components.gas.add import add_pipes
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_plain

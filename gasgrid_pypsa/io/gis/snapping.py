@@ -8,9 +8,9 @@ import pypsa
 import shapely
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.add import refresh_capacities
 from gasgrid_pypsa.components.attributes import OUTPUTS
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.gas.add import refresh_capacities
+from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.io.folder.add import add_plain
 from gasgrid_pypsa.io.gis.coordinates import LON_LAT, Plane, look_like_degrees, to_lon_lat

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.add import add_pipes
 from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.gas.add import add_pipes
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.scigrid.grid import MW_PER_FLOW, Topology
 from gasgrid_pypsa.physics import pipes as physics

@@ -10,9 +10,9 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gasgrid_pypsa.components.blends import over_leader
-from gasgrid_pypsa.components.grid import at_bus, having
-from gasgrid_pypsa.components.groups import Groups, assigned
+from gasgrid_pypsa.components.gas.blends import over_leader
+from gasgrid_pypsa.components.gas.grid import at_bus, having
+from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.products import Product
 from gasgrid_pypsa.model.gas.shared import define_net_flows, gas_flow

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import xarray as xr
 
-from gasgrid_pypsa.components.companions import per_store
+from gasgrid_pypsa.components.gas.companions import per_store
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blended_linepack

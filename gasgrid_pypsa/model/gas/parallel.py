@@ -10,7 +10,7 @@ import linopy
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import per_name, pick
-from gasgrid_pypsa.components.grid import having
+from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.products import Product, define_envelope
 from gasgrid_pypsa.model.gas.shared import gas_flow

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import static_table
-from gasgrid_pypsa.components.plants import curve_of, curved_links, read_plants
+from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.regions.terms import Terms, everywhere, variable_labels
 

@@ -8,7 +8,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gasgrid_pypsa.components.grid import anywhere, at_bus
+from gasgrid_pypsa.components.gas.grid import anywhere, at_bus
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blend_flow
 from gasgrid_pypsa.model.gas.candidates import define_virtual_flow

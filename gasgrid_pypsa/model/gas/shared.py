@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import pick
-from gasgrid_pypsa.components.grid import having
-from gasgrid_pypsa.components.groups import assigned
-from gasgrid_pypsa.components.parallel import greatest_flow
-from gasgrid_pypsa.components.shared import has_links, links_of
+from gasgrid_pypsa.components.gas.grid import having
+from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.parallel import greatest_flow
+from gasgrid_pypsa.components.gas.shared import has_links, links_of
 from gasgrid_pypsa.model.context import Context
 
 NET_FLOW = "Pipe-net_flow"

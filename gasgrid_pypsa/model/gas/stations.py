@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from gasgrid_pypsa.components.attributes.stations import MODES
-from gasgrid_pypsa.components.grid import at_bus, having
-from gasgrid_pypsa.components.station_flows import flow_range
-from gasgrid_pypsa.components.stations import Rule, allowed, directions, has_modes, rules
+from gasgrid_pypsa.components.gas.grid import at_bus, having
+from gasgrid_pypsa.components.gas.station_flows import flow_range
+from gasgrid_pypsa.components.gas.stations import Rule, allowed, directions, has_modes, rules
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.links import service_of
 

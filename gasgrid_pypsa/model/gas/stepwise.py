@@ -12,7 +12,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gasgrid_pypsa.components.points import pressure_points
+from gasgrid_pypsa.components.gas.points import pressure_points
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.directions import add_direction
 from gasgrid_pypsa.model.gas.pressure import PipeVariables

@@ -8,7 +8,7 @@ from __future__ import annotations
 import linopy
 import numpy as np
 
-from gasgrid_pypsa.components.points import pressure_points
+from gasgrid_pypsa.components.gas.points import pressure_points
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.directions import define_directions
 from gasgrid_pypsa.model.gas.pressure import PipeVariables

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.components.candidates import NOMINAL, Candidates, identical_pairs, period_numbers
 from gasgrid_pypsa.components.columns import per_name
+from gasgrid_pypsa.components.planning.candidates import NOMINAL, Candidates, identical_pairs, period_numbers
 from gasgrid_pypsa.model.context import Context
 
 

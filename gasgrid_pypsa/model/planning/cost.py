@@ -9,7 +9,7 @@ import xarray as xr
 from pypsa.costs import periodized_cost
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import Candidates, lifetimes, period_numbers
+from gasgrid_pypsa.components.planning.candidates import Candidates, lifetimes, period_numbers
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.build import Decision
 

@@ -8,10 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import Candidates, period_numbers, replaced_links, require_flows
 from gasgrid_pypsa.components.columns import given, per_name
-from gasgrid_pypsa.components.grid import link_capacity, link_exists
-from gasgrid_pypsa.components.service import planned_links
+from gasgrid_pypsa.components.gas.grid import link_capacity, link_exists
+from gasgrid_pypsa.components.planning.candidates import (
+    Candidates,
+    period_numbers,
+    replaced_links,
+    require_flows,
+)
+from gasgrid_pypsa.components.planning.service import planned_links
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.build import Decision, define_build
 from gasgrid_pypsa.model.planning.cost import define_capital_cost

@@ -7,9 +7,9 @@ import logging
 import numpy as np
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import Branches, flow_limit
-from gasgrid_pypsa.components.candidates import period_numbers
-from gasgrid_pypsa.components.throughput import throughput
+from gasgrid_pypsa.components.planning.candidates import period_numbers
+from gasgrid_pypsa.components.power.branches import Branches, flow_limit
+from gasgrid_pypsa.components.power.throughput import throughput
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.physics.big_m import angle_bounds
 

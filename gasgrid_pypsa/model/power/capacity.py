@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.components.branches import Branches
-from gasgrid_pypsa.components.candidates import Candidates, period_numbers
+from gasgrid_pypsa.components.planning.candidates import Candidates, period_numbers
+from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.build import build_variable
 

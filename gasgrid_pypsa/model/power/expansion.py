@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pypsa
 
-from gasgrid_pypsa.components.branches import PASSIVE, Branches
-from gasgrid_pypsa.components.candidates import (
+from gasgrid_pypsa.components.planning.candidates import (
     BUILD_PERIOD,
     NOMINAL,
     Candidates,
@@ -15,7 +14,8 @@ from gasgrid_pypsa.components.candidates import (
     period_numbers,
     require_flows,
 )
-from gasgrid_pypsa.components.ptdf import aligned_ptdf, keep_ptdf, kept_ptdf
+from gasgrid_pypsa.components.power.branches import PASSIVE, Branches
+from gasgrid_pypsa.components.power.ptdf import aligned_ptdf, keep_ptdf, kept_ptdf
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.build import Decision, define_build

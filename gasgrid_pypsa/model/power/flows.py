@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import Branches, flow_limit
 from gasgrid_pypsa.components.columns import per_name
+from gasgrid_pypsa.components.power.branches import Branches, flow_limit
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.build import Decision
 from gasgrid_pypsa.model.power.rows import over_time

@@ -10,8 +10,8 @@ import pandas as pd
 import scipy.sparse as sp
 import xarray as xr
 
-from gasgrid_pypsa.components.branches import Branches
 from gasgrid_pypsa.components.columns import DIMS
+from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.model.context import Context
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gasgrid_pypsa.components.branches import Branches
+from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.power.rows import add_rows, branch_labels, over_time

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import components_with_candidates
-from gasgrid_pypsa.components.grid import link_capacity, link_exists
+from gasgrid_pypsa.components.gas.grid import link_capacity, link_exists
+from gasgrid_pypsa.components.planning.candidates import components_with_candidates
+from gasgrid_pypsa.components.planning.service import planned_links
 from gasgrid_pypsa.components.regions.ports import PASSIVE, nominal_column
-from gasgrid_pypsa.components.service import planned_links
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.planning.links import SERVICE
 from gasgrid_pypsa.model.power.capacity import candidate_terms, fixed_shares

@@ -11,8 +11,8 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
-from gasgrid_pypsa.components.candidates import release_lifetimes
 from gasgrid_pypsa.components.horizon import Horizon, steady_snapshots
+from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid

@@ -15,7 +15,7 @@ import xarray as xr
 from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.analysis.simulated.limits import generator_power
 from gasgrid_pypsa.components.columns import per_name, static_table, text
-from gasgrid_pypsa.components.companions import MARK_COLUMN, companions, store_names, sync_linepack_stores
+from gasgrid_pypsa.components.gas.companions import MARK_COLUMN, companions, store_names, sync_linepack_stores
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports
 from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
 from gasgrid_pypsa.physics.mixtures import wobbe_index

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.solve.discrete.problem import Roles
 from gasgrid_pypsa.solve.law import PipeLaw

@@ -11,11 +11,11 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given, per_name, put
-from gasgrid_pypsa.components.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
-from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
+from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.studies.copies import without_model
 

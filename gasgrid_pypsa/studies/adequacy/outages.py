@@ -14,8 +14,8 @@ import xarray as xr
 from scipy.sparse.csgraph import breadth_first_order
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import companions, store_names
-from gasgrid_pypsa.components.grid import anywhere, gas_links, link_exists
+from gasgrid_pypsa.components.gas.companions import companions, store_names
+from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.solve.program import columns_of

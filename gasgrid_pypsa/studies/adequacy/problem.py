@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from gasgrid_pypsa.components.companions import companions
-from gasgrid_pypsa.components.plants import curve_of, read_plants
+from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
 from gasgrid_pypsa.model.gas.plants import OUTPUT
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.regions.terms import dense, variable_labels

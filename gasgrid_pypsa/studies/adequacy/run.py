@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.companions import RATIONING, companions
-from gasgrid_pypsa.components.plants import piecewise_links
+from gasgrid_pypsa.components.gas.companions import RATIONING, companions
+from gasgrid_pypsa.components.gas.plants import piecewise_links
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid

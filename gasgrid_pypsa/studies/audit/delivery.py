@@ -11,8 +11,8 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import regions
-from gasgrid_pypsa.components.companions import companions
-from gasgrid_pypsa.components.grid import Grid, gas_links
+from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.model.context import Context

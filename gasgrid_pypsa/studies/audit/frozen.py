@@ -11,7 +11,7 @@ import pypsa
 from pypsa.descriptors import nominal_attrs
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.horizon import snapshot_positions
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.errors import InputError, name_some

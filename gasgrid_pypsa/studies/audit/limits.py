@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.companions import companions
+from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.model.hook import with_periods_as_pypsa_has_them
 from gasgrid_pypsa.studies.audit.frozen import LEVELS, series
 

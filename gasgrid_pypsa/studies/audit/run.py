@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.grid import gas_links
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.record import read_record, recorded_settings
 from gasgrid_pypsa.components.validation import validate

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.components.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.columns import FLAGS
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.studies.transition import sizes
 from gasgrid_pypsa.studies.transition.case import CLOSED, OLD, Pipes, Stations

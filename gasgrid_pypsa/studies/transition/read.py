@@ -11,7 +11,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.faults import column_faults
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions

@@ -11,8 +11,8 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.companions import companions
-from gasgrid_pypsa.components.grid import gas_links
+from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.studies.transition.case import MONTHS
 

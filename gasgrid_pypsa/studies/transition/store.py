@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.physics.finance import discount_factors
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Case, Plan

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas.grid import Grid
 from tests.networks import demand, gas_network, hours, one_pipe, solve, supply
 
 CANDIDATE = {"candidate": True, "p_nom_extendable": True, "p_nom_max": 1000.0}

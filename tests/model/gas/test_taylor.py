@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.components.points import automatic_ratios
+from gasgrid_pypsa.components.gas.points import automatic_ratios
 from tests.networks import demand, gas_network, one_pipe, random_mesh, solve, supply
 
 

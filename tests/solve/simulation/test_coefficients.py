@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.simulation.faults import validated_cases
 from gasgrid_pypsa.components.simulation.options import Options

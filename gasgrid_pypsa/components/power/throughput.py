@@ -10,9 +10,9 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import Branches
 from gasgrid_pypsa.components.columns import filled, given, per_name
-from gasgrid_pypsa.components.plants import curved_links
+from gasgrid_pypsa.components.gas.plants import curved_links
+from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.components.regions.ports import present_allocation_links
 
 

@@ -14,7 +14,7 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.attributes.gas import ROLES
 from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.faults import faults_where
-from gasgrid_pypsa.components.grid import gas_links
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.errors import Fault, suggestion
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given, per_name
-from gasgrid_pypsa.components.groups import Groups, assigned
-from gasgrid_pypsa.components.shared import Sharing
+from gasgrid_pypsa.components.gas.groups import Groups, assigned
+from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.pipes import greatest_drive
 

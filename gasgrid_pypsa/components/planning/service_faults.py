@@ -9,9 +9,9 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import replaced_links
-from gasgrid_pypsa.components.grid import anywhere, link_exists
-from gasgrid_pypsa.components.service import planned_links
+from gasgrid_pypsa.components.gas.grid import anywhere, link_exists
+from gasgrid_pypsa.components.planning.candidates import replaced_links
+from gasgrid_pypsa.components.planning.service import planned_links
 from gasgrid_pypsa.errors import Fault, suggestion
 
 

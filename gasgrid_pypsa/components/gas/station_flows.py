@@ -10,9 +10,9 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components.columns import given, per_name, pick
-from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.throughput import injection_limits
+from gasgrid_pypsa.components.power.throughput import injection_limits
 from gasgrid_pypsa.errors import Fault, InputError
 
 AMPLE = 10.0

@@ -9,17 +9,17 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import PASSIVE
-from gasgrid_pypsa.components.candidates import (
+from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.faults import column_faults, faults_where
+from gasgrid_pypsa.components.planning.candidates import (
     NOMINAL,
     candidate_names,
     components_with_candidates,
     lifetimes,
     period_years,
 )
-from gasgrid_pypsa.components.columns import given
-from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.service_faults import planned_link_faults
+from gasgrid_pypsa.components.planning.service_faults import planned_link_faults
+from gasgrid_pypsa.components.power.branches import PASSIVE
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.settings import LINE_SETTINGS, Settings
 

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components.columns import per_name
-from gasgrid_pypsa.components.groups import Groups, assigned
+from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.physics.blends import mixed_drive
 
 

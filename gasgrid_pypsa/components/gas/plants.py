@@ -13,7 +13,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.plants import CURVE
 from gasgrid_pypsa.components.columns import given, number
 from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.grid import anywhere, link_exists
+from gasgrid_pypsa.components.gas.grid import anywhere, link_exists
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.physics.plants import Cubic
 

@@ -11,9 +11,9 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.add import DERIVED_CAPACITY, Names, add_pipes
 from gasgrid_pypsa.components.columns import given, per_name
-from gasgrid_pypsa.components.grid import Grid
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY, Names, add_pipes
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.physics import pipes as physics
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name, pick
-from gasgrid_pypsa.components.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.errors import Fault
 

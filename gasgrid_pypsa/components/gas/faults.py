@@ -12,9 +12,9 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.faults import faults_where
-from gasgrid_pypsa.components.grid import Grid, anywhere, at_bus
-from gasgrid_pypsa.components.points import point_faults
-from gasgrid_pypsa.components.sections import section_faults
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere, at_bus
+from gasgrid_pypsa.components.gas.points import point_faults
+from gasgrid_pypsa.components.gas.sections import section_faults
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.physics.gases import BUILT_IN
 from gasgrid_pypsa.settings import Settings

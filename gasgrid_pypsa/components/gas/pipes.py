@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from gasgrid_pypsa.components import blends, columns
-from gasgrid_pypsa.components.active_pipes import is_active_pipe, turned
+from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name, pick
-from gasgrid_pypsa.components.groups import assigned
-from gasgrid_pypsa.components.parallel import with_counts
-from gasgrid_pypsa.components.service import planned_links
-from gasgrid_pypsa.components.shared import Sharing
+from gasgrid_pypsa.components.gas import blends
+from gasgrid_pypsa.components.gas.active_pipes import is_active_pipe, turned
+from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.parallel import with_counts
+from gasgrid_pypsa.components.gas.shared import Sharing
+from gasgrid_pypsa.components.planning.service import planned_links
 from gasgrid_pypsa.physics import pipes as physics
 
 _OWN = ("boost_max", "stations", "linepack_min", "linepack_max", "linepack_initial")

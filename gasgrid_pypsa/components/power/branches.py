@@ -15,7 +15,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import candidate_names, period_numbers, period_years
+from gasgrid_pypsa.components.planning.candidates import candidate_names, period_numbers, period_years
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.physics.lifetimes import remaining_share
 

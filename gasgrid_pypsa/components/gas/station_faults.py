@@ -13,7 +13,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.stations import BYPASS, MODES, REVERSE
 from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.faults import faults_where
-from gasgrid_pypsa.components.grid import anywhere
+from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.errors import Fault
 
 

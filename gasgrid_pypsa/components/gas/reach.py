@@ -12,9 +12,9 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.companions import RATIONING_CARRIERS, companions
-from gasgrid_pypsa.components.grid import Grid, anywhere
-from gasgrid_pypsa.components.groups import assigned
+from gasgrid_pypsa.components.gas.companions import RATIONING_CARRIERS, companions
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.groups import assigned
 
 
 def with_reachable_linepack(n: pypsa.Network, grid: Grid) -> Grid:

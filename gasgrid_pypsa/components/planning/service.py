@@ -8,7 +8,12 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.candidates import Candidates, candidate_names, period_numbers, replaced_links
+from gasgrid_pypsa.components.planning.candidates import (
+    Candidates,
+    candidate_names,
+    period_numbers,
+    replaced_links,
+)
 
 
 def planned_links(n: pypsa.Network) -> pd.Index:

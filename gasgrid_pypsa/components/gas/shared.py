@@ -13,7 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import filled, given, per_name, pick
-from gasgrid_pypsa.components.groups import Groups
+from gasgrid_pypsa.components.gas.groups import Groups
 
 GEOMETRY = ("length", "diameter", "roughness", "friction")
 """The columns that one gas of a pipe may give for all."""

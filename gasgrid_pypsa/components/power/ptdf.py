@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.branches import Branches
+from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.settings import PTDF_GIVEN, Settings
 

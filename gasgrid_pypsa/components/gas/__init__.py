@@ -1,0 +1,1 @@
+"""The gas grid of a network: its Datasets, its faults, and what is added for it."""

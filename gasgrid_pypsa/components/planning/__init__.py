@@ -1,0 +1,1 @@
+"""The assets whose existence the plan decides, and their faults."""

@@ -1,0 +1,1 @@
+"""The lines and transformers of a network, as its expansion reads them."""
