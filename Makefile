@@ -1,23 +1,45 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
+SCRIPTS := bin
+endif
 VENV ?= .venv
-BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
+BIN := $(VENV)/$(SCRIPTS)
 INSTALLED := $(VENV)/.installed
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-all lint install
+.PHONY: run test test-all test-lowest lint docs check-install install
 
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python $(PYTEST)
 
 test-all: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --all-cases
+	$(BIN)/python $(PYTEST) --all-cases
+
+# With the lowest version of each dependency that pyproject.toml allows. These have wheels for Python 3.11.
+test-lowest: $(INSTALLED)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST) --resolution lowest-direct --editable ".[dev]"
+	$(LOWEST)/$(SCRIPTS)/python $(PYTEST)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+docs: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --nitpicky --fresh-env --conf-dir docs . site
+
+check-install:
+	$(PYTHON) .ci/check_install.py
 
 install: $(INSTALLED)
 
