@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.file_names import storable
 from gasgrid_pypsa.io.sniffing import first_bytes
 from gasgrid_pypsa.io.tables.decoding import refusal
 
@@ -155,4 +156,4 @@ def _parts(archive: Path, name: str) -> list[str]:
         raise refusal(archive, f"only names inside the archive, not {name!r}")
     if len(parts) > MOST_FOLDERS_DEEP:
         raise refusal(archive, f"folders at most {MOST_FOLDERS_DEEP} deep")
-    return parts
+    return [storable(part) for part in parts]

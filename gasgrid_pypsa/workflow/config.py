@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.eur.design import AuditOptions
+from gasgrid_pypsa.io.file_names import is_device
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Settings, validation_faults
 from gasgrid_pypsa.studies.transition.settings import Level, TransitionSettings
@@ -119,7 +120,7 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
 
 def file_stem(scenario: str) -> str:
     """Return a file name for a scenario: its own if that is safe, else its letters and a checksum."""
-    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", scenario):
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", scenario) and not is_device(scenario):
         return scenario
     letters = unicodedata.normalize("NFKD", scenario).encode("ascii", "ignore").decode()
     words = "-".join(re.findall(r"[A-Za-z0-9]+", letters))[:60] or "scenario"

@@ -22,5 +22,6 @@ def mark_out_of_date() -> None:
     RESULTS.mkdir(exist_ok=True)
     OUT_OF_DATE.write_text(
         "The last run failed, was interrupted or is still going. Files in this folder may stem from\n"
-        "earlier tables or settings. A run that succeeds removes this note.\n"
+        "earlier tables or settings. A run that succeeds removes this note.\n",
+        encoding="utf-8",
     )

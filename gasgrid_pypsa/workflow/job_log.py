@@ -29,7 +29,7 @@ def logged(log: str, task: str = "") -> Iterator[None]:
     """
     failure = Path(log).with_suffix(FAILURE_SUFFIX)
     failure.unlink(missing_ok=True)
-    with os.fdopen(os.dup(1), "w", errors="backslashreplace") as terminal:
+    with os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace") as terminal:
         if task:
             print(task, file=terminal, flush=True)
         warnings = _redirect(Path(log))
@@ -46,9 +46,11 @@ def logged(log: str, task: str = "") -> Iterator[None]:
 def _redirect(log: Path) -> BufferingHandler:
     """Send all output to the log, that of solvers in C too, and collect this package's warnings."""
     os.environ.setdefault("PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS", "false")
-    with log.open("w") as file:
+    with log.open("wb") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    # A stream that was opened on a Windows console cannot write to a file.
+    sys.stdout = sys.stderr = os.fdopen(2, "w", 1, encoding="utf-8", errors="backslashreplace", closefd=False)
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(name)s: %(message)s", force=True)
     warnings = BufferingHandler(capacity=sys.maxsize)
     warnings.setLevel(logging.WARNING)
@@ -58,5 +60,5 @@ def _redirect(log: Path) -> BufferingHandler:
 
 def _fail(failure: Path, status: int, message: str) -> NoReturn:
     print(message, file=sys.stderr)
-    failure.write_text(json.dumps({"status": status, "message": message}))
+    failure.write_text(json.dumps({"status": status, "message": message}), encoding="utf-8")
     sys.exit(status)

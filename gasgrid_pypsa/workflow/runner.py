@@ -73,7 +73,7 @@ def _snakemake(cores: int) -> int:
     command = [sys.executable, "-P", "-m", "gasgrid_pypsa.workflow.launcher", *_OPTIONS, f"--cores={cores}"]
     command += ["--snakefile", str(shipped("workflow/Snakefile")), "--configfile", str(_CHECKED_CONFIG)]
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with _LOG.open("w") as log, subprocess.Popen(command, stderr=log) as process:
+    with _LOG.open("wb") as log, subprocess.Popen(command, stderr=log) as process:
         try:
             return process.wait()
         except KeyboardInterrupt:
