@@ -41,7 +41,7 @@ def assumptions(source):
         elif isinstance(node, ast.Constant) and str(node.value).startswith(POSIX_TEXTS):
             yield node.lineno, node.value
         elif isinstance(node, ast.Constant) and node.value in ("fork", "forkserver"):
-            yield node.lineno, node.value
+            yield node.lineno, "forking"
 
 
 @pytest.mark.parametrize(
