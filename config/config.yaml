@@ -1,5 +1,7 @@
 # Belgium's gas grid and a small power grid on a winter day. README.md says where the data come from.
 
+format_version: 1
+
 # A folder of tables, or any other files that `gasgrid convert` reads, relative to this file.
 data: data
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 TABLE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").partition("\n## ")[0]
-ORDER = ["physics", "errors", "settings", *re.findall(r"^\| `(\w+)` \|", TABLE, re.MULTILINE)[1:]]
+ORDER = ["physics", "errors", "versions", "settings", *re.findall(r"^\| `(\w+)` \|", TABLE, re.MULTILINE)[1:]]
 
 
 def imports(path):

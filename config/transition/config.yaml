@@ -1,5 +1,7 @@
 # Nine plans for a SYNTHETIC regional grid, with the tables of the Piedmont thesis. See README.md.
 
+format_version: 1
+
 data: data
 
 # The settings of every plan. All others are the thesis's, as docs/transition.md lists them.

@@ -29,6 +29,7 @@ from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.planning.candidates import candidate_names
 from gasgrid_pypsa.components.planning.service import in_service, planned_links
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
+from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, label
 from gasgrid_pypsa.physics.pipes import TOLERANCE
@@ -47,21 +48,24 @@ class Measure(NamedTuple):
     unit: str
 
 
-@dataclass(frozen=True)
-class Report:
-    """`table` has a row for each rule: its `worst` breach, the `limit` allowed, `unit`, `where` and `ok`."""
+@dataclass(frozen=True, repr=False)
+class Check:
+    """The answer of `check`, which is true if every rule holds."""
 
     table: pd.DataFrame
-    notes: tuple[str, ...] = ()
+    """A row for each rule: its `worst` breach, the `limit` allowed, `unit`, `where` and `ok`."""
+    notes: list[str]
+    """What was not checked, and why."""
 
     @property
     def ok(self) -> bool:
+        """Whether every rule holds."""
         return bool(self.table["ok"].all())
 
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         failed = ", ".join(self.table.index[~self.table["ok"]])
         verdict = "The physics holds." if self.ok else f"The physics does not hold: {failed}."
         shown = self.table.assign(ok=self.table["ok"].map({True: "ok", False: "OFF"}))
@@ -69,21 +73,21 @@ class Report:
         return "\n".join([verdict, *self.notes, table])
 
 
-def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
+def check(n: pypsa.Network, *, tolerance: float = TOLERANCE) -> Check:
     """Check a solved network's pipe law, limits, linepack, balances and DC power flow, without a solver.
 
-    `tolerance` is the pipe error allowed, in bar. The report is true if every rule holds.
+    `tolerance` is the pipe error allowed, in bar. The answer is true if every rule holds.
     """
     if not tolerance > 0:
         raise InputError(f"tolerance is {tolerance}; expected more than 0 bar")
-    _require_result(n)
+    require_result(n)
     settings = recorded_settings(n) or Settings(linepack="linepack" in n.c["Link"].dynamic)
     positions, rolled = recorded_horizon(n)
     horizon = Horizon.of(n, n.snapshots[positions], settings.linepack_cycle)
     if "simulation" in read_record(n):
         rules = [*simulated_rules(n, horizon, tolerance), *heat_rules(n, horizon)]
         note = "The network was simulated, so only its gas and water grids are checked."
-        return _report([Measure(*rule) for rule in rules], (note, *heat_notes(n)))
+        return _report([Measure(*rule) for rule in rules], [note, *heat_notes(n)])
     grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select)
     grid = grid.as_built(n, horizon).existing()
     has_pressure = "pressure" in n.c["Bus"].dynamic
@@ -96,20 +100,12 @@ def check(n: pypsa.Network, tolerance: float = TOLERANCE) -> Report:
     measures += [Measure(*rule) for rule in region_rules(n, horizon)]
     measures += [Measure(*rule) for rule in heat_rules(n, horizon)]
     measures += [Measure(*rule) for rule in line_measures(n, horizon, settings)]
-    return _report(measures, tuple(_notes(n, grid, positions, has_pressure)))
+    return _report(measures, list(_notes(n, grid, positions, has_pressure)))
 
 
-def _report(measures: list[Measure], notes: tuple[str, ...]) -> Report:
+def _report(measures: list[Measure], notes: list[str]) -> Check:
     rows = {measure.name: _row(measure) for measure in measures if measure.excess.size}
-    return Report(pd.DataFrame.from_dict(rows, orient="index"), notes)
-
-
-def _require_result(n: pypsa.Network) -> None:
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a solved pypsa.Network")
-    dispatched = any(not n.c[name].dynamic["p"].empty for name in ("Generator", "Load", "Bus"))
-    if read_record(n).get("status", "ok") != "ok" or not (dispatched or "pressure" in n.c["Bus"].dynamic):
-        raise InputError("The network holds no result; solve it first")
+    return Check(pd.DataFrame.from_dict(rows, orient="index"), notes)
 
 
 def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bool) -> Iterator[str]:

@@ -10,7 +10,13 @@ from matplotlib.figure import Figure
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 
-QUANTILES = {"min_error": 0.0, "q1_error": 0.25, "median_error": 0.5, "q3_error": 0.75, "max_error": 1.0}
+QUANTILES = {
+    "min_pressure_error": 0.0,
+    "q1_pressure_error": 0.25,
+    "median_pressure_error": 0.5,
+    "q3_pressure_error": 0.75,
+    "max_pressure_error": 1.0,
+}
 FLOOR = 1e-12
 """Smaller errors, zero among them, are drawn here: a log scale has no zero."""
 

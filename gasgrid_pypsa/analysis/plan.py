@@ -13,7 +13,7 @@ from gasgrid_pypsa.components.planning.candidates import (
     components_with_candidates,
     lifetimes,
 )
-from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
 
 
@@ -25,7 +25,8 @@ def plan(n: pypsa.Network) -> pd.DataFrame:
     investment periods, `period` and `retires` are missing values. If investment was relaxed, a candidate
     has a row for each part.
     """
-    if not isinstance(n, pypsa.Network) or read_record(n).get("status") != "ok":
+    require_network(n)
+    if read_record(n).get("status") != "ok":
         raise InputError(
             "plan takes a network solved by `gg.optimize`; after the bare hook, call `gg.finalize`"
         )

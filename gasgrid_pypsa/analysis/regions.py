@@ -16,7 +16,7 @@ from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import components_with_candidates
 from gasgrid_pypsa.components.planning.service import in_service
-from gasgrid_pypsa.components.record import read_record, recorded_horizon
+from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation import share_columns, shares
 from gasgrid_pypsa.components.regions.ports import DEMAND, GENERATION, alike, allocation_links
@@ -28,6 +28,7 @@ from gasgrid_pypsa.components.regions.zones import (
     regional_buses,
     regional_columns,
 )
+from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.errors import InputError
 
 TOLERANCE = 1e-5  # of the greatest flow
@@ -36,17 +37,14 @@ Rule = tuple[str, xr.DataArray, float, str]
 """The name of a rule, how far each place is beyond it, how far it may be, and the unit."""
 
 
-def grid_flows(n: pypsa.Network, by: Scope = "region") -> xr.Dataset:
+def grid_flows(n: pypsa.Network, *, by: Scope = "region") -> xr.Dataset:
     """Return the six flows in MW of each region and commodity, or of each bus, in the solved snapshots.
 
     `cost` is what the prices of that region or bus make of them in an hour, before any weighting.
     """
     if by not in SCOPES:
         raise InputError(f"by is {by!r}; expected 'bus' or 'region'")
-    if read_record(n).get("status", "ok") != "ok" or all(
-        n.c[component].dynamic["p"].empty for component in ("Generator", "Load", "Bus")
-    ):
-        raise InputError("The network holds no result; solve it first")
+    require_result(n)
     zones, horizon = Zones.read(n, by), Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], "period")
     if zones.names.empty:
         raise InputError("No bus has a `region`; give them one, or ask for by='bus'")

@@ -16,8 +16,11 @@ from gasgrid_pypsa.errors import NO_SOLUTION, InputError
 def adequacy(
     network: NetworkArgument,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for the tables.")] = None,
-    plant: Annotated[
-        list[str] | None, typer.Option(help="A plant. By default all from gas to power.")
+    plants: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--plant", "--plants", help="A plant; may be repeated. By default all from gas to power."
+        ),
     ] = None,
     interruptible: Annotated[
         list[str] | None, typer.Option(help="A customer class that is not firm.")
@@ -33,13 +36,14 @@ def adequacy(
     """Find the greatest power of the gas-fired plants once firm gas demand is served."""
     if outages and outage:
         raise InputError("Give either --outages for all single ones, or --outage for each set")
-    from gasgrid_pypsa.studies.adequacy.result import require_writable_folder
+    from gasgrid_pypsa.io.csv_files import require_writable_folder
+    from gasgrid_pypsa.studies.adequacy.result import TABLES
 
     if output is not None:
-        require_writable_folder(output)
+        require_writable_folder(output, TABLES)
     result = gg.adequacy(
         gg.read(network),
-        plants=plant,
+        plants=plants,
         interruptible=interruptible or (),
         outages=outages or list(csv.reader(outage or [], skipinitialspace=True)),
         cores=cores,

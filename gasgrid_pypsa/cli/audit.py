@@ -34,10 +34,11 @@ def audit(
 ) -> None:
     """Say if a result's gas flows can happen, where not, and at what extra cost. Exits with 3 if not."""
     ranges = dict(map(_pressure_range, pressure)) if pressure else None
-    from gasgrid_pypsa.studies.audit.result import require_writable_folder
+    from gasgrid_pypsa.io.csv_files import require_writable_folder
+    from gasgrid_pypsa.studies.audit.result import TABLES
 
     if output is not None:
-        require_writable_folder(output)
+        require_writable_folder(output, TABLES)
     found = gg.audit(
         gg.read(result),
         slice(start, end),

@@ -29,7 +29,8 @@ def compare(
     time_limit: Annotated[float, typer.Option(help="Seconds for each method.")] = 120,
 ) -> None:
     """Run several pipe models, and show cost, time and error side by side. Exits with 3 if all fail."""
-    from gasgrid_pypsa.io.atomic import replacing, require_writable
+    from gasgrid_pypsa.io.atomic import require_writable
+    from gasgrid_pypsa.io.csv_files import write_csv
     from gasgrid_pypsa.io.figures import figure_format, write_figure
     from gasgrid_pypsa.studies.compare import as_text
 
@@ -39,12 +40,10 @@ def compare(
         figure_format(plot)
     n = gg.read(network)
     chosen = methods and [name.strip() for names in methods for name in names.split(",")]
-    options = {"linepack": linepack, "solver_name": solver, "multi_investment_periods": n.has_periods}
-    table = gg.compare(n, chosen, time_limit=time_limit, **options)
+    table = gg.compare(n, chosen, time_limit=time_limit, linepack=linepack, solver_name=solver)
     typer.echo(as_text(table))
     if output:
-        with replacing(output) as scratch:
-            table.to_csv(scratch)
+        write_csv(table, output)
     if plot:
         write_figure(gg.plot_errors(table), plot)
     if not (table["status"] == "ok").any():

@@ -30,9 +30,8 @@ def simulate(
     ] = 25.0,
 ) -> None:
     """Find the pressures at the set points, or replay a result, and list the violated limits."""
-    from gasgrid_pypsa.io.atomic import replacing, require_writable
-    from gasgrid_pypsa.io.spreadsheets import inert
-    from gasgrid_pypsa.solve.simulation.newton import NotConverged
+    from gasgrid_pypsa.io.atomic import require_writable
+    from gasgrid_pypsa.io.csv_files import write_csv
 
     for path in filter(None, (output, violations)):
         require_writable(path)
@@ -41,14 +40,11 @@ def simulate(
     choices: dict[str, Any] = {"friction": friction, "compressibility": compressibility}
     try:
         result = gg.simulate(n, replay=replay, linepack=linepack, velocity_max=velocity_max, **choices)
-    except NotConverged as error:
+    except gg.NotConverged as error:
         typer.echo(str(error), err=True)
         raise typer.Exit(NO_SOLUTION) from None
     if output:
         gg.write(n, output)
     if violations:
-        with replacing(violations) as scratch:
-            result.violations.map(lambda cell: inert(cell) if isinstance(cell, str) else cell).to_csv(
-                scratch, index=False
-            )
+        write_csv(result.violations, violations)
     typer.echo(str(result))

@@ -52,7 +52,7 @@ def solve(
     """Find the cheapest dispatch and plan that obey the physics."""
     from gasgrid_pypsa.analysis.summary import describe
     from gasgrid_pypsa.io.atomic import require_writable
-    from gasgrid_pypsa.io.outcomes import write_outcomes
+    from gasgrid_pypsa.io.csv_files import write_csv
     from gasgrid_pypsa.solve.each.run import optimize_each, optimize_nominations
 
     for path in filter(None, (output, table)):
@@ -85,7 +85,7 @@ def solve(
     elif each is None:
         outcomes = optimize_nominations(n, **options)
     if outcomes is not None and table:
-        write_outcomes(outcomes, table)
+        write_csv(outcomes, table)
     if not (gg.optimize(n, **options)[0] == "ok" if outcomes is None else outcomes.solved.any()):
         raise typer.Exit(NO_SOLUTION)  # the solve has logged why
     gg.write(n, output)

@@ -29,10 +29,11 @@ def transition(
     time_limit: Annotated[float | None, typer.Option(help="Seconds for the search. [default: 600]")] = None,
 ) -> None:
     """Plan which pipes to close or renew as demand falls, and which biomethane plants to connect."""
-    from gasgrid_pypsa.studies.transition.result import require_writable_folder
+    from gasgrid_pypsa.io.csv_files import require_writable_folder
+    from gasgrid_pypsa.studies.transition.result import TABLES
 
     if output is not None:
-        require_writable_folder(output)
+        require_writable_folder(output, TABLES)
     flags = {"demand": demand, "biomethane": biomethane, "reverse_flow": reverse_flow}
     given = flags | {"hydraulics": hydraulics, "gap": gap, "time_limit": time_limit}
     options = _from_file(settings)

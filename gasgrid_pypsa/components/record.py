@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from functools import cache
-from importlib import metadata
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,45 +10,43 @@ import pypsa
 
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.versions import FORMAT_VERSION, package_versions, require_known_format
 
 KEY = "gasgrid"
-FORMAT_VERSION = 1
 KEPT = ("horizon", "assumptions", "steady_snapshots")
 """The entries that outlast a solve."""
 
 
+def require_network(n: object) -> None:
+    """Refuse what is no network, or one of a newer format. Every public function starts with this."""
+    if not isinstance(n, pypsa.Network):
+        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
+    read_record(n)
+
+
 def read_record(n: pypsa.Network) -> dict[str, Any]:
-    """Return the record, which is empty for a network that was never prepared."""
-    record = n.meta.get(KEY, {})
-    version = record.get("format_version", FORMAT_VERSION) if isinstance(record, dict) else None
-    if not isinstance(version, int) or version > FORMAT_VERSION:
-        raise InputError(
-            f"The network has gasgrid format version {version}; expected {FORMAT_VERSION} at most. "
-            "A newer gasgrid-pypsa may open it."
-        )
+    """Return the record, which is empty for a network that this package has not touched."""
+    return record_in(n.meta, "The network")
+
+
+def record_in(meta: Mapping[str, Any], holder: str) -> dict[str, Any]:
+    record = meta.get(KEY, {})
+    if not isinstance(record, dict):
+        raise InputError(f"{holder} has {record!r:.60} in meta['{KEY}']; expected what gasgrid-pypsa wrote")
+    require_known_format(record.get("format_version", 1), holder)
     return record
 
 
 def update_record(n: pypsa.Network, **entries: Any) -> None:
     # Copies of a network may share their `meta`, so it is replaced and never changed in place.
-    n.meta = {**n.meta, KEY: {**read_record(n), **entries}}
+    n.meta = {**n.meta, KEY: {"format_version": FORMAT_VERSION, **read_record(n), **entries}}
 
 
 def start_record(n: pypsa.Network, settings: Settings) -> None:
     """Record new settings, and forget the figures of any earlier solve."""
     kept = {key: value for key, value in read_record(n).items() if key in KEPT}
     entries = {"format_version": FORMAT_VERSION, "settings": settings.model_dump(mode="json")}
-    n.meta = {**n.meta, KEY: entries | {"versions": dict(versions())} | kept}
-
-
-@cache
-def versions() -> dict[str, str]:
-    """Return the versions of the installed packages that a result depends on."""
-    found = {}
-    for package in ("gasgrid-pypsa", "pypsa", "linopy", "highspy", "casadi", "numpy", "scipy", "xarray"):
-        with suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found
+    n.meta = {**n.meta, KEY: entries | {"versions": dict(package_versions())} | kept}
 
 
 def recorded_settings(n: pypsa.Network) -> Settings | None:

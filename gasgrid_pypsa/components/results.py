@@ -1,4 +1,4 @@
-"""Keeping the gas columns of a network fit to be saved, and free of stale results."""
+"""The result columns of a network: whether it has any, and keeping them fit to be saved and never stale."""
 
 from __future__ import annotations
 
@@ -11,6 +11,21 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS
 from gasgrid_pypsa.components.attributes.simulation import is_share
 from gasgrid_pypsa.components.gas.companions import MARK_COLUMN
+from gasgrid_pypsa.components.record import read_record, require_network
+from gasgrid_pypsa.errors import InputError
+
+
+def is_dispatched(n: pypsa.Network) -> bool:
+    return any(not n.c[name].dynamic["p"].empty for name in ("Generator", "Load", "Store", "Bus"))
+
+
+def require_result(n: pypsa.Network) -> None:
+    """Refuse a network without a result. One of plain PyPSA passes, and so do pressures without any flow."""
+    require_network(n)
+    if read_record(n).get("status", "ok") != "ok" or not (
+        is_dispatched(n) or "pressure" in n.c["Bus"].dynamic
+    ):
+        raise InputError("The network holds no result; solve it first")
 
 
 def tidy_columns(n: pypsa.Network) -> None:

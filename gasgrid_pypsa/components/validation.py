@@ -20,7 +20,7 @@ from gasgrid_pypsa.components.gas.station_faults import station_faults
 from gasgrid_pypsa.components.heat.companions import heat_companions
 from gasgrid_pypsa.components.heat.faults import heat_faults
 from gasgrid_pypsa.components.planning.faults import candidate_faults
-from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.regions.faults import region_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
@@ -36,9 +36,7 @@ def validate(n: pypsa.Network) -> None:
 
 def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
     """Read the Links that exist and their buses, or raise `InputError`. The network is not changed."""
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
-    read_record(n)
+    require_network(n)
     grid = Grid.read(n).existing()
     links = gas_links(n)
     links = links[anywhere(link_exists(n, links.index))]

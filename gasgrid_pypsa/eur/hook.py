@@ -12,7 +12,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import gas_links
-from gasgrid_pypsa.components.record import KEY, read_record
+from gasgrid_pypsa.components.record import KEY, read_record, require_network
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import give_physics
@@ -26,11 +26,13 @@ CONFIG_KEY = "gas_physics"
 SETTINGS = ("method", "linepack", "linepack_cycle", "directions", "points")
 
 
-def add_to_solve(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
+def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
     """Give the pipelines their physics, add it to `n.model`, and have the result say how true it is.
 
+    This is what the file of `gasgrid eur-hook` calls, after PyPSA-Eur has built the model.
     `config["gas_physics"]` may hold the keywords of `add_gas_physics` and the settings of a linear method.
     """
+    require_network(n)
     overrides, settings = _parse((config or {}).get(CONFIG_KEY) or {})
     if n._model is None:
         raise InputError("The network has no model yet. Before it is built, call `gg.add_gas_physics(n)`.")

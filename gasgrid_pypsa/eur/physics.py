@@ -13,6 +13,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.eur.design import DESIGNS, Overrides
@@ -42,8 +43,7 @@ def add_gas_physics(
     between compressor stations and `ratio_max` their ratio, each by "gas", "H2" and "CO2". `carriers` are
     the Links' carriers, by default all with "pipeline" in their name.
     """
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
+    require_network(n)
     options = {"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max, "carriers": carriers}
     names = give_physics(n, Overrides.parse(options))
     if names.empty:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY
+from gasgrid_pypsa.components.record import record_in
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.sniffing import data_files, first_bytes, only_one
+from gasgrid_pypsa.versions import require_known_format
 
 NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -51,7 +55,7 @@ def _imported(path: Path, fill: Callable[[pypsa.Network], None]) -> pypsa.Networ
         raise InputError(f"{path}: cannot be read as a PyPSA network: {error}") from error
     if n.c["Bus"].static.empty:
         raise InputError(f"{path}: has no buses; expected a PyPSA network")
-    read_record(n)
+    record_in(n.meta, f"{path}: the network")
     return n
 
 
@@ -60,6 +64,18 @@ def _load_netcdf(path: Path) -> xr.Dataset:
         if file.read(4) not in NETCDF_SIGNATURES:
             raise InputError(f"{path}: is no NetCDF file; expected a PyPSA network, or a folder of tables")
     data = xr.load_dataset(path.absolute(), engine="netcdf4")
+    _require_network_format(path, data.attrs)
     if "buses_i" not in data.coords:
         raise InputError(f"{path}: is a NetCDF file without buses; expected a PyPSA network")
     return data
+
+
+def _require_network_format(path: Path, attributes: Mapping[str, Any]) -> None:
+    """Look before PyPSA does, which may stumble over a newer file and name another cause."""
+    if FORMAT_KEY in attributes:
+        require_known_format(attributes[FORMAT_KEY], f"{path}: the Dataset")
+        raise InputError(
+            f"{path}: is a Dataset of `gg.results`, for xarray or `gasgrid report`; expected a network"
+        )
+    if isinstance(meta := json.loads(attributes.get("meta", "{}")), dict):
+        record_in(meta, f"{path}: the network")

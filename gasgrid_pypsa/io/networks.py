@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pypsa
 from pandas.errors import PerformanceWarning
 
+from gasgrid_pypsa.components.record import require_network, update_record
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -41,6 +42,8 @@ def read(path: PathLike | Iterable[PathLike], *more: PathLike, **options: Any) -
 
 def write(n: pypsa.Network, path: PathLike) -> None:
     """Write a network as NetCDF. Whatever happens, `path` holds its old content or all of the new."""
+    require_network(n)
+    update_record(n)  # so that an input states its format version too
     tidy_columns(n)
     with replacing(Path(path)) as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", PerformanceWarning)  # about frames that PyPSA itself filled

@@ -18,6 +18,7 @@ from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
 from gasgrid_pypsa.analysis.dataset.variables import RUN, VARIABLES
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.io.csv_files import write_csv
 from gasgrid_pypsa.io.spreadsheets import inert
 
 SHEETS = (findings.built, findings.decisions, findings.limits, findings.unserved, findings.checks)
@@ -36,11 +37,10 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
     summary = pd.DataFrame([{RUN: run.name} | findings.figures(run) for run in runs]).dropna(
         axis=1, how="all"
     )
-    with replacing(path) as scratch:
-        if path.suffix.lower() == ".csv":
-            safe = summary.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
-            safe.to_csv(scratch, index=False, lineterminator="\n", errors="replace")
-        else:
+    if path.suffix.lower() == ".csv":
+        write_csv(summary, path)
+    else:
+        with replacing(path) as scratch:
             _workbook({"summary": summary.rename(columns=_with_unit)} | _sheets(runs)).save(scratch)
 
 

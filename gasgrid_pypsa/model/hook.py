@@ -21,7 +21,7 @@ from gasgrid_pypsa.components.gas.parallel import state_standards
 from gasgrid_pypsa.components.gas.reach import with_reachable_linepack
 from gasgrid_pypsa.components.heat.companions import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import record_horizon, recorded_settings, start_record
+from gasgrid_pypsa.components.record import record_horizon, recorded_settings, require_network, start_record
 from gasgrid_pypsa.components.regions.allocation import sync_allocation
 from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
@@ -64,7 +64,7 @@ class Built:
     ends: PipeVariables | None
 
 
-def prepare(n: pypsa.Network, method: str = "taylor", **options: Any) -> None:
+def prepare(n: pypsa.Network, *, method: str = "taylor", **options: Any) -> None:
     """Make a network ready for `n.optimize(extra_functionality=gg.extra_functionality)`.
 
     This validates it, records the settings, and adds the linepack Stores and rationing Generators.
@@ -82,6 +82,7 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
 
     Call `finalize` after the solve to learn how far the result is from the physics.
     """
+    require_network(n)
     if n.model.parameters.attrs.get("gasgrid"):
         return
     settings = recorded_settings(n) or Settings(method="taylor")

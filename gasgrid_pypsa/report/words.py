@@ -87,7 +87,7 @@ def _outcome(run: Run) -> Statement:
     kind, stopped = run.text("result_kind"), run.text("condition") not in ("optimal", "converged")
     early = f" The search stopped early ({run.text('condition').replace('_', ' ')})." * stopped
     if run.text("study") == "adequacy":
-        power, most = (number(run.figure(key)) for key in ("plant_power", "plant_power_bound"))
+        power, most = (number(run.figure(key)) for key in ("power", "power_bound"))
         text = f"The plants get gas for {power} MW on average. No solution gives more than {most} MW."
         return Statement("Power", f"{power} MW", text + early)
     if np.isnan(cost):
@@ -222,7 +222,7 @@ def _unserved(run: Run) -> Statement:
         )
     classes = (
         pd.Series(findings.energy(run, run.series("load_rationing", "load")))
-        .groupby(run.static("load_class", "load"))
+        .groupby(run.static("customer_class", "load"))
         .sum()
     )
     classes = classes[(classes > 1e-3 * table.unserved.sum()) & (classes.index != "")].sort_values(

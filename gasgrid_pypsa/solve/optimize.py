@@ -11,7 +11,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
-from gasgrid_pypsa.components.record import read_record, recorded_settings, update_record
+from gasgrid_pypsa.components.record import read_record, recorded_settings, require_network, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
@@ -88,6 +88,7 @@ def optimize(
 
 def finalize(n: pypsa.Network) -> None:
     """After `n.optimize` with our hook, write each pipe's error and the figures in `n.meta["gasgrid"]`."""
+    require_network(n)
     release_lifetimes(n)
     settings = recorded_settings(n)
     model = n.model if n._model is not None else None

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
-from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
+from gasgrid_pypsa.components.record import read_record, record_horizon, require_network, update_record
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.optimize import optimize
@@ -34,6 +34,7 @@ def optimize_with_rolling_horizon(
     Takes the keywords of `optimize`, which apply to each window. Stops at a window without a
     solution. The windows do not see ahead, so the whole is no optimum and has no bound.
     """
+    require_network(n)
     if not 0 <= overlap < horizon:
         raise InputError(f"overlap is {overlap}; expected at least 0, and less than horizon, {horizon}")
     if keywords.get("bound", "simple") != "simple":

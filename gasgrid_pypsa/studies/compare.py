@@ -17,7 +17,7 @@ from gasgrid_pypsa.analysis.error_plot import QUANTILES
 from gasgrid_pypsa.analysis.state import PipeState
 from gasgrid_pypsa.analysis.summary import summary
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, recorded_horizon
+from gasgrid_pypsa.components.record import read_record, recorded_horizon, require_network
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
@@ -28,7 +28,7 @@ from gasgrid_pypsa.studies.copies import without_model
 COLUMNS = [
     *("status", "condition", "result_kind", "cost", "lower_bound", "time"),
     *QUANTILES,
-    *("uphill_share", "gas_rationed", "message"),
+    *("uphill_share", "gas_rationed", "diagnosis"),
 ]
 NOISE = 1e-6
 """Flows and pressure drops below this share of the greatest have no direction."""
@@ -47,7 +47,9 @@ def compare(
     labels, its keywords for `optimize`. `keywords` go to every method that has them, and `time_limit`
     holds for each. A method that fails is a row that says so; bad input raises `InputError` at once.
     """
-    runs = _runs(METHODS if methods is None else methods, {"time_limit": time_limit, **keywords})
+    require_network(n)
+    shared = {"time_limit": time_limit, "multi_investment_periods": n.has_periods, **keywords}
+    runs = _runs(METHODS if methods is None else methods, shared)
     for options in runs.values():
         validated_grid(
             n, parse_request({k: v for k, v in options.items() if k != "extra_functionality"}).settings
@@ -69,8 +71,8 @@ def as_text(table: pd.DataFrame) -> str:
     formats = {
         "cost": ("cost", "{:,.0f}" if table["cost"].abs().min() >= 1e4 else "{:.6g}"),
         "time": ("time (s)", "{:.1f}"),
-        "max_error": ("worst (bar)", "{:.2g}"),
-        "median_error": ("median (bar)", "{:.2g}"),
+        "max_pressure_error": ("worst (bar)", "{:.2g}"),
+        "median_pressure_error": ("median (bar)", "{:.2g}"),
         "uphill_share": ("uphill", "{:.1%}"),
         "gas_rationed": ("rationed (MWh)", "{:,.0f}"),
     }
@@ -78,7 +80,7 @@ def as_text(table: pd.DataFrame) -> str:
         title: table[column].astype(float).map(form.format, na_action="ignore").fillna("-")
         for column, (title, form) in formats.items()
     }
-    notes = [f"{label}: {message}" for label, message in table["message"].items() if message]
+    notes = [f"{label}: {message}" for label, message in table["diagnosis"].items() if message]
     return "\n".join([pd.DataFrame(shown).to_string(index_names=False), *notes])
 
 
@@ -116,16 +118,16 @@ def _row(n: pypsa.Network, options: dict[str, Any]) -> dict[str, Any]:
             "status": "error",
             "condition": "error",
             "time": time.perf_counter() - start,
-            "message": message,
+            "diagnosis": message,
         }
     row = {"status": status, "condition": condition, "time": time.perf_counter() - start}
     if status != "ok":
-        return row | {"message": " ".join(read_record(n)["diagnosis"])}
+        return row | {"diagnosis": " ".join(read_record(n)["diagnosis"])}
     figures = summary(n)
     row |= {
         "cost": figures.objective,
         **figures[["result_kind", "lower_bound", "gas_rationed"]],
-        "message": "",
+        "diagnosis": "",
     }
     return row | _errors(n, Settings.parse(read_record(n)["settings"]))
 

@@ -9,7 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -19,6 +19,7 @@ from gasgrid_pypsa.io.file_names import is_device
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Settings, validation_faults
 from gasgrid_pypsa.studies.transition.settings import Level, TransitionSettings
+from gasgrid_pypsa.versions import require_known_format
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
 Price = Annotated[float, Field(ge=0, strict=True)]
@@ -64,6 +65,7 @@ class Config(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
+    format_version: Literal[1] = Field(1, description="The version of this file's format.")
     data: Data = Field(
         description="A folder, file or archive, or a list of them, relative to the config file."
     )
@@ -103,6 +105,8 @@ def load_config(path: Path) -> Config:
 
 def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault] = ()) -> Config:
     """Validate the content of a file, make `data` absolute and give each scenario all its settings."""
+    if (version := content.get("format_version")) is not None:
+        require_known_format(version, f"{path}: the config")
     found = list(faults)
     given = {
         key: value for key, value in content.items() if value is not None or key not in Config.model_fields

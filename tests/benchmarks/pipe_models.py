@@ -24,8 +24,8 @@ COLUMNS = {
     "cost": ("Cost", "{:,.0f}"),
     "published": ("Paper's cost", "{:,.0f}"),
     "time": ("Time (s)", "{:.1f}"),
-    "max_error": ("Worst (bar)", "{:.2g}"),
-    "median_error": ("Median (bar)", "{:.2g}"),
+    "max_pressure_error": ("Worst (bar)", "{:.2g}"),
+    "median_pressure_error": ("Median (bar)", "{:.2g}"),
     "uphill_share": ("Uphill", "{:.0%}"),
     "gas_rationed": ("Rationed (MWh)", "{:,.0f}"),
 }

@@ -3,12 +3,12 @@
 import linopy
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import app
-from gasgrid_pypsa.eur.hook import add_to_solve
 from tests.eur.standins import one_pipeline, own_constraints, pipelines, regions, small, solve_network
 
 
@@ -20,7 +20,7 @@ def peaky():
 
 
 def hook(n, snapshots, **options):
-    add_to_solve(n, {"gas_physics": options})
+    gg.eur_hook(n, {"gas_physics": options})
 
 
 def prepared_cost(n, **options):
@@ -128,7 +128,7 @@ def test_what_needs_preparing_is_refused():
 )
 def test_a_wrong_config_is_refused(options, message):
     with pytest.raises(gg.InputError, match=message):
-        add_to_solve(None, {"gas_physics": options})
+        gg.eur_hook(pypsa.Network(), {"gas_physics": options})
 
 
 def test_the_command_names_a_file_that_is_named_like_its_function():

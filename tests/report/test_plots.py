@@ -26,7 +26,7 @@ def test_the_map_has_both_grids_and_names_that_are_no_mathematics():
 def test_the_route_leads_to_the_lowest_pressure_or_through_given_buses():
     points = gg.plot_route(planned_data()).axes[0].lines[1].get_xydata()
     assert points == pytest.approx(np.array([[0, 40], [0, 50], [50, 30]]), abs=1e-2)
-    back = gg.plot_route(simulated_data(), ["b", "a"], "day", "mild")
+    back = gg.plot_route(simulated_data(), ["b", "a"], snapshot="day", scenario="mild")
     assert back.axes[0].lines[1].get_ydata() == pytest.approx([48, 50])
 
 

@@ -177,7 +177,7 @@ def test_a_file_without_a_result_is_refused_and_the_old_report_kept(written, tmp
     Path("report.html").write_text("old")
     gg.write(one_pipe(), "unsolved.nc")
     xr.Dataset({"rain": ("day", [1.0])}).to_netcdf("weather.nc")
-    simulated_data().assign_attrs(gasgrid_results_version=2).to_netcdf("newer.nc")
+    simulated_data().assign_attrs(gasgrid_format_version=2).to_netcdf("newer.nc")
     Path("cut.nc").write_bytes(Path("newer.nc").read_bytes()[:2000])
     shutil.copy(written / "simulated.nc", "good.nc")
     for arguments, message in (

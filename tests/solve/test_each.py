@@ -41,8 +41,8 @@ def test_each_snapshot_gets_its_optimum_or_its_reason(method, tmp_path):
     assert table.objective.tolist() == approx(costs, rel=1e-4, nan_ok=True)
     assert table.index[~table.solved].tolist() == [5, 10]
     assert set(table.condition[~table.solved]) == {"infeasible"}
-    assert "'town' lacks 150" in table.reason[5] and " at 5" in table.reason[5]
-    assert "cannot get rid of" in table.reason[10] and "lacks" not in table.reason[10]
+    assert "'town' lacks 150" in table.diagnosis[5] and " at 5" in table.diagnosis[5]
+    assert "cannot get rid of" in table.diagnosis[10] and "lacks" not in table.diagnosis[10]
     assert (table.lower_bound <= table.objective + 1e-6)[table.solved].all()
     gg.write(n, tmp_path / "result.nc")
     n = gg.read(tmp_path / "result.nc")
@@ -78,7 +78,7 @@ def test_scenarios_stay_together_and_a_station_is_blamed():
     n.links.loc["gate", "p_nom"] = 60
     table = gg.optimize_each(n)
     assert not table.solved.any() and n.meta["gasgrid"]["status"] == "warning"
-    assert "forwards through 'gate'" in table.reason[1]
+    assert "forwards through 'gate'" in table.diagnosis[1]
 
 
 @pytest.mark.usually("investment")

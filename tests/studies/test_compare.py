@@ -19,11 +19,11 @@ def test_table_and_plot():
     table = gg.compare(n, ["exact", "taylor", "taylor:binary", "transport"])
     assert n.meta == before
     assert table.status.tolist() == ["warning", "ok", "ok", "ok"]
-    assert "cannot get rid of" in table.message["exact"]
+    assert "cannot get rid of" in table.diagnosis["exact"]
     assert table.result_kind.tolist()[1:] == ["lower bound", "lower bound", "no physics"]
     assert table.uphill_share.tolist()[1:3] == [1, 0]
     assert table.gas_rationed.tolist()[2:] == pytest.approx([100, 0])
-    assert 2 - 1e-6 <= table.max_error["taylor:binary"] <= 50 - 50 / 1.05 + 1e-6
+    assert 2 - 1e-6 <= table.max_pressure_error["taylor:binary"] <= 50 - 50 / 1.05 + 1e-6
     (axes,) = gg.plot_errors(table).axes
     assert axes.get_yscale() == "log"
     assert len(axes.patches) == 2
@@ -36,7 +36,7 @@ def test_a_crash_is_a_row_and_settings_go_where_they_belong():
 
     methods = {"mine": {"extra_functionality": broken}, "coarse": {"method": "taylor"}}
     table = gg.compare(one_pipe(p_min_pu=0), methods, points=[(50, 40)])
-    assert table.loc["mine", ["status", "message"]].tolist() == ["error", "Failed: out of licences"]
+    assert table.loc["mine", ["status", "diagnosis"]].tolist() == ["error", "Failed: out of licences"]
     assert table.cost["coarse"] == pytest.approx(1000 * 1000 - 990 * 1300 / 3)
 
 

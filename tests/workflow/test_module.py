@@ -11,7 +11,7 @@ from tests.eur.standins import one_pipeline
 
 SNAKEFILE = """
 import shutil
-from gasgrid_pypsa.workflow import SNAKEFILE
+from gasgrid_pypsa import SNAKEFILE
 
 configfile: "config.yaml"
 

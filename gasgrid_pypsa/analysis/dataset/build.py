@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.simulation import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.companions import companions, rationing_names
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
-from gasgrid_pypsa.components.record import versions
+from gasgrid_pypsa.versions import FORMAT_VERSION
 
 
 def build(n: pypsa.Network) -> xr.Dataset:
@@ -47,10 +46,10 @@ def build(n: pypsa.Network) -> xr.Dataset:
 
 def _attributes(n: pypsa.Network, values: Arrays) -> dict[str, Any]:
     return {
-        variables.FORMAT_KEY: variables.FORMAT_VERSION,
+        variables.FORMAT_KEY: FORMAT_VERSION,
         "name": "" if n.name in (None, "Unnamed Network") else str(n.name),
         "settings": values["settings"],
-        "versions": json.dumps(versions()),
+        "versions": values["versions"],
     }
 
 
@@ -138,7 +137,7 @@ def _loads(s: Solved, names: pd.Index) -> Arrays:
         return {}
     return {
         "load_rationing": s.result("Generator", "p", rationing_names(names)),
-        "load_class": columns.text(s.n, "Load", "customer_class")[names].to_numpy(object),
+        "customer_class": columns.text(s.n, "Load", "customer_class")[names].to_numpy(object),
     }
 
 

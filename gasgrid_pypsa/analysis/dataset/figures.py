@@ -30,7 +30,7 @@ def figures(s: Solved, totals: dict[str, Any], notes: list[str]) -> Arrays:
     record, adequacy = s.record, s.record.get("adequacy", {})
     numbers = {key: record.get(key) if has_money(s) else None for key in COSTS} | totals
     numbers |= {key: record.get(key) for key in ("max_pressure_error", "violations")}
-    numbers |= {"plant_power": adequacy.get("power"), "plant_power_bound": adequacy.get("power_bound")}
+    numbers |= {"power": adequacy.get("power"), "power_bound": adequacy.get("power_bound")}
     numbers["unsolved_snapshots"] = len(record.get("unsolved", ())) or None
     settings = (
         record.get("simulation") or record.get("transition", {}).get("settings") or record.get("settings")

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, FORMAT_VERSION, RUN, VARIABLES
+from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, RUN, VARIABLES
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.versions import require_known_format
 
 Results = Any
 """A solved network or its Dataset, a mapping of names to those, or a Dataset that joins several."""
@@ -35,14 +36,9 @@ def results(n: Results) -> xr.Dataset:
 
 
 def _checked(data: xr.Dataset) -> xr.Dataset:
-    version = data.attrs.get(FORMAT_KEY)
-    if not isinstance(version, int | np.integer):
+    if FORMAT_KEY not in data.attrs:
         raise InputError("The Dataset is not from `gg.results`; expected one that is, or a solved network")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"The Dataset has format version {version}; expected {FORMAT_VERSION} at most. "
-            "A newer gasgrid-pypsa may open it."
-        )
+    require_known_format(data.attrs[FORMAT_KEY], "The Dataset")
     needed = ("study", "result_kind", "hours", "timestep", "probability", "demand", "bus_grid", "bus_unit")
     if missing := [name for name in needed if name not in data] + [
         d for d in ("snapshot", "bus") if d not in data.dims

@@ -14,7 +14,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, recorded_horizon
+from gasgrid_pypsa.components.record import read_record, recorded_horizon, require_network
 from gasgrid_pypsa.errors import InputError
 
 Arrays = dict[str, Any]
@@ -23,8 +23,7 @@ Arrays = dict[str, Any]
 
 def solved_record(n: pypsa.Network) -> dict[str, Any]:
     """Return the record of a network that holds a result, or say what is missing."""
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a solved pypsa.Network")
+    require_network(n)
     record = read_record(n)
     if "status" not in record:
         why = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gasgrid_pypsa.components.attributes import OUTPUTS
 
-FORMAT_KEY, FORMAT_VERSION = "gasgrid_results_version", 1
+FORMAT_KEY = "gasgrid_format_version"
 RUN = "run"
 TIME = ("scenario", "period", "snapshot")
 BRANCHES = {"Link": "link", "Line": "line", "Transformer": "transformer"}
@@ -123,7 +123,7 @@ VARIABLES: dict[str, Variable] = {
     "load_rationing": Variable(
         (*TIME, "load"), "MW", "Demand that is not served, of Loads with a price for it"
     ),
-    "load_class": Variable(("load",), "", "Customer class"),
+    "customer_class": Variable(("load",), "", "Customer class"),
     **_over(
         TIME[1:],
         timestep=("", "The snapshot's label"),
@@ -154,8 +154,8 @@ VARIABLES: dict[str, Variable] = {
         gas_rationed=("MWh", "Gas not served"),
         gas_to_power=("MWh", "Gas burnt for power"),
         linepack_swing=("MWh", "Greatest linepack less the least"),
-        plant_power=("MW", "Mean power that the plants get gas for, in an adequacy study"),
-        plant_power_bound=("MW", "No solution gives the plants more"),
+        power=("MW", "Mean power that the plants get gas for, in an adequacy study"),
+        power_bound=("MW", "No solution gives the plants more"),
         violations=("1", "Missed limits and set points of a simulation, counted by snapshot"),
         unsolved_snapshots=("1", "Snapshots that have no solution, and are left out"),
         notes=("", "What else to know of the result, a line each"),

@@ -14,7 +14,7 @@ from gasgrid_pypsa.analysis.plots import style
 MOST_CARRIERS = 4
 
 
-def plot_balance(result: Results, carrier: str | None = None, scenario: str | None = None) -> Figure:
+def plot_balance(result: Results, carrier: str | None = None, *, scenario: str | None = None) -> Figure:
     """Draw what covers the demand of a carrier, or of the first four, and the gas in its pipes."""
     return balance_of(one_run(result), carrier, scenario)
 

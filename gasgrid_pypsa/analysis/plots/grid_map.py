@@ -29,7 +29,7 @@ QUANTITIES = {"pressure": "Pressure (bar)", "temperature": "Temperature (K)"}
 MOST_NAMES, MANY_BUSES = 60, 150
 
 
-def plot_map(result: Results, snapshot: Any = None, scenario: str | None = None) -> Figure:
+def plot_map(result: Results, snapshot: Any = None, *, scenario: str | None = None) -> Figure:
     """Draw all grids with their pressures, flows and limits; by default where the result is tightest."""
     run = one_run(result)
     at = run.scenario_place(scenario), run.step_place(snapshot)

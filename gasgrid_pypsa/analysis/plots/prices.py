@@ -18,7 +18,7 @@ from gasgrid_pypsa.errors import InputError
 MOST_NAMES = 40
 
 
-def plot_prices(result: Results, carrier: str | None = None, scenario: str | None = None) -> Figure:
+def plot_prices(result: Results, carrier: str | None = None, *, scenario: str | None = None) -> Figure:
     """Draw the prices of a carrier, or of the first four: over time, or bus by bus for a single snapshot."""
     return prices_of(one_run(result), carrier, scenario)
 

@@ -22,7 +22,7 @@ MOST_NAMES = 40
 
 
 def plot_route(
-    result: Results, route: Sequence[str] | None = None, snapshot: Any = None, scenario: str | None = None
+    result: Results, route: Sequence[str] | None = None, *, snapshot: Any = None, scenario: str | None = None
 ) -> Figure:
     """Draw the pressure along the shortest way through the buses of `route`.
 

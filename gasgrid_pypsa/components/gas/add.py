@@ -15,6 +15,7 @@ from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.gas.parallel import driven_capacity
 from gasgrid_pypsa.components.gas.shared import for_each_link
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 
 Names: TypeAlias = str | int | Sequence[str | int] | pd.Index
@@ -87,6 +88,7 @@ def add_rationing(n: pypsa.Network, prices: Mapping[str, float]) -> None:
 
     This sets the Loads' `rationing_price`. Loads of other classes stay as they are.
     """
+    require_network(n)
     classes = columns.text(n, "Load", "customer_class")
     known = sorted(set(classes) - {""})
     faults = [
@@ -136,6 +138,7 @@ def _negated(value: Any) -> Any:
 
 def _add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, Any]) -> pd.Index:
     """Add Links through `n.add`, which drops a time series of its own column if one is there already."""
+    require_network(n)
     _refuse_slips(n, names, attributes)
     series = n.c["Link"].dynamic
     earlier = {column: series.pop(column) for column in INPUTS["Link"] if column in series}

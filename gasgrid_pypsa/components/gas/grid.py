@@ -23,6 +23,7 @@ from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.service import in_service, planned_links
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics import gases
 
@@ -87,6 +88,7 @@ def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"])
 
     Investment periods are the `period` level of `snapshot`, and stochastic scenarios a dimension.
     """
+    require_network(n)
     if part not in ("buses", "pipes", "compressors"):
         raise InputError(f"part is {part!r}; expected 'buses', 'pipes' or 'compressors'")
     data = getattr(Grid.read(n), part).assign_coords(columns.snapshot_coords(n.snapshots))
@@ -96,7 +98,7 @@ def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"])
         if values.dtype != object and "snapshot" not in values.dims:
             data[name] = values.broadcast_like(data.snapshot).variable
         if name in declared:
-            data[name].attrs = {"units": declared[name].unit, "description": declared[name].meaning}
+            data[name].attrs = {"units": declared[name].unit, "long_name": declared[name].meaning}
     return data.transpose(*columns.DIMS, missing_dims="ignore")
 
 

@@ -14,6 +14,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY, Names, add_pipes
 from gasgrid_pypsa.components.gas.grid import Grid
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.physics import pipes as physics
 
@@ -36,6 +37,7 @@ def add_candidate_pipes(
     time that a period's snapshots stand for, such as an annuity. The other arguments are one value, or
     one for each route. A candidate's size is the most that the pressure limits can drive through it.
     """
+    require_network(n)
     if not isinstance(cost_per_km, Mapping) or not cost_per_km:
         raise InputError("add_candidate_pipes: give `cost_per_km` as {diameter in mm: cost per km}")
     table = _table(routes, {"bus0": bus0, "bus1": bus1, "length": length, **attributes})
@@ -55,6 +57,7 @@ def add_repurposing(
     This adds a candidate `<pipe> repurposed` with the pipe's geometry, resistance and number of parallel
     pipes, and returns the names. `cost` is that of the whole Link, in the sense of PyPSA's `capital_cost`.
     """
+    require_network(n)
     table = _table(pipes, {"bus0": bus0, "bus1": bus1, "cost": cost, **attributes})
     names, roles = table.index, columns.text(n, "Link", "gas_role")
     if len(unknown := names.difference(known := roles.index[roles == "pipe"])):

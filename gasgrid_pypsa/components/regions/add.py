@@ -13,6 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, cost_column
 from gasgrid_pypsa.components.gas.add import Names
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.regions import zones
 from gasgrid_pypsa.components.regions.allocation_faults import share_faults
 from gasgrid_pypsa.components.regions.faults import value_faults
@@ -35,6 +36,7 @@ def add_grid_allocation(
     Each set of shares sums to 1. It maps grid buses to numbers, or is a DataFrame with a column
     for each, over snapshots or periods. `generation` serves the carriers that have no shares of their own.
     """
+    require_network(n)
     sets = {"demand_share": demand} | ({} if generation is None else {"generation_share": generation})
     sets |= {f"{CARRIER_SHARE}{carrier}": own for carrier, own in (generation_by_carrier or {}).items()}
     arrays = {column: _array(n, column, shares) for column, shares in sets.items()}
@@ -56,6 +58,7 @@ def add_border_limit(n: pypsa.Network, regions: Names, share: Value, *, carrier:
     `share` is a number, or a Series over snapshots or periods. `carrier` chooses the commodity,
     where a region has several.
     """
+    require_network(n)
     _set(n, _region_buses(n, regions, carrier), {"border_share": share})
 
 
@@ -73,6 +76,7 @@ def add_flow_costs(
     `net_generation`. A price is a number, or a Series over snapshots or periods, and is paid
     where the flow is positive. `carrier` chooses the commodity, where a region has several.
     """
+    require_network(n)
     if (buses is None) == (regions is None) or (carrier is not None and regions is None):
         raise InputError("add_flow_costs: give either `buses`, or `regions` and perhaps their `carrier`")
     chosen = _names(buses) if regions is None else _region_buses(n, regions, carrier)

@@ -6,9 +6,9 @@ Its settings are the config's key `gas_physics`.
 
 from typing import Any
 
-from gasgrid_pypsa.eur.hook import add_to_solve
+import gasgrid_pypsa as gg
 
 
 def custom_extra_functionality(n: Any, snapshots: Any, snakemake: Any) -> None:
     # Constraints of your own may follow this call, and use `n.model["Bus-pressure"]`.
-    add_to_solve(n, getattr(snakemake, "config", None))
+    gg.eur_hook(n, getattr(snakemake, "config", None))

@@ -11,6 +11,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import OUTPUTS
 from gasgrid_pypsa.components.gas.add import refresh_capacities
 from gasgrid_pypsa.components.gas.grid import anywhere
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.io.folder.add import add_plain
 from gasgrid_pypsa.io.gis.coordinates import LON_LAT, Plane, look_like_degrees, to_lon_lat
@@ -24,8 +25,8 @@ _LIMITS = {"pressure_min": np.fmin, "pressure_max": np.fmax}
 def snap_points(
     n: pypsa.Network,
     points: pd.DataFrame,
-    level: str | None = None,
     *,
+    level: str | None = None,
     carrier: str | None = None,
     tolerance: float = 10.0,
     max_distance: float = MAX_DISTANCE,
@@ -37,6 +38,7 @@ def snap_points(
     within `tolerance` metres along the pipe is taken as it is. Returns each point's `bus`, its `distance`
     in km, and the `pipe` that was split for it.
     """
+    require_network(n)
     require_distances(tolerance, max_distance)
     mesh = _mesh(n, carrier)
     feet = mesh.nearest(_places(points, level, mesh))

@@ -56,7 +56,7 @@ def optimize_each(
     """Solve every snapshot as a steady state of its own, and write the results of those that have one.
 
     Takes the keywords of `optimize`; `time_limit` is for each snapshot. Returns a row for each snapshot
-    with `solved`, `condition`, `objective`, `lower_bound`, `max_pressure_error`, and the `reason` where
+    with `solved`, `condition`, `objective`, `lower_bound`, `max_pressure_error`, and a `diagnosis` where
     there is no solution. Raises `InputError` if anything ties the snapshots together.
     """
     if _unsuited(keywords):
@@ -166,14 +166,14 @@ def _table(built: Built, found: list[Solution], reasons: Mapping[int, str]) -> p
         "objective": np.where(solved, [solution.objective for solution in found], np.nan),
         "lower_bound": np.where(has_bound, [solution.bound for solution in found], np.nan),
         "max_pressure_error": np.nan if errors is None else errors.max(axis=1).to_numpy()[positions],
-        "reason": [reasons.get(i, "") for i in range(len(found))],
+        "diagnosis": [reasons.get(i, "") for i in range(len(found))],
     }
     return pd.DataFrame(columns, index=n.snapshots[positions])
 
 
 def _record_unsolved(n: pypsa.Network, table: pd.DataFrame, request: Request) -> None:
     failed = table[~table.solved]
-    unsolved = {str(snapshot): reason for snapshot, reason in failed.reason.items()}
+    unsolved = {str(snapshot): reason for snapshot, reason in failed.diagnosis.items()}
     update_record(n, unsolved=unsolved)
     if failed.empty:
         return

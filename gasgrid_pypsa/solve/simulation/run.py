@@ -18,9 +18,11 @@ from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import (
     record_horizon,
     recorded_horizon,
+    require_network,
     start_record,
     update_record,
 )
+from gasgrid_pypsa.components.results import is_dispatched
 from gasgrid_pypsa.components.simulation.faults import validated_cases
 from gasgrid_pypsa.components.simulation.options import METHOD, Options
 from gasgrid_pypsa.components.simulation.sheet import scopes
@@ -35,19 +37,24 @@ from gasgrid_pypsa.solve.simulation.write import write_results
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Simulation:
-    """`violations` has a row for each limit or set point that a component misses in a snapshot."""
+    """The answer of `simulate`, which is true if no limit is violated. The state is in the network."""
 
     violations: pd.DataFrame
-    headline: str
+    """A row for each limit or set point that a component misses in a snapshot."""
+    _headline: str
 
     @property
     def ok(self) -> bool:
+        """Whether no limit is violated."""
         return self.violations.empty
 
-    def __str__(self) -> str:
-        return "\n".join([self.headline, *(_broken(self.violations) or ["No limit is violated."])])
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline, *(_broken(self.violations) or ["No limit is violated."])])
 
 
 def simulate(
@@ -72,8 +79,7 @@ def simulate(
     Raises `InputError` for bad input, which includes demand that no pressure could serve, and
     `NotConverged` if no state is found. Then the network is unchanged.
     """
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
+    require_network(n)
     given = {"replay": replay, "linepack": linepack, "linepack_cycle": linepack_cycle, "friction": friction}
     options = Options.parse(n, given | {"compressibility": compressibility, "velocity_max": velocity_max})
     horizon = _horizon(n, snapshots, options)
@@ -98,10 +104,8 @@ def simulate(
 
 
 def _horizon(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, options: Options) -> Horizon:
-    if options.replay:
-        dispatched = any(not n.c[name].dynamic["p"].empty for name in ("Generator", "Load", "Store"))
-        if not dispatched:
-            raise InputError("The network holds no result to replay; solve it first")
+    if options.replay and not is_dispatched(n):
+        raise InputError("The network holds no result to replay; solve it first")
     if snapshots is None:
         snapshots = n.snapshots[recorded_horizon(n)[0]] if options.replay else n.snapshots
     elif not pd.api.types.is_list_like(snapshots):

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.errors import InputError, name_some
-from gasgrid_pypsa.io.atomic import replacing, require_writable
-from gasgrid_pypsa.io.networks import write
-from gasgrid_pypsa.io.spreadsheets import inert
+from gasgrid_pypsa.io.csv_files import write_folder
+from gasgrid_pypsa.studies.text import MOST_ROWS, shown
 
-TABLES = ("plants", "power", "p_max_pu", "gas", "unserved_gas", "binding", "outages", "outage_p_max_pu")
-NETWORK = "network.nc"
-MOST_ROWS = 10
+TABLES = (
+    "summary",
+    "plants",
+    "power",
+    "p_max_pu",
+    "gas",
+    "unserved_gas",
+    "binding",
+    "outages",
+    "outage_p_max_pu",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,15 +70,8 @@ class Adequacy:
         """Write the tables as CSV, and the network. No file is replaced until all are ready."""
         if self.status != "ok":
             raise InputError("There is no solution to write")
-        with ExitStack() as stack:
-            for name, table in {"summary": self.summary.to_frame().T, **self._tables()}.items():
-                scratch = stack.enter_context(replacing(Path(folder) / f"{name}.csv"))
-                inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
-            write(self.network, stack.enter_context(replacing(Path(folder) / NETWORK)))
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {name: getattr(self, name) for name in TABLES}
-        return {k: v if k == "binding" else v.reset_index(allow_duplicates=True) for k, v in tables.items()}
+        tables = {name: getattr(self, name) for name in TABLES} | {"summary": self.summary.to_frame().T}
+        write_folder(Path(folder), tables, self.network)
 
     def __repr__(self) -> str:
         if self.status != "ok":
@@ -93,21 +91,3 @@ class Adequacy:
             worst = self.outages.head(MOST_ROWS)[["unserved_gas", "lost_power", "result_kind"]]
             lines += [f"The worst {len(worst)} of {len(self.outages)} outages, in MW:", shown(worst)]
         return "\n".join(lines)
-
-
-def require_writable_folder(folder: Path) -> None:
-    for name in (NETWORK, *(f"{table}.csv" for table in ("summary", *TABLES))):
-        require_writable(folder / name)
-
-
-def shown(table: pd.DataFrame) -> str:
-    return table.to_string(float_format="{:,.1f}".format, index_names=False, na_rep="-")
-
-
-def inert_table(table: pd.DataFrame) -> pd.DataFrame:
-    def cell(value: Any) -> Any:
-        if isinstance(value, tuple):  # a period and a time
-            value = " ".join(map(str, value))
-        return inert(value) if isinstance(value, str) else value
-
-    return table.map(cell).rename(columns=cell)

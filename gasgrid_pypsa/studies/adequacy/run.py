@@ -12,7 +12,7 @@ import pypsa
 
 from gasgrid_pypsa.components.gas.companions import RATIONING, companions
 from gasgrid_pypsa.components.gas.plants import piecewise_links
-from gasgrid_pypsa.components.record import update_record
+from gasgrid_pypsa.components.record import require_network, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError
@@ -79,8 +79,7 @@ def adequacy(
 
 
 def _parse(n: pypsa.Network, cores: int, keywords: dict[str, Any]) -> Request:
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
+    require_network(n)
     request = parse_request({"multi_investment_periods": n.has_periods, **keywords})
     faults = []
     if not request.settings.is_exact:

@@ -13,7 +13,8 @@ from pypsa.descriptors import nominal_attrs
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.horizon import snapshot_positions
-from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.components.record import require_network
+from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.pipelines import find_pipelines
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -37,7 +38,10 @@ def series(n: pypsa.Network, component: str, column: str, names: pd.Index | None
 
 def chosen_positions(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | slice | None) -> np.ndarray:
     """Find the snapshots, which must follow each other and have a result."""
-    _require_result(n)
+    require_network(n)
+    if n.has_scenarios:
+        raise InputError("The network is stochastic. Audit one scenario at a time: `n.get_scenario(name)`")
+    require_result(n)
     positions = np.arange(len(n.snapshots))
     if isinstance(snapshots, slice):
         positions = _between(n.snapshots, snapshots)
@@ -51,16 +55,6 @@ def chosen_positions(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | sli
     if (unsolved := pd.concat(results, axis=1).iloc[positions].isna().all(axis=1)).any():
         raise InputError(f"The network has no result at {name_some(unsolved.index[unsolved])}")
     return positions
-
-
-def _require_result(n: pypsa.Network) -> None:
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a solved pypsa.Network")
-    if n.has_scenarios:
-        raise InputError("The network is stochastic. Audit one scenario at a time: `n.get_scenario(name)`")
-    dispatched = any(not n.c[name].dynamic["p"].empty for name in ("Generator", "Load", "Bus"))
-    if read_record(n).get("status", "ok") != "ok" or not dispatched:
-        raise InputError("The network holds no result; solve it first")
 
 
 def _between(snapshots: pd.Index, span: slice) -> np.ndarray:

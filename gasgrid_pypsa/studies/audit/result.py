@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,9 +12,8 @@ import pypsa
 
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.io.atomic import replacing, require_writable
-from gasgrid_pypsa.io.networks import write
-from gasgrid_pypsa.studies.adequacy.result import MOST_ROWS, NETWORK, inert_table, shown
+from gasgrid_pypsa.io.csv_files import write_folder
+from gasgrid_pypsa.studies.text import MOST_ROWS, shown
 
 TABLES = ("summary", "buses", "pipes")
 
@@ -49,11 +47,7 @@ class Audit:
             raise InputError("There is no solution to write")
         summary = pd.Series({"feasible": self.feasible, **self.summary, "notes": " ".join(self.notes)})
         tables = (summary.to_frame().T, self.buses.reset_index(), self.pipes.reset_index())
-        with ExitStack() as stack:
-            for name, table in zip(TABLES, tables, strict=True):
-                scratch = stack.enter_context(replacing(Path(folder) / f"{name}.csv"))
-                inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
-            write(self.network, stack.enter_context(replacing(Path(folder) / NETWORK)))
+        write_folder(Path(folder), dict(zip(TABLES, tables, strict=True)), self.network)
 
     def __repr__(self) -> str:
         lines = [self._verdict()]
@@ -67,13 +61,6 @@ class Audit:
                     shown(table.head(MOST_ROWS)),
                 ]
         return "\n".join([*lines, *self._cost(), *self.notes])
-
-    def recorded(self) -> Audit:
-        """Keep the answer with the network, for its report."""
-        if self.network is not None:
-            verdict, has_cost = " ".join([self._verdict(), *self._cost()]), not np.isnan(self.extra_cost)
-            update_record(self.network, audit={"verdict": verdict, "has_cost": has_cost, "notes": self.notes})
-        return self
 
     def _verdict(self) -> str:
         if self.feasible is None:
@@ -104,6 +91,9 @@ class Audit:
         return lines
 
 
-def require_writable_folder(folder: Path) -> None:
-    for name in (NETWORK, *(f"{table}.csv" for table in TABLES)):
-        require_writable(folder / name)
+def recorded(found: Audit) -> Audit:
+    """Keep the answer with the network, for its report."""
+    if found.network is not None:
+        verdict, has_cost = " ".join([found._verdict(), *found._cost()]), not np.isnan(found.extra_cost)
+        update_record(found.network, audit={"verdict": verdict, "has_cost": has_cost, "notes": found.notes})
+    return found

@@ -24,7 +24,7 @@ from gasgrid_pypsa.studies.audit import findings
 from gasgrid_pypsa.studies.audit.delivery import SLACKS, add_slacks, gas_side, near_flows, slack, withdrawals
 from gasgrid_pypsa.studies.audit.frozen import chosen_positions, frozen, series
 from gasgrid_pypsa.studies.audit.limits import Limits, unknown_limits
-from gasgrid_pypsa.studies.audit.result import Audit
+from gasgrid_pypsa.studies.audit.result import Audit, recorded
 from gasgrid_pypsa.studies.copies import without_model
 
 COST_TOLERANCE = 1e-4
@@ -63,12 +63,12 @@ def audit(
     drawn = withdrawals(whole)
     found = _deliver(whole, drawn, keywords)
     if not cost or found.network is None:
-        return found.recorded()
+        return recorded(found)
     limits = Limits.of(whole, len(positions) < len(n.snapshots), extra_functionality)
     add_slacks(whole, drawn, shedding_price)
-    return _with_cost(
-        found, whole, drawn.columns, filed, solved_as, keywords | {"extra_functionality": limits}
-    ).recorded()
+    return recorded(
+        _with_cost(found, whole, drawn.columns, filed, solved_as, keywords | {"extra_functionality": limits})
+    )
 
 
 def _check_options(price: float, cost: bool, own: object, keywords: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ import xarray as xr
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.grid import Grid
+from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -64,8 +65,7 @@ def read_case(n: pypsa.Network, settings: TransitionSettings, assumptions: Assum
 
 
 def _refuse_faults(n: pypsa.Network, settings: TransitionSettings) -> None:
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
+    require_network(n)
     if n.has_periods or n.has_scenarios:
         raise InputError(
             "The network has investment periods or stochastic scenarios; expected today's grid with the "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,10 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.io.atomic import replacing, require_writable
-from gasgrid_pypsa.io.networks import write
-from gasgrid_pypsa.studies.adequacy.result import inert_table
+from gasgrid_pypsa.io.csv_files import write_folder
 from gasgrid_pypsa.studies.transition.scope import is_plant
 
 TABLES = ("summary", "pipes", "plants", "years", "utilisation", "hydraulics", "islands")
-NETWORK = "network.nc"
 DECISIONS = ("closed", "shrunk", "renewed", "enlarged", "kept")
 
 
@@ -143,17 +139,10 @@ class Transition:
         """The parts of the grid that biomethane alone feeds."""
         return self._stored("islands")
 
-    def write(self, folder: str | os.PathLike[str], network: bool = True) -> None:
+    def write(self, folder: str | os.PathLike[str], *, network: bool = True) -> None:
         """Write the tables as CSV, and the network. No file is replaced until all are ready."""
         tables = {name: getattr(self, name) for name in TABLES} | {"summary": self.summary.to_frame().T}
-        with ExitStack() as stack:
-            for name, table in tables.items():
-                scratch = stack.enter_context(replacing(Path(folder) / f"{name}.csv"))
-                table = table.reset_index(allow_duplicates=True) if table.index.name else table
-                years = dict.fromkeys(table.columns[table.dtypes == "Int64"], "Int64")
-                inert_table(table).astype(years).to_csv(scratch, index=False, lineterminator="\n")
-            if network:
-                write(self.network, stack.enter_context(replacing(Path(folder) / NETWORK)))
+        write_folder(Path(folder), tables, self.network if network else None)
 
     def __repr__(self) -> str:
         if self.status != "ok":
@@ -178,8 +167,3 @@ class Transition:
                 f"Parts fed by biomethane alone: {s.biomethane_islands}."
             )
         return "\n".join(lines + [f"The search stopped early ({s.condition})."] * (s.condition != "optimal"))
-
-
-def require_writable_folder(folder: Path) -> None:
-    for name in (NETWORK, *(f"{table}.csv" for table in TABLES)):
-        require_writable(folder / name)

@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.summary import FIGURES
-from gasgrid_pypsa.components.record import FORMAT_VERSION, KEY, read_record
+from gasgrid_pypsa.components.record import KEY, read_record
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.options import parse_request
@@ -19,6 +19,7 @@ from gasgrid_pypsa.studies.transition.result import Transition
 from gasgrid_pypsa.studies.transition.search import Search
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
 from gasgrid_pypsa.studies.transition.store import planned_network
+from gasgrid_pypsa.versions import FORMAT_VERSION, package_versions
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,7 @@ def _record(n: pypsa.Network, search: Search, notes: list[str]) -> dict[str, Any
     return {
         "format_version": FORMAT_VERSION,
         "settings": Settings.parse({"method": method, "linepack": False}).model_dump(mode="json"),
+        "versions": dict(package_versions()),
         "assumptions": read_record(n).get("assumptions", []),
         "status": "ok",
         **{key: (outcome | {"method": method})[key] for key in (*FIGURES, "condition")},
