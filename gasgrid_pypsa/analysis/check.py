@@ -28,6 +28,7 @@ from gasgrid_pypsa.components.gas.sections import boost_excess
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.planning.candidates import candidate_names
 from gasgrid_pypsa.components.planning.service import in_service, planned_links
+from gasgrid_pypsa.components.ports import every_port
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.components.validation import validated_grid
@@ -186,20 +187,14 @@ def _flow_measures(n: pypsa.Network, horizon: Horizon, packing: xr.DataArray | N
 
 def _injections(n: pypsa.Network, horizon: Horizon) -> Iterator[tuple[np.ndarray, xr.DataArray]]:
     """Yield buses, and what each port puts into its own. Linepack is left out, and Loads are as demanded."""
-    for component in sorted(n.one_port_components - {"ShuntImpedance"}):
-        table = columns.static_table(n, component)
-        names = table.index.difference(companions(n, component) if component == "Store" else [], sort=False)
-        power = solved(n, horizon, component, "p", names)
+    for component, port, buses in every_port(n):
+        buses = buses.drop(companions(n, component)) if component == "Store" else buses
+        names = buses.index
+        power = solved(n, horizon, component, f"p{port}", names)
         if component == "Load":
-            demand = columns.filled(columns.given(n, "Load", "p_set", names), 0.0) * columns.active(
-                n, "Load", names
-            )
-            power = xr.zeros_like(power) + horizon.select(demand)
-        yield table.bus[names].to_numpy(), power * columns.given(n, component, "sign", names)
-    for component in sorted(n.branch_components):
-        for column, ends in columns.static_table(n, component).filter(regex=r"^bus\d+$").items():
-            ends = ends[ends.fillna("") != ""]
-            yield ends.to_numpy(), -solved(n, horizon, component, f"p{column[3:]}", ends.index)
+            demand = columns.filled(columns.given(n, "Load", "p_set", names), 0.0)
+            power = xr.zeros_like(power) + horizon.select(demand * columns.active(n, "Load", names))
+        yield buses.to_numpy(), -power if port else power * columns.given(n, component, "sign", names)
 
 
 def _beyond_capacity(n: pypsa.Network, horizon: Horizon) -> xr.DataArray:

@@ -16,7 +16,6 @@ from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import components_with_candidates
 from gasgrid_pypsa.components.planning.service import in_service
-from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation import share_columns, shares
 from gasgrid_pypsa.components.regions.ports import DEMAND, GENERATION, alike, allocation_links
@@ -45,7 +44,7 @@ def grid_flows(n: pypsa.Network, *, by: Scope = "region") -> xr.Dataset:
     if by not in SCOPES:
         raise InputError(f"by is {by!r}; expected 'bus' or 'region'")
     require_result(n)
-    zones, horizon = Zones.read(n, by), Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], "period")
+    zones, horizon = Zones.read(n, by), Horizon.solved(n)
     if zones.names.empty:
         raise InputError("No bus has a `region`; give them one, or ask for by='bus'")
     flows = _flows(n, horizon, zones)

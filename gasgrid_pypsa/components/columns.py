@@ -30,11 +30,6 @@ def static_table(n: pypsa.Network, component: str) -> pd.DataFrame:
     return table
 
 
-def ports(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns of a static table that name buses: `bus`, or `bus0`, `bus1` and so on."""
-    return table.filter(regex=r"^bus\d*$")
-
-
 def as_text(values: pd.Series) -> pd.Series:
     """Return a column as trimmed text, with "" for not given."""
     return values.astype(object).fillna("").map(lambda value: str(value).strip()).astype(object)

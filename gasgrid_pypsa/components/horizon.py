@@ -11,7 +11,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import snapshot_coords
-from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
 
 JUMP_HOURS = 24.0
@@ -47,6 +47,11 @@ class Horizon:
             steady=(whole & np.append(whole[1:], True))[positions],
             continues=not whole[positions[0]],
         )
+
+    @classmethod
+    def solved(cls, n: pypsa.Network, cycle: str | int = "period") -> Horizon:
+        """Return the snapshots that the network's result is for."""
+        return cls.of(n, n.snapshots[recorded_horizon(n)[0]], cycle)
 
     @property
     def previous(self) -> np.ndarray:

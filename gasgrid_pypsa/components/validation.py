@@ -20,6 +20,7 @@ from gasgrid_pypsa.components.gas.station_faults import station_faults
 from gasgrid_pypsa.components.heat.companions import heat_companions
 from gasgrid_pypsa.components.heat.faults import heat_faults
 from gasgrid_pypsa.components.planning.faults import candidate_faults
+from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.regions.faults import region_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
@@ -83,7 +84,7 @@ def _table_faults(n: pypsa.Network, links: pd.DataFrame, grid: Grid) -> Iterator
         own = columns.static_table(n, component).drop(
             [*companions(n, component), *heat_companions(n, component)]
         )
-        for column, ends in columns.ports(own).items():
+        for column, ends in bus_columns(own).items():
             optional = column not in ("bus", "bus0", "bus1")
             for name, bus in ends[~ends.isin(buses) & ~(optional & (ends.fillna("") == ""))].items():
                 yield Fault(

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.physics.friction import squared_drop
+from gasgrid_pypsa.physics.graph import connected_parts
 
 VACUUM = 0.01  # bar
 
@@ -116,7 +115,11 @@ class Equations:
         """Number the junctions by pressure level. Add the levels before and behind each held outlet."""
         start, end, lawful = self.start, self.end, np.isnan(self.held)
         ties = lawful & (self.head0 > 0) & (self.head1 > 0)
-        level, holds, back = zones(len(self.fixed), start[ties], end[ties]), lawful & ~ties, self.head1 == 0
+        level, holds, back = (
+            connected_parts(len(self.fixed), start[ties], end[ties]),
+            lawful & ~ties,
+            self.head1 == 0,
+        )
         return level, level[np.where(back, end, start)[holds]], level[np.where(back, start, end)[holds]]
 
     def reached(self) -> np.ndarray:
@@ -127,12 +130,6 @@ class Equations:
         while (fed := known[inlet] & ~known[outlet]).any():
             known[outlet[fed]] = True
         return known[level]
-
-
-def zones(size: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Number the junctions, with one number for those that the edges join."""
-    graph = sp.csr_array((np.ones(len(start)), (start, end)), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def _root(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

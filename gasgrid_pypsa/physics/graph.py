@@ -10,6 +10,12 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 
+def connected_parts(size: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Number `size` nodes, with one number for those that the edges from `start` to `end` join."""
+    edges = sp.csr_array((np.ones(len(start)), (start, end)), shape=(size, size))
+    return np.asarray(csgraph.connected_components(edges, directed=False)[1])
+
+
 @dataclass(frozen=True)
 class Forest:
     """`routes` is branches by buses: the flows that carry 1 MW from each bus to its root.
@@ -44,7 +50,7 @@ class Graph:
     @cached_property
     def parts(self) -> np.ndarray:
         """The number of the connected part that each bus is in."""
-        return np.asarray(csgraph.connected_components(self.adjacency(np.ones(len(self.start))), False)[1])
+        return connected_parts(self.size, self.start, self.end)
 
     def adjacency(self, weights: np.ndarray) -> sp.csr_array:
         """Return the least weight between each pair of neighbours, as `csgraph` takes it."""

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gasgrid_pypsa.physics.pipes import area
+
 DENSITY = 998.0  # kg/m³, as in monee
 SPECIFIC_HEAT = 4184e-6  # MJ/(kg K), as in monee
 FREEZING, HOTTEST = 273.15, 523.15
@@ -18,7 +20,7 @@ FREEZING, HOTTEST = 273.15, 523.15
 
 def heat_capacity(length: np.ndarray, diameter: np.ndarray) -> np.ndarray:
     """c · ρ · π/4 · d² · L in MWh/K, from km and mm."""
-    return SPECIFIC_HEAT * DENSITY * np.pi / 4 * (diameter / 1e3) ** 2 * length * 1e3 / 3600
+    return SPECIFIC_HEAT * DENSITY * area(diameter) * length * 1e3 / 3600
 
 
 def wall_conductance(length: np.ndarray, heat_transfer: np.ndarray) -> np.ndarray:

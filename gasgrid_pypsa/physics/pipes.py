@@ -38,13 +38,13 @@ def rough_friction(diameter: Values, roughness: Values) -> Values:
 
 def weymouth(length: Values, diameter: Values, friction: Values, sound2: Values, content: Values) -> Values:
     """Return W in MW/bar from Darcy-Weisbach: ṁ·|ṁ| = D·A²·(p0² − p1²) / (λ·L·Z·R·T/M)."""
-    kg_per_s_pa = _area(diameter) * np.sqrt(diameter / 1000 / (friction * length * 1000 * sound2))
+    kg_per_s_pa = area(diameter) * np.sqrt(diameter / 1000 / (friction * length * 1000 * sound2))
     return kg_per_s_pa * PA_PER_BAR * SECONDS_PER_HOUR * content
 
 
 def linepack_per_bar(length: Values, diameter: Values, sound2: Values, content: Values) -> Values:
     """Return β in MWh/bar: the pipe's volume times the gas's density at one bar (TIMES eq. 22)."""
-    return _area(diameter) * length * 1000 * PA_PER_BAR / sound2 * content
+    return area(diameter) * length * 1000 * PA_PER_BAR / sound2 * content
 
 
 def head_factors(rise: Values, sound2: Values) -> tuple[Values, Values]:
@@ -72,7 +72,13 @@ def greatest_drive(high: Values, low: Values) -> Values:
     return np.sqrt(np.maximum(high**2 - low**2, 0.0))
 
 
-def _area(diameter: Values) -> Values:
+def resistor_length(diameter: Values, drag_factor: Values) -> Values:
+    """Return the km of pipe that resist as much at λ = 1, since ζ stands for λ·L/D."""
+    return drag_factor * diameter / 1e6
+
+
+def area(diameter: Values) -> Values:
+    """Return the cross-section in m²."""
     return np.pi / 4 * (diameter / 1000) ** 2
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas import companions
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.ports import every_port
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import Built, define_grid, prepare_network, stored_pipes
 from gasgrid_pypsa.solve.options import Request
@@ -66,10 +67,8 @@ def _stranded(n: pypsa.Network, horizon: Horizon) -> list[str]:
         n, "Load", "p_set", loads.index
     ).fillna(0)
     demand = _by_bus(n, power * columns.active(n, "Load", loads.index), loads.bus)
-    for component in (n.one_port_components | n.branch_components) - {"Load", "ShuntImpedance"}:
-        table = columns.static_table(n, component)
-        for _, ends in columns.ports(table).items():
-            ends = ends[ends.isin(buses)]
+    for component, _, ends in every_port(n):
+        if component != "Load" and len(ends := ends[ends.isin(buses)]):
             demand *= _by_bus(n, columns.active(n, component, ends.index), ends) == 0
     demand = demand[:, horizon.positions]
     worst = abs(demand).max(axis=2).argmax(axis=1)

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.model.gas.blends import blend_products
 from gasgrid_pypsa.model.gas.parallel import count_products
 from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.pipes import TOLERANCE, pressure_error, smooth_square
 from gasgrid_pypsa.solve.blocks import Block
 from gasgrid_pypsa.solve.curves import Curves
@@ -179,8 +178,7 @@ class PipeLaw:
         if not len(self):
             return self
         size, flow = len(x), x[self.flow]
-        graph = sp.coo_array((np.ones(len(self)), (self.inlet, self.outlet)), shape=(size, size))
-        _, part = connected_components(graph, directed=False)
+        part = connected_parts(size, self.inlet, self.outlet)
         injection = abs(np.bincount(self.inlet, flow, size) - np.bincount(self.outlet, flow, size))
         mean = (np.bincount(part, injection) / np.bincount(part))[part[self.inlet]]
         if not mean.any():

@@ -17,7 +17,7 @@ from gasgrid_pypsa.analysis.error_plot import QUANTILES
 from gasgrid_pypsa.analysis.state import PipeState
 from gasgrid_pypsa.analysis.summary import summary
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, recorded_horizon, require_network
+from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
@@ -134,7 +134,7 @@ def _row(n: pypsa.Network, options: dict[str, Any]) -> dict[str, Any]:
 
 def _errors(n: pypsa.Network, settings: Settings) -> dict[str, float]:
     """Measure over the pipes and snapshots that exist. The uphill share is of those that carry gas."""
-    horizon = Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], settings.linepack_cycle)
+    horizon = Horizon.solved(n, settings.linepack_cycle)
     grid = validated_grid(n, settings).map(horizon.select).as_built(n, horizon).existing()
     if not settings.has_pressure or not grid.pipes.sizes["name"]:
         return {}

@@ -11,6 +11,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
 from gasgrid_pypsa.components.heat.companions import LOSS, heat_companions
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
+from gasgrid_pypsa.components.ports import bus_columns
 
 
 def bus_kinds(s: Solved) -> pd.DataFrame:
@@ -73,7 +74,7 @@ def _drawn_by_branches(s: Solved) -> tuple[np.ndarray, np.ndarray]:
     carrier, drawn, sent = s.table("Bus").carrier, s.full(len(s.buses)), s.full(len(s.buses))
     for component in BRANCHES:
         table = s.table(component)
-        for port, ends in columns.ports(table).items() if len(table) else ():
+        for port, ends in bus_columns(table).items() if len(table) else ():
             drawn += s.by_bus(s.result(component, f"p{port[3:]}", table.index), ends)
         if len(within := table[table.bus0.map(carrier) == table.bus1.map(carrier)]):
             p1 = s.result(component, "p1", within.index)

@@ -11,6 +11,7 @@ from gasgrid_pypsa.components.gas.active_pipes import as_given
 from gasgrid_pypsa.components.gas.companions import companions, store_names
 from gasgrid_pypsa.components.gas.grid import gas_links, sharing_of
 from gasgrid_pypsa.physics import mixtures, pipes
+from gasgrid_pypsa.physics.sums import summed
 
 GAS = ("molar_mass", "heating_value", "temperature", "compressibility")
 
@@ -57,7 +58,7 @@ class _Pipes:
         self.flow, self.half_packing = self._by_row(p0 * links.sign.to_numpy()), self._by_row(half)
 
     def _by_row(self, values: np.ndarray) -> np.ndarray:
-        return _summed(values, self.names.get_indexer(self.sharing.links.row), len(self.names))
+        return summed(values, self.names.get_indexer(self.sharing.links.row), len(self.names))
 
     def velocity(self) -> np.ndarray:
         """v = Σ ṁ·Z·R·T/M / (p·A) over a pipe's gases, at the faster end. All its Links get it."""
@@ -71,8 +72,8 @@ class _Pipes:
         shared = self.rows["pipe"].to_numpy()
         pipe, known = pd.factorize(np.where(shared == "", "Link " + self.names, "pipe " + shared))
         ends = np.where(turn > 0, first, -last), np.where(turn > 0, last, -first)
-        faster = np.maximum(*(abs(_summed(np.nan_to_num(end), pipe, len(known))) for end in ends))[..., pipe]
-        area = np.pi / 4 * (s.dense(self.rows.diameter) / 1000) ** 2 * self._count()
+        faster = np.maximum(*(abs(summed(np.nan_to_num(end), pipe, len(known))) for end in ends))[..., pipe]
+        area = pipes.area(s.dense(self.rows.diameter)) * self._count()
         speed = np.where(s.dense(self.rows.exists | self.rows.blended), faster / area, np.nan)
         links = self.sharing.links
         return s.spread(speed[..., self.names.get_indexer(links.row)], links.index, "Link")
@@ -128,9 +129,3 @@ def _pressure(s: Solved, buses: np.ndarray | pd.Series) -> np.ndarray:
 def _gas_at(s: Solved, buses: np.ndarray | pd.Series) -> Arrays:
     places = s.grid.buses.indexes["name"].get_indexer(buses)
     return {key: s.dense(s.grid.buses[key])[:, :1, places] for key in GAS}
-
-
-def _summed(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
-    total = np.zeros((*values.shape[:-1], count))
-    np.add.at(total.T, groups, values.T)
-    return total

@@ -14,8 +14,9 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, recorded_horizon, require_network
+from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.physics.sums import summed
 
 Arrays = dict[str, Any]
 """Values by the name of their variable."""
@@ -57,7 +58,7 @@ class Solved:
     @classmethod
     def of(cls, n: pypsa.Network) -> Solved:
         record = solved_record(n)
-        return cls(n, record, Horizon.of(n, n.snapshots[recorded_horizon(n)[0]], "period"))
+        return cls(n, record, Horizon.solved(n))
 
     @cached_property
     def grid(self) -> Grid:
@@ -120,9 +121,8 @@ class Solved:
 
     def by_bus(self, values: np.ndarray, at: Any) -> np.ndarray:
         """Sum values over the buses that they are at."""
-        total, places = self.full(len(self.buses)), self.buses.get_indexer(at)
-        np.add.at(total.T, places[places >= 0], np.nan_to_num(values[..., places >= 0]).T)
-        return total
+        places = self.buses.get_indexer(at)
+        return summed(np.nan_to_num(values[..., places >= 0]), places[places >= 0], len(self.buses))
 
     def energy(self, power: np.ndarray) -> float:
         """Return the expected MWh of all names together."""

@@ -12,10 +12,10 @@ from gasgrid_pypsa.components.attributes.stations import BYPASS, CLOSED, REVERSE
 from gasgrid_pypsa.components.simulation.case import Case
 from gasgrid_pypsa.components.simulation.pipes import UNIT_SOUND, Coefficients
 from gasgrid_pypsa.components.simulation.set_points import WORKING
-from gasgrid_pypsa.components.simulation.sheet import summed
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics.friction import squared_drop
 from gasgrid_pypsa.physics.pipes import PA_PER_BAR, SECONDS_PER_HOUR, pressure_error
+from gasgrid_pypsa.physics.sums import summed
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.attributes.stations import CLOSED
-from gasgrid_pypsa.components.simulation.sheet import Sheet, summed
+from gasgrid_pypsa.components.simulation.sheet import Sheet
 from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
+from gasgrid_pypsa.physics.sums import summed
 
 COLUMNS = ("component", "name", "snapshot", "scenario", "limit", "value", "bound", "unit")
 ABOVE, EQUAL, BELOW = 1, 0, -1

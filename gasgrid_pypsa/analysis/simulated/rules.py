@@ -18,8 +18,9 @@ from gasgrid_pypsa.components.simulation.case import Case
 from gasgrid_pypsa.components.simulation.faults import validated_cases
 from gasgrid_pypsa.components.simulation.options import Options
 from gasgrid_pypsa.components.simulation.ports import further_ports
-from gasgrid_pypsa.components.simulation.sheet import Sheet, filled, summed
+from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
 from gasgrid_pypsa.physics.pipes import SECONDS_PER_HOUR
+from gasgrid_pypsa.physics.sums import summed
 
 PRESSURE_TOLERANCE = 1e-3  # bar
 FLOW_TOLERANCE = 1e-5  # of the greatest flow

@@ -41,7 +41,7 @@ def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes
         defaults["p_nom"] = attributes["p_nom_standard"]
     if derive:
         defaults |= dict.fromkeys(("p_nom", DERIVED_CAPACITY), _unlimited(attributes))
-    added = _add_links(n, names, "pipe", {**defaults, "bus0": bus0, "bus1": bus1, **attributes})
+    added = add_links(n, names, "pipe", {**defaults, "bus0": bus0, "bus1": bus1, **attributes})
     if derive:
         refresh_capacities(n)
     return added
@@ -80,7 +80,7 @@ def add_compressors(
     defaults["p_nom"] = _unlimited(attributes)
     if (two_way := np.asarray(attributes.get("two_way", False), bool)).any():
         defaults["p_min_pu"] = np.where(two_way, -1.0, 0.0).tolist()
-    return _add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
+    return add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
 
 
 def add_rationing(n: pypsa.Network, prices: Mapping[str, float]) -> None:
@@ -136,7 +136,7 @@ def _negated(value: Any) -> Any:
     return -(np.asarray(value, float) if isinstance(value, list | tuple) else value)
 
 
-def _add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, Any]) -> pd.Index:
+def add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, Any]) -> pd.Index:
     """Add Links through `n.add`, which drops a time series of its own column if one is there already."""
     require_network(n)
     _refuse_slips(n, names, attributes)

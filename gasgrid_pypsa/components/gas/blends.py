@@ -7,13 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 import xarray as xr
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.physics.blends import mixed_drive
+from gasgrid_pypsa.physics.graph import connected_parts
 
 
 def has_several_gases(rows: pd.DataFrame | xr.Dataset) -> np.ndarray:
@@ -26,9 +25,7 @@ def junctions(rows: pd.DataFrame, buses: pd.Index) -> np.ndarray:
     start, end = (buses.get_indexer(rows[column]) for column in ("bus0", "bus1"))
     ends = pd.DataFrame(np.where(rows.turn > 0, [start, end], [end, start]).T)
     first = ends.groupby(rows["pipe"].to_numpy()).transform("first")
-    pairs = ends.to_numpy().ravel(), first.to_numpy().ravel()
-    graph = sp.coo_array((np.ones(ends.size), pairs), shape=(len(buses), len(buses)))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    return connected_parts(len(buses), ends.to_numpy().ravel(), first.to_numpy().ravel())
 
 
 def with_shared_limits(buses: xr.Dataset, rows: pd.DataFrame) -> xr.Dataset:

@@ -53,7 +53,9 @@ def _with_coefficients(
     weymouth = physics.weymouth(length / pipes.stations.clip(min=1), diameter, friction, sound2, content)
     if (resistor := per_name(columns.text(sharing.n, "Link", "gas_role")[names] == "resistor", names)).any():
         length, friction = length.where(~resistor), friction.where(~resistor)
-        dragged = physics.weymouth(diameter / 1e6, diameter, read("drag_factor"), sound2, content)  # L = D
+        dragged = physics.weymouth(
+            physics.resistor_length(diameter, read("drag_factor")), diameter, 1.0, sound2, content
+        )
         weymouth = weymouth.where(~resistor, dragged)
     weymouth = blends.converted(pipes, read("weymouth"), weymouth, content / np.sqrt(sound2))
     held = physics.linepack_per_bar(length, diameter, sound2, content)

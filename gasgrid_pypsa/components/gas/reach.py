@@ -7,14 +7,14 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pypsa
-import scipy.sparse as sp
 import xarray as xr
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import RATIONING_CARRIERS, companions
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.ports import bus_columns
+from gasgrid_pypsa.physics.graph import connected_parts
 
 
 def with_reachable_linepack(n: pypsa.Network, grid: Grid) -> Grid:
@@ -42,8 +42,7 @@ def _ceiling(n: pypsa.Network, grid: Grid) -> xr.DataArray:
     """On level ground no pressure exceeds the highest at which gas enters the connected pipes."""
     pipes, buses = grid.pipes, grid.buses.indexes["name"]
     start, end = buses.get_indexer(pipes.bus0.data), buses.get_indexer(pipes.bus1.data)
-    graph = sp.coo_array((np.ones(len(start)), (start, end)), shape=(len(buses), len(buses)))
-    _, part = connected_components(graph, directed=False)
+    part = connected_parts(len(buses), start, end)
     limit = grid.buses.pressure_max
     highest = limit.max([dim for dim in limit.dims if dim != "name"]).to_numpy()
     ceiling, own = np.zeros(len(buses)), pipes.indexes["name"].union(grid.shared.indexes["name"])
@@ -68,8 +67,5 @@ def _fed_buses(n: pypsa.Network, pipes: pd.Index) -> list[str]:
     power = columns.given(n, "Load", "sign", loads.index) * columns.given(n, "Load", "p_set", loads.index)
     links = columns.static_table(n, "Link").drop(pipes)
     two_way = anywhere(columns.given(n, "Link", "p_min_pu", links.index) < 0)
-    ports = [
-        links.filter(regex=r"^bus[1-9]\d*$"),
-        columns.static_table(n, "Process").filter(regex=r"^bus\d+$"),
-    ]
+    ports = [bus_columns(links).drop(columns="bus0"), bus_columns(columns.static_table(n, "Process"))]
     return [*buses, *loads.bus[anywhere(power > 0)], *links.bus0[two_way], *np.append(*ports)]

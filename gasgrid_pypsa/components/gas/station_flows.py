@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 import pypsa
-import scipy.sparse as sp
 import xarray as xr
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components.columns import given, per_name, pick
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.power.throughput import injection_limits
 from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.physics.graph import connected_parts
 
 AMPLE = 10.0
 """A limit is cut to this many times what can reach a station. Under a huge one, a closed valve would leak."""
@@ -41,8 +40,7 @@ def _reach(n: pypsa.Network, grid: Grid, horizon: Horizon) -> xr.DataArray:
     """Sum up what can enter each group of buses that stations join, or what can leave it if that is less."""
     stations, pipes, buses = grid.compressors, grid.pipes, grid.buses.indexes["name"]
     start, end = buses.get_indexer(stations.bus0.data), buses.get_indexer(stations.bus1.data)
-    graph = sp.coo_array((np.ones(len(start)), (start, end)), shape=(len(buses), len(buses)))
-    _, group = connected_components(graph, directed=False)
+    group = connected_parts(len(buses), start, end)
     own = pd.Index([*stations.indexes["name"], *pipes.indexes["name"]])
     supply, demand = injection_limits(n, buses, group, without_links=own)
     packing = pipes.linepack_per_bar * (pipes.inlet_max + pipes.outlet_max) / 4 / horizon.hours.min()

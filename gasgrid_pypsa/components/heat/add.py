@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.gas.add import Names, _add_links
+from gasgrid_pypsa.components.gas.add import Names, add_links
 
 
 def add_water_pipes(
@@ -21,4 +21,4 @@ def add_water_pipes(
     """
     defaults = {"carrier": "water pipe", "p_nom": np.inf, "p_min_pu": -1.0}
     ends = {"bus0": bus0, "bus1": bus1, "water_flow": water_flow}
-    return _add_links(n, names, "", defaults | ends | attributes)
+    return add_links(n, names, "", defaults | ends | attributes)

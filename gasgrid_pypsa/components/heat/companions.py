@@ -15,6 +15,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import MARK_COLUMN
 from gasgrid_pypsa.components.heat.grid import WaterGrid
+from gasgrid_pypsa.components.ports import every_port
 
 MARK = "gasgrid heat"
 STORED, LOSS, FEED, SUPPLY = "stored heat", "heat loss", "water feed", "heat supply"
@@ -99,12 +100,10 @@ def forget_handed_heat(n: pypsa.Network) -> None:
 def attached(water: WaterGrid) -> Iterator[tuple[str, str, pd.Series]]:
     """Yield component, port and buses of the user's own components at the junctions, other than the pipes."""
     n = water.n
-    for component in sorted((n.one_port_components | n.branch_components) - {"ShuntImpedance"}):
-        table = columns.static_table(n, component)
+    for component, port, ends in every_port(n):
         ours = water.pipes.index if component == "Link" else heat_companions(n, component)
-        for port, ends in columns.ports(table.drop(ours)).items():
-            if len(ends := ends[ends.isin(water.buses)]):
-                yield component, port.removeprefix("bus"), ends
+        if len(ends := ends[ends.isin(water.buses) & ~ends.index.isin(ours)]):
+            yield component, port, ends
 
 
 def _in_place(n: pypsa.Network, account: Account) -> pd.Index:

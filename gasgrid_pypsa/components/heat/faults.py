@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links
 from gasgrid_pypsa.components.heat.companions import accounts, heat_companions
 from gasgrid_pypsa.components.heat.grid import WaterGrid, has_water
+from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault
 
 BALANCE_TOLERANCE = 1e-6  # of the water that passes a bus
@@ -70,7 +71,7 @@ def _link_faults(water: WaterGrid) -> Iterator[Fault]:
     for column in ("p_nom_extendable", "committable", "candidate"):
         for name in pipes.index[columns.flag(n, "Link", column)[pipes.index]]:
             yield Fault("Link", name, column, True, f"false {reason}")
-    for column in ("gas_role", *columns.ports(pipes).columns.difference(["bus0", "bus1"])):
+    for column in ("gas_role", *bus_columns(pipes).columns.difference(["bus0", "bus1"])):
         words = columns.text(n, "Link", column)[pipes.index]
         for name, word in words[words != ""].items():
             yield Fault("Link", str(name), column, word, "none on a water pipe")

@@ -12,6 +12,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.plants import curved_links
+from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.components.regions.ports import present_allocation_links
 
@@ -49,8 +50,9 @@ def _injections(
         if table.empty:
             continue
         low, high = _dispatch_range(n, component, table.index)
-        for port, buses in columns.ports(table).items():
-            factor = _port_factor(n, component, port.removeprefix("bus"), table.index)
+        for port in port_numbers(table):
+            buses = table[f"bus{port}"]
+            factor = _port_factor(n, component, port, table.index)
             if factor is None:
                 unlimited = per_name(np.full(len(table), np.inf), table.index)
                 yield buses, -unlimited, unlimited
@@ -78,12 +80,9 @@ def _dispatch_range(n: pypsa.Network, component: str, names: pd.Index) -> tuple[
 
 def _port_factor(n: pypsa.Network, component: str, port: str, names: pd.Index) -> xr.DataArray | None:
     """Return a port's injection for each MW of dispatch, or None if that is no constant."""
-    if component in n.one_port_components:
-        return given(n, component, "sign", names)
-    if component == "Link" and port == "0":
+    if not (column := rate_column(component, port)):
         return per_name(-np.ones(len(names)), names)
-    column = f"rate{port}" if component == "Process" else "efficiency" + ("" if port == "1" else port)
-    if n.c[component].has_piecewise(column):
+    if port and n.c[component].has_piecewise(column):
         return None
     curved = names.isin(curved_links(n) if (component, port) == ("Link", "1") else [])
     return given(n, component, column, names).where(per_name(~curved, names), 1.0)  # no curve is above 100 %

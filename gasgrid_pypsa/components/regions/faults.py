@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.attributes.regions import FLOWS, POSITIVE_PARTS, R
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
+from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation_faults import allocation_faults
 from gasgrid_pypsa.components.regions.zones import (
@@ -113,8 +114,8 @@ def _nonlinear_faults(n: pypsa.Network, zones: Zones) -> Iterator[Fault]:
 def _nonlinear_ports(n: pypsa.Network, component: str) -> dict[tuple[str, str], list[str]]:
     c, table = n.c[component], columns.static_table(n, component)
     found: dict[tuple[str, str], list[str]] = {}
-    for port in port_table.port_numbers(table):
-        if not (rate := port_table.coefficient_column(component, port)):
+    for port in port_numbers(table):
+        if not (rate := rate_column(component, port)):
             continue
         delay = "delay" + rate.removeprefix("efficiency").removeprefix("rate")
         for name in table.index[table[delay].fillna(0) != 0] if delay in table else ():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.gas.grid import anywhere
+from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.regions.zones import Zones, commodities, regional_buses
 
 GENERATION, DEMAND, TRANSPORT, LINEPACK = "generation", "demand", "transport", "linepack"
@@ -50,11 +50,6 @@ def read_ports(n: pypsa.Network, buses: pd.Index) -> pd.DataFrame:
             else:
                 parts.append(_one_ports(n, component, here))
     return _with_allocation(n, pd.DataFrame(np.concatenate(parts), columns=FIELDS, dtype=object), parents)
-
-
-def port_numbers(table: pd.DataFrame) -> list[str]:
-    """List what follows "bus" in the names of a table's bus columns."""
-    return [column[3:] for column in table.columns if re.fullmatch(r"bus\d*", str(column))]
 
 
 def zone_ports(n: pypsa.Network, zones: Zones) -> pd.DataFrame:
@@ -95,17 +90,9 @@ def alike(ports: pd.DataFrame) -> Iterator[tuple[str, str, pd.Index, np.ndarray]
         yield component, port, pd.Index(ports["name"].to_numpy()[positions], name="name"), positions
 
 
-def coefficient_column(component: str, port: str) -> str:
-    if component in ONE_PORTS:
-        return "sign"
-    if component == "Process":
-        return f"rate{port}"
-    return "" if component in PASSIVE or port == "0" else f"efficiency{'' if port == '1' else port}"
-
-
 def coefficient(n: pypsa.Network, component: str, port: str, names: pd.Index) -> xr.DataArray:
     """Return what enters the port's bus for each unit of the component's dispatch."""
-    if column := coefficient_column(component, port):
+    if column := rate_column(component, port):
         return columns.filled(columns.given(n, component, column, names), 1.0)
     return columns.per_name(np.full(len(names), -1.0 if port == "0" else 1.0), names)
 

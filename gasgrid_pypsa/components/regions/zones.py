@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, REGIONAL
 from gasgrid_pypsa.components.gas.grid import anywhere
+from gasgrid_pypsa.physics.graph import connected_parts
 
 Scope: TypeAlias = Literal["bus", "region"]
 SCOPES: tuple[Scope, ...] = ("bus", "region")
@@ -102,7 +101,7 @@ def commodities(n: pypsa.Network) -> pd.Series:
         for current, end in (("AC", "bus0"), ("DC", "bus1"))
     ]
     pairs = np.array(ends)[:, np.min(ends, axis=0) >= 0]
-    _, group = connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(known),) * 2))
+    group = connected_parts(len(known), *pairs)
     return carriers.map(known.to_series().groupby(group).transform("first")).astype(object)
 
 

@@ -10,8 +10,9 @@ from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.simulation.gases import Gases
 from gasgrid_pypsa.components.simulation.layout import Layout
 from gasgrid_pypsa.components.simulation.ports import efficiency, further_ports
-from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
+from gasgrid_pypsa.components.simulation.sheet import at, filled
 from gasgrid_pypsa.physics.gas_flow import Draws
+from gasgrid_pypsa.physics.sums import summed
 
 UNLIMITED = 1e15  # MW
 

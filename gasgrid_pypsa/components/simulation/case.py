@@ -18,7 +18,8 @@ from gasgrid_pypsa.components.simulation.options import Options, has_pressures
 from gasgrid_pypsa.components.simulation.pipes import Coefficients, Pipes
 from gasgrid_pypsa.components.simulation.ports import Ports
 from gasgrid_pypsa.components.simulation.set_points import SetPoints, Solved
-from gasgrid_pypsa.components.simulation.sheet import Scope, filled, summed
+from gasgrid_pypsa.components.simulation.sheet import Scope, filled
+from gasgrid_pypsa.physics.sums import summed
 
 
 class Steps(NamedTuple):

@@ -15,8 +15,8 @@ from gasgrid_pypsa.components.simulation.layout import Layout
 from gasgrid_pypsa.components.simulation.ports import Ports
 from gasgrid_pypsa.components.simulation.sheet import Scope
 from gasgrid_pypsa.physics.compressibility import critical_point
-from gasgrid_pypsa.physics.gas_flow import zones
 from gasgrid_pypsa.physics.gases import NATURAL_GAS, Gas, built_in
+from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.pipes import content_per_kg
 
 ANY_GAS = "gas"
@@ -100,5 +100,5 @@ def _properties(scope: Scope, carriers: np.ndarray) -> np.ndarray:
 
 
 def _meet(layout: Layout, of_bus: np.ndarray) -> bool:
-    part = zones(layout.junctions, layout.start, layout.end)[layout.junction]
+    part = connected_parts(layout.junctions, layout.start, layout.end)[layout.junction]
     return len(np.unique(part * len(of_bus) + of_bus)) > len(np.unique(part))

@@ -6,7 +6,6 @@ edge of its own, into an inner junction. Both come after all others.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components.planning.service import in_service
-from gasgrid_pypsa.components.simulation.sheet import Scope, Sheet, filled, summed
-from gasgrid_pypsa.physics.gas_flow import zones
+from gasgrid_pypsa.components.ports import port_numbers
+from gasgrid_pypsa.components.simulation.sheet import Scope, Sheet, filled
+from gasgrid_pypsa.physics.graph import connected_parts
+from gasgrid_pypsa.physics.sums import summed
 
 SOURCES = ("Generator", "Store", "StorageUnit", "Link", "Process", "Line", "Transformer")
 
@@ -68,7 +69,7 @@ class Layout:
         junction = np.arange(len(buses))
         if (joins := exists & (head != lead)).any():
             ends = np.stack([tail, tip])
-            junction = zones(len(buses), ends[:, joins].ravel(), ends[:, lead[joins]].ravel())
+            junction = connected_parts(len(buses), ends[:, joins].ravel(), ends[:, lead[joins]].ravel())
         leads, place = np.flatnonzero(exists & (lead == np.arange(len(lead)))), np.cumsum(exists) - 1
         edge, kin = np.searchsorted(leads, lead), order[exists[lead[order]]]
         role, boosted = _roles(every.take(leads))
@@ -158,8 +159,8 @@ def _reached(buses: Sheet, components: Sequence[str]) -> np.ndarray:
     """Say which buses have a port of one of these components."""
     reached = np.zeros(len(buses) + 1, bool)
     for sheet in map(buses.scope.sheet, components):
-        for column in filter(re.compile(r"bus\d*").fullmatch, sheet.table.columns):
-            reached[sheet.places(column, buses)] = True
+        for port in port_numbers(sheet.table):
+            reached[sheet.places(f"bus{port}", buses)] = True
     return reached[:-1]
 
 

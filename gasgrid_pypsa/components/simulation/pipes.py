@@ -14,10 +14,11 @@ import numpy as np
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.simulation.gases import Gases
 from gasgrid_pypsa.components.simulation.layout import Layout
-from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
+from gasgrid_pypsa.components.simulation.sheet import at, filled
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.compressibility import soave
+from gasgrid_pypsa.physics.sums import summed
 
 UNIT_SOUND = physics.sound_speed_squared(1.0, 1.0, 1.0)
 
@@ -69,7 +70,9 @@ class Pipes:
         roughness = filled(wall, INPUTS["Link"]["roughness"].default) / diameter
         factor = np.where(colebrook, 1.0, filled(factor, physics.rough_friction(1.0, roughness)))
         sections = np.fmax(layout.described(_positive(layout.kin.number("stations"))), 1)
-        run = np.where(is_resistor, drag_factor * diameter / 1e6, factor * length / sections)
+        run = np.where(
+            is_resistor, physics.resistor_length(diameter, drag_factor), factor * length / sections
+        )
         drag = filled(stated_drag, physics.weymouth(run, diameter, 1.0, UNIT_SOUND, 1.0) ** -2.0) / count**2
         volume = filled(stated_volume, physics.linepack_per_bar(length, diameter, UNIT_SOUND, 1.0)) * count
         bus0, bus1, height = (
@@ -86,7 +89,7 @@ class Pipes:
             ~np.isnan(stated_volume),
             colebrook,
             derived & np.isnan(wall) & (friction == "auto"),
-            np.where(stores, count * np.pi / 4 * (diameter / 1000) ** 2, np.nan),
+            np.where(stores, count * physics.area(diameter), np.nan),
             count * np.pi * diameter / 1000,
             filled(roughness, 0.0),
             (height[0, bus1] - height[0, bus0]) * resists,

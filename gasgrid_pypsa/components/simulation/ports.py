@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasgrid_pypsa.components.gas.companions import LINEPACK, MARK, MARK_COLUMN, RATIONING_CARRIERS
+from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.simulation.layout import Layout
 from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
 
@@ -72,19 +72,15 @@ class Ports:
 
 def further_ports(sheet: Sheet, first: int = 2) -> list[str]:
     """Return the numbers of a branch table's ports from `first` on."""
-    found = (re.fullmatch(r"bus(\d+)", column) for column in sheet.table.columns if column.startswith("bus"))
-    return sorted((match[1] for match in found if match and int(match[1]) >= first), key=int)
+    return [port for port in port_numbers(sheet.table) if int(port) >= first]
 
 
 def efficiency(sheet: Sheet, port: str) -> np.ndarray:
     """Return what a Link or Process delivers at a port for each unit of its flow."""
-    if sheet.component == "Process":
-        return sheet.number(f"rate{port}", 1.0)
-    if port == "0":
+    if not (column := rate_column(sheet.component, port)):
         return -np.ones((1, len(sheet)))
-    return sheet.number("efficiency" if port == "1" else f"efficiency{port}", 1.0) * (
-        sheet.text(f"bus{port}") != ""
-    )
+    rate = sheet.number(column, 1.0)
+    return rate if sheet.component == "Process" else rate * (sheet.text(f"bus{port}") != "")
 
 
 def _one_ports(layout: Layout, solved: bool) -> Iterator[Port]:

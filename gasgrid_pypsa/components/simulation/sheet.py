@@ -159,11 +159,3 @@ def filled(values: np.ndarray, default: float | np.ndarray) -> np.ndarray:
 def at(values: np.ndarray, step: int | slice) -> np.ndarray:
     """Return the row of one snapshot, or those of several."""
     return values[step if len(values) > 1 or isinstance(step, slice) else 0]
-
-
-def summed(values: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
-    """Add up the last axis by group."""
-    if values.ndim == 1:
-        return np.bincount(groups, values, size).astype(float)
-    places = (np.arange(len(values))[:, None] * size + groups).ravel()
-    return np.bincount(places, values.ravel(), len(values) * size).astype(float).reshape(len(values), size)

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.draft.elements import Draft
 from gasgrid_pypsa.io.draft.points import Points, balanced
+from gasgrid_pypsa.physics.graph import connected_parts
 
 CARRIER = "gas"
 HEADROOM = 2.0
@@ -65,8 +64,7 @@ def _link_table(draft: Draft) -> pd.DataFrame:
 
 def _parts(buses: pd.Index, links: pd.DataFrame) -> pd.Series:
     ends = (buses.get_indexer(links.bus0), buses.get_indexer(links.bus1))
-    graph = sparse.coo_array((np.ones(len(links)), ends), shape=(len(buses), len(buses)))
-    return pd.Series(connected_components(graph, directed=False)[1], buses)
+    return pd.Series(connected_parts(len(buses), *ends), buses)
 
 
 def _with_capacities(links: pd.DataFrame, enough: float, assumptions: Assumptions) -> pd.DataFrame:

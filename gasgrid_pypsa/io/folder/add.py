@@ -12,7 +12,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.gas.add import _add_links, add_compressors, add_pipes
+from gasgrid_pypsa.components.gas.add import add_compressors, add_links, add_pipes
 from gasgrid_pypsa.components.heat.add import add_water_pipes
 from gasgrid_pypsa.components.planning.add import add_candidate_pipes
 from gasgrid_pypsa.io.folder.columns import COMPONENTS, ROLES, Kind
@@ -60,7 +60,7 @@ def _add_elements(role: str, n: pypsa.Network, names: list[str], **attributes: A
         "p_nom": np.where(attributes.get("p_nom_extendable", False), 0.0, np.inf).tolist(),
         "p_min_pu": np.where(turns | (role != "regulator"), -1.0, 0.0).tolist(),
     }
-    _add_links(n, names, role, defaults | attributes)
+    add_links(n, names, role, defaults | attributes)
 
 
 _HELPERS: dict[str, Any] = {table: partial(_add_elements, role) for table, role in ROLES.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.errors import name_some
+from gasgrid_pypsa.errors import label, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder.columns import WEIGHTS
 from gasgrid_pypsa.io.tables.reader import Table
@@ -22,7 +22,7 @@ def check_snapshots(snapshots: Table) -> None:
         keys = list(frame[_keys(frame)].itertuples(index=False, name=None))
         for line, before, key in zip(frame.index[1:], keys, keys[1:], strict=False):
             if key[:-1] < before[:-1] or (key < before and not isinstance(key[-1], str)):
-                snapshots.refuse(line, "rows in the order of time", "snapshot", _show(key))
+                snapshots.refuse(line, "rows in the order of time", "snapshot", label(key))
                 break
 
 
@@ -80,10 +80,6 @@ def _index(frame: pd.DataFrame, keys: list[str]) -> pd.Index:
     return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels, names=["period", "timestep"])
 
 
-def _show(key: tuple[object, ...]) -> str:
-    return " ".join(map(str, key))
-
-
 def _check_weights(table: Table) -> None:
     for name, weights in table.frame.drop(columns=_keys(table.frame)).items():
         for line, weight in weights[(weights < 0) | (weights == float("inf"))].items():
@@ -97,8 +93,8 @@ def _compare_rows(series: Table, snapshots: pd.DataFrame) -> None:
     given = {tuple(key): line for line, *key in series.frame[keys].dropna().itertuples(name=None)}
     if extra := [key for key in given if key not in wanted]:
         more = f" ({len(extra) - 1} more rows are not there either)" if len(extra) > 1 else ""
-        series.refuse(given[extra[0]], f"one that snapshots.csv lists{more}", "snapshot", _show(extra[0]))
-    if complete and (missing := [_show(key) for key in wanted if key not in given]):
+        series.refuse(given[extra[0]], f"one that snapshots.csv lists{more}", "snapshot", label(extra[0]))
+    if complete and (missing := [label(key) for key in wanted if key not in given]):
         series.refuse(None, f"a row for each snapshot, also for {name_some(missing, 3)}")
 
 

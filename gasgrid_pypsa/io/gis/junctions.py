@@ -9,11 +9,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.physics.graph import connected_parts
 
 EXACT = 0.01  # m within which ends count as snapped
 NEIGHBOURS = 12
@@ -127,5 +126,4 @@ def near_pairs(places: np.ndarray, distance: float) -> np.ndarray:
 def _clusters(places: np.ndarray, distance: float) -> np.ndarray:
     distinct, which = np.unique(places, axis=0, return_inverse=True)
     pairs = near_pairs(distinct, distance)
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
-    return connected_components(graph, directed=False)[1][which.ravel()]
+    return connected_parts(len(distinct), *pairs.T)[which.ravel()]

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.presolve import Presolved, presolve
 from gasgrid_pypsa.solve.program import Program, Solution
@@ -87,10 +86,7 @@ class Problem:
             (law.products.z, law.products.left),
             (law.products.z, law.products.right),
         ]
-        one, other = np.hstack(pairs)
-        return np.asarray(
-            connected_components(sp.coo_array((np.ones(len(one)), (one, other)), (size, size)), False)[1]
-        )
+        return connected_parts(size, *np.hstack(pairs))
 
     def only(self, rows: np.ndarray, columns: np.ndarray) -> Problem:
         """Keep some rows and columns, both in order, and the laws on those columns."""

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
-from gasgrid_pypsa.physics.gas_flow import Equations, zones
+from gasgrid_pypsa.components.simulation.sheet import at, filled
+from gasgrid_pypsa.physics.gas_flow import Equations
+from gasgrid_pypsa.physics.graph import connected_parts
+from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.solve.simulation.snapshot import Moment, Snapshot
 
 MOST_MOVES = 10
@@ -74,7 +76,7 @@ def _handed_over(system: Equations, outlets: np.ndarray) -> np.ndarray:
 def _anchors(snapshot: Snapshot, system: Equations, known: np.ndarray) -> np.ndarray:
     """Choose, in each part without a known pressure, the greatest injection on its first pressure level."""
     lawful, case = np.isnan(system.held), snapshot.case
-    part = zones(len(known), system.start[lawful], system.end[lawful])
+    part = connected_parts(len(known), system.start[lawful], system.end[lawful])
     level, _, behind = system.levels()
     injection = summed(case.ports.power[snapshot.step], case.port_junction, len(known))
     rank = np.where(

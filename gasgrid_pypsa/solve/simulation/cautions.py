@@ -11,7 +11,7 @@ from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.cautions import LOW_PRESSURE
 from gasgrid_pypsa.components.simulation.pipes import UNIT_SOUND
 from gasgrid_pypsa.physics.friction import friction_times_reynolds
-from gasgrid_pypsa.physics.gas_flow import zones
+from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.pipes import GRAVITY, rough_friction
 from gasgrid_pypsa.solve.simulation.input_cautions import Caution, log_once
 
@@ -77,7 +77,7 @@ def _idle(flows: Flows, supply: np.ndarray) -> Iterator[Caution]:
     if not case.options.replay and not case.options.linepack:
         joins = np.ones(len(layout.lead), bool)
         joins[case.set_points.edge] = (flows.mode != 0).all(axis=0)
-        part = zones(layout.junctions, layout.start[joins], layout.end[joins])
+        part = connected_parts(layout.junctions, layout.start[joins], layout.end[joins])
         idle = ~np.isin(part, part[~np.isnan(supply).all(axis=0)]) & ~np.isin(
             part, part[layout.start[flows.flow.any(axis=0) & joins]]
         )

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasgrid_pypsa.physics.gas_flow import Equations, State, zones
+from gasgrid_pypsa.physics.gas_flow import Equations, State
+from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.stations import FLOW, OUTLET, SHUT, SPARE, Regime, Stations
 from gasgrid_pypsa.solve.simulation.newton import NotConverged, Scale, solve
 
@@ -92,7 +93,7 @@ def _grounded(
     """Change the laws that would leave a pressure unknown. Return them, with the pressures to fix."""
     while not (known := (equations := stations.applied(system, regime)).reached()).all():
         joined = np.isnan(equations.held) & ~known[system.start] & ~known[system.end]
-        part = zones(len(known), system.start[joined], system.end[joined])
+        part = connected_parts(len(known), system.start[joined], system.end[joined])
         taken = equations.shortfall(np.nan_to_num(equations.held), np.zeros(len(known)))
         need = np.bincount(part, taken)[part]
         need *= abs(need) > TRICKLE * abs(system.demand).sum()

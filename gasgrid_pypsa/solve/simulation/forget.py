@@ -8,6 +8,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import OUTPUTS, simulation
+from gasgrid_pypsa.components.ports import bus_columns
 
 GAS_RESULTS = {
     "Bus": {"pressure", *simulation.OUTPUTS["Bus"]},
@@ -42,4 +43,4 @@ def _electric(n: pypsa.Network, component: str) -> pd.Index:
     if component == "Bus":
         return electric
     table = columns.static_table(n, component)
-    return table.index[columns.ports(table).fillna("").isin([*electric, ""]).all(axis=1)]
+    return table.index[bus_columns(table).fillna("").isin([*electric, ""]).all(axis=1)]

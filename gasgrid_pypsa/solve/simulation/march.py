@@ -10,9 +10,10 @@ import pandas as pd
 from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.attributes.stations import BYPASS, CLOSED, FORWARD, REVERSE
 from gasgrid_pypsa.components.simulation.case import Case
-from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
+from gasgrid_pypsa.components.simulation.sheet import at, filled
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.physics.stations import SHUT
+from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.solve.simulation.anchors import solve_anchored
 from gasgrid_pypsa.solve.simulation.control import Conflict, Restless, Unfed
 from gasgrid_pypsa.solve.simulation.newton import NotConverged

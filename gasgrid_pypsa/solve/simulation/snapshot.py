@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gasgrid_pypsa.components.simulation.case import Case
-from gasgrid_pypsa.components.simulation.sheet import at, filled, summed
+from gasgrid_pypsa.components.simulation.sheet import at, filled
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics.gas_flow import Equations, State, Storage
 from gasgrid_pypsa.physics.stations import Regime, Stations
+from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.solve.simulation.control import settle
 from gasgrid_pypsa.solve.simulation.newton import NotConverged, Scale
 

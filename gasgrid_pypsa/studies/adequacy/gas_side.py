@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.columns import given, per_name, put
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.studies.copies import without_model
 
@@ -82,7 +83,7 @@ def _network_faults(n: pypsa.Network, buses: pd.Index) -> Iterator[Fault]:
     if buses.empty:
         yield Fault("Network", "", "", None, "a gas grid, of buses with pressure limits")
     processes = n.c["Process"].static
-    for name in processes.index[processes.active & columns.ports(processes).isin(buses).any(axis=1)]:
+    for name in processes.index[processes.active & bus_columns(processes).isin(buses).any(axis=1)]:
         yield Fault(
             "Process", name, "", None, "a Link in its place, since adequacy knows plants and sources by those"
         )
@@ -111,7 +112,7 @@ def _remove_the_rest(n: pypsa.Network, buses: pd.Index, interruptible: list[str]
     }
     used = set(buses)
     for component in sorted(n.one_port_components | n.branch_components):
-        ports = columns.ports(n.c[component].static)
+        ports = bus_columns(n.c[component].static)
         gone = ~ports.isin(buses).any(axis=1) | unwanted.get(component, False)
         used.update(ports[~gone].to_numpy().ravel())
         n.remove(component, ports.index[gone])

@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.attributes import regions
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
+from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.transport_cost import add_operating_cost
@@ -32,7 +33,7 @@ def withdrawals(n: pypsa.Network) -> pd.DataFrame:
     """Return what the gas Links and their linepack delivered to each bus of the grid, less what they took."""
     links, stores = gas_links(n), companions(n, "Store")
     parts = [series(n, "Store", "p", stores).set_axis(n.stores.bus[stores], axis=1)]
-    for column, ends in columns.ports(links).items():
+    for column, ends in bus_columns(links).items():
         parts.append(-series(n, "Link", f"p{column[3:]}", links.index).set_axis(ends, axis=1))
     buses = pd.Index([*links.bus0, *links.bus1]).unique()
     return pd.concat(parts, axis=1).T.groupby(level=0).sum().T[buses]
@@ -44,7 +45,7 @@ def gas_side(whole: pypsa.Network, drawn: pd.DataFrame) -> pypsa.Network:
     for component in sorted(n.one_port_components | n.branch_components | {"GlobalConstraint"}):
         names = n.c[component].static.index
         n.remove(component, names.difference(gas_links(n).index) if component == "Link" else names)
-    for column, ends in columns.ports(n.links).items():
+    for column, ends in bus_columns(n.links).items():
         n.links[column] = ends.where(ends.isin(buses), "")
     n.remove("Bus", n.buses.index.difference(buses))
     _drop(

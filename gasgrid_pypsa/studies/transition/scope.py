@@ -13,6 +13,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.gas.grid import gas_links
+from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.studies.transition.case import MONTHS
 
@@ -100,7 +101,7 @@ def scope_faults(n: pypsa.Network, scope: Scope) -> Iterator[Fault]:
     for component in ("Link", "Store", "StorageUnit"):
         table = n.c[component].static.drop(companions(n, component))
         table = table[table.active & (words(table, "gas_role") == "")]
-        for port, buses in columns.ports(table).items():
+        for port, buses in bus_columns(table).items():
             expected = "no bus of the gas grid: state what it draws as a Load, or feeds as a Generator"
             yield from wrong(table, buses.isin(scope.buses.index), component, str(port), expected)
 
