@@ -37,6 +37,8 @@ METHODS_BY_SETTING = {
 }
 """The settings that only some methods have."""
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
+SPLIT_FROM = (336, 10_000)
+"""`auto` splits a horizon of more than this many snapshots, if it also has more than this many pipe laws."""
 PTDF_GIVEN = "given"
 Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
 Count = Annotated[PositiveInt, BeforeValidator(lambda value: None if isinstance(value, bool) else value)]
@@ -147,6 +149,11 @@ class Settings(BaseModel):
     def may_split(self) -> bool:
         """Whether a long horizon may be solved in windows."""
         return self.is_exact and self.bound == "simple" and self.window != "whole"
+
+    def splits(self, snapshots: int, laws: int) -> bool:
+        """Say whether to try windows on a horizon with this many pipes times snapshots."""
+        is_long = snapshots > SPLIT_FROM[0] and laws > SPLIT_FROM[1]
+        return self.may_split and (self.window != "auto" or is_long)
 
     @property
     def is_linear(self) -> bool:

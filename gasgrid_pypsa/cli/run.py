@@ -13,14 +13,20 @@ def run(
         Path | None,
         typer.Argument(help="A study's config file. By default config/config.yaml, or else the example."),
     ] = None,
-    cores: Annotated[int, typer.Option(min=1, help="How many scenarios to solve at once.")] = 1,
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="How many cores the jobs may use: 1, unless a profile says.")
+    ] = None,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(help="slurm, or the folder of a Snakemake profile. A later one overrides an earlier."),
+    ] = None,
 ) -> None:
     """Take a study from raw tables to results/, redoing only what has changed."""
     from gasgrid_pypsa.workflow import runner
 
     path = runner.find_config(config)
     typer.echo(f"Study: {path}")
-    status, message = runner.run(path, cores)
+    status, message = runner.run(path, cores, profile or ())
     typer.echo(message, err=status != 0)
     raise typer.Exit(status)
 

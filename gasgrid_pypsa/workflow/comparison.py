@@ -27,6 +27,8 @@ _SHOWN = {
     "power_bound": ("upper bound [MW]", ",.1f"),
     "unserved_gas": ("firm gas unserved [MW]", ",.1f"),
     "surplus_gas": ("surplus gas [MW]", ",.1f"),
+    "worst_unserved_gas": ("its firm gas unserved [MW]", ",.1f"),
+    "worst_lost_power": ("its lost power [MW]", ",.1f"),
     "cost_without_hydraulics": ("cost by capacity alone", ",.0f"),
     "gap_without_hydraulics": ("its gap", ".2%"),
     "biomethane_share": ("last year's biomethane", ".1%"),
@@ -37,7 +39,9 @@ def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, ["scenario", "file", *_keys(figures)], lineterminator="\n")
     writer.writeheader()
-    writer.writerows({"scenario": inert(name), "file": files[name], **row} for name, row in figures.items())
+    for name, row in figures.items():
+        cells = {"scenario": name, "file": files[name], **row}
+        writer.writerow({key: inert(cell) if isinstance(cell, str) else cell for key, cell in cells.items()})
     return text.getvalue()
 
 

@@ -11,19 +11,26 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
 
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.eur.design import AuditOptions
 from gasgrid_pypsa.io.file_names import is_device
 from gasgrid_pypsa.io.options import ReadOptions
-from gasgrid_pypsa.settings import Settings, validation_faults
+from gasgrid_pypsa.settings import Count, Settings, validation_faults
 from gasgrid_pypsa.studies.transition.settings import Level, TransitionSettings
 from gasgrid_pypsa.versions import require_known_format
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
 Price = Annotated[float, Field(ge=0, strict=True)]
 Data = Annotated[str, Field(min_length=1)] | Annotated[list[str], Field(min_length=1)]
+Name = Annotated[str, Field(coerce_numbers_to_str=True)]
+Names = Name | Annotated[list[Name], Field(min_length=1)]
+Outages = (
+    StrictBool
+    | Annotated[list[Names], Field(min_length=1)]
+    | Annotated[dict[str, Names], Field(min_length=1)]
+)
 QUESTIONS = ("adequacy", "audit", "transition")
 HOST = Path("The module's config")
 """Stands for the config file where another workflow uses ours. Its rules may yet have to make the data."""
@@ -38,6 +45,21 @@ class Solver(BaseModel):
     options: dict[str, bool | int | float | str] = Field(default={}, description="Passed on to this solver.")
 
 
+class Jobs(BaseModel):
+    """How the work is divided into jobs, and what these ask of a cluster."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    batches: Count = Field(
+        default=8,
+        description="Into how many jobs, at most, a scenario's windows, joins or outages are divided.",
+    )
+    mem_mb: Count | None = Field(
+        default=None, description="Each job's memory in MB, in place of the estimate."
+    )
+    runtime: Count | None = Field(default=None, description="Each job's minutes, in place of the estimate.")
+
+
 class Scenario(Settings):
     """The settings in which a scenario differs from `solve`, and what else it may have of its own."""
 
@@ -46,17 +68,24 @@ class Scenario(Settings):
     adequacy: bool = Field(
         default=False, description="Find the plants' greatest power, in place of the cheapest operation."
     )
+    outages: Outages = Field(
+        default=False,
+        description="With `adequacy`: true for each pipe, compressor and source in turn, or sets of names.",
+    )
     transition: TransitionSettings | None = Field(
         default=None, description="Plan the grid's transition instead, with these settings over the study's."
     )
     audit: AuditOptions | bool = Field(
         default=False, description="Test the gas flows of `data`, which is solved, against the physics."
     )
+    jobs: Jobs = Field(default=Jobs(), description="Where its jobs differ from the study's `jobs`.")
 
     @model_validator(mode="after")
     def _one_question(self) -> Self:
         if self.adequacy and self.audit:
             raise ValueError("either `adequacy` or `audit`")
+        if self.outages and not self.adequacy:
+            raise ValueError("`outages` only with `adequacy: true`")
         return self
 
 
@@ -72,6 +101,7 @@ class Config(BaseModel):
     read: ReadOptions = Field(ReadOptions(), description="The options of the format that `data` is in.")
     rationing: dict[str, Price] = Field({}, description="Cost per MWh not served, by customer class.")
     solver: Solver = Solver()
+    jobs: Jobs = Jobs()
     solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
     transition: TransitionSettings | None = Field(
         default=None, description="The settings of every scenario that has a `transition` of its own."
@@ -85,8 +115,11 @@ class Config(BaseModel):
         settings = self.scenario(scenario)
         solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
         given = {key: value for key, value in solver.items() if value}
-        asked, others = settings.transition or settings, {"data", "read", "adequacy", "audit"}
+        asked, others = settings.transition or settings, {"data", "read", "adequacy", "audit", "jobs"}
         return asked.model_dump(mode="json", exclude_defaults=True, exclude=others) | given
+
+    def jobs_of(self, scenario: str) -> Jobs:
+        return self.jobs.model_copy(update=self.scenario(scenario).jobs.model_dump(exclude_unset=True))
 
     def question(self, scenario: str) -> str:
         """Name the job that answers a scenario."""
@@ -112,6 +145,7 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
         key: value for key, value in content.items() if value is not None or key not in Config.model_fields
     }
     given["solver"] = _section(Solver, given.get("solver", {}), f"{path}, solver", found) or Solver()
+    given["jobs"] = _section(Jobs, given.get("jobs", {}), f"{path}, jobs", found) or Jobs()
     given["solve"] = _section(Settings, given.get("solve", {}), f"{path}, solve", found) or Settings.parse({})
     if isinstance(given.get("scenarios"), Mapping):
         planned = _with_transitions(given, path, found)
@@ -192,6 +226,8 @@ def _scenarios(
         if isinstance(merged, dict):
             if isinstance(merged.get("audit"), Mapping):
                 merged["audit"] = _section(AuditOptions, merged["audit"], f"{place}, audit", faults) or True
+            if "jobs" in merged:
+                merged["jobs"] = _section(Jobs, merged["jobs"] or {}, f"{place}, jobs", faults) or Jobs()
             merged = _located(merged, path, place, faults)
             if merged.get("read") is not None and merged.get("data") is None:
                 faults.append(Fault(place, "", "read", "given", "it only beside the scenario's own `data`"))

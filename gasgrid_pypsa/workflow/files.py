@@ -14,6 +14,9 @@ JOINED = RESULTS / "datasets" / "_all.nc"  # no scenario's file starts with "_"
 OUT_OF_DATE = RESULTS / "OUT-OF-DATE.txt"
 COMPARISON = Path("resources/comparison.txt")
 FAILURE_SUFFIX = ".failure"
+WARNINGS_SUFFIX = ".warnings"
+INDEX, SIZE = "index.json", "size.json"
+"""In the folder of a stage's batches."""
 
 
 def mark_out_of_date() -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gasgrid_pypsa.errors import BAD_INPUT, NO_SOLUTION, InputError
-from gasgrid_pypsa.workflow.files import FAILURE_SUFFIX
+from gasgrid_pypsa.workflow.files import FAILURE_SUFFIX, WARNINGS_SUFFIX
 
 
 class NoSolution(Exception):
@@ -21,13 +21,18 @@ class NoSolution(Exception):
 
 
 @contextmanager
-def logged(log: str, task: str = "") -> Iterator[None]:
+def logged(log: str, task: str = "", attempt: int = 1, warn: bool = True) -> Iterator[None]:
     """Run a job's process with its output in `log`.
 
     Snakemake exits with 1 whatever went wrong, so a job that fails on bad input or for want of a solution
-    leaves its exit status and message beside its log, for `gasgrid run` to pass on.
+    leaves its exit status and message beside its log, for `gasgrid run` to pass on. Another attempt would
+    fail alike, and so ends at once. Its warnings stand there too, since a cluster's job has no terminal.
+    Without `warn` they go to the log alone, for a later job that repeats them.
     """
     failure = Path(log).with_suffix(FAILURE_SUFFIX)
+    if attempt > 1 and failure.exists():
+        Path(log).write_text(json.loads(failure.read_bytes())["message"] + "\n", encoding="utf-8")
+        sys.exit(1)
     failure.unlink(missing_ok=True)
     with os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace") as terminal:
         if task:
@@ -39,8 +44,10 @@ def logged(log: str, task: str = "") -> Iterator[None]:
             _fail(failure, BAD_INPUT, f"{task}: {error}" if task else str(error))
         except NoSolution as error:
             _fail(failure, NO_SOLUTION, f"{task}: {error}")
-        for message in dict.fromkeys(record.getMessage() for record in warnings.buffer):
-            print(f"Warning ({task}): {message}", file=terminal)
+        messages = dict.fromkeys(record.getMessage() for record in warnings.buffer)
+        if text := "".join(f"Warning ({task}): {message}\n" for message in messages if warn):
+            terminal.write(text)
+            Path(log).with_suffix(WARNINGS_SUFFIX).write_text(text, encoding="utf-8")
 
 
 def _redirect(log: Path) -> BufferingHandler:

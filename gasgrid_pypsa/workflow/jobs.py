@@ -5,21 +5,33 @@ from __future__ import annotations
 import json
 import logging
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.atomic import replacing
 from gasgrid_pypsa.workflow import comparison
 from gasgrid_pypsa.workflow.files import OUT_OF_DATE
 from gasgrid_pypsa.workflow.job_log import NoSolution
+from gasgrid_pypsa.workflow.resources import Size
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pypsa
 
 
-def build(source: Mapping[str, Any], rationing: Mapping[str, float], network: Path, validate: bool) -> None:
+class Outputs(NamedTuple):
+    """Where a scenario's job puts its answer."""
+
+    solved: Path
+    figures: Path
+    tables: Path
+
+
+def build(
+    source: Mapping[str, Any], rationing: Mapping[str, float], network: Path, size: Path, validate: bool
+) -> None:
     """A study of transitions alone skips `validate`, since the planner needs less and checks that itself."""
     n = gg.read(source["paths"], **source["options"])
     if rationing:
@@ -27,28 +39,60 @@ def build(source: Mapping[str, Any], rationing: Mapping[str, float], network: Pa
     if validate:
         gg.validate(n)
     gg.write(n, network)
+    _write(size, json.dumps(Size.of(n)._asdict()))
 
 
-def own_network(source: Mapping[str, Any], rationing: Mapping[str, float]) -> pypsa.Network:
-    """Read a scenario's own data. They need not have every class that the study prices."""
-    n = gg.read(source["paths"], **source["options"])
+def network_of(own: Mapping[str, Any] | None, files: Sequence[str]) -> pypsa.Network:
+    """Read the study's network, or a scenario's own data. These need not have every class that is priced."""
+    if own is None:
+        return gg.read(files[0])
+    n = gg.read(own["source"]["paths"], **own["source"]["options"])
     classes = set(n.loads.get("customer_class", ()))
-    gg.add_rationing(n, {name: price for name, price in rationing.items() if name in classes})
+    gg.add_rationing(n, {name: price for name, price in own["rationing"].items() if name in classes})
     return n
 
 
-def adequacy(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+def answer(
+    question: str, n: pypsa.Network, options: Mapping[str, Any], batches: Sequence[str], out: Outputs
+) -> None:
+    """Answer a scenario's question, from the solutions of its batches if it has any."""
+    folder = Path(batches[0]).parent if batches else None
+    out.tables.mkdir(parents=True, exist_ok=True)
+    job = {"adequacy": adequacy, "audit": audit, "transition": transition, "solve": solve}[question]
+    job(n, {**options, "checkpoints": folder} if folder else options, out)
+    for own in folder.glob("*.npz") if folder else ():  # they served to resume this job
+        own.unlink()
+
+
+def adequacy_keywords(options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` leave out what is a default of `optimize`, as linepack is."""
-    result = gg.adequacy(n, **{"linepack": True, **options})
+    return {"linepack": True, **options}
+
+
+def solve_keywords(n: pypsa.Network, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {"multi_investment_periods": n.has_periods, **options}
+
+
+def adequacy(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
+    result = gg.adequacy(n, **adequacy_keywords(options))
     if result.status != "ok":
         raise NoSolution("\n  ".join(["no solution", *result.diagnosis]))
-    gg.write(result.network, solved)
+    gg.write(result.network, out.solved)
+    result.write(out.tables, network=False)
     weights = n.snapshot_weightings["stores"]
     means = (weights @ result.power / weights.sum()).add_prefix("power of ")
-    _write(figures, json.dumps(result.summary.to_dict() | means.to_dict()))
+    _write(out.figures, json.dumps(result.summary.to_dict() | means.to_dict() | _worst(result.outages)))
 
 
-def audit(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+def _worst(outages: pd.DataFrame) -> dict[str, Any]:
+    if outages.empty:
+        return {}
+    figures = json.loads(outages.iloc[0][["unserved_gas", "lost_power"]].to_json(double_precision=15))
+    named = {"outages": len(outages), "outages_unsolved": int(outages.power.isna().sum())}
+    return named | {"worst_outage": outages.index[0]} | {f"worst_{key}": figures[key] for key in figures}
+
+
+def audit(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
     """Flows that cannot happen are an answer, and no failure."""
     keywords = dict(options)
     found = gg.audit(n, slice(keywords.pop("start", None), keywords.pop("end", None)), **keywords)
@@ -57,23 +101,24 @@ def audit(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: P
     logging.getLogger(__name__).log(
         logging.INFO if found and not found.notes else logging.WARNING, "%s", found
     )
-    gg.write(found.network, solved)
+    gg.write(found.network, out.solved)
     answer = {"feasible": "yes" if found else "no"} | json.loads(found.summary.to_json(double_precision=15))
-    _write(figures, json.dumps(answer))
+    _write(out.figures, json.dumps(answer))
 
 
-def transition(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+def transition(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
     result = gg.transition(n, **options)
     if result.status != "ok":
         raise NoSolution("\n  ".join(["no plan", *result.diagnosis]))
-    gg.write(result.network, solved)
-    _write(figures, json.dumps(result.summary.drop("rounds").to_dict()))
+    gg.write(result.network, out.solved)
+    result.write(out.tables, network=False)
+    _write(out.figures, json.dumps(result.summary.drop("rounds").to_dict()))
 
 
-def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: Path) -> None:
+def solve(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
     from gasgrid_pypsa.solve.each.run import optimize_nominations
 
-    options = {"multi_investment_periods": n.has_periods, **options}
+    options = solve_keywords(n, options)
     if (outcomes := optimize_nominations(n, **options)) is None:
         status, condition = gg.optimize(n, **options)
     else:  # a cost over some of the nominations could not be compared with another scenario's
@@ -81,8 +126,8 @@ def solve(n: pypsa.Network, options: Mapping[str, Any], solved: Path, figures: P
     if status != "ok":
         diagnosis = n.meta.get("gasgrid", {}).get("diagnosis", [])
         raise NoSolution("\n  ".join([f"no solution ({condition})", *diagnosis]))
-    gg.write(n, solved)
-    _write(figures, json.dumps(json.loads(gg.summary(n).to_json(double_precision=15)) | _built(n)))
+    gg.write(n, out.solved)
+    _write(out.figures, json.dumps(json.loads(gg.summary(n).to_json(double_precision=15)) | _built(n)))
 
 
 def _built(n: pypsa.Network) -> dict[str, str]:
@@ -97,12 +142,14 @@ def _built(n: pypsa.Network) -> dict[str, str]:
     return {label: ", ".join(parts) for label, parts in built.items()}
 
 
-def publish(solved: Path, result: Path, question: str) -> None:
-    """Put a result in place, and a transition's tables in a folder of its name."""
-    if question == "transition":
-        gg.Transition(gg.read(solved)).write(result.with_suffix(""), network=False)
+def publish(solved: Path, result: Path) -> None:
     with replacing(result) as scratch:
         shutil.copyfile(solved, scratch)
+
+
+def publish_tables(tables: Path, folder: Path) -> None:
+    for table in tables.glob("*.csv"):
+        publish(table, folder / table.name)
 
 
 def summarise(

@@ -14,7 +14,7 @@ from gasgrid_pypsa.io.archives import MOST_FILE_BYTES
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.io.sniffing import data_files
 from gasgrid_pypsa.io.sources import listed
-from gasgrid_pypsa.workflow.config import HOST, Scenario, file_stem, parse_config
+from gasgrid_pypsa.workflow.config import HOST, Jobs, Scenario, file_stem, parse_config
 from gasgrid_pypsa.workflow.files import WRITTEN
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
@@ -38,6 +38,9 @@ class Plan:
 
     def scenario(self, stem: str) -> Scenario:
         return self.config.scenario(self.scenarios[stem])
+
+    def jobs(self, stem: str | None) -> Jobs:
+        return self.config.jobs if stem is None else self.config.jobs_of(self.scenarios[stem])
 
     def own_data(self, stem: str) -> Data | None:
         scenario = self.scenario(stem)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import filelock
 import psutil
@@ -19,15 +20,17 @@ from gasgrid_pypsa.io.atomic import replacing, require_writable
 from gasgrid_pypsa.workflow import files
 from gasgrid_pypsa.workflow.config import Config, file_stem, load_config
 from gasgrid_pypsa.workflow.example import CONFIG, shipped
+from gasgrid_pypsa.workflow.profiles import find_profile
 
 FAILED = 1
 INTERRUPTED = 130
-SECONDS_TO_STOP = 3
+SECONDS_TO_STOP, SECONDS_TO_CANCEL = 3, 10
 
 _CHECKED_CONFIG = Path("resources/config.json")
 _LOG = files.LOGS / "snakemake.log"
 # Our own lock replaces Snakemake's, which outlives a run that is killed.
 _OPTIONS = ("--nolock", "--rerun-incomplete", "--keep-going", "--scheduler=greedy", "--nocolor")
+_PROGRESS = re.compile(r"\d+ of \d+ steps|Job \d+ has been submitted|Trying to restart")
 
 
 class Outcome(NamedTuple):
@@ -44,17 +47,17 @@ def find_config(given: Path | None) -> Path:
     return given / CONFIG.name if (given / CONFIG.name).exists() else given / CONFIG
 
 
-def run(path: Path, cores: int = 1) -> Outcome:
+def run(path: Path, cores: int | None = None, profiles: Sequence[str] = ()) -> Outcome:
     """Bring the results in the working directory up to date with the study whose config is at `path`."""
-    config = load_config(path)
+    config, folders = load_config(path), [find_profile(profile) for profile in profiles]
     for file in (files.SUMMARY, _LOG):
         require_writable(file)
     with _only_run():
         with replacing(_CHECKED_CONFIG) as scratch:
             scratch.write_text(config.model_dump_json(indent=2, exclude_unset=True), encoding="utf-8")
-        for failure in _failures():
-            failure.unlink()
-        status = _snakemake(cores)
+        for note in (*_notes(files.FAILURE_SUFFIX), *_notes(files.WARNINGS_SUFFIX)):
+            note.unlink()
+        status = _snakemake(cores, folders)
         return _success(config) if status == 0 else _failure(status)
 
 
@@ -69,21 +72,43 @@ def _only_run() -> Iterator[None]:
         yield
 
 
-def _snakemake(cores: int) -> int:
-    command = [sys.executable, "-P", "-m", "gasgrid_pypsa.workflow.launcher", *_OPTIONS, f"--cores={cores}"]
+def _snakemake(cores: int | None, profiles: list[Path]) -> int:
+    command = [sys.executable, "-P", "-m", "gasgrid_pypsa.workflow.launcher", *_OPTIONS]
+    command += _limits(cores, profiles)
     command += ["--snakefile", str(shipped("workflow/Snakefile")), "--configfile", str(_CHECKED_CONFIG)]
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with _LOG.open("wb") as log, subprocess.Popen(command, stderr=log) as process:
+    with _LOG.open("wb") as log, _LOG.open(encoding="utf-8", errors="replace") as written:
+        process = subprocess.Popen(command, stderr=log, stdout=log if profiles else None)
         try:
-            return process.wait()
+            return _follow(process, written) if profiles else process.wait()
         except KeyboardInterrupt:
-            _stop(process.pid)
+            _stop(process.pid, SECONDS_TO_CANCEL if profiles else SECONDS_TO_STOP)
             return INTERRUPTED
         finally:
             signal.signal(signal.SIGTERM, handler)
 
 
-def _stop(pid: int) -> None:
+def _limits(cores: int | None, profiles: list[Path]) -> list[str]:
+    """On this machine, start no more jobs than its memory holds. A profile sets its own limits."""
+    if profiles:
+        return [*(f"--profile={folder}" for folder in profiles), *([f"--cores={cores}"] if cores else [])]
+    return [f"--cores={cores or 1}", f"--resources=mem_mb={psutil.virtual_memory().total // 10**6}"]
+
+
+def _follow(process: subprocess.Popen[bytes], log: IO[str]) -> int:
+    """Jobs on a cluster cannot reach the terminal, so show Snakemake's progress, and then their warnings."""
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(timeout=1)
+        print(*filter(_PROGRESS.match, log.readlines()), sep="", end="", flush=True)
+        if process.returncode is not None:
+            print(
+                *(note.read_text(encoding="utf-8") for note in _notes(files.WARNINGS_SUFFIX)), sep="", end=""
+            )
+            return process.returncode
+
+
+def _stop(pid: int, seconds: float) -> None:
     """End Snakemake and its jobs. Left alone it would wait for them, and a solver may not listen."""
     with suppress(psutil.NoSuchProcess):
         snakemake = psutil.Process(pid)
@@ -91,13 +116,13 @@ def _stop(pid: int) -> None:
         for process in processes:
             with suppress(psutil.NoSuchProcess, ValueError):  # Windows has no SIGINT to send
                 process.send_signal(signal.SIGINT)
-        for process in psutil.wait_procs(processes, timeout=SECONDS_TO_STOP)[1]:
+        for process in psutil.wait_procs(processes, timeout=seconds)[1]:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
 
 
-def _failures() -> list[Path]:
-    return sorted(files.LOGS.rglob(f"*{files.FAILURE_SUFFIX}"))
+def _notes(suffix: str) -> list[Path]:
+    return sorted(files.LOGS.rglob(f"*{suffix}"))
 
 
 def _success(config: Config) -> Outcome:
@@ -111,7 +136,7 @@ def _success(config: Config) -> Outcome:
 
 
 def _failure(status: int) -> Outcome:
-    failures = [Outcome(**json.loads(path.read_bytes())) for path in _failures()]
+    failures = [Outcome(**json.loads(path.read_bytes())) for path in _notes(files.FAILURE_SUFFIX)]
     if status == INTERRUPTED:
         failures = [Outcome(INTERRUPTED, "The run was interrupted.")]
     elif not failures:

@@ -61,7 +61,7 @@ def would_build(folder):
         [*command, "--configfile", "config.yaml"], cwd=folder, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return "rule build:" in done.stdout
+    return "checkpoint build:" in done.stdout
 
 
 @pytest.fixture

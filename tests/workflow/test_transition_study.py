@@ -43,9 +43,9 @@ def test_settings_without_effect_are_refused(tmp_path, content, message):
 
 
 def test_the_jobs_write_a_plan_with_its_figures_and_tables(tmp_path):
-    n, solved = grid([("S", "A", 2, 304.8, 2025)], {"A": 10.0}), tmp_path / "solved.nc"
-    jobs.transition(n, {"last_year": 2025}, solved, tmp_path / "figures.json")
-    jobs.publish(solved, tmp_path / "results" / "a.nc", "transition")
+    out = jobs.Outputs(tmp_path / "solved.nc", tmp_path / "figures.json", tmp_path / "tables")
+    jobs.answer("transition", grid([("S", "A", 2, 304.8, 2025)], {"A": 10.0}), {"last_year": 2025}, [], out)
+    jobs.publish_tables(out.tables, tmp_path / "results" / "a")
     assert json.loads((tmp_path / "figures.json").read_text())["objective"] == pytest.approx(885 * 172 * 2)
     assert pd.read_csv(tmp_path / "results" / "a" / "pipes.csv").diameter.tolist() == [127]
 

@@ -1,8 +1,9 @@
 from snakemake.exceptions import WorkflowError
 
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.workflow import files
+from gasgrid_pypsa.workflow import files, stages
 from gasgrid_pypsa.workflow.plan import Plan
+from gasgrid_pypsa.workflow.resources import Size
 
 try:
     plan = Plan(config, workflow.configfiles if workflow.modifier.is_main_snakefile() else [])
@@ -12,11 +13,21 @@ except InputError as error:
 
 wildcard_constraints:
     scenario="|".join(plan.scenarios),
+    stage="windows|joins|outages",
+    batch="[0-9]+",
 
 
 def data_files(data):
     """`local` keeps a module's `prefix` off the paths, which are the user's."""
     return [local(path) for path in data.files()]
+
+
+def scenario_name(wildcards):
+    return plan.scenarios[wildcards.scenario]
+
+
+def scenario_options(wildcards):
+    return plan.config.options(scenario_name(wildcards))
 
 
 def audit_options(wildcards):
@@ -30,6 +41,35 @@ def network_files(wildcards):
     return data_files(own) if own else rules.build.output.network
 
 
+def size_file(wildcards):
+    return [] if plan.own_data(wildcards.scenario) else rules.build.output.extent
+
+
+def stages_of(wildcards):
+    """Yield each stage that is split, with its batches. Snakemake asks again once it knows more."""
+    scenario = plan.scenario(wildcards.scenario)
+    size = Size.read(checkpoints.build.get().output.extent) if stages.depends_on_size(scenario) else None
+    names = stages.first_stage(scenario, size)
+    while names and names[0] != wildcards.get("stage"):
+        stage = stages.Stage.read(checkpoints.split.get(scenario=wildcards.scenario, stage=names[0]).output[0])
+        yield names[0], stage
+        names = stage.then
+
+
+def solved_batches(wildcards):
+    """For the scenario's own job those of all stages, and for a `split` those of the stages before."""
+    return [
+        path
+        for name, stage in stages_of(wildcards)
+        for path in expand(
+            rules.solve_batch.output,
+            scenario=wildcards.scenario,
+            stage=name,
+            batch=range(1, len(stage.batches) + 1),
+        )
+    ]
+
+
 def own_data(wildcards):
     own = plan.own_data(wildcards.scenario)
     if own is None:
@@ -38,7 +78,7 @@ def own_data(wildcards):
 
 
 def question(wildcards):
-    return plan.config.question(plan.scenarios[wildcards.scenario])
+    return plan.config.question(scenario_name(wildcards))
 
 
 def for_each_scenario(patterns):

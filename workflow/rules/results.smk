@@ -7,6 +7,7 @@ rule publish:
     input:
         solved=rules.solve.output.solved,
         dataset=rules.solve.output.dataset,
+        tables=rules.solve.output.tables,
     output:
         result=update("results/{scenario}.nc"),
         dataset=update("results/datasets/{scenario}.nc"),
@@ -15,8 +16,11 @@ rule publish:
         "logs/publish/{scenario}.log",
     conda:
         "../envs/gasgrid.yaml"
-    params:
-        question=question,
+    # Copying files is not worth a place in a cluster's queue.
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=200,
     script:
         "../scripts/publish.py"
 
@@ -34,8 +38,13 @@ rule summarise:
         side_by_side=str(files.COMPARISON),
     log:
         "logs/summarise.log",
+    benchmark:
+        "benchmarks/summarise.tsv"
     conda:
         "../envs/gasgrid.yaml"
+    threads: 1
+    resources:
+        **asking_for(summary_load),
     params:
         names=lambda wildcards: list(plan.scenarios.values()),
     script:

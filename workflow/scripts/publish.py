@@ -9,5 +9,6 @@ from gasgrid_pypsa.workflow.job_log import logged
 job: Any = globals()["snakemake"]
 
 with logged(job.log[0]):
-    jobs.publish(Path(job.input.solved), Path(job.output.result), job.params.question)
-    jobs.publish(Path(job.input.dataset), Path(job.output.dataset), "")
+    jobs.publish_tables(Path(job.input.tables), Path(job.output.result).with_suffix(""))
+    jobs.publish(Path(job.input.solved), Path(job.output.result))
+    jobs.publish(Path(job.input.dataset), Path(job.output.dataset))

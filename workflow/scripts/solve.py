@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import jobs, reports
 from gasgrid_pypsa.workflow.job_log import logged
+from gasgrid_pypsa.workflow.threads import within_threads
 
 job: Any = globals()["snakemake"]
 
-with logged(job.log[0], f"Solving {job.params.name!r}"):
-    own = job.params.own_data
-    n = jobs.own_network(own["source"], own["rationing"]) if own else gg.read(job.input[0])
-    solve = getattr(jobs, job.params.question)
-    solve(n, job.params.options | (job.params.audit or {}), Path(job.output.solved), Path(job.output.figures))
-    reports.dataset(Path(job.output.solved), job.params.name, Path(job.output.dataset))
+with logged(job.log[0], f"Solving {job.params.name!r}", job.resources.attempt):
+    n = jobs.network_of(job.params.own_data, job.input)
+    out = jobs.Outputs(*(Path(job.output[key]) for key in jobs.Outputs._fields))
+    options = within_threads(job.params.options | (job.params.audit or {}))
+    jobs.answer(job.params.question, n, options, job.input.batches, out)
+    reports.dataset(out.solved, job.params.name, Path(job.output.dataset))

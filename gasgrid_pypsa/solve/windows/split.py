@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.solve.discrete.problem import Roles
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.program import Program
-from gasgrid_pypsa.solve.windows.layout import lay_out
+from gasgrid_pypsa.solve.tasks import Checkpoints, Runner, workplace_faults
+from gasgrid_pypsa.solve.windows.layout import Window, lay_out
 from gasgrid_pypsa.solve.windows.pieces import Piece
 from gasgrid_pypsa.solve.windows.stitch import Stitcher
-from gasgrid_pypsa.solve.windows.tasks import Checkpoints, Runner
 from gasgrid_pypsa.solve.windows.timeline import Timeline
 
 logger = logging.getLogger(__name__)
 
 AUTO_WINDOW = 240
-AUTO_FROM = (336, 10_000)
-"""`auto` splits a horizon of more than this many snapshots, if it also has more than this many pipe laws."""
 
 
 @dataclass(frozen=True)
@@ -37,53 +34,53 @@ class Workplace:
 
     @classmethod
     def parse(cls, cores: object, folder: object, settings: Settings) -> Workplace:
-        faults = []
-        if isinstance(cores, bool) or not isinstance(cores, int | np.integer) or cores < 1:
-            faults.append(Fault("Settings", "", "cores", cores, "a whole number, at least 1"))
-        if folder is not None and not (isinstance(folder, str | Path) and not Path(folder).is_file()):
-            faults.append(Fault("Settings", "", "checkpoints", str(folder), "a folder"))
+        faults = workplace_faults("Settings", cores, folder)
         if folder is not None and not settings.may_split:
             faults.append(
                 Fault("Settings", "", "checkpoints", str(folder), "none, since there are no windows")
             )
         if faults:
             raise InputError(faults)
-        path = None if folder is None else Path(str(folder))
-        return cls(int(str(cores)), None if path is None else Checkpoints(path, path))
+        return cls(int(str(cores)), Checkpoints.at(None if folder is None else str(folder)))
 
 
 def stitcher_for(
     c: Context, program: Program, law: PipeLaw, roles: Roles | None, solvers: Solvers, place: Workplace
 ) -> Stitcher | None:
     """Return what solves the horizon in windows, or None if it is to be solved whole."""
+    windows = _windows(c, len(law))
+    if len(windows) < 2:
+        if place.checkpoints:
+            logger.warning("The horizon is solved whole, so no checkpoints are kept; see `window`.")
+        return None
+    runner = Runner(solvers, place.cores, place.checkpoints)
+    return Stitcher(Timeline.of(c, program, law, roles), windows, c.settings.method, runner)
+
+
+def _windows(c: Context, laws: int) -> list[Window]:
     settings, count = c.settings, len(c.horizon.positions)
-    automatic = settings.window == "auto"
-    if not settings.may_split or (automatic and (count <= AUTO_FROM[0] or len(law) <= AUTO_FROM[1])):
-        return None
-    windows = lay_out(
-        c.horizon.starts,
-        settings.window if isinstance(settings.window, int) else AUTO_WINDOW,
-        settings.overlap,
-    )
-    if len(windows) == 1:
-        return None
-    if _chooses_capacities(c):
-        if automatic:
-            logger.warning("This long horizon is solved whole, since it chooses capacities; see `window`.")
-            return None
-        logger.warning("In windows, capacities are chosen by a transport solve, which knows no pressures.")
-    elif automatic:
-        logger.warning("The %d snapshots are solved in %d windows; see `window`.", count, len(windows))
-    return Stitcher(
-        Timeline.of(c, program, law, roles),
-        windows,
-        settings.method,
-        Runner(solvers, place.cores, place.checkpoints),
-    )
+    if not settings.splits(count, laws):
+        return []
+    length = settings.window if isinstance(settings.window, int) else max(AUTO_WINDOW, 3 * settings.overlap)
+    windows = lay_out(c.horizon.starts, length, settings.overlap)
+    if len(windows) > 1 and (chosen := name_some(_chosen_for_all(c))):
+        if settings.window == "auto":
+            logger.warning("This long horizon is solved whole, since it chooses %s; see `window`.", chosen)
+            return []
+        logger.warning("In windows, a transport solve chooses %s. It knows no pressures.", chosen)
+    elif len(windows) > 1 and settings.window == "auto":
+        kept = sum(not window.is_join for window in windows)
+        logger.warning("The %d snapshots are solved in %d windows; see `window`.", count, kept)
+    return windows
 
 
-def _chooses_capacities(c: Context) -> bool:
-    return any(name.endswith("_nom") and each.size for name, each in c.model.variables.items())
+def _chosen_for_all(c: Context) -> list[str]:
+    """Name the variables that belong to no snapshot: capacities, and the like of a user's own."""
+    return [
+        name
+        for name, each in c.model.variables.items()
+        if "snapshot" not in each.dims and ((each.lower < each.upper) & (each.labels >= 0)).any()
+    ]
 
 
 def narrowed(whole: Timeline, piece: Piece) -> tuple[Program, PipeLaw]:

@@ -16,14 +16,12 @@ from gasgrid_pypsa.solve.presolve import presolve, solve_presolved
 from gasgrid_pypsa.solve.program import Program, Solution
 from gasgrid_pypsa.solve.relaxation import Relaxation
 from gasgrid_pypsa.solve.search import search, search_choices
+from gasgrid_pypsa.solve.tasks import Runner, Task
 from gasgrid_pypsa.solve.windows.bound import Lagrangian
 from gasgrid_pypsa.solve.windows.guide import crossing_rows, guide_pieces, solve_guide
 from gasgrid_pypsa.solve.windows.layout import Window
 from gasgrid_pypsa.solve.windows.pieces import Cutter, Piece
-from gasgrid_pypsa.solve.windows.tasks import Runner, Task
 from gasgrid_pypsa.solve.windows.timeline import Timeline
-
-ALL = slice(None)
 
 
 class Failed(Exception):
@@ -36,7 +34,7 @@ class Failed(Exception):
 
 @dataclass
 class Stitcher:
-    """`solve` takes all steps. A workflow can hand out `step` in batches, which meet in checkpoints."""
+    """`solve` takes all steps. A workflow hands out the `tasks` of a step, which come back as checkpoints."""
 
     whole: Timeline
     windows: list[Window]
@@ -48,11 +46,12 @@ class Stitcher:
     def __post_init__(self) -> None:
         rows, columns = self.whole.program.shape
         self.solved, self.bound = np.zeros(len(self.whole.table), bool), 0.0
+        self.condition = "optimal"
         self.x, self.duals, self.trust = np.zeros(columns), np.zeros(rows), np.zeros(rows)
 
     @property
     def count(self) -> int:
-        return sum(not window.is_join for window in self.windows)
+        return len(self.of_step(joins=False))
 
     def solve(self) -> Solution:
         self.guide()
@@ -80,13 +79,24 @@ class Stitcher:
         self.prices = self.duals.copy()
         self.relaxed = Lagrangian.of(whole, crossing, Solution("optimal", self.x, self.prices, reduced))
 
-    def step(self, joins: bool, batch: slice = ALL) -> None:
-        """Solve the windows or the joins, and their relaxations. A join waits if a neighbour has failed."""
-        windows = [window for window in self.windows if window.is_join == joins][batch]
-        ready = [window for window in windows if not joins or self._has_neighbours(window.core)]
-        tasks = self._tasks(windows, ready, self._cutter())
+    def tasks(self, windows: list[Window]) -> Iterator[Task]:
+        """Yield each one's solve and its relaxation. A join waits if a neighbour has failed."""
+        cutter = self._cutter()
+        for window in windows:
+            if self._is_ready(window):
+                piece = cutter.between(window.core) if window.is_join else cutter.ahead(window, self.prices)
+                yield Task((window, piece), solve_piece, self._arguments(piece, cutter.x))
+            piece = self.relaxed.piece(window)
+            yield Task((None, piece), solve_relaxed, (piece.program, piece.law))
+
+    def of_step(self, joins: bool) -> list[Window]:
+        return [window for window in self.windows if window.is_join == joins]
+
+    def step(self, joins: bool) -> None:
+        windows = self.of_step(joins)
+        count = len(windows) + sum(map(self._is_ready, windows))
         for (window, piece), found in self.runner.run(
-            "Joins" if joins else "Windows", tasks, len(windows) + len(ready)
+            "Joins" if joins else "Windows", self.tasks(windows), count
         ):
             if window is None and found.condition == "infeasible":
                 raise Failed("infeasible", piece)
@@ -110,23 +120,17 @@ class Stitcher:
             reach *= 2
         objective = self.whole.program.objective(self.x)
         bound = min(self.bound + self.relaxed.constant, objective)
-        return Solution("optimal", self.x, self.duals, objective=objective, bound=bound)
+        return Solution(self.condition, self.x, self.duals, objective=objective, bound=bound)
 
     def _cutter(self) -> Cutter:
         pending = self.whole.count_in_rows(self.whole.columns(np.flatnonzero(~self.solved)))
         return Cutter(self.whole, self.x.copy(), pending)
 
-    def _has_neighbours(self, core: np.ndarray) -> bool:
-        previous = self.whole.previous
-        return bool(self.solved[previous[core[0]]] and self.solved[previous == core[-1]].all())
-
-    def _tasks(self, windows: list[Window], ready: list[Window], cutter: Cutter) -> Iterator[Task]:
-        for window in ready:
-            piece = cutter.between(window.core) if window.is_join else cutter.ahead(window, self.prices)
-            yield Task((window, piece), solve_piece, self._arguments(piece, cutter.x))
-        for window in windows:
-            piece = self.relaxed.piece(window)
-            yield Task((None, piece), solve_relaxed, (piece.program, piece.law))
+    def _is_ready(self, window: Window) -> bool:
+        core, previous = window.core, self.whole.previous
+        return not window.is_join or bool(
+            self.solved[previous[core[0]]] and self.solved[previous == core[-1]].all()
+        )
 
     def _arguments(
         self, piece: Piece, x: np.ndarray
@@ -137,14 +141,14 @@ class Stitcher:
     def _require_solvable(self, window: Window) -> None:
         """Give up early on a window that fails however it starts and ends."""
         piece = self.relaxed.piece(window)
-        found = solve_piece(*self._arguments(piece, self.x), self.runner.solvers)
+        found = self.runner.one("Repair", Task(None, solve_piece, self._arguments(piece, self.x)))
         if found.x is None and found.condition != "unbounded":
             raise Failed(found.condition, piece)
 
     def _repair(self, snapshots: np.ndarray) -> None:
         self.solved[snapshots] = False
         piece = self._cutter().between(snapshots)
-        found = solve_piece(*self._arguments(piece, self.x), self.runner.solvers)
+        found = self.runner.one("Repair", Task(None, solve_piece, self._arguments(piece, self.x)))
         if found.x is not None:
             self.trust[piece.rows] = 0
             self._take(Window(snapshots), piece, found)
@@ -157,6 +161,8 @@ class Stitcher:
         time, span = self.whole.time[piece.columns], window.span
         own = np.isin(time, window.core) | (np.isin(time, window.lead[-1:]) & self.whole.state[piece.columns])
         self.x[piece.columns[own]], self.solved[window.core] = found.x[own], True
+        if found.condition != "optimal":
+            self.condition = found.condition
         if found.duals is None:
             return
         depth = np.zeros(len(self.solved) + 1)
@@ -175,6 +181,8 @@ def solve_piece(
     if program.integer.any():
         return search(program, law, solvers, solve)
     found = solve_presolved(program, law.sized_for(guess), solvers, solve, guess)
+    if found.condition == "infeasible" and not law.is_empty:
+        return Solution("locally_infeasible")  # a local solver's failure proves nothing
     return found if found.x is None or law.holds(found.x) else Solution("imprecise")
 
 

@@ -66,12 +66,12 @@ class Adequacy:
     def _per_unit(self, power: pd.DataFrame) -> pd.DataFrame:
         return (power / self.p_nom.where(self.p_nom > 0, 1.0)).clip(0, 1)
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
+    def write(self, folder: str | os.PathLike[str], network: bool = True) -> None:
         """Write the tables as CSV, and the network. No file is replaced until all are ready."""
         if self.status != "ok":
             raise InputError("There is no solution to write")
         tables = {name: getattr(self, name) for name in TABLES} | {"summary": self.summary.to_frame().T}
-        write_folder(Path(folder), tables, self.network)
+        write_folder(Path(folder), tables, self.network if network else None)
 
     def __repr__(self) -> str:
         if self.status != "ok":

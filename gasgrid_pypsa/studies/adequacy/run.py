@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,20 @@ from gasgrid_pypsa.solve.optimize import HEADLINES
 from gasgrid_pypsa.solve.options import Request, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
+from gasgrid_pypsa.solve.tasks import Checkpoints, Runner, workplace_faults
 from gasgrid_pypsa.solve.write_back import write_back
 from gasgrid_pypsa.studies.adequacy.binding import binding_limits
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
-from gasgrid_pypsa.studies.adequacy.outages import Names, Outages, Part, as_list, cut_off, locate, outage_sets
+from gasgrid_pypsa.studies.adequacy.outages import (
+    Names,
+    Outage,
+    Outages,
+    Part,
+    as_list,
+    cut_off,
+    locate,
+    outage_sets,
+)
 from gasgrid_pypsa.studies.adequacy.problem import Problem, Quantity
 from gasgrid_pypsa.studies.adequacy.result import Adequacy
 from gasgrid_pypsa.studies.adequacy.screen import ranked, screen
@@ -48,6 +59,7 @@ def adequacy(
     linepack: bool = False,
     outages: Outages | None = False,
     cores: int = 1,
+    checkpoints: str | Path | None = None,
     **keywords: Any,
 ) -> Adequacy:
     """Find the greatest power of the gas-fired plants once firm gas demand is served (Muñoz et al.).
@@ -58,9 +70,11 @@ def adequacy(
 
     `outages` is True for each pipe, compressor and source in turn, or a list or dict of sets of names.
     They are solved in `cores` processes; a script that asks for several needs a `__main__` guard.
+    The folder `checkpoints` keeps each solved outage, so that a later call resumes.
     `keywords` are the settings and solver options of `optimize`, for an exact method.
     """
-    request = _parse(n, cores, {"linepack": linepack, **keywords})
+    request = _parse(n, {"linepack": linepack, **keywords}, _workplace_faults(outages, cores, checkpoints))
+    runner = Runner(request.solvers, int(cores), Checkpoints.at(checkpoints))
     grid = validated_grid(n, request.settings)
     side = GasSide.of(n, grid, None if plants is None else as_list(plants), as_list(interruptible))
     sets = outage_sets(side, False if outages is None else outages)
@@ -69,24 +83,36 @@ def adequacy(
     solution = problem.solve()
     tables = _tables(side, built, problem, solution)
     if solution.x is None:
-        screened = _screened(side, built.context, problem, {}, 1, np.nan)
+        screened = _screened(side, built.context, problem, {}, runner, np.nan)
         return Adequacy("warning", **tables, **screened, diagnosis=_explain(built, problem, solution))
     _write_solution(built.context, solution, request)
     update_record(side.n, adequacy={key: float(tables["summary"][key]) for key in ("power", "power_bound")})
     _log_shortfall(tables["summary"])
-    screened = _screened(side, built.context, problem, sets, cores, tables["summary"].power)
+    screened = _screened(side, built.context, problem, sets, runner, tables["summary"].power)
     return Adequacy("ok", **tables, **screened)
 
 
-def _parse(n: pypsa.Network, cores: int, keywords: dict[str, Any]) -> Request:
+def outage_problems(n: pypsa.Network, outages: Outages, **keywords: Any) -> tuple[Problem, list[Outage]]:
+    """Return what `adequacy` would solve with the same keywords, for a workflow to hand out."""
+    request = _parse(n, keywords, [])
+    side = GasSide.of(n, validated_grid(n, request.settings), None, [])
+    sets, built = outage_sets(side, outages), _build(side, None, request)
+    return Problem.of(side, built, request.solvers), locate(built.context, sets)
+
+
+def _workplace_faults(outages: Outages | None, cores: int, checkpoints: str | Path | None) -> list[Fault]:
+    faults = workplace_faults("Adequacy", cores, checkpoints)
+    if checkpoints is not None and (outages is None or outages is False):
+        faults.append(Fault("Adequacy", "", "checkpoints", str(checkpoints), "none without `outages`"))
+    return faults
+
+
+def _parse(n: pypsa.Network, keywords: dict[str, Any], faults: list[Fault]) -> Request:
     require_network(n)
     request = parse_request({"multi_investment_periods": n.has_periods, **keywords})
-    faults = []
     if not request.settings.is_exact:
         expected = f"one of {', '.join(EXACT_METHODS)}, since the others' power may not be there"
         faults.append(Fault("Adequacy", "", "method", request.settings.method, expected))
-    if not isinstance(cores, int) or cores < 1:
-        faults.append(Fault("Adequacy", "", "cores", cores, "a whole number, at least 1"))
     for key in request.settings.model_dump(exclude_defaults=True).keys() - SETTINGS:
         faults.append(Fault("Adequacy", "", key, "given", "none, since it has no effect on the gas side"))
     if n.has_scenarios:
@@ -126,9 +152,14 @@ def _tables(side: GasSide, built: Built, problem: Problem, solution: Solution) -
 
 
 def _screened(
-    side: GasSide, c: Context, problem: Problem, sets: dict[str, list[Part]], cores: int, intact_power: float
+    side: GasSide,
+    c: Context,
+    problem: Problem,
+    sets: dict[str, list[Part]],
+    runner: Runner,
+    intact_power: float,
 ) -> dict[str, pd.DataFrame]:
-    cases = screen(problem, locate(c, sets), cores) if sets else []
+    cases = screen(problem, locate(c, sets), runner) if sets else []
     table = pd.DataFrame([case.figures for case in cases], pd.Index(list(sets), dtype=object, name="outage"))
     table["cut_off"] = [", ".join(buses) for buses in cut_off(side, sets)]
     intact = pd.DataFrame(0.0, c.n.snapshots[c.horizon.positions], side.plants.rename("plant"))

@@ -1,17 +1,17 @@
-"""Solving many outages, in this process or in several, and ranking them."""
+"""Solving many outages, and ranking them."""
 
 from __future__ import annotations
 
-import multiprocessing
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.program import Solution
+from gasgrid_pypsa.solve.tasks import Runner, Task
 from gasgrid_pypsa.studies.adequacy.outages import Outage
 from gasgrid_pypsa.studies.adequacy.problem import NOISE, Problem
 
@@ -32,27 +32,21 @@ class Case(NamedTuple):
     power: np.ndarray
 
 
-def screen(problem: Problem, outages: Sequence[Outage], cores: int) -> list[Case]:
-    cases = _solved(problem, outages, min(cores, len(outages)))
-    return list(tqdm(cases, desc="Outages", total=len(outages), delay=1, leave=False, disable=None))
+def screen(intact: Problem, outages: Sequence[Outage], runner: Runner) -> list[Case]:
+    cases = []
+    for outage, found in runner.run("Outages", outage_tasks(intact, outages), len(outages)):
+        problem = outage.applied_to(intact)
+        cases.append(Case(problem.figures(found), problem.read(problem.power, found)))
+    return cases
 
 
-def _solved(problem: Problem, outages: Sequence[Outage], cores: int) -> Iterator[Case]:
-    if cores <= 1:
-        yield from map(partial(_solve, problem), outages)
-        return
-    # Every system can spawn, and a fork would inherit the locks of the solvers' threads.
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"))
-    try:
-        yield from pool.map(partial(_solve, problem), outages)
-    finally:
-        pool.shutdown(cancel_futures=True)
+def outage_tasks(intact: Problem, outages: Iterable[Outage]) -> list[Task]:
+    return [Task(outage, solve_outage, (intact, outage)) for outage in outages]
 
 
-def _solve(intact: Problem, outage: Outage) -> Case:
-    problem = outage.applied_to(intact)
-    solution = problem.solve()
-    return Case(problem.figures(solution), problem.read(problem.power, solution))
+def solve_outage(intact: Problem, outage: Outage, solvers: Solvers) -> Solution:
+    found = replace(outage.applied_to(intact), solvers=solvers).solve()
+    return replace(found, duals=None, reduced=None)
 
 
 def ranked(table: pd.DataFrame, intact_power: float, noise: float) -> pd.DataFrame:

@@ -1,0 +1,106 @@
+"""A scenario's windows, joins or outages as batches, each of which is a job.
+
+`split` writes their problems, and `solve_batch` their solutions as checkpoints. The scenario's own job then
+makes the call that it would make anyway, and finds the work done.
+"""
+
+from __future__ import annotations
+
+import gzip
+import json
+import pickle
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pypsa
+
+from gasgrid_pypsa.solve.building import StrandedDemand, build
+from gasgrid_pypsa.solve.engines import matrices_of
+from gasgrid_pypsa.solve.options import Solvers, parse_request
+from gasgrid_pypsa.solve.tasks import Checkpoints, Runner, Task
+from gasgrid_pypsa.solve.windows.split import Workplace, stitcher_for
+from gasgrid_pypsa.solve.windows.stitch import Failed
+from gasgrid_pypsa.studies.adequacy.run import outage_problems
+from gasgrid_pypsa.studies.adequacy.screen import outage_tasks
+from gasgrid_pypsa.workflow.files import INDEX, SIZE
+from gasgrid_pypsa.workflow.jobs import adequacy_keywords, solve_keywords
+from gasgrid_pypsa.workflow.resources import Load, Size
+from gasgrid_pypsa.workflow.threads import hold_highs
+
+
+class Batch(NamedTuple):
+    tasks: list[Task]
+    solvers: Solvers
+    snapshots: list[int]
+    """How many each of its windows or outages solves."""
+
+
+def split(n: pypsa.Network, options: Mapping[str, Any], stage: str, most: int, folder: Path) -> None:
+    """Write up to `most` batches. What has no solution gets none: the scenario's own job says why."""
+    size, loads = Size.of(n), []
+    following: list[str] = []
+    folder.mkdir(parents=True, exist_ok=True)
+    if stage == "outages":
+        batches = _outages(n, options, most)
+    else:
+        batches = _windows(n, options, stage == "joins", most, Checkpoints(folder.parent, folder), following)
+    with suppress(Failed, StrandedDemand):
+        for number, (tasks, solvers, snapshots) in enumerate(batches, 1):
+            with gzip.open(_file(folder, number), "wb", compresslevel=1) as file:
+                pickle.dump(([task._replace(label=None) for task in tasks], solvers), file)
+            cells = [size.cells // size.snapshots * count for count in snapshots]
+            held = max(cells) if stage == "outages" else sum(cells)
+            loads.append(Load(modelled=held, at_once=max(cells), solved=sum(cells)))
+    (folder / SIZE).write_text(json.dumps(size._asdict()), encoding="utf-8")
+    (folder / INDEX).write_text(json.dumps({"batches": loads, "then": following}), encoding="utf-8")
+
+
+def solve_batch(folder: Path, number: int, solutions: Path) -> None:
+    """The `time_limit` of windows is for the job, and that of outages for each."""
+    with gzip.open(_file(folder, number)) as file:
+        tasks, solvers = pickle.load(file)
+    hold_highs(solvers.options)
+    solutions.mkdir(parents=True, exist_ok=True)
+    solvers = solvers if folder.name == "outages" else solvers.started()
+    for _ in Runner(solvers, 1, Checkpoints.at(solutions)).run(folder.name.capitalize(), tasks, len(tasks)):
+        pass
+
+
+def _file(folder: Path, number: int) -> Path:
+    return folder / f"{number}.pickle.gz"
+
+
+def _outages(n: pypsa.Network, options: Mapping[str, Any], most: int) -> Iterator[Batch]:
+    intact, outages = outage_problems(n, **adequacy_keywords(options))
+    for own in _divided(outages, most):
+        yield Batch(outage_tasks(intact, own), intact.solvers, [len(n.snapshots)] * len(own))
+
+
+def _windows(
+    n: pypsa.Network,
+    options: Mapping[str, Any],
+    joins: bool,
+    most: int,
+    kept: Checkpoints,
+    following: list[str],
+) -> Iterator[Batch]:
+    """Add to `following` the stage that comes after this one, if there is any."""
+    request = parse_request(solve_keywords(n, options))
+    built = build(n, None, request)
+    stitcher = stitcher_for(built.context, *matrices_of(built), request.solvers.started(), Workplace(1, kept))
+    if stitcher is None:
+        return
+    stitcher.guide()
+    if joins:
+        stitcher.step(joins=False)
+    elif stitcher.of_step(joins=True):
+        following.append("joins")
+    for own in _divided(stitcher.of_step(joins), most):
+        yield Batch(list(stitcher.tasks(own)), request.solvers, [len(window.span) for window in own])
+
+
+def _divided(items: list[Any], most: int) -> list[list[Any]]:
+    return [[items[i] for i in own] for own in np.array_split(np.arange(len(items)), most) if len(own)]

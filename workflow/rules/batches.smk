@@ -1,0 +1,46 @@
+# A stage is a scenario's windows, the joins between them, or its outages. Each is solved in batches.
+
+
+checkpoint split:
+    input:
+        network=network_files,
+        extent=size_file,
+        batches=solved_batches,
+    output:
+        directory("resources/batches/{scenario}/{stage}"),
+    log:
+        "logs/split/{scenario}/{stage}.log",
+    benchmark:
+        "benchmarks/split/{scenario}/{stage}.tsv"
+    conda:
+        "../envs/gasgrid.yaml"
+    threads: solver_threads
+    resources:
+        **asking_for(split_load),
+    params:
+        name=scenario_name,
+        options=scenario_options,
+        own_data=own_data,
+        batches=lambda wildcards: plan.jobs(wildcards.scenario).batches,
+    script:
+        "../scripts/split.py"
+
+
+rule solve_batch:
+    input:
+        problems=rules.split.output[0],
+    output:
+        directory("resources/batches/{scenario}/{stage}-{batch}"),
+    log:
+        "logs/solve_batch/{scenario}/{stage}-{batch}.log",
+    benchmark:
+        "benchmarks/solve_batch/{scenario}/{stage}-{batch}.tsv"
+    conda:
+        "../envs/gasgrid.yaml"
+    threads: solver_threads
+    resources:
+        **asking_for(batch_load),
+    params:
+        name=scenario_name,
+    script:
+        "../scripts/solve_batch.py"
