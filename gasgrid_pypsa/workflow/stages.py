@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +25,12 @@ class Stage(NamedTuple):
     def read(cls, folder: str) -> Stage:
         index = json.loads((Path(folder) / INDEX).read_bytes())
         return cls(Size.read(Path(folder) / SIZE), [Load(*load) for load in index["batches"]], index["then"])
+
+
+def behind(batches: Iterable[str]) -> list[Stage]:
+    """Read the stages of solved batches. In a dry run, other files stand in for those yet unknown."""
+    folders = (found[1] for path in batches if (found := re.fullmatch(r"(.+[/\\][a-z]+)-\d+", str(path))))
+    return [Stage.read(folder) for folder in dict.fromkeys(folders)]
 
 
 def depends_on_size(scenario: Scenario) -> bool:

@@ -115,7 +115,7 @@ def test_the_rules_make_a_job_of_each_batch_and_ask_for_what_it_needs(tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     planned = {
-        found[1]: text for text in done.stdout.split("\n\n") if (found := re.search(r"log: logs/(\S+)", text))
+        found[1]: text for text in done.stdout.split("\n[") if (found := re.search(r"log: logs/(\S+)", text))
     }
     assert [name for name in sorted(planned) if name.startswith("solve_batch")] == [
         f"solve_batch/w/windows-{number}.log" for number in (1, 2)

@@ -28,7 +28,7 @@ def unknown_load(wildcards, input):
 
 
 def split_load(wildcards, input):
-    return stages.split_load(size_from(input), [stage for _, stage in stages_of(wildcards)])
+    return stages.split_load(size_from(input), stages.behind(input.batches))
 
 
 def batch_load(wildcards, input):
@@ -36,7 +36,7 @@ def batch_load(wildcards, input):
 
 
 def solve_load(wildcards, input):
-    return stages.solve_load(size_from(input), [stage for _, stage in stages_of(wildcards)])
+    return stages.solve_load(size_from(input), stages.behind(input.batches))
 
 
 def summary_load(wildcards, input):
