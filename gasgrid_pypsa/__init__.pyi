@@ -3,10 +3,10 @@
 from .analysis.check import Check as Check
 from .analysis.check import check as check
 from .analysis.dataset.join import results as results
-from .analysis.error_plot import plot_errors as plot_errors
 from .analysis.plan import plan as plan
 from .analysis.plots.balance import plot_balance as plot_balance
 from .analysis.plots.costs import plot_costs as plot_costs
+from .analysis.plots.errors import plot_errors as plot_errors
 from .analysis.plots.grid_map import plot_map as plot_map
 from .analysis.plots.plan_map import plot_plan as plot_plan
 from .analysis.plots.prices import plot_prices as plot_prices
@@ -16,7 +16,7 @@ from .analysis.summary import summary as summary
 from .components.gas.add import add_compressors as add_compressors
 from .components.gas.add import add_pipes as add_pipes
 from .components.gas.add import add_rationing as add_rationing
-from .components.gas.grid import as_dataset as as_dataset
+from .components.gas.dataset import as_dataset as as_dataset
 from .components.heat.add import add_water_pipes as add_water_pipes
 from .components.planning.add import add_candidate_pipes as add_candidate_pipes
 from .components.planning.add import add_repurposing as add_repurposing

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -43,6 +43,7 @@ PTDF_GIVEN = "given"
 Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
 Count = Annotated[PositiveInt, BeforeValidator(lambda value: None if isinstance(value, bool) else value)]
 Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class Settings(BaseModel):
@@ -126,11 +127,7 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, options: Mapping[str, Any]) -> Self:
-        """Validate options, raising `InputError` with every fault."""
-        try:
-            return cls.model_validate(dict(options))
-        except ValidationError as error:
-            raise InputError(validation_faults(error, "Settings", cls.model_fields)) from None
+        return parsed(cls, options, "Settings")
 
     @property
     def has_pressure(self) -> bool:
@@ -164,6 +161,16 @@ class Settings(BaseModel):
     def has_exact_curves(self) -> bool:
         """Whether a plant's output is its cubic. `soc` takes pieces, to stay a convex relaxation."""
         return not self.is_linear and self.method != "soc"
+
+
+def parsed(
+    model: type[Model], options: Mapping[str, Any], place: str, inner_keys: Iterable[str] = ()
+) -> Model:
+    """Validate options, raising `InputError` with every fault."""
+    try:
+        return model.model_validate(dict(options))
+    except ValidationError as error:
+        raise InputError(validation_faults(error, place, [*model.model_fields, *inner_keys])) from None
 
 
 def validation_faults(error: ValidationError, place: str, known_keys: Iterable[str]) -> Iterator[Fault]:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import pypsa
-import xarray as xr
 
+from gasgrid_pypsa.analysis.measures import Measure
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.heat import companions
 from gasgrid_pypsa.components.heat.grid import WaterGrid, has_water
@@ -34,22 +34,24 @@ def booked_powers(water: WaterGrid, temperature: np.ndarray) -> dict[str, np.nda
     }
 
 
-def heat_rules(n: pypsa.Network, horizon: Horizon) -> Iterator[tuple[str, xr.DataArray, float, str]]:
-    """Yield each rule's name, breaches, limit and unit. With the bus balances they make monee's balance."""
+def heat_rules(n: pypsa.Network, horizon: Horizon) -> Iterator[Measure]:
+    """With the bus balances, these rules make monee's balance."""
     if (water := WaterGrid.read(n, horizon)) is None:
         return
     temperature, pipes = solved_temperature(water), water.pipes.index
     low, high = water.bounds
     beyond = np.maximum(np.maximum(low - temperature, temperature - high), 0.0) * water.bus_exists
-    yield "temperature limits", water.labelled(beyond, water.buses), TEMPERATURE_TOLERANCE, "K"
+    yield Measure("temperature limits", water.labelled(beyond, water.buses), TEMPERATURE_TOLERANCE, "K")
     sent = water.circuit.pipe_power(water.circuit.sent, temperature)
     limit = max(HEAT_TOLERANCE * np.nan_to_num(abs(sent)).max(), 1e-6)
-    yield "heat transport", water.labelled(abs(water.result("Link", "p0", pipes) - sent), pipes), limit, "MW"
+    yield Measure(
+        "heat transport", water.labelled(abs(water.result("Link", "p0", pipes) - sent), pipes), limit, "MW"
+    )
     accounts = companions.accounts(water)
     for carrier, power in booked_powers(water, temperature).items():
         if account := accounts.get(carrier):
             error = abs(water.result(account.component, "p", account.names) - power[..., account.owners])
-            yield carrier, water.labelled(error, account.names), limit, "MW"
+            yield Measure(carrier, water.labelled(error, account.names), limit, "MW")
 
 
 def heat_notes(n: pypsa.Network) -> Iterator[str]:

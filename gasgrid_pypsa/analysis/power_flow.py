@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.analysis.measures import FLOW_TOLERANCE, Measure
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import (
@@ -23,8 +24,6 @@ from gasgrid_pypsa.components.record import recorded_settings
 from gasgrid_pypsa.physics import power_flow
 from gasgrid_pypsa.physics.graph import Forest
 from gasgrid_pypsa.settings import Settings
-
-FLOW_TOLERANCE = 1e-5  # of the greatest flow
 
 
 @dataclass(frozen=True)
@@ -99,21 +98,19 @@ def capacity_in_service(n: pypsa.Network, component: str, names: pd.Index) -> xr
     return like.copy(data=branches.select(capacity, component, names).reshape(like.shape))
 
 
-def line_measures(
-    n: pypsa.Network, horizon: Horizon, settings: Settings
-) -> Iterator[tuple[str, xr.DataArray, float, str]]:
-    """Yield the rules of `check` for the power grid: each with its excess, its limit and its unit."""
+def line_rules(n: pypsa.Network, horizon: Horizon, settings: Settings) -> Iterator[Measure]:
+    """Yield the rules of `check` for the power grid."""
     if not any(n.c[component].static.active.any() for component in PASSIVE):
         return
     branches = Branches.read(n, horizon.positions)
     state = LineState.read(branches, settings)
     beyond = abs(state.flow) - flow_limit(branches.given("s_max_pu", 1.0), state.capacity)
-    yield "DC power flow", _labelled(branches, horizon, state.error), state.tolerance, "MW"
-    yield "line limits", _labelled(branches, horizon, np.maximum(beyond, 0)), state.tolerance, "MW"
+    yield Measure("DC power flow", _labelled(branches, horizon, state.error), state.tolerance, "MW")
+    yield Measure("line limits", _labelled(branches, horizon, np.maximum(beyond, 0)), state.tolerance, "MW")
     built, size = (branches.given(key)[0, 0, branches.candidate] for key in ("s_nom_opt", "s_nom_max"))
     names = branches.table.index.get_level_values("name")[branches.candidate]
     part = columns.per_name(np.minimum(abs(built), abs(size - built)), names)
-    yield "whole candidates", part, FLOW_TOLERANCE * size.max(initial=0), "MW"
+    yield Measure("whole candidates", part, FLOW_TOLERANCE * size.max(initial=0), "MW")
 
 
 def _labelled(branches: Branches, horizon: Horizon, values: np.ndarray) -> xr.DataArray:

@@ -9,6 +9,10 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.analysis.measures import (
+    Measure,
+    tolerated_flow,
+)
 from gasgrid_pypsa.analysis.power_flow import capacity_in_service
 from gasgrid_pypsa.analysis.state import solved
 from gasgrid_pypsa.components import columns
@@ -30,11 +34,6 @@ from gasgrid_pypsa.components.regions.zones import (
 from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.errors import InputError
 
-TOLERANCE = 1e-5  # of the greatest flow
-
-Rule = tuple[str, xr.DataArray, float, str]
-"""The name of a rule, how far each place is beyond it, how far it may be, and the unit."""
-
 
 def grid_flows(n: pypsa.Network, *, by: Scope = "region") -> xr.Dataset:
     """Return the six flows in MW of each region and commodity, or of each bus, in the solved snapshots.
@@ -52,7 +51,7 @@ def grid_flows(n: pypsa.Network, *, by: Scope = "region") -> xr.Dataset:
     return xr.Dataset(flows | {"cost": sum(flows[flow] * price for flow, price in prices.items())})
 
 
-def region_rules(n: pypsa.Network, horizon: Horizon) -> Iterator[Rule]:
+def region_rules(n: pypsa.Network, horizon: Horizon) -> Iterator[Measure]:
     if not regional_columns(n):
         return
     if len(parents := regional_buses(n)):
@@ -103,7 +102,7 @@ def _inflows(n: pypsa.Network, horizon: Horizon, ports: pd.DataFrame) -> xr.Data
     return inflow
 
 
-def _share_rules(n: pypsa.Network, horizon: Horizon, parents: pd.Series) -> Iterator[Rule]:
+def _share_rules(n: pypsa.Network, horizon: Horizon, parents: pd.Series) -> Iterator[Measure]:
     regional, buses = pd.Index(parents.unique()), parents.index
     ports = port_table.read_ports(n, regional)
     inflow = _inflows(n, horizon, ports)
@@ -118,10 +117,10 @@ def _share_rules(n: pypsa.Network, horizon: Horizon, parents: pd.Series) -> Iter
             error = error - sign * columns.pick(total, parents, buses) * horizon.select(
                 shares(n, column, buses)
             )
-        yield f"{kind} shares", abs(error), _limit(inflow), "MW"
+        yield Measure(f"{kind} shares", abs(error), tolerated_flow(inflow.data), "MW")
 
 
-def _border_rule(n: pypsa.Network, horizon: Horizon, zones: Zones) -> Rule:
+def _border_rule(n: pypsa.Network, horizon: Horizon, zones: Zones) -> Measure:
     ports = port_table.zone_ports(n, zones)
     ports = ports[ports.crossing]
     inflow, zone = _inflows(n, horizon, ports), zones.of_bus[ports.bus]
@@ -134,8 +133,4 @@ def _border_rule(n: pypsa.Network, horizon: Horizon, zones: Zones) -> Rule:
             room.data[..., positions] = most.variable.set_dims({**room.sizes, "name": len(names)}).data
         beyond.append(direction * gather(inflow, zone, zones.names) - gather(room, zone, zones.names) * share)
     excess = xr.where(share.isnull(), 0.0, np.maximum(*beyond).clip(min=0))
-    return "border limits", excess, max(_limit(inflow), _limit(room)), "MW"
-
-
-def _limit(flows: xr.DataArray) -> float:
-    return float(np.clip(TOLERANCE * np.nan_to_num(abs(flows.data)).max(initial=0), 1e-6, 0.1))
+    return Measure("border limits", excess, max(tolerated_flow(inflow.data), tolerated_flow(room.data)), "MW")

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.analysis.measures import (
+    FLOW_TOLERANCE,
+    PRESSURE_TOLERANCE,
+    Measure,
+)
 from gasgrid_pypsa.analysis.state import PipeState, solved
 from gasgrid_pypsa.components.gas.blends import of_leader
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus
@@ -15,29 +19,24 @@ from gasgrid_pypsa.components.gas.groups import Groups
 from gasgrid_pypsa.components.gas.shared import links_of
 from gasgrid_pypsa.components.horizon import Horizon
 
-Rule: TypeAlias = tuple[str, xr.DataArray, float, str]
-FLOW_TOLERANCE = 1e-5  # of the greatest flow
-PRESSURE_TOLERANCE = 1e-3  # bar
-
 
 def shared_rules(
     n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState, storing: bool
-) -> Iterator[Rule]:
-    """Yield each rule's name, how far each row is beyond it, its limit and its unit."""
+) -> Iterator[Measure]:
     pipes = grid.pipes
     if not grid.shared.sizes["name"] and not pipes.blended.any():
         return
     limit = flow_limit(state)
-    yield "counterflow", counterflow(n, grid, horizon, state), limit, "MW"
+    yield Measure("counterflow", counterflow(n, grid, horizon, state), limit, "MW")
     if not pipes.blended.any():
         return
-    yield "volume shares", _beyond_share(pipes, abs(state.flow)), limit, "MW"
+    yield Measure("volume shares", _beyond_share(pipes, abs(state.flow)), limit, "MW")
     pressure = solved(n, horizon, "Bus", "pressure", grid.buses.indexes["name"])
     start, end = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
-    yield "junction pressures", _apart(pipes, start, end), PRESSURE_TOLERANCE, "bar"
+    yield Measure("junction pressures", _apart(pipes, start, end), PRESSURE_TOLERANCE, "bar")
     if storing:
         mean = (start + state.boost + end) / 2
-        yield (
+        yield Measure(
             "partial pressures",
             _beyond_partial_pressures(pipes, state.linepack, mean),
             PRESSURE_TOLERANCE,

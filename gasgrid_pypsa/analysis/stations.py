@@ -6,6 +6,9 @@ import numpy as np
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.analysis.measures import (
+    tolerated_flow,
+)
 from gasgrid_pypsa.analysis.state import solved
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.stations import CLOSED, MODES
@@ -14,8 +17,6 @@ from gasgrid_pypsa.components.gas.stations import directions, has_modes, rules
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.results import write_result
 
-IDLE_SHARE = 1e-5
-"""Less than this share of the greatest flow is no flow."""
 ALIKE = 1e-4
 """Modes whose rules are met within this many bar fit equally well."""
 PREFERRED = ("bypass", "open", "reverse", "closed")
@@ -38,7 +39,7 @@ def station_state(n: pypsa.Network, grid: Grid, horizon: Horizon) -> tuple[xr.Da
     pressure = horizon.select(columns.result(n, "Bus", "pressure", grid.buses.indexes["name"], fill=np.nan))
     flow = solved(n, horizon, "Link", "p0", stations.indexes["name"])
     flows = np.append(flow, solved(n, horizon, "Link", "p0", grid.pipes.indexes["name"]))
-    idle = np.clip(IDLE_SHARE * np.nan_to_num(abs(flows)).max(initial=0), 1e-6, 0.1)
+    idle = tolerated_flow(flows)
     p0, p1 = at_bus(pressure, stations, "bus0"), at_bus(pressure, stations, "bus1")
     breach = dict.fromkeys(MODES, 0 * (p0 + p1))
     for rule in rules(stations):

@@ -49,6 +49,13 @@ def start_record(n: pypsa.Network, settings: Settings) -> None:
     n.meta = {**n.meta, KEY: entries | {"versions": dict(package_versions())} | kept}
 
 
+def is_stale(n: pypsa.Network) -> bool:
+    """Say whether plain PyPSA has solved the network since the recorded result."""
+    record = read_record(n)
+    noted = np.array(record.get("objective"), float)
+    return "objective" in record and n.is_solved and not np.isclose(n.objective, noted, rtol=1e-6)
+
+
 def recorded_settings(n: pypsa.Network) -> Settings | None:
     stored = read_record(n).get("settings")
     return None if stored is None else Settings.parse(stored)

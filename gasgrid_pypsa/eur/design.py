@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.settings import validation_faults
+from gasgrid_pypsa.settings import parsed
 
 
 class Design(NamedTuple):
@@ -61,10 +60,7 @@ class Overrides(Assumed):
 
     @classmethod
     def parse(cls, options: Mapping[str, Any]) -> Self:
-        try:
-            return cls.model_validate({key: value for key, value in options.items() if value is not None})
-        except ValidationError as error:
-            raise InputError(validation_faults(error, "Gas physics", cls.model_fields)) from None
+        return parsed(cls, {key: value for key, value in options.items() if value is not None}, "Gas physics")
 
 
 class AuditOptions(Assumed):

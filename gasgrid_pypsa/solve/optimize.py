@@ -105,8 +105,12 @@ def finalize(n: pypsa.Network) -> None:
     )
 
 
+def headline_of(condition: str) -> str:
+    return HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")
+
+
 def _failure(n: pypsa.Network, settings: Settings, condition: str, where: list[str]) -> tuple[str, str]:
-    lines = [HEADLINES.get(condition, f"The solver stopped without a solution ({condition})."), *where]
+    lines = [headline_of(condition), *where]
     n._objective = None
     update_record(n, method=settings.method, status="warning", condition=condition, diagnosis=lines)
     logger.error("\n  ".join(lines))

@@ -98,5 +98,5 @@ def test_round_trip(tmp_path, suffix):
     (n.export_to_netcdf if suffix == "nc" else n.export_to_csv_folder)(path)
     again = gg.read(path)
     gg.validate(again)
-    for part in ("buses", "pipes", "compressors"):
+    for part in ("buses", "pipes", "stations"):
         xr.testing.assert_allclose(gg.as_dataset(again, part), gg.as_dataset(n, part))

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.analysis.dataset.run import is_blank
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
-from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES, Variable
+from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES, Variable, is_blank
 from gasgrid_pypsa.components.attributes.simulation import VOLUME_SHARE
 
 

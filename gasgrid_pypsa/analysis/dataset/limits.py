@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.analysis.check import PRESSURE_TOLERANCE
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
 from gasgrid_pypsa.analysis.dataset.variables import LIMITS
+from gasgrid_pypsa.analysis.measures import PRESSURE_TOLERANCE
 from gasgrid_pypsa.components.attributes.stations import BYPASS, CLOSED
 from gasgrid_pypsa.components.gas.stations import rules
 

@@ -12,12 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.join import LACKING, Results, label_texts, results
-from gasgrid_pypsa.analysis.dataset.variables import BRANCHES, RUN, TIME, first_broken, flow_name
+from gasgrid_pypsa.analysis.dataset.variables import BRANCHES, RUN, TIME, first_broken, flow_name, is_blank
 from gasgrid_pypsa.errors import InputError, label, name_some, suggestion
-
-
-def is_blank(values: np.ndarray) -> np.ndarray:
-    return np.asarray(values == "" if values.dtype.kind in "OUT" else pd.isna(values))
 
 
 def runs_of(given: Results) -> list[Run]:

@@ -14,7 +14,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, require_network
+from gasgrid_pypsa.components.record import is_stale, read_record, require_network
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.sums import summed
 
@@ -41,8 +41,7 @@ def solved_record(n: pypsa.Network) -> dict[str, Any]:
             f"The network holds no result: its last solve found no solution ({record.get('condition')})"
         )
         raise InputError("\n  ".join([headline, *record.get("diagnosis", ())]))
-    cost = record.get("objective")
-    if n.objective is not None and (cost is None or not np.isclose(n.objective, cost, rtol=1e-6)):
+    if is_stale(n):
         raise InputError("The network was solved again without the gas physics, so its gas results are stale")
     return record
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from gasgrid_pypsa.components.attributes import OUTPUTS
 
 FORMAT_KEY = "gasgrid_format_version"
@@ -30,6 +33,10 @@ class Variable(NamedTuple):
     units: str
     long_name: str
     flags: tuple[str, ...] = ()
+
+
+def is_blank(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values == "" if values.dtype.kind in "OUT" else pd.isna(values))
 
 
 def first_broken(family: str) -> int:

@@ -10,6 +10,11 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.analysis.measures import (
+    FLOW_TOLERANCE,
+    PRESSURE_TOLERANCE,
+    Measure,
+)
 from gasgrid_pypsa.analysis.simulated import limits
 from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.horizon import Horizon
@@ -21,9 +26,6 @@ from gasgrid_pypsa.components.simulation.ports import further_ports
 from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
 from gasgrid_pypsa.physics.pipes import SECONDS_PER_HOUR
 from gasgrid_pypsa.physics.sums import summed
-
-PRESSURE_TOLERANCE = 1e-3  # bar
-FLOW_TOLERANCE = 1e-5  # of the greatest flow
 
 
 class Rule(NamedTuple):
@@ -37,20 +39,18 @@ class Rule(NamedTuple):
     def worst(self) -> float:
         return float(filled(self.excess, np.inf).max() / self.limit)
 
-    def labelled(self) -> tuple[str, xr.DataArray, float, str]:
+    def labelled(self) -> Measure:
         scope = self.sheet.scope
         snapshots = pd.Index(map(str, scope.n.snapshots[scope.positions]), dtype=object)
         excess = xr.DataArray(
             self.excess, [("snapshot", snapshots), ("name", self.sheet.names.to_numpy(object))]
         )
         excess = excess if scope.scenario is None else excess.expand_dims(scenario=[scope.scenario])
-        return self.name, excess, self.limit, self.unit
+        return Measure(self.name, excess, self.limit, self.unit)
 
 
-def simulated_rules(
-    n: pypsa.Network, horizon: Horizon, tolerance: float
-) -> list[tuple[str, xr.DataArray, float, str]]:
-    """Return each rule's name, its excess where it is worst, its limit and its unit."""
+def simulated_rules(n: pypsa.Network, horizon: Horizon, tolerance: float) -> list[Measure]:
+    """Return each rule in the scenario and period where it is broken most."""
     cases = validated_cases(n, horizon, Options(**read_record(n)["simulation"]))
     with np.errstate(all="ignore"):
         rules = [rule for case in cases for rule in _rules(_read(case), tolerance) if rule.excess.size]

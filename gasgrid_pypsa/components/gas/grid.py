@@ -14,7 +14,6 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
-from gasgrid_pypsa.components.gas.active_pipes import as_given
 from gasgrid_pypsa.components.gas.blends import with_shared_limits
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.parallel import counted
@@ -23,8 +22,6 @@ from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.service import in_service, planned_links
-from gasgrid_pypsa.components.record import require_network
-from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics import gases
 
 
@@ -81,25 +78,6 @@ class Grid:
         """The rows that hold gas. Here each gas of a blend exists."""
         pipes = assigned(self.pipes, exists=self.pipes.exists | self.pipes.blended)
         return having(pipes, pipes.exists & (pipes.linepack_per_bar > 0))
-
-
-def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "compressors"]) -> xr.Dataset:
-    """Return part of the gas grid over name and snapshot, with W, β and the flow limits derived.
-
-    Investment periods are the `period` level of `snapshot`, and stochastic scenarios a dimension.
-    """
-    require_network(n)
-    if part not in ("buses", "pipes", "compressors"):
-        raise InputError(f"part is {part!r}; expected 'buses', 'pipes' or 'compressors'")
-    data = getattr(Grid.read(n), part).assign_coords(columns.snapshot_coords(n.snapshots))
-    data = as_given(data) if part == "pipes" else data
-    declared = INPUTS["Carrier"] | INPUTS["Bus"] | INPUTS["Link"]
-    for name, values in data.items():
-        if values.dtype != object and "snapshot" not in values.dims:
-            data[name] = values.broadcast_like(data.snapshot).variable
-        if name in declared:
-            data[name].attrs = {"units": declared[name].unit, "long_name": declared[name].meaning}
-    return data.transpose(*columns.DIMS, missing_dims="ignore")
 
 
 def anywhere(condition: xr.DataArray) -> np.ndarray:

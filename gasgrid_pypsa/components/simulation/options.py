@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-import numpy as np
 import pypsa
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
-from gasgrid_pypsa.components.record import read_record
-from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.settings import Count, validation_faults
+from gasgrid_pypsa.components.record import is_stale, read_record
+from gasgrid_pypsa.settings import Count, parsed
 
 METHOD = "simulate"
 
@@ -43,17 +41,12 @@ class Options(BaseModel):
             "linepack": bool(stepped),
             "linepack_cycle": settings.get("linepack_cycle", "auto"),
         }
-        try:
-            return cls.model_validate(
-                {key: found.get(key) if value is None else value for key, value in given.items()}
-            )
-        except ValidationError as error:
-            raise InputError(validation_faults(error, "Settings", cls.model_fields)) from None
+        return parsed(
+            cls, {key: found.get(key) if value is None else value for key, value in given.items()}, "Settings"
+        )
 
 
 def has_pressures(n: pypsa.Network) -> bool:
     """Say whether a network has pressures, and was not solved again without them."""
-    pressure, record = n.c["Bus"].dynamic.get("pressure"), read_record(n)
-    noted = np.array(record.get("objective"), float)
-    stale = "objective" in record and n.is_solved and not np.isclose(n.objective, noted, rtol=1e-6)
-    return pressure is not None and not pressure.empty and not stale
+    pressure = n.c["Bus"].dynamic.get("pressure")
+    return pressure is not None and not pressure.empty and not is_stale(n)

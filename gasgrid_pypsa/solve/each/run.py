@@ -26,7 +26,7 @@ from gasgrid_pypsa.solve.discrete.problem import Part
 from gasgrid_pypsa.solve.each.batch import Batch
 from gasgrid_pypsa.solve.each.split import Split, TiedSnapshots
 from gasgrid_pypsa.solve.mixtures import with_flowing_mixtures
-from gasgrid_pypsa.solve.optimize import HEADLINES
+from gasgrid_pypsa.solve.optimize import headline_of
 from gasgrid_pypsa.solve.options import Request, Solvers, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
@@ -116,7 +116,7 @@ def _reasons(built: Built, split: Split, found: list[Solution], request: Request
 
 
 def _reason(built: Built, part: Part, places: Places, condition: str, solvers: Solvers) -> str:
-    headline = HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")
+    headline = headline_of(condition)
     if condition in ("time_limit", "unbounded"):
         return headline
     own, problem = places.only(part.rows, part.columns, BUSES_NAMED), part.problem

@@ -23,7 +23,7 @@ from gasgrid_pypsa.model.regions.terms import variable_labels
 from gasgrid_pypsa.settings import EXACT_METHODS
 from gasgrid_pypsa.solve.building import build
 from gasgrid_pypsa.solve.diagnosis import diagnose
-from gasgrid_pypsa.solve.optimize import HEADLINES
+from gasgrid_pypsa.solve.optimize import headline_of
 from gasgrid_pypsa.solve.options import Request, parse_request
 from gasgrid_pypsa.solve.outcome import record_outcome
 from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
@@ -184,7 +184,7 @@ def _log_shortfall(summary: pd.Series) -> None:
 
 
 def _explain(built: Built, problem: Problem, failed: Solution) -> list[str]:
-    lines = [HEADLINES.get(failed.condition, f"The solver stopped without a solution ({failed.condition}).")]
+    lines = [headline_of(failed.condition)]
     if failed.condition not in ("time_limit", "unbounded"):
         lines += diagnose(built, problem.program, problem.law, problem.solvers.started())
     logger.error("\n  ".join(lines))

@@ -10,13 +10,11 @@ from pydantic import (
     ConfigDict,
     Field,
     PositiveFloat,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
-from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.settings import validation_faults
+from gasgrid_pypsa.settings import parsed
 from gasgrid_pypsa.studies.transition import thesis
 
 MOST_YEARS = 100
@@ -152,12 +150,7 @@ class TransitionSettings(BaseModel):
 
     @classmethod
     def parse(cls, options: Mapping[str, Any], place: str = "Settings") -> Self:
-        """Validate options, raising `InputError` with every fault."""
-        try:
-            return cls.model_validate(dict(options))
-        except ValidationError as error:
-            known = [*cls.model_fields, *Level.model_fields]
-            raise InputError(validation_faults(error, place, known)) from None
+        return parsed(cls, options, place, Level.model_fields)
 
     @property
     def table(self) -> dict[float, float]:
