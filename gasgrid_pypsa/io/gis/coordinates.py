@@ -43,7 +43,9 @@ def to_lon_lat(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
 
 def geodesic_lengths(lines: np.ndarray) -> np.ndarray:
     """Return the km of each line or multi-line, which are in longitude and latitude."""
-    parts, owners = shapely.get_parts(lines, return_index=True)
+    parts, owners = shapely.get_parts(
+        lines.copy(), return_index=True
+    )  # shapely 2.1 refuses a read-only array
     points, part = shapely.get_coordinates(parts, return_index=True)
     segments = distances(points[:-1], points[1:]) * (part[:-1] == part[1:])
     return np.bincount(owners[part[1:]], segments, len(lines))

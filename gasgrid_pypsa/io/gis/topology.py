@@ -73,7 +73,7 @@ def _single_lines(pipes: pd.DataFrame, plane: Plane, notes: Assumptions) -> pd.D
     several = pipes[shapely.get_type_id(pipes.geometry.to_numpy()) == shapely.GeometryType.MULTILINESTRING]
     if several.empty:
         return pipes
-    shapes, owners = shapely.get_parts(several.geometry.to_numpy(), return_index=True)
+    shapes, owners = shapely.get_parts(several.geometry.to_numpy(copy=True), return_index=True)
     drawn = shapely.length(shapes) > 0
     parts = as_parts(pipes, several.index[owners[drawn]], shapes[drawn], plane)
     parts.loc[parts.whole.duplicated(), "start"] = None
