@@ -7,11 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa.analysis.dataset.balance import significant_rationing
 from gasgrid_pypsa.analysis.dataset.run import Run
 from gasgrid_pypsa.analysis.dataset.variables import ASSETS, BRANCHES, LIMITS, VARIABLES
 
-NOISE = 1e-5
-"""Less rationing than this share of the greatest demand or supply at a bus is a solver's tolerance."""
 LIMIT_COLUMNS = ["kind", "name", "limit", "broken", "snapshots", "first"]
 BUILT_COLUMNS = ["period", "kind", "name", "capacity", "unit", "bus0", "bus1", "length", "replaces"]
 
@@ -88,10 +87,9 @@ def decisions(run: Run) -> pd.DataFrame:
 
 def rationing(run: Run) -> np.ndarray:
     """Return the series of demand that is not served, without the solver's noise."""
-    size = np.max([abs(run.series(key, "bus")).max(axis=(0, 1)) for key in ("demand", "supply")], axis=0)
-    peak = pd.Series(size, run.buses.index).groupby(run.buses.carrier).transform("max").to_numpy()
-    rationed = run.series("rationing", "bus")
-    return np.where(rationed > NOISE * peak + 1e-7, rationed, 0.0)
+    return significant_rationing(
+        {key: run.series(key, "bus") for key in ("rationing", "demand", "supply")}, run.buses
+    )
 
 
 def has_prices(run: Run) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds
+from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, significant_rationing
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved, solved_record
 from gasgrid_pypsa.analysis.plan import describe_plan
 
@@ -49,7 +49,19 @@ def describe(n: pypsa.Network) -> str:
         lines.append(f"The worst pipe is {record['max_pressure_error']:.2g} bar from its law.")
     if record["condition"] == "time_limit":
         lines.append("The time limit was hit.")
-    return "\n".join(lines + describe_plan(n))
+    return "\n".join(lines + _unserved(Solved.of(n)) + describe_plan(n))
+
+
+def _unserved(s: Solved) -> list[str]:
+    buses = bus_kinds(s)
+    rationing = significant_rationing(balance(s), buses)
+    amounts = []
+    for (carrier, unit), places in buses.groupby(["carrier", "unit"]).indices.items():
+        if (amount := s.energy(rationing[..., places])) > 0:
+            figure = format(amount, ",.0f" if amount >= 100 else ".3g")
+            what = "electricity" if carrier == "AC" else carrier
+            amounts.append(f"{figure} {'MWh' if unit == 'MW' else 't'} of {what}")
+    return [f"Not served: {', '.join(amounts)}."] * bool(amounts)
 
 
 def _swing(s: Solved, links: pd.Index) -> float | None:

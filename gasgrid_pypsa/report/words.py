@@ -202,7 +202,9 @@ def _built(run: Run) -> Statement:
         + ")"
         for row in table.itertuples()
     ]
-    brief = _listed(counted(count, kind) for kind, count in table.groupby("kind").name.nunique().items())
+    brief = _listed(
+        counted(count, kind) for kind, count in table.groupby("kind", sort=False).name.nunique().items()
+    )
     return Statement("What is built", brief, f"{brief}: {_listed(items)}.")
 
 

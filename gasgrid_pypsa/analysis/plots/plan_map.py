@@ -21,7 +21,7 @@ from gasgrid_pypsa.errors import InputError
 
 LOOKS: dict[str, tuple[str, float, Any]] = {
     "Candidate, not built": (style.GREY, 0.9, ":"),
-    "Gas grid": (style.GREEN, 1.3, "-"),
+    "Gas, in service": (style.GREEN, 1.3, "-"),
     "In service": (style.GREY, 1.0, "-"),
     "Closed": (style.INK, 1.2, "--"),
     "Built earlier": (style.BLUE, 2.2, "-"),
@@ -83,7 +83,7 @@ def _states(run: Run, first: int, period: int) -> np.ndarray:
     states = {
         "Built": now & new,
         "Built earlier": now & old,
-        "Gas grid": now
+        "Gas, in service": now
         & (run.branches.grid == "gas").to_numpy()
         & run.branches.grid.isin(["power", "heat"]).any(),
         "In service": now,

@@ -30,7 +30,8 @@ function chooseRuns() {
   view.scenarios = runs.reduce((a, b) => (b.scenarios.length > a.scenarios.length ? b : a));
   slider.max = lead.steps.length - 1;
   slider.value = lead.steps.includes(step) ? lead.steps.indexOf(step) : lead.tightest[1];
-  slider.disabled = byId("play").hidden = byId("tightest").hidden = lead.steps.length < 2;
+  slider.hidden = byId("play").hidden = byId("tightest").hidden = lead.steps.length < 2;
+  byId("time").hidden = slider.hidden && lead.steps[0] === "now"; // PyPSA's name for the only snapshot
   const { scenarios, tightest } = view.scenarios;
   fill(byId("scenario"), scenarios, scenarios.includes(scenario) ? scenarios.indexOf(scenario) : tightest[0]);
   byId("scenario-label").hidden = scenarios.length < 2;
