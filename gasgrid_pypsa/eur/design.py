@@ -36,9 +36,15 @@ class Assumed(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    pressure: dict[Gas, tuple[Bar, Bar]] = {}
-    spacing: dict[Gas, Spacing] = {}
-    ratio_max: dict[Gas, Ratio] = {}
+    pressure: dict[Gas, tuple[Bar, Bar]] = Field(
+        default={}, description="Each gas's range in bar, as `{H2: [30, 70]}`."
+    )
+    spacing: dict[Gas, Spacing] = Field(
+        default={}, description="The most km between compressor stations, by gas or as one number."
+    )
+    ratio_max: dict[Gas, Ratio] = Field(
+        default={}, description="Their greatest ratio, by gas or as one number."
+    )
 
     @field_validator("spacing", "ratio_max", mode="before", json_schema_input_type=float | dict[Gas, float])
     @classmethod

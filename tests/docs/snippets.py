@@ -1,0 +1,95 @@
+"""Following a page of the manual as a reader would, block by block.
+
+| Block | Is |
+| --- | --- |
+| after a sentence that ends in `a/path`: | saved as that file |
+| python | run. A comment after a `print` is a line that it must print |
+| sh | run, line by line |
+| text | lines that the block before must have printed |
+| yaml | validated, if it is a study's config |
+"""
+
+import io
+import re
+import shlex
+from contextlib import redirect_stdout
+from glob import glob
+from os import chdir
+from pathlib import Path
+
+import yaml
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from gasgrid_pypsa.cli import app
+from gasgrid_pypsa.workflow.config import Config
+from tests.docs.inputs import provide
+
+ROOT = Path(__file__).parents[2]
+BLOCK = re.compile(r"(?:`([\w./-]+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+GENERATED = re.compile(r"<!-- generated.*?<!-- end -->", re.DOTALL)
+NOT_RUN = ("math", "csv", "snakemake", "")
+
+
+def blocks(page):
+    return BLOCK.findall(GENERATED.sub("", page.read_text(encoding="utf-8")))
+
+
+def follow(page, skipped=()):
+    """Of the `gasgrid` commands in `skipped`, only the arguments are checked."""
+    names, printed = {}, []
+    for file, language, text in blocks(page):
+        if file and language in ("csv", "yaml"):
+            Path(file).parent.mkdir(exist_ok=True)
+            Path(file).write_text(text, encoding="utf-8")
+        if language == "python":
+            printed = run_python(text, names)
+        elif language == "sh":
+            printed = [line for command in text.splitlines() for line in run_shell(command, skipped)]
+        elif language == "text":
+            assert set(text.splitlines()) <= set(printed), "\n".join(printed)
+        elif language == "yaml":
+            validate(yaml.safe_load(text))
+        else:
+            assert language in NOT_RUN, f"no way to test a block of {language}"
+
+
+def run_python(code, names):
+    provide(re.findall(r'gg\.read\("(.*?)"', code))
+    with redirect_stdout(io.StringIO()) as output:
+        exec(code, names)
+    printed = output.getvalue().splitlines()
+    for expected in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
+        assert expected in printed
+    return printed
+
+
+def run_shell(line, skipped):
+    program, *words = shlex.split(line, comments=True) or [""]
+    if program == "cd":
+        chdir(*words)
+    elif program == "gasgrid":
+        return run_gasgrid(words, skipped)
+    elif program == "make":
+        assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
+    else:
+        assert program in ("", "snakemake", "python", "pip"), f"no way to test: {line}"
+    return []
+
+
+def run_gasgrid(words, skipped):
+    name, *arguments = words
+    get_command(app).commands[name].make_context(name, list(arguments))
+    if name in skipped:
+        return []
+    provide(word for before, word in zip(words, arguments, strict=False) if before != "-o")
+    arguments = [match for word in arguments for match in (sorted(glob(word)) if "*" in word else [word])]  # noqa: PTH207
+    result = CliRunner().invoke(app, [name, *arguments], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output.splitlines()
+
+
+def validate(content):
+    for section in (content, *content.values()):
+        if isinstance(section, dict) and {"data", "scenarios"} <= section.keys():
+            Config.model_validate(section)
