@@ -88,14 +88,16 @@ def _scope(run: Run) -> str:
 def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
     """Say which result is cheapest, and which cannot be taken at their word."""
     lines = []
-    if attainable := [run for run in runs if tables.is_attainable(run)]:
-        best = min(attainable, key=lambda run: run.figure("objective"))
+    if attainable := [place for place, run in enumerate(runs) if tables.is_attainable(run)]:
+        place = min(attainable, key=lambda place: runs[place].figure("objective"))
+        best = runs[place]
         gap = best.figure("gap")
         which = "The cheapest result" if len(attainable) > 1 else "The only result with a cost"
         lines.append(
             f"{which} whose physics holds is “{best.name}”, at {words.money(best.figure('objective'))}"
             + (f", with a gap of {words.percent(gap)}." if gap >= 0 else ".")
         )
+        lines += _findings(answers[place])
     doubts: dict[str, list[str]] = {}
     for run, answer in zip(runs, answers, strict=True):
         for s in answer:
@@ -108,6 +110,15 @@ def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
     if len({(tuple(run.steps), tuple(run.buses.index)) for run in runs}) > 1:
         lines.append("The results differ in their buses or snapshots, so compare their totals with care.")
     return lines
+
+
+def _findings(answer: list[words.Statement]) -> list[str]:
+    """The table only counts, so name the limit that tells most, and what is built."""
+    return [
+        f"{s.topic} there: {s.text.splitlines()[0]}"
+        for s in answer
+        if s.topic in ("What binds", "What is built") and s.brief != "nothing"
+    ]
 
 
 def _asset(name: str) -> str:

@@ -99,6 +99,7 @@ def test_the_page_works_in_a_browser_and_runs_no_name(written, tmp_path):
     with chromium(tmp_path) as page:
         page.open(written / "report.html")
         assert f"whose physics holds is “{PLAN}”" in page.text(".lead")
+        assert f"What binds there: Gas bus at minimum pressure: “{TOWN}”" in page.text("main")
         assert "Limits are broken in “simulated”" in page.text("main")
         assert page.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
         assert page.text("#step-label") == "2040, 2030-01-14 01:00"
