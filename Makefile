@@ -11,7 +11,7 @@ BIN := $(VENV)/$(SCRIPTS)
 INSTALLED := $(VENV)/.installed
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-all test-lowest lint docs check-install install
+.PHONY: run test test-all test-lowest lint docs benchmark check-install install
 
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
@@ -37,6 +37,10 @@ lint: $(INSTALLED)
 docs: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --nitpicky --fresh-env --conf-dir docs . site
+
+# REFERENCE is the folder of cases that docs/benchmarks.md describes.
+benchmark: $(INSTALLED)
+	$(BIN)/python -m tests.benchmarks.speed "$(REFERENCE)" $(OPTIONS)
 
 check-install:
 	$(PYTHON) .ci/check_install.py

@@ -1,13 +1,11 @@
-"""pandapipes' side of simulation.py, which runs it in its own environment: FOLDER REPEATS CLOCK."""
+"""pandapipes' side of the simulation. It runs in an environment of its own, on a folder of tables."""
 
-import json
-import statistics
 import sys
-import time
 from pathlib import Path
 
 import pandapipes as pp
 import pandas as pd
+from clock import report, timed
 from pandapipes.properties import fluids
 
 AIR, KELVIN, MOLAR_MASS = 1.01325, 283.15, 16.043
@@ -40,20 +38,19 @@ def network(folder):
     return net
 
 
-def timed(net, repeats, clock, numba):
-    seconds = []
-    for _ in range(repeats + 1):
-        start = clock()
+def seconds(net, folder, numba):
+    def solve(net):
         pp.pipeflow(
             net, friction_model="colebrook", use_numba=numba, max_iter_hyd=100, max_iter_colebrook=100
         )
-        seconds.append(clock() - start)
-    return statistics.median(seconds[1:])
+
+    solve(net)
+    return timed(lambda: net, solve, folder)[0]
 
 
 if __name__ == "__main__":
-    folder, repeats, clock = Path(sys.argv[1]), int(sys.argv[2]), getattr(time, sys.argv[3])
+    folder = Path(sys.argv[1])
     net = network(folder)
-    seconds = [timed(net, repeats, clock, numba) for numba in (False, True)]
-    result = {"seconds": seconds, "pressure": (net.res_junction.p_bar + AIR).tolist()}
-    (folder / "result.json").write_text(json.dumps(result), encoding="utf-8")
+    faster = min(seconds(net, folder, numba) for numba in (False, True))
+    pressure = (net.res_junction.p_bar + AIR).tolist()
+    report(folder, seconds=faster, pressure=[pressure], peer=f"pandapipes {pp.__version__}")

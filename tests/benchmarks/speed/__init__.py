@@ -1,0 +1,1 @@
+"""The speed targets, which `python -m tests.benchmarks.speed FOLDER` measures."""

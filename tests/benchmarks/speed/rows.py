@@ -1,0 +1,107 @@
+"""The targets: what is timed beside what, and what its answer must be."""
+
+from dataclasses import dataclass
+
+WEEKS, NOMINATIONS = 52, 1234
+
+BEST_KNOWN = {
+    # IPOPT's local optima, which `sequential` reaches too.
+    "day": 6_082_603,
+    "week": 29_869_519,
+    # The week's optimum is a cycle, so it can be repeated.
+    "year": WEEKS * 29_869_519,
+}
+"""The least cost of a physical result that any run has given. Without one, a result needs its bound."""
+
+
+@dataclass(frozen=True)
+class Work:
+    """A function of `work.py` on one of `cases.py`, or a command, and its limit in seconds."""
+
+    function: str
+    case: str = ""
+    limit: float = 60
+
+
+@dataclass(frozen=True)
+class Row:
+    """The ratio is our time over `times` that of the other, or its inverse if we are to be `faster`."""
+
+    title: str
+    ours: Work
+    beside_title: str
+    beside: Work
+    at_most: float | None = None
+    faster: float | None = None
+    times: int = 1
+    margin: float = 1e-3
+    most_gb: float | None = None
+
+
+DAY, WEEK = Work("exact", "day"), Work("exact", "week", 120)
+PLAIN = "plain PyPSA"
+
+ROWS = {
+    "day": Row("`exact`, congested day", DAY, PLAIN, Work("plain", "day"), at_most=3),
+    "week": Row("`exact`, congested week", WEEK, PLAIN, Work("plain", "week"), at_most=8),
+    "taylor": Row("`exact`, congested day", DAY, "`taylor`, 36 cuts", Work("taylor", "day", 120), faster=10),
+    "windows": Row(
+        "`exact`, the week in windows", Work("windows", "week", 120), "the whole week", WEEK, margin=5e-3
+    ),
+    "year": Row(
+        f"`exact`, {WEEKS} weeks, on all cores",
+        Work("on_all_cores", "year", 480),
+        f"the week, times {WEEKS}",
+        WEEK,
+        at_most=1.3,
+        times=WEEKS,
+        margin=5e-3,
+        most_gb=8,
+    ),
+    "europe-100": Row(
+        "`exact`, a day on Europe at 100 nodes",
+        Work("exact", "europe_100", 120),
+        PLAIN,
+        Work("plain", "europe_100"),
+        at_most=10,
+    ),
+    "europe-1000": Row(
+        "`exact`, a day on Europe at 1,000 nodes",
+        Work("exact", "europe_1000", 300),
+        PLAIN,
+        Work("plain", "europe_1000", 120),
+        at_most=10,
+    ),
+    "sequential": Row(
+        "`sequential`, congested week", Work("sequential", "week", 180), "`exact`", WEEK, at_most=10
+    ),
+    "monee": Row(
+        "`exact`, a week on `meshed`",
+        Work("exact", "meshed"),
+        "monee",
+        Work("monee", "meshed", 300),
+        faster=10,
+    ),
+    "simulate": Row(
+        "`simulate`, Schutterwald",
+        Work("simulate", "schutterwald"),
+        "pandapipes",
+        Work("pandapipes", "schutterwald", 120),
+        at_most=0.5,
+    ),
+    "simulate-tenfold": Row(
+        "`simulate`, ten of it, meshed",
+        Work("simulate", "tenfold"),
+        "pandapipes",
+        Work("pandapipes", "tenfold", 120),
+    ),
+    "nominations": Row(
+        f"GasLib-134's {NOMINATIONS:,} nominations",
+        Work("each", "nominations", 120),
+        f"one, times {NOMINATIONS:,}",
+        Work("exact", "nomination"),
+        faster=20,
+        times=NOMINATIONS,
+    ),
+    "help": Row("`gasgrid --help`", Work("help"), "`import pypsa`", Work("import"), at_most=0.25),
+}

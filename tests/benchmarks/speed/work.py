@@ -1,0 +1,102 @@
+"""One measurement, as the driver starts it: FUNCTION CASE REFERENCE FOLDER. A wrong result ends it."""
+
+import os
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import gasgrid_pypsa as gg
+from gasgrid_pypsa.cli import quieten
+from tests.benchmarks.speed import cases
+from tests.benchmarks.speed.clock import report, timed
+from tests.benchmarks.speed.rows import NOMINATIONS
+
+CUTS = 36
+WINDOW = 56
+
+
+def _optimised(load, reference, folder, **options):
+    gg.optimize(cases.warm_up(reference), method=options.get("method", "exact"), log_to_console=False)
+    seconds, n, ending = timed(load, partial(gg.optimize, log_to_console=False, **options), folder)
+    _require(ending == ("ok", "optimal"), f"it ended with {ending[1]}")
+    return seconds, n
+
+
+def exact(load, reference, folder, **options):
+    seconds, n = _optimised(load, reference, folder, **options)
+    _require(gg.check(n), "it fails the check")
+    record = n.meta["gasgrid"]
+    figures = {"seconds": seconds, "cost": record["objective"], "gap": record["gap"]}
+    if load.func is cases.meshed:
+        figures["pressure"] = n.buses_t.pressure[n.buses.index].to_numpy().tolist()
+    return figures | ({"note": f"{record['windows']} windows"} if "windows" in record else {})
+
+
+sequential = partial(exact, method="sequential")
+windows = partial(exact, window=WINDOW)
+on_all_cores = partial(exact, cores=os.cpu_count())
+
+
+def taylor(load, reference, folder):
+    """TIMES's points: drops from a thousandth of the top pressure, each 1.2 times the last."""
+    top = load().buses.pressure_max.max()
+    points = [(top, top * (1 - drop)) for drop in 1e-3 * 1.2 ** np.arange(CUTS)]
+    seconds, n = _optimised(load, reference, folder, method="taylor", points=points)
+    held = [n.model.constraints[f"Pipe-{side}-tangent"].sizes["point"] for side in ("forward", "reverse")]
+    _require(held == [CUTS, CUTS], f"the model holds {held} cuts")
+    return {"seconds": seconds, "note": f"`taylor` is {n.meta['gasgrid']['max_pressure_error']:.0f} bar off"}
+
+
+def plain(load, reference, folder):
+    def with_rationing():
+        n = load()
+        if "rationing_price" in n.loads:
+            gg.prepare(n, method="transport")
+        return n
+
+    def solve(n):
+        return n.optimize(log_to_console=False, include_objective_constant=False, progress=False)
+
+    solve(cases.warm_up(reference))
+    seconds, _, ending = timed(with_rationing, solve, folder)
+    _require(ending == ("ok", "optimal"), f"plain PyPSA ended with {ending[1]}")
+    return {"seconds": seconds}
+
+
+def each(load, reference, folder):
+    solve = partial(gg.optimize_each, log_to_console=False)
+    solve(cases.warm_up(reference))
+    seconds, n, table = timed(load, solve, folder)
+    _require(len(table) == NOMINATIONS, f"there are {len(table)} nominations")
+    _require(table.condition.isin(["optimal", "infeasible"]).all(), "some are left undecided")
+    _require(gg.check(n), "it fails the check")
+    return {"seconds": seconds, "note": f"{(~table.solved).sum()} proved to have no solution"}
+
+
+def simulate(load, reference, folder):
+    loaded = load()
+    gg.simulate(loaded.copy())
+    seconds, n, _ = timed(loaded.copy, gg.simulate, folder)
+    _require(gg.check(n), "it fails the check")
+    return {"seconds": seconds, "pressure": n.buses_t.pressure[n.buses.index].to_numpy().tolist()}
+
+
+def _require(holds, fault):
+    if not holds:
+        raise SystemExit(fault)
+
+
+def main(function, case, reference, folder):
+    """For a peer, only write the tables that it reads."""
+    quieten()
+    if function in globals():
+        report(folder, **globals()[function](partial(getattr(cases, case), reference), reference, folder))
+        return
+    for name, table in getattr(cases, f"{case}_tables")(reference).items():
+        table.to_csv(folder / f"{name}.csv")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:3], *map(Path, sys.argv[3:]))
