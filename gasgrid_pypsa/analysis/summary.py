@@ -27,11 +27,15 @@ def summary(n: pypsa.Network) -> pd.Series:
 def gas_totals(s: Solved, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
     """CO2 is left out: it is counted in tonnes."""
     burns, links = (buses.grid == "gas") & (buses.unit == "MW"), s.table("Link")
-    to_power = links.bus0.isin(s.buses[burns]) & links.bus1.isin(s.buses[buses.grid == "power"])
+    to_power = 0.0
+    for component in ("Link", "Process"):
+        table = s.table(component)
+        plants = table.bus0.isin(s.buses[burns]) & table.bus1.isin(s.buses[buses.grid == "power"])
+        to_power += s.energy(s.result(component, "p0", table.index[plants]))
     return {
         "gas_supply": s.energy(terms["supply"][..., burns]),
         "gas_rationed": s.energy(terms["rationing"][..., burns]),
-        "gas_to_power": s.energy(s.result("Link", "p0", links.index[to_power])),
+        "gas_to_power": to_power,
         "linepack_swing": _swing(s, links.index[links.bus0.isin(s.buses[burns])]),
     }
 

@@ -41,11 +41,12 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
         write_csv(summary, path)
     else:
         with replacing(path) as scratch:
-            _workbook({"summary": summary.rename(columns=_with_unit)} | _sheets(runs)).save(scratch)
+            _workbook({"summary": summary} | _sheets(runs)).save(scratch)
 
 
 def _with_unit(column: str) -> str:
-    unit = VARIABLES[column].units if column in VARIABLES else ""
+    variable = VARIABLES.get("link_length" if column == "length" else column)
+    unit = variable.units if variable else ""
     return column if unit in ("", "1") else f"{column} [{unit}]"
 
 
@@ -62,7 +63,7 @@ def _workbook(sheets: dict[str, pd.DataFrame]) -> Workbook:
     book.remove(book.active)
     for title, table in sheets.items():
         sheet = book.create_sheet(title)
-        for row in [table.columns, *table.astype(object).to_numpy()]:
+        for row in [table.columns.map(_with_unit), *table.astype(object).to_numpy()]:
             sheet.append([_value(cell) for cell in row])
         for column in sheet.columns:
             for cell in column:

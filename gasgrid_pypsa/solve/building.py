@@ -14,6 +14,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas import companions
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.ports import every_port
+from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import Built, define_grid, prepare_network, stored_pipes
 from gasgrid_pypsa.solve.options import Request
@@ -44,7 +45,9 @@ def build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request:
     finally:
         if carried is not None:
             companions.hand_over(n, pipes, carried)
-    return define_grid(n, grid, settings, carried)
+    built = define_grid(n, grid, settings, carried)
+    update_record(n, solver_name=request.solvers.name)  # not its options, which may hold a licence key
+    return built
 
 
 def _create_model(n: pypsa.Network, horizon: Horizon, keywords: dict[str, Any]) -> None:

@@ -94,6 +94,29 @@ def test_results_of_any_shape_join_and_come_apart(tmp_path):
     assert alike.indexes["snapshot"].equals(hours(2))
 
 
+def test_runs_on_other_dates_are_joined_by_date():
+    whole = planned_data().sel(period=2040, drop=True)
+    joined = gg.results({"late": whole.isel(snapshot=[1]), "whole": whole})
+    assert joined.indexes["snapshot"].equals(hours(2))
+    np.testing.assert_array_equal(joined.demand.sel(bus=TOWN), [[np.nan, DEMAND[3]], DEMAND[2:]])
+    assert [len(run.steps) for run in runs_of(joined)] == [1, 2]
+
+
+def test_a_process_converts_costs_and_is_built_like_a_link():
+    n = one_pipe(100.0)
+    n.add("Bus", "grid")
+    n.add("Load", "lights", bus="grid", p_set=50.0)
+    plant = {"rate0": -2.0, "rate1": 1.0, "marginal_cost": 3.0, "capital_cost": 7.0, "p_nom_extendable": True}
+    n.add("Process", "plant", bus0="b", bus1="grid", **plant)
+    data = gg.results(solve(n))
+    assert data.conversion.sel(bus=["b", "grid"]).data.ravel() == pytest.approx([100, -50])
+    assert (data.gas_to_power.item(), data.process_built.item()) == pytest.approx((100, 50))
+    kinds = ["transport and conversion", "investment and other"]
+    assert data.cost.sel(cost_kind=kinds).data == pytest.approx([150, 350], rel=1e-5)
+    assert findings.built(one_run(data)).name.tolist() == ["plant"]
+    assert json.loads(data.settings.item())["solver_name"] == "highs"
+
+
 def test_periods_of_different_lengths_and_snapshots_that_were_not_solved(tmp_path):
     times = pd.to_datetime(["2030-01-01", "2030-07-01", "2040-01-01", "2040-07-01"])
     n = one_pipe(140.0, firm=True)

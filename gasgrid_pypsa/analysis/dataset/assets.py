@@ -10,7 +10,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.planning.candidates import LEAST_SHARE, NOMINAL, Candidates, period_numbers
 from gasgrid_pypsa.components.planning.service import in_service
 
-SIZES = NOMINAL | {"Generator": "p_nom", "StorageUnit": "p_nom", "Store": "e_nom"}
+SIZES = NOMINAL | {"Generator": "p_nom", "StorageUnit": "p_nom", "Process": "p_nom", "Store": "e_nom"}
 LEAST_ADDED = 1e-5
 """Less than this share of a component's greatest size is a solver's tolerance."""
 

@@ -75,7 +75,7 @@ def _injected(s: Solved, component: str, names: pd.Index, part: int = 0) -> np.n
 def _drawn_by_branches(s: Solved) -> tuple[np.ndarray, np.ndarray]:
     """Return what branches convert or lose at each bus, and what they send on as the same carrier."""
     carrier, drawn, sent = s.table("Bus").carrier, s.full(len(s.buses)), s.full(len(s.buses))
-    for component in BRANCHES:
+    for component in (*BRANCHES, "Process"):
         table = s.table(component)
         for port, ends in bus_columns(table).items() if len(table) else ():
             drawn += s.by_bus(s.result(component, f"p{port[3:]}", table.index), ends)

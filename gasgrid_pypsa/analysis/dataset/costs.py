@@ -10,7 +10,7 @@ from gasgrid_pypsa.analysis.dataset.solved import Solved
 from gasgrid_pypsa.components.horizon import cost_weights
 
 REST = "investment and other"
-DISPATCH = {"Generator": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch"}
+DISPATCH = {"Generator": "p", "Link": "p0", "Process": "p", "Store": "p", "StorageUnit": "p_dispatch"}
 
 
 def costs(s: Solved, grids: pd.Series) -> dict[str, np.ndarray]:
@@ -31,7 +31,7 @@ def _running(s: Solved, grids: pd.Series) -> dict[str, np.ndarray]:
     parts = {
         "gas supply": paid["Generator"][:, ~rations & (grid == "gas")],
         "other generation": paid["Generator"][:, ~rations & (grid != "gas")],
-        "transport and conversion": np.hstack([paid["Link"], transport, paid["Store"], paid["StorageUnit"]]),
+        "transport and conversion": np.hstack([transport, *(paid[c] for c in DISPATCH if c != "Generator")]),
         "rationing": paid["Generator"][:, rations],
     }
     return {kind: np.nansum(cost, axis=-1) for kind, cost in parts.items()}

@@ -41,7 +41,9 @@ def figures(s: Solved, totals: dict[str, Any], notes: list[str]) -> Arrays:
         "verdict": record.get("audit", {}).get("verdict", ""),
         "notes": "\n".join([*notes, *_notes(s)]),
         "assumptions": "\n".join(record.get("assumptions", ())),
-        "settings": json.dumps(settings or {}),
+        "settings": json.dumps(
+            (settings or {}) | {key: record[key] for key in record.keys() & {"solver_name"}}
+        ),
         "versions": json.dumps(record.get("versions", {})),
     }
     return {key: np.nan if value is None else float(value) for key, value in numbers.items()} | texts

@@ -11,7 +11,7 @@ import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, RUN, VARIABLES
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.versions import require_known_format
+from gasgrid_pypsa.versions import FORMAT_VERSION, require_known_format
 
 Results = Any
 """A solved network or its Dataset, a mapping of names to those, or a Dataset that joins several."""
@@ -24,7 +24,8 @@ def results(n: Results) -> xr.Dataset:
     """Return a solved or simulated network as one Dataset, with `units` and `long_name` on its variables.
 
     Its dimensions are `scenario` and `period` where the network has them, `snapshot`, and one for each kind
-    of component. A mapping of names to networks or Datasets is joined along the dimension `run`.
+    of component. The answer of `adequacy`, `audit` or `transition` stands for its `network`. A mapping of
+    names to results is joined along the dimension `run`.
     """
     if isinstance(n, xr.Dataset):
         return _checked(n)
@@ -32,7 +33,7 @@ def results(n: Results) -> xr.Dataset:
         return _joined({str(name): results(each) for name, each in n.items()})
     from gasgrid_pypsa.analysis.dataset.build import build  # only this needs PyPSA
 
-    return build(n)
+    return build(getattr(n, "network", n))
 
 
 def _checked(data: xr.Dataset) -> xr.Dataset:
@@ -56,7 +57,8 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
     labels = {
         dim: pd.unique(np.concatenate([data[dim].data for data in parts if dim in data.dims])) for dim in dims
     }
-    labels |= {"period": np.sort(labels["period"])} if "period" in labels else {}
+    ordered = ["period", *["snapshot"] * _are_dates(parts)]
+    labels |= {dim: np.sort(labels[dim]) for dim in ordered if dim in labels}
     variables = {}
     for name in dict.fromkeys(name for data in parts for name in data.data_vars):
         model = next(data[name] for data in parts if name in data)
@@ -68,7 +70,7 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
                 at = [pd.Index(labels[dim]).get_indexer(data[dim].data) for dim in model.dims]
                 whole[(place, *np.ix_(*at))] = data[name].transpose(*model.dims).to_numpy()[()]
         variables[name] = ((RUN, *model.dims), whole, model.attrs)
-    attrs = {key: parts[0].attrs.get(key, "") for key in (FORMAT_KEY, "versions")}
+    attrs = {FORMAT_KEY: FORMAT_VERSION}
     return xr.Dataset(variables, {RUN: np.array(list(runs), object), **labels}, attrs)
 
 
@@ -85,8 +87,9 @@ def _with_dims(data: xr.Dataset, runs: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _on_one_clock(parts: list[xr.Dataset]) -> list[xr.Dataset]:
-    """Runs with other snapshots than the first are all counted from 0. `timestep` keeps the labels."""
-    if not all(data.indexes["snapshot"].equals(parts[0].indexes["snapshot"]) for data in parts):
+    """Dates are joined as they are. Other snapshots that differ count from 0; `timestep` keeps the labels."""
+    alike = all(data.indexes["snapshot"].equals(parts[0].indexes["snapshot"]) for data in parts)
+    if not alike and not _are_dates(parts):
         parts = [data.assign_coords(snapshot=np.arange(data.sizes["snapshot"])) for data in parts]
     if len({data.timestep.dtype.kind for data in parts}) > 1:
         parts = [
@@ -94,6 +97,11 @@ def _on_one_clock(parts: list[xr.Dataset]) -> list[xr.Dataset]:
             for data in parts
         ]
     return parts
+
+
+def _are_dates(parts: list[xr.Dataset]) -> bool:
+    indexes = [data.indexes["snapshot"] for data in parts]
+    return all(isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing for index in indexes)
 
 
 def label_texts(labels: np.ndarray) -> np.ndarray:

@@ -13,7 +13,12 @@ FORMAT_KEY = "gasgrid_format_version"
 RUN = "run"
 TIME = ("scenario", "period", "snapshot")
 BRANCHES = {"Link": "link", "Line": "line", "Transformer": "transformer"}
-ASSETS = BRANCHES | {"Generator": "generator", "StorageUnit": "storage_unit", "Store": "store"}
+ASSETS = BRANCHES | {
+    "Generator": "generator",
+    "StorageUnit": "storage_unit",
+    "Store": "store",
+    "Process": "process",
+}
 COMPONENTS = {"Bus": "bus", "Load": "load"} | ASSETS
 """PyPSA's components, each with its dimension."""
 

@@ -24,6 +24,7 @@ from gasgrid_pypsa.components.simulation.faults import validated_cases
 from gasgrid_pypsa.components.simulation.options import Options
 from gasgrid_pypsa.components.simulation.ports import further_ports
 from gasgrid_pypsa.components.simulation.sheet import Sheet, filled
+from gasgrid_pypsa.errors import label
 from gasgrid_pypsa.physics.pipes import SECONDS_PER_HOUR
 from gasgrid_pypsa.physics.sums import summed
 
@@ -41,7 +42,7 @@ class Rule(NamedTuple):
 
     def labelled(self) -> Measure:
         scope = self.sheet.scope
-        snapshots = pd.Index(map(str, scope.n.snapshots[scope.positions]), dtype=object)
+        snapshots = pd.Index(map(label, scope.n.snapshots[scope.positions]), dtype=object)
         excess = xr.DataArray(
             self.excess, [("snapshot", snapshots), ("name", self.sheet.names.to_numpy(object))]
         )

@@ -51,7 +51,7 @@ def transition(
     if notes:
         logger.warning("\n  ".join(["On this plan:", *notes]))
     planned = planned_network(reading, search.best, search.by_capacity.plan)
-    planned.meta = {**planned.meta, KEY: _record(n, search, notes)}
+    planned.meta = {**planned.meta, KEY: _record(n, search, notes) | {"solver_name": solvers.name}}
     return Transition(planned)
 
 
