@@ -26,7 +26,15 @@ def gasgrid(monkeypatch, capsys, caplog, tmp_path):
 
 def test_solve_and_check(gasgrid):
     status, text = gasgrid(
-        "solve", "case.nc", "-o", "new folder/result.nc", "--no-linepack", "--time-limit", "60"
+        "solve",
+        "case.nc",
+        "-o",
+        "new folder/result.nc",
+        "--no-linepack",
+        "--time-limit",
+        "60",
+        "--linepack-cycle",
+        "2",
     )
     assert status == 0
     assert "Cost 505,000.00 by method 'exact': proven optimum." in text
@@ -61,6 +69,9 @@ def test_no_solution_says_where_and_keeps_the_last_result(gasgrid, tmp_path):
         (["case.nc", "-o", "."], "is a folder"),
         (["case.nc", "-o", "case.nc/r.nc"], "cannot be written"),
         (["case.nc", "-o", "r.nc", "--method", "magic"], "'taylor'"),
+        (["case.nc", "-o", "r.nc", "--directions", "binary"], "`directions` only with method taylor"),
+        (["case.nc", "-o", "r.nc", "--degree", "3"], "`degree` only with method polynomial"),
+        (["case.nc", "-o", "r.nc", "--linepack-cycle", "0"], "linepack_cycle is '0'"),
         (["case.nc", "-o", "r.nc", "--solver", "abacus"], "highs"),
     ],
 )

@@ -66,7 +66,9 @@ def variables() -> str:
     rows = [
         (f"`{key}`", ", ".join(v.dims).replace(", ".join(TIME), "time"), v.units, v.long_name)
         for key, v in VARIABLES.items()
-        if not key.startswith(("line_", "transformer_", "store_", "storage_unit_", "process_", "generator_built"))
+        if not key.startswith(
+            ("line_", "transformer_", "store_", "storage_unit_", "process_", "generator_built")
+        )
     ]
     return table(("Variable", "Over", "Unit", "Meaning"), rows)
 

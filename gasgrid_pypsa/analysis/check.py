@@ -37,7 +37,7 @@ class Check:
     """The answer of `check`, which is true if every rule holds."""
 
     table: pd.DataFrame
-    """A row for each rule: its `worst` breach, the `limit` allowed, `unit`, `where` and `ok`."""
+    """A row for each rule: its `worst` breach, its `tolerance`, `unit`, `where` and `ok`."""
     notes: list[str]
     """What was not checked, and why."""
 
@@ -112,7 +112,7 @@ def _row(measure: Measure) -> dict[str, object]:
     ok = worst <= measure.limit
     return {
         "worst": worst,
-        "limit": measure.limit,
+        "tolerance": measure.limit,
         "unit": measure.unit,
         "where": where if worst else "",
         "ok": ok,

@@ -24,7 +24,7 @@ def figures(run: Run) -> dict[str, object]:
 
 
 def checks(run: Run) -> pd.DataFrame:
-    table = {key: run.static(f"check_{key}", "rule") for key in ("worst", "limit", "unit", "where")}
+    table = {key: run.static(f"check_{key}", "rule") for key in ("worst", "tolerance", "unit", "where")}
     return pd.DataFrame({"rule": run.names("rule"), "ok": run.static("check_ok", "rule") == 1, **table})
 
 

@@ -28,6 +28,9 @@ def adequacy(
     outages: Annotated[bool, typer.Option("--outages", help="Each pipe, compressor and source.")] = False,
     outage: Annotated[list[str] | None, typer.Option(help="Names that fail together, as a,b.")] = None,
     cores: Annotated[int, typer.Option(min=1, help="How many outages to solve at once.")] = 1,
+    checkpoints: Annotated[
+        Path | None, typer.Option(help="A folder for solved outages, to resume from.")
+    ] = None,
     method: Annotated[str, typer.Option(help="exact, sequential, mpcc or two-phase.")] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas, which ties the snapshots.")] = False,
     solver: SolverOption = None,
@@ -47,6 +50,7 @@ def adequacy(
         interruptible=interruptible or (),
         outages=outages or list(csv.reader(outage or [], skipinitialspace=True)),
         cores=cores,
+        checkpoints=checkpoints,
         method=method,
         linepack=linepack,
         solver_name=solver,

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.common import NetworkArgument
+from gasgrid_pypsa.cli.common import CycleOption, NetworkArgument
 from gasgrid_pypsa.errors import NO_SOLUTION
 
 
@@ -23,6 +23,7 @@ def simulate(
     linepack: Annotated[
         bool | None, typer.Option(help="Step through time. [default: from linepack_initial, or as solved]")
     ] = None,
+    linepack_cycle: CycleOption = None,
     friction: Annotated[str, typer.Option(help="auto, colebrook or rough.")] = "auto",
     compressibility: Annotated[str, typer.Option(help="constant or srk.")] = "constant",
     velocity_max: Annotated[
@@ -39,7 +40,14 @@ def simulate(
     logging.getLogger("gasgrid_pypsa.solve.simulation.run").setLevel(logging.ERROR)  # it is printed below
     choices: dict[str, Any] = {"friction": friction, "compressibility": compressibility}
     try:
-        result = gg.simulate(n, replay=replay, linepack=linepack, velocity_max=velocity_max, **choices)
+        result = gg.simulate(
+            n,
+            replay=replay,
+            linepack=linepack,
+            linepack_cycle=linepack_cycle,
+            velocity_max=velocity_max,
+            **choices,
+        )
     except gg.NotConverged as error:
         typer.echo(str(error), err=True)
         raise typer.Exit(NO_SOLUTION) from None

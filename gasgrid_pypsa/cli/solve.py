@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.common import NetworkArgument, OutputOption, SolverOption
+from gasgrid_pypsa.cli.common import CycleOption, NetworkArgument, OutputOption, SolverOption
 from gasgrid_pypsa.errors import NO_SOLUTION, InputError
 
 
@@ -22,6 +22,11 @@ def solve(
         ),
     ] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
+    linepack_cycle: CycleOption = "auto",
+    directions: Annotated[
+        str, typer.Option(help="For taylor, stepwise and soc: relaxed or binary.")
+    ] = "relaxed",
+    degree: Annotated[int, typer.Option(help="For polynomial: its odd degree.")] = 5,
     bound: Annotated[str, typer.Option(help="The lower bound: simple, envelope or global.")] = "simple",
     solver: SolverOption = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for all solver runs together.")] = None,
@@ -63,6 +68,9 @@ def solve(
     options: dict[str, Any] = {
         "method": method,
         "linepack": linepack,
+        "linepack_cycle": linepack_cycle,
+        "directions": directions,
+        "degree": degree,
         "bound": bound,
         "time_limit": time_limit,
         "line_formulation": line_formulation,

@@ -50,7 +50,7 @@ def details(run: Run) -> list[Table]:
         "What is built": findings.built(run),
         "Decisions on pipes": decided.assign(year=decided.year.map("{:.0f}".format, na_action="ignore")),
         "Demand that is not served": unserved,
-        "Checks of the physics": findings.checks(run).rename(columns={"limit": "tolerated"}),
+        "Checks of the physics": findings.checks(run),
         "Settings and versions": _settings(run),
     }
     return [_table(title, frame) for title, frame in frames.items() if len(frame)]

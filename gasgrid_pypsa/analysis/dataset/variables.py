@@ -147,7 +147,7 @@ VARIABLES: dict[str, Variable] = {
         ("rule",),
         check_ok=("1", "1 if the rule holds"),
         check_worst=("check_unit", "Worst breach of the rule"),
-        check_limit=("check_unit", "Breach that is tolerated"),
+        check_tolerance=("check_unit", "Breach that is tolerated"),
         check_unit=("", "Unit of the breach"),
         check_where=("", "Place of the worst breach"),
     ),

@@ -11,7 +11,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.record import read_record
+from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.csv_files import write_folder
 from gasgrid_pypsa.studies.transition.scope import is_plant
@@ -32,6 +32,7 @@ class Transition:
     diagnosis: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        require_network(self.network)
         if self.status == "ok" and "transition" not in read_record(self.network):
             raise InputError("The network holds no result of `gg.transition`")
 
