@@ -51,7 +51,32 @@ def add_grid(
         p_min_pu=0.0 - shares["reverse"],
         boost_max=np.where(pipes.stations > 0, STATION_RATIO, np.nan),
     )
-    add_pipes(n, pipes.index, **columns)
+    add_pipes(n, pipes.index, **_behind_regulators(n, columns, assumptions))
+
+
+def _behind_regulators(n: pypsa.Network, pipes: pd.DataFrame, assumptions: Assumptions) -> pd.DataFrame:
+    """Feed each low-pressure part through regulators. Joined directly, its pipes would always draw gas."""
+    buses = n.c["Bus"].static
+    low0, low1 = (pipes[end].map(buses.pressure_max) <= LOWEST_PRESSURE for end in ("bus0", "bus1"))
+    joining = pipes[low0 != low1]
+    high, low = joining.bus0.mask(low0, joining.bus1), joining.bus1.mask(low0, joining.bus0)
+    sentence = (
+        f"{{count}} pipes that lead to a node of at most {LOWEST_PRESSURE:g} bar start at a regulator, "
+        "on a bus of its own."
+    )
+    assumptions.add(sentence, len(joining))
+    if joining.empty:
+        return pipes
+    outlets, regulators = joining.index + " inlet", joining.index + " regulator"
+    place = buses.loc[high, ["x", "y", "country"]].set_axis(outlets)
+    limits = buses.loc[low, ["pressure_min", "pressure_max"]].set_axis(outlets)
+    n.add("Bus", outlets, carrier="gas", **place, **limits)
+    ends = {"bus0": high.to_numpy(), "bus1": outlets.to_numpy(), "p_nom": joining.p_nom.to_numpy()}
+    n.add("Link", regulators, carrier="gas", gas_role="regulator", **ends)
+    inlets = pd.Series(outlets, joining.index).reindex(pipes.index)
+    return pipes.assign(
+        bus0=pipes.bus0.mask(low1 & ~low0, inlets), bus1=pipes.bus1.mask(low0 & ~low1, inlets)
+    )
 
 
 def _with_stations(grid: Topology, stations: pd.Series) -> pd.DataFrame:
