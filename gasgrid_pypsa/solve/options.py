@@ -65,6 +65,11 @@ class Solvers:
         return replace(self, options=options | self.options) if self.name == "highs" else self
 
     @property
+    def is_default(self) -> bool:
+        """Whether nothing has been asked of the solver for linear problems."""
+        return self.name == "highs" and not self.options and not self.linopy_keywords
+
+    @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.solve.interior.run import linear_optimum, suits
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.options import Solvers
@@ -33,9 +34,15 @@ class Relaxation:
         upper[law.flow] = np.minimum(upper[law.flow], np.maximum(law.forward_max, lower[law.flow]))
         return cls(law.enveloped(replace(program, lower=lower, upper=upper)), law)
 
-    def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None) -> Solution:
+    def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None, rough: bool = False) -> Solution:
+        """With `rough`, a large problem ends once it shows the flows' size, with a weak bound."""
         points = [] if tangents_at is None else [tangents_at * share for share in (0.99, 1.0, 1.01)]
-        return solve_linear(without_curvature(self.program, points), solvers).within(self.program)
+        linear = without_curvature(self.program, points)
+        if suits(linear, self.law) and solvers.is_default:
+            found = linear_optimum(linear, self.law, solvers, rough)
+            if found.x is not None:
+                return found.within(self.program)
+        return solve_linear(linear, solvers).within(self.program)
 
     def cut_at(self, x: np.ndarray, everywhere: bool = False) -> Relaxation | None:
         """Add the planes for the flows of `x` that cut it off, or that touch it too, if there are any."""

@@ -81,7 +81,7 @@ def _without_choices(
     relaxation = Relaxation.of(program, law)
     if program.integer.any():
         relaxation = _tightened(relaxation, solvers)
-    relaxed = relaxation.solve(solvers)
+    relaxed = relaxation.solve(solvers, rough=not law.is_empty)
     if relaxed.x is None:
         return relaxed, law
     law = law.sized_for(relaxed.x)
@@ -113,7 +113,8 @@ def _raise_bound(relaxation: Relaxation, solvers: Solvers, relaxed: Solution, be
     if gap(best.objective, relaxed.bound) <= PROVEN_GAP:
         return relaxed.bound
     touching = relaxation.cut_at(best.x, everywhere=True)
-    if touching is None and not relaxation.program.curvature.any():
+    is_solved = gap(relaxed.objective, relaxed.bound) <= PROVEN_GAP or relaxation.program.integer.any()
+    if touching is None and is_solved and not relaxation.program.curvature.any():
         return relaxed.bound
     return max(relaxed.bound, (touching or relaxation).solve(solvers, tangents_at=best.x).bound)
 

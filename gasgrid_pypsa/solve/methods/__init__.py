@@ -19,7 +19,7 @@ from gasgrid_pypsa.solve.settling import settled
 
 def method_for(settings: Settings) -> Method:
     methods: dict[str, Method] = {
-        "exact": with_least_duals(exact.solve),
+        "exact": exact.solve,
         "sequential": sequential.solve,
         "mpcc": with_least_duals(mpcc.solve),
         "two-phase": with_least_duals(two_phase.solve),

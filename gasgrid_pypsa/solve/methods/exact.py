@@ -1,4 +1,4 @@
-"""The pipe law as an equality, on IPOPT."""
+"""The pipe law as an equality, by interior points: our own for a large grid, else IPOPT's."""
 
 from __future__ import annotations
 
@@ -9,20 +9,28 @@ import numpy as np
 
 from gasgrid_pypsa.physics.pipes import smooth_square_inside
 from gasgrid_pypsa.solve.blocks import Block
+from gasgrid_pypsa.solve.interior.run import local_optimum, suits
 from gasgrid_pypsa.solve.ipopt import first_point, solve_nonlinear
 from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
 from gasgrid_pypsa.solve.methods import sequential
 from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.solve.prices import with_least_duals
 from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, first_optimal, gap
 
 MANY_PIPES, MANY_ROWS = 100, 2000
-"""From this many pipes, and pipes times snapshots, the first attempt takes convex steps."""
+"""From this many pipes, and pipes times snapshots, IPOPT's first attempt takes convex steps."""
 CONVEX_STEPS = 200
 FEW_ROWS = 30
 """Up to this many pipes times snapshots, a second start costs next to nothing."""
 
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
+    """Take our own method where it suits. Its soft rows keep the duals small, so it needs no new prices."""
+    ours = [lambda: local_optimum(p, law, solvers)] if suits(p, law) and not solvers.ipopt_options else []
+    return first_optimal(*ours, lambda: with_least_duals(_on_ipopt)(p, law, guess, solvers))
+
+
+def _on_ipopt(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
     """Start from rest. Failing that start from the guess, and then take the sequence of LPs.
 
     A small problem gets both starts, since they may end in different local optima.
