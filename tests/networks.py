@@ -1,5 +1,7 @@
 """Small illustrative networks, and figures computed without the package."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -9,13 +11,23 @@ import gasgrid_pypsa as gg
 GAS_PRICE, SHEDDING_PRICE = 10.0, 1000.0
 
 
+@cache
+def _first_network():
+    return pypsa.Network()
+
+
+def empty_network():
+    """A copy takes an eighth of the time that PyPSA needs for a new network."""
+    return _first_network().copy()
+
+
 def hours(count):
     return pd.date_range("2030-01-14", periods=count, freq="h")
 
 
 def gas_network(limits, snapshots=None):
     """Gas buses by name, each with its least and greatest pressure."""
-    n = pypsa.Network()
+    n = empty_network()
     if snapshots is not None:
         n.set_snapshots(snapshots)
     n.add("Carrier", ["gas", "shedding"])

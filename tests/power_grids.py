@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import pypsa
+
+from tests.networks import empty_network
 
 PERIODS = [2030, 2040, 2050]
 WEIGHTS = [1.0, 0.7, 0.4]
@@ -26,7 +27,7 @@ def add_candidate(n, name, bus0, bus1, size, cost, component="Line", **more):
 
 
 def garver(generation):
-    n = pypsa.Network()
+    n = empty_network()
     n.add("Bus", list("123456"))
     n.add("Load", list("12345"), bus=list("12345"), p_set=[80, 240, 40, 160, 240])
     n.add("Generator", list("136"), bus=list("136"), p_nom=generation)
@@ -51,7 +52,7 @@ def corridor(demand=150.0, **candidate):
 
     A list of demands is one for each of three periods.
     """
-    n = pypsa.Network()
+    n = empty_network()
     if isinstance(demand, list):
         with_periods(n)
         demand = pd.Series(demand, n.snapshots, float)
@@ -66,7 +67,7 @@ def corridor(demand=150.0, **candidate):
 
 def random_grid(seed, periods=False):
     """A ring of four buses with a phase shifter, a bus that only candidates reach, and one behind a Link."""
-    rng, n = np.random.default_rng(seed), pypsa.Network()
+    rng, n = np.random.default_rng(seed), empty_network()
     n.set_snapshots(range(2))
     if periods:
         with_periods(n)
@@ -113,7 +114,7 @@ def operating_costs(n, **keywords):
     """
     names = candidates_of(n).index
     sets = [frozenset(s) for size in range(len(names) + 1) for s in itertools.combinations(names, size)]
-    joint = pypsa.Network()
+    joint = empty_network()
     joint.set_snapshots(n.snapshots)
     for component in ("Bus", "Load", "Generator", "Link", "Line", "Transformer"):
         if (c := n.c[component]).static.empty:

@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import pypsa
+
+from tests.networks import empty_network
 
 METHANE = {"molar_mass": 16.043, "heating_value": 13.9, "compressibility": 1.0}
 MW_PER_KG_S = 3.6 * 13.9
@@ -12,7 +13,7 @@ MW_PER_KG_S = 3.6 * 13.9
 
 @cache
 def _blank():
-    return pypsa.Network()
+    return empty_network()
 
 
 def blank():
@@ -26,7 +27,7 @@ def read_grid(folder):
 
 def from_tables(nodes, pipes):
     """Ideal methane in a grid whose tables have the columns of the reference grids."""
-    n = pypsa.Network()
+    n = empty_network()
     n.add("Carrier", "methane", **METHANE)
     fixed, drawn = nodes.fixed_pressure_bar.to_numpy(), nodes.withdrawal_kg_s[nodes.withdrawal_kg_s != 0]
     n.add("Bus", nodes.index.astype(str), carrier="methane", pressure_min=fixed, pressure_max=fixed)

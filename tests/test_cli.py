@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -10,8 +11,15 @@ from gasgrid_pypsa import cli
 from tests.networks import hours, one_pipe
 
 
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cli") / "case.nc"
+    gg.write(one_pipe([100.0, 900.0], hours(2), linepack_per_bar=20.0), path)
+    return path
+
+
 @pytest.fixture
-def gasgrid(monkeypatch, capsys, caplog, tmp_path):
+def gasgrid(monkeypatch, capsys, caplog, tmp_path, case):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["gasgrid", *arguments])
         with pytest.raises(SystemExit) as stop:
@@ -20,7 +28,7 @@ def gasgrid(monkeypatch, capsys, caplog, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cli, "quieten", lambda: None)
-    gg.write(one_pipe([100.0, 900.0], hours(2), linepack_per_bar=20.0), "case.nc")
+    shutil.copy(case, "case.nc")
     return run
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.eur import HOOK_FILE
+from tests.networks import empty_network
 
 SUFFIXES = {"gas": " gas", "H2": " H2", "CO2": " co2 stored"}
 COMPRESSION = {"gas pipeline": 0.01, "H2 pipeline": 0.018}  # of the flow, for 1000 km
 
 
 def regions(names, hours=1, start="2013-01-14", step=1):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range(start, periods=hours, freq=f"{step}h"))
     n.snapshot_weightings.loc[:, :] = float(step)
     names = pd.Index(list(names))

@@ -1,15 +1,14 @@
 """What can feed a line without a limit decides a candidate's big-M."""
 
-import pypsa
 import pytest
 
 import gasgrid_pypsa as gg
-from tests.networks import solve
+from tests.networks import empty_network, solve
 
 
 def corridor():
     """An extendable line without a limit, and beside it a candidate that is too dear."""
-    n = pypsa.Network()
+    n = empty_network()
     n.add("Bus", ["north", "south"])
     route = {"bus0": "north", "bus1": "south", "x": 1.0, "s_nom_extendable": True}
     n.add("Line", "open", **route, capital_cost=1)

@@ -1,12 +1,11 @@
 """Small illustrative networks with regions, whose optima can be found by hand."""
 
-import pypsa
-
 import gasgrid_pypsa as gg
+from tests.networks import empty_network
 
 
 def network(snapshots=1):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(range(snapshots))
     n.add("Carrier", ["AC", "gas", "wind", "coal"])
     return n
