@@ -103,6 +103,16 @@ def said(n):
     return " ".join(n.meta["gasgrid"]["assumptions"])
 
 
+def test_a_low_pressure_dead_end_is_fed_through_a_regulator(tmp_path):
+    pipes = [pipe("Emden", "Kassel"), pipe("Leer", "Emden", pressure=25.0)]
+    n = gg.read(write(tmp_path, tables={"PipeSegments": pipes}))
+    assert n.links.loc["E1 regulator", ["bus0", "bus1"]].tolist() == ["Emden", "E1 inlet"]
+    n.add("Generator", "well", bus="Kassel", p_nom=1000, marginal_cost=10)
+    n.add("Load", "town", bus="Leer", p_set=50)
+    assert gg.optimize(n)[0] == "ok" and n.objective == pytest.approx(500)
+    assert n.buses_t.pressure["E1 inlet"].item() <= 25 < 30 <= n.buses_t.pressure["Emden"].item()
+
+
 def test_an_archive_as_published_gives_every_element(tmp_path):
     with zipfile.ZipFile(tmp_path / "IGGIELGN.zip", "w") as archive:
         archive.writestr("README", "text")
@@ -287,6 +297,7 @@ def test_damaged_data_sets_give_a_valid_network_or_a_refusal(tmp_path, seed):
 @pytest.mark.usually()
 def test_europe_as_published(reference):
     n = gg.read(reference / "data/scigrid-gas.zip")
-    assert (len(n.buses), len(n.links)) == (1603, 2135)  # one of the 2,136 segments has no length
+    regulators = (n.links.gas_role == "regulator").sum()
+    assert (len(n.buses), len(n.links)) == (1603 + regulators, 2135 + regulators)  # one segment has no length
     assert n.links.length.sum() == pytest.approx(2136 * 41.23998, rel=1e-6)
     assert n.generators.p_nom["Barcelona LNG"] == pytest.approx(51.1831809156 * 437.5)

@@ -11,7 +11,7 @@ from gasgrid_pypsa.solve.interior.form import Form
 from gasgrid_pypsa.solve.interior.rows import Terms
 from gasgrid_pypsa.solve.interior.system import System, Unstable
 
-CENTRING_STEPS, BEND_STEPS = 2, 2
+CENTRING_STEPS, BEND_STEPS = 3, 2
 SPREAD = 10.0
 """Gondzio's correctors bring each product of room and dual to within this factor of the aim."""
 LEAST_SIZE = 1e-7

@@ -19,10 +19,11 @@ from gasgrid_pypsa.solve.law import SMOOTHING
 
 GAP, ROW_TOLERANCE = 1e-7, 1e-6
 MOST_STEPS = 200
-TO_LIMIT = 0.995
+TO_LIMIT, TO_BLOCKING_LIMIT = 0.995, 0.9
+"""How far a step goes towards a limit. The second is for a limit that cuts it by more than half."""
 LEAST_WEIGHT, LEAST_GIVE = 1e-7, 1e-8
 """These keep the factors stable, and are raised for a while where they do not."""
-SOFTNESS = 0.3
+SOFTNESS = 0.1
 """A nonlinear row gives by this times barrier, reach and dual, so that its tangent never blocks a step."""
 ROUNDING = 10.0
 """The pipe law is rounded off over this times the barrier's root, and in the end over `SMOOTHING`."""
@@ -31,6 +32,8 @@ CONCAVE_SHARE = 0.5
 STRAY, FINAL_GAP, FINAL_PROGRESS = 100.0, 1e-5, 0.3
 """A step may stray from a row by `STRAY` times the barrier's root; near the end, by a share of the breach."""
 MORE_DAMPING, LESS_DAMPING = 4.0, 0.25
+LANDING_GAP, FIRST_LANDING = 1e-6, 1e-5
+"""From this gap on, all rows' damping doubles until they hold. Long moves for no gain would keep them off."""
 
 
 @dataclass(frozen=True)
@@ -72,15 +75,17 @@ def follow(form: Form, start: np.ndarray) -> Iterator[State]:
     v = form.inside(start)
     room = form.side * (v[form.bounded] - form.limit)
     state = State.of(form, Point(v, np.zeros(form.height), room, 1 / room), 1.0)
-    system, damping, caution = System(form), np.zeros(form.rows.count), 1.0
+    system, damping, landing, caution = System(form), np.zeros(form.rows.count), 0.0, 1.0
     for _ in range(MOST_STEPS):
         try:
-            point, damping = _step(form, system, state, damping, caution)
+            point, damping = _step(form, system, state, np.maximum(damping, landing), caution)
         except Unstable:
             if (caution := 10 * caution) > 1e6:
                 return
             continue
         caution = max(caution / 3, 1.0)
+        is_landing = state.gap < LANDING_GAP and state.breach > ROW_TOLERANCE
+        landing = max(2 * landing, FIRST_LANDING) if is_landing else landing / 2
         rounding = 0.0 if state.gap < FINAL_GAP else ROUNDING * np.sqrt(point.barrier)
         state = State.of(form, point, float(np.clip(rounding, SMOOTHING, state.smoothing)))
         yield state
@@ -100,7 +105,8 @@ def _step(
     direction = newton.centred(GAP / 10 * state.size / len(point.z), softness * point.y)
     direction, error = newton.straightened(direction, allowed)
     more = np.maximum(MORE_DAMPING * damping, FINAL_PROGRESS * barrier / allowed)
-    return direction.applied(point, TO_LIMIT), np.where(abs(error) > allowed, more, LESS_DAMPING * damping)
+    share = TO_LIMIT if min(direction.primal, direction.dual) > 0.5 else TO_BLOCKING_LIMIT
+    return direction.applied(point, share), np.where(abs(error) > allowed, more, LESS_DAMPING * damping)
 
 
 def _weight(form: Form, state: State, damping: np.ndarray) -> np.ndarray:

@@ -27,8 +27,10 @@ DUAL_TOLERANCE = 1e-7
 
 
 def suits(p: Program, law: PipeLaw) -> bool:
-    is_plain = not len(law.products) and not p.integer.any()
-    return is_plain and len(law) >= LEAST_ROWS and bool((p.lower <= p.upper).all())
+    if len(law) < LEAST_ROWS or len(law.products) or p.integer.any():
+        return False
+    has_interior = (p.lower < p.upper) & (np.isfinite(p.lower) | np.isfinite(p.upper))
+    return bool(has_interior.any() and (p.lower <= p.upper).all())
 
 
 def local_optimum(p: Program, law: PipeLaw, solvers: Solvers) -> Solution:
