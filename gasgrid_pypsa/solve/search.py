@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from tqdm import tqdm
 
 from gasgrid_pypsa.solve.bounds.stronger import Stronger, unchanged
@@ -81,7 +82,8 @@ def _without_choices(
     relaxation = Relaxation.of(program, law)
     if program.integer.any():
         relaxation = _tightened(relaxation, solvers)
-    relaxed = relaxation.solve(solvers, rough=not law.is_empty)
+    # The bound is sure to come later only if time cannot run out.
+    relaxed = relaxation.solve(solvers, rough=not law.is_empty and np.isinf(solvers.deadline))
     if relaxed.x is None:
         return relaxed, law
     law = law.sized_for(relaxed.x)

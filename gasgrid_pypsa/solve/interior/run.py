@@ -80,7 +80,8 @@ def _run(
         for step, state in enumerate(follow(form, start)):
             if solvers.verbose:
                 cost = state.objective * form.scales.objective
-                print(f"Step {step:3}: cost {cost:.8e}, breach {state.breach:.0e}, gap {state.gap:.0e}")
+                figures = f"cost {cost:.8e}, breach {state.breach:.0e}, gap {state.gap:.0e}"
+                print(f"Step {step:3}: {figures}", flush=True)
             if before is not None and is_done(state, before):
                 return "optimal", state
             if solvers.seconds_left == 0:
