@@ -113,9 +113,9 @@ def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
 
 
 def _findings(answer: list[words.Statement]) -> list[str]:
-    """The table only counts, so name the limit that tells most, and what is built."""
+    """The table only counts, so name the limits that tell most, and what is built."""
     return [
-        f"{s.topic} there: {s.text.splitlines()[0]}"
+        f"{s.topic} there: {' '.join(s.text.splitlines()[:3])}"
         for s in answer
         if s.topic in ("What binds", "What is built") and s.brief != "nothing"
     ]

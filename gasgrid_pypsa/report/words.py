@@ -93,6 +93,9 @@ def _outcome(run: Run) -> Statement:
     if np.isnan(cost):
         text = "This is a simulation at given set points. Nothing was optimised, so there is no cost or gap."
         return Statement("Cost", "none (simulation)", text)
+    if cost == 0 and kind == "proven optimum" and not findings.has_prices(run):
+        text = "The cost is 0. This is one way to carry the flows; others may have other pressures."
+        return Statement("Cost", money(cost), text)
     text = f"The {'expected ' * (len(run.scenarios) > 1)}cost is {money(cost)}. {MEANINGS.get(kind, '')}"
     if not np.isnan(gap) and money(bound) == money(cost):
         text += f" The gap is {percent(round(gap, 9))}."

@@ -99,7 +99,7 @@ def test_the_page_works_in_a_browser_and_runs_no_name(written, tmp_path):
     with chromium(tmp_path) as page:
         page.open(written / "report.html")
         assert f"whose physics holds is “{PLAN}”" in page.text(".lead")
-        assert f"What binds there: Gas bus at minimum pressure: “{TOWN}”" in page.text("main")
+        assert f"“{TOWN}” (in 2 of 4 snapshots)" in page.text(".lead:nth-of-type(2)")
         assert "Limits are broken in “simulated”" in page.text("main")
         assert page.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
         assert page.text("#step-label") == "2040, 2030-01-14 01:00"
@@ -151,6 +151,17 @@ def stretched(data, snapshots, copies):
     return data.assign(
         changes | {name: data[name] * rng.uniform(0.99, 1, data[name].shape) for name in noisy}
     )
+
+
+def test_a_year_is_plotted_by_the_day_and_keeps_its_peak():
+    data = stretched(planned_data(), 8760, 1)
+    data["demand"][5001] *= 3
+    hourly = data.demand.where(data.bus_carrier == "methane").sum("bus").to_numpy()
+    axes = gg.plot_balance(data, "methane").axes[0]
+    lines = {line.get_label(): line.get_ydata()[::2] for line in axes.lines}
+    assert lines["Demand"] == pytest.approx(hourly.reshape(365, 24).mean(axis=1))
+    assert lines["Peak"].argmax() == 5001 // 24 and lines["Peak"].max() >= hourly[5001]
+    assert "means of 24 snapshots" in axes.get_title("left")
 
 
 def test_a_map_that_would_be_too_large_keeps_the_tightest_snapshot():
@@ -213,7 +224,7 @@ def test_a_result_of_plain_pypsa_or_a_failed_solve_is_refused():
 @pytest.mark.usually()
 @pytest.mark.parametrize("cost", [True, False])
 def test_an_audit_opens_with_its_verdict(cost, tmp_path):
-    n = one_pipeline(400, 11250, demand=[5000.0, 11250.0])
+    n = one_pipeline(400, 11250, demand=[5001.0, 11250.0])
     n.optimize(include_objective_constant=False)
     data = gg.results(gg.audit(n, spacing=np.inf, linepack=False, cost=cost).network)
     gg.write_report(data, tmp_path / "report.html")

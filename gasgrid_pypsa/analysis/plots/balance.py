@@ -10,6 +10,7 @@ from gasgrid_pypsa.analysis import findings
 from gasgrid_pypsa.analysis.dataset.join import Results
 from gasgrid_pypsa.analysis.dataset.run import Run, one_run
 from gasgrid_pypsa.analysis.plots import style
+from gasgrid_pypsa.analysis.plots.timeline import Timeline
 
 MOST_CARRIERS = 4
 
@@ -21,6 +22,7 @@ def plot_balance(result: Results, carrier: str | None = None, *, scenario: str |
 
 def balance_of(run: Run, carrier: str | None = None, scenario: str | None = None) -> Figure:
     at, carriers = run.scenario_place(scenario), run.carriers(carrier)
+    time = Timeline.of(run)
     panels: list[tuple[str, np.ndarray | None]] = []
     for name in carriers[:MOST_CARRIERS]:
         held = _linepack(run, at, name)
@@ -31,15 +33,14 @@ def balance_of(run: Run, carrier: str | None = None, scenario: str | None = None
     for axes, (name, level) in zip(column, panels, strict=True):
         unit, shown = run.buses.unit[run.buses.carrier == name].iloc[0], carrier_name(run, name)
         if level is None:
-            _flows(axes, run, at, (run.buses.carrier == name).to_numpy())
-            style.tidy(axes, f"Supply and demand of {shown}{style.scenario_note(run, at)}", ylabel=unit)
+            _flows(axes, time, at, (run.buses.carrier == name).to_numpy())
+            title = f"Supply and demand of {shown}{style.scenario_note(run, at)}{time.note}"
+            style.tidy(axes, title, ylabel=unit)
         else:
-            for period in np.unique(run.period_of):
-                steps = np.flatnonzero(run.period_of == period)
-                axes.plot(steps + 1, level[steps], color=style.GREEN, marker="." * (len(level) < 60))
+            _level(axes, time, level)
             style.tidy(axes, f"Linepack of {shown}", ylabel="MWh" if unit == "MW" else "t")
         style.numbered(axes)
-        style.time_axis(axes, run)
+        time.label(axes)
     return style.finished(figure)
 
 
@@ -54,8 +55,23 @@ def _linepack(run: Run, scenario: int, carrier: str) -> np.ndarray:
     return np.asarray(np.nansum(run.branch_series("linepack")[scenario][:, own], axis=1))
 
 
-def _flows(axes: Axes, run: Run, scenario: int, buses: np.ndarray) -> None:
+def _level(axes: Axes, time: Timeline, level: np.ndarray) -> None:
+    """A level is that at the end of its snapshot. A group shows the range of its levels."""
+    if time.size > 1:
+        x, low, high = time.stairs(time.grouped(level, "min"), time.grouped(level, "max"))
+        label = f"Range in {time.size} snapshots"
+        axes.fill_between(x, low, high, color=style.GREEN, alpha=0.35, linewidth=0, label=label)
+        axes.plot(*time.stairs(time.grouped(level)), color=style.GREEN, linewidth=1, label="Mean")
+        style.side_legend(axes)
+        return
+    for period in np.unique(time.run.period_of):
+        steps = np.flatnonzero(time.run.period_of == period)
+        axes.plot(steps + 1, level[steps], color=style.GREEN, marker="." * (len(level) < 60))
+
+
+def _flows(axes: Axes, time: Timeline, scenario: int, buses: np.ndarray) -> None:
     """Stack what comes in above zero, and what is stored below. The lines are what is asked for."""
+    run = time.run
     terms = {
         key: run.series(key, "bus")[scenario][:, buses]
         for key in ("supply", "demand", "storage", "unpacking", "conversion")
@@ -69,21 +85,20 @@ def _flows(axes: Axes, run: Run, scenario: int, buses: np.ndarray) -> None:
         "From or to linepack": (total["unpacking"], style.GREEN),
         "Not served": (findings.rationing(run)[scenario][:, buses].sum(axis=1), style.RED),
     }
-    least, raster = (
-        1e-5 * max(abs(values).max() for values, _ in layers.values()),
-        len(used) > style.MANY_STEPS,
-    )
-    above, below = np.zeros(len(used)), np.zeros(len(used))
+    least = 1e-5 * max(abs(values).max() for values, _ in layers.values())
+    above, below = np.zeros((2, len(time.edges) - 1))
     for label, (values, colour) in layers.items():
         if abs(values).max() > least:
-            base = np.where(values >= 0, above, below)
-            x, edges = style.stepped(np.column_stack([base, base + values]))
-            axes.fill_between(x, *edges.T, color=colour, linewidth=0, label=label, rasterized=raster)
-            above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
-    lines = [("Demand", total["demand"], "-"), ("With plants and losses", total["demand"] + used, "--")]
-    for label, values, dashes in lines[: 1 + (used.max() > least)]:
-        width = 0.4 if raster else 1.3
-        axes.plot(
-            *style.stepped(values), dashes, color=style.INK, linewidth=width, label=label, rasterized=raster
-        )
+            mean = time.grouped(values)
+            base = np.where(mean >= 0, above, below)
+            x, start, end = time.stairs(base, base + mean)
+            axes.fill_between(x, start, end, color=colour, linewidth=0, label=label)
+            above, below = above + np.maximum(mean, 0), below + np.minimum(mean, 0)
+    lines = [("Demand", time.grouped(total["demand"]), "-")]
+    lines += [("With plants and losses", time.grouped(total["demand"] + used), "--")] * bool(
+        used.max() > least
+    )
+    lines += [("Peak", time.grouped(total["demand"] + used, "max"), ":")] * (time.size > 1)
+    for label, values, dashes in lines:
+        axes.plot(*time.stairs(values), dashes, color=style.INK, linewidth=1.1, label=label)
     style.side_legend(axes)

@@ -1,9 +1,8 @@
-"""What the plots share: colours, numbers, the time axis, and text that stays text."""
+"""What the plots share: colours, numbers, and text that stays text."""
 
 from __future__ import annotations
 
 import re
-import textwrap
 
 import numpy as np
 from matplotlib import colormaps
@@ -21,8 +20,6 @@ BLUE, RED, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
 INK, GREY, PALE = "#1c2430", "#7d8590", "#c9ced6"
 SCALE = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 WIDTH = 9.0
-MANY_STEPS = 400
-"""Longer series are drawn as pixels, also in a vector file."""
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -68,27 +65,3 @@ def finished(figure: Figure) -> Figure:
 
 def scenario_note(run: Run, scenario: int) -> str:
     return f", scenario {short(run.scenarios[scenario])}" if len(run.scenarios) > 1 else ""
-
-
-def time_axis(axes: Axes, run: Run) -> None:
-    """Give each snapshot the same width, from k to k + 1, and part the periods by lines."""
-    count, firsts = len(run.steps), np.flatnonzero(np.diff(run.period_of, prepend=-1))
-    if len(firsts) > 4:
-        ticks = firsts[:: -(-len(firsts) // 12)]
-        labels = [run.periods[run.period_of[tick]] for tick in ticks]
-    else:
-        ends = np.append(firsts[1:], count)
-        each = 6 // len(firsts)
-        ticks = np.concatenate(
-            [np.arange(a, b, -(-(b - a) // each)) for a, b in zip(firsts, ends, strict=True)]
-        )
-        labels = [textwrap.fill(short(run.steps[tick], 30), 12, break_on_hyphens=False) for tick in ticks]
-        for first in firsts[1:]:
-            axes.axvline(first, color=INK, linewidth=0.8)
-    axes.set_xticks(ticks + 0.5, labels, parse_math=False)
-    axes.set_xlim(0, count)
-
-
-def stepped(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the corners of the stairs that show a value for each snapshot."""
-    return np.repeat(np.arange(len(values) + 1), 2)[1:-1], np.repeat(values, 2, axis=0)
