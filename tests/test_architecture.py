@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -35,16 +36,28 @@ FILE_CALLS = re.compile(
 )
 
 
-def imports(module, tree):
+@cache
+def nodes(source):
+    kinds = (ast.Import, ast.ImportFrom, ast.Attribute, ast.Call)
+    return [node for node in ast.walk(ast.parse(source)) if isinstance(node, kinds)]
+
+
+def called(node):
+    """Return the last two names of what is called, such as `model.solve`."""
+    owner = getattr(node.func, "value", None)
+    return ".".join(getattr(part, "attr", getattr(part, "id", "")) for part in (owner, node.func))
+
+
+def imports(module, source):
     """Yield the full names that a module imports anywhere, also by `gg.name` or by `import_module`."""
     tops = {
         alias.asname or OURS
-        for node in ast.walk(tree)
+        for node in nodes(source)
         if isinstance(node, ast.Import)
         for alias in node.names
         if alias.name == OURS
     }
-    for node in ast.walk(tree):
+    for node in nodes(source):
         match node:
             case ast.Import():
                 yield from (alias.name for alias in node.names if alias.name != OURS)
@@ -54,25 +67,25 @@ def imports(module, tree):
                 yield from (known.get(alias.name, f"{source}.{alias.name}") for alias in node.names)
             case ast.Attribute(value=ast.Name(id=name)) if name in tops and not node.attr.startswith("__"):
                 yield PUBLIC.get(node.attr, f"{OURS}.{node.attr}")
-            case ast.Call(args=[first, *_]) if ast.unparse(node.func).endswith("import_module"):
+            case ast.Call(args=[first, *_]) if called(node).endswith("import_module"):
                 if isinstance(start := getattr(first, "values", [first])[0], ast.Constant):
                     yield start.value
 
 
 def breaches(module, source):
-    package, tree = module.split(".")[1], ast.parse(source)
+    package = module.split(".")[1]
     place = ORDER.index(package)
     rules = [(SOLVER_IMPORTS, SOLVER_CALLS, "a solver"), (FILE_IMPORTS, FILE_CALLS, "a file")]
     rules = rules if place < ORDER.index("solve") else []
-    for name in imports(module, tree):
+    for name in imports(module, source):
         top, below, *_ = [*name.split("."), ""]
         if top == OURS and below not in ORDER[: place + 1]:
             yield f"{module} imports {name}, which is below it"
         if package == "physics" and top not in (OURS, "numpy", "scipy", *sys.stdlib_module_names):
             yield f"{module} imports {name}, and not only numbers"
         yield from (f"{module} imports {name}, for {what}" for bad, _, what in rules if bad.match(name))
-    for call in (ast.unparse(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        ends = call.rpartition(".")[2], ".".join(call.split(".")[-2:])
+    for call in (called(node) for node in nodes(source) if isinstance(node, ast.Call)):
+        ends = call.rpartition(".")[2], call
         yield from (
             f"{module} calls {call}, for {what}" for _, bad, what in rules if any(map(bad.fullmatch, ends))
         )
@@ -94,7 +107,7 @@ def test_no_modules_import_each_other():
         ][:1]
 
     graph = {
-        module: {found for name in imports(module, ast.parse(source)) for found in modules(name)}
+        module: {found for name in imports(module, source) for found in modules(name)}
         for module, source in SOURCES.items()
     }
     assert set(TopologicalSorter(graph).static_order()) == set(SOURCES)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli.common import CycleOption, NetworkArgument, OutputOption, SolverOption
 from gasgrid_pypsa.errors import NO_SOLUTION, InputError
+
+if TYPE_CHECKING:
+    import pypsa
 
 
 def solve(
@@ -55,10 +58,7 @@ def solve(
     ] = None,
 ) -> None:
     """Find the cheapest dispatch and plan that obey the physics."""
-    from gasgrid_pypsa.analysis.summary import describe
     from gasgrid_pypsa.io.atomic import require_writable
-    from gasgrid_pypsa.io.csv_files import write_csv
-    from gasgrid_pypsa.solve.each.run import optimize_each, optimize_nominations
 
     for path in filter(None, (output, table)):
         require_writable(path)
@@ -87,8 +87,19 @@ def solve(
                 "--each and --table do not go with --window, --overlap, --cores or --checkpoints"
             )
         each, options = False, options | windows
+    _solve(n, options, True if table else each, table, output)
+
+
+def _solve(
+    n: pypsa.Network, options: dict[str, Any], each: bool | None, table: Path | None, output: Path
+) -> None:
+    """Write and tell whatever was solved, even if some snapshots were not."""
+    from gasgrid_pypsa.analysis.summary import describe
+    from gasgrid_pypsa.io.csv_files import write_csv
+    from gasgrid_pypsa.solve.each.run import optimize_each, optimize_nominations
+
     outcomes = None
-    if each or table:
+    if each:
         outcomes = optimize_each(n, **options)
     elif each is None:
         outcomes = optimize_nominations(n, **options)

@@ -54,7 +54,9 @@ def _sheets(runs: list[Run]) -> dict[str, pd.DataFrame]:
     sheets = {}
     for table in SHEETS:
         if parts := [own.assign(**{RUN: run.name})[[RUN, *own]] for run in runs if len(own := table(run))]:
-            sheets[table.__name__] = pd.concat(parts)
+            whole = pd.concat(parts)
+            years = {"period": pd.to_numeric(whole.period, errors="coerce")} if "period" in whole else {}
+            sheets[table.__name__] = whole.assign(**years)
     return sheets
 
 

@@ -7,7 +7,7 @@ import pytest
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.tables.columns import Column
 from gasgrid_pypsa.io.tables.decoding import MOST_BYTES
-from gasgrid_pypsa.io.tables.reader import read_table
+from tests.io.one_table import read_table
 
 COLUMNS = [
     Column("name", "str", required=True, key=True),

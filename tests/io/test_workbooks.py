@@ -10,7 +10,7 @@ import pytest
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.tables import xlsx
 from gasgrid_pypsa.io.tables.columns import Column
-from gasgrid_pypsa.io.tables.reader import read_table
+from tests.io.one_table import read_table
 
 COLUMNS = [
     Column("name", "str", required=True, key=True),

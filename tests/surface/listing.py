@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -25,9 +24,9 @@ from tests.studies.transition.grids import two_levels
 from tests.surface.fixtures import network
 
 FILE = Path(__file__).with_name("public.txt")
+STUDY_TABLES = ("table Adequacy.", "table Audit.", "table Transition.")
 OWN_RECORDS = {"horizon", "admits_all_plans", "simulation", "transition", "adequacy", "audit"}
 """What `n.meta["gasgrid"]` holds for the package alone. The files of format 1 pin these."""
-BUILT_BY_USERS = ("InputError", "Transition")
 
 
 def signature(name, function):
@@ -43,9 +42,10 @@ def signature(name, function):
 
 
 def python():
+    yield next(signature("gg.Transition", gg.Transition))  # the one class that users make
     for name in gg.__all__:
         thing, title = getattr(gg, name), f"gg.{name}"
-        if inspect.isfunction(thing) or name in BUILT_BY_USERS:
+        if inspect.isfunction(thing):
             yield from signature(title, thing)
         if inspect.isclass(thing):
             yield from members(title, thing)
@@ -143,41 +143,40 @@ def record(n):
 
 
 def answers():
-    """What only a call can tell. The network's pipe carries 400 of the 500 MW that plain PyPSA sends."""
-    result, n = network("result"), one_pipe(500.0)
+    """What only a call can tell."""
+    result, n = network("result"), one_pipe(140.0, firm=True)
     yield from table("plan", gg.plan(result))
     yield from table("summary", gg.summary(result))
     yield from (f"grid_flows.{name}" for name in gg.grid_flows(result))
-    yield from tables(
-        gg.transition(two_levels(), biomethane="chosen", last_year=2026),
-        "summary",
-        "pipes",
-        "plants",
-        "years",
-        "hydraulics",
-        "islands",
-    )
     yield from table("optimize_each", gg.optimize_each(n, method="transport"))
     yield from record(n)
+    yield from tables(gg.simulate(n, replay=False), "violations")
+    yield from record(n)
     yield from tables(gg.check(n), "table")
+
+
+def studies():
+    """The network's pipe carries 400 of the 500 MW that plain PyPSA sends."""
+    n, plan = one_pipe(500.0), gg.transition(two_levels(), biomethane="chosen", last_year=2026)
+    yield from tables(plan, "summary", "pipes", "plants", "years", "hydraulics", "islands")
+    gg.optimize(n, method="transport")
     yield from tables(gg.audit(n), "summary", "buses", "pipes")
     n.add("Bus", "grid")
     n.add("Link", "plant", bus0="b", bus1="grid", p_nom=100.0, efficiency=0.5)
     yield from tables(gg.adequacy(n, outages=["pipe"]), "summary", "plants", "binding", "outages")
-    yield from tables(gg.simulate(n := one_pipe(140.0, firm=True)), "violations")
-    yield from record(n)
 
 
-@cache
-def current():
-    return {line for part in (python, commands, config, columns, answers) for line in part()}
+def current(of_studies):
+    parts = (studies,) if of_studies else (python, commands, config, columns, answers)
+    return {line for part in parts for line in part()}
 
 
-def promised():
-    return {line for line in FILE.read_text(encoding="utf-8").splitlines() if not line.startswith("#")}
+def promised(of_studies):
+    lines = (line for line in FILE.read_text(encoding="utf-8").splitlines() if not line.startswith("#"))
+    return {line for line in lines if line.startswith(STUDY_TABLES) == of_studies}
 
 
 if __name__ == "__main__":
     heading = [line for line in FILE.read_text(encoding="utf-8").splitlines() if line.startswith("#")]
-    lines = [*heading, *sorted(promised() | current())]
+    lines = [*heading, *sorted(line for part in (False, True) for line in promised(part) | current(part))]
     FILE.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")

@@ -13,6 +13,7 @@ from tests.surface.fixtures import FOLDER, network
 COMPONENTS = ("Bus", "Carrier", "Link", "Line", "Generator", "Load", "Store")
 
 
+@pytest.mark.usually("network", "result")
 @pytest.mark.parametrize("name", ["network", "result", "simulated", "transition"])
 def test_a_network_opens_whole(name):
     """Hold what `gg.read` returns against the arrays in the file."""

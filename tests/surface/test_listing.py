@@ -1,9 +1,14 @@
+import pytest
+
 import gasgrid_pypsa as gg
 from tests.surface.listing import current, promised, signature
 
 
-def test_the_surface_is_as_promised():
-    gone, new = ("\n  ".join(sorted(lines)) for lines in (promised() - current(), current() - promised()))
+@pytest.mark.usually("the rest")
+@pytest.mark.parametrize("of_studies", [False, True], ids=["the rest", "study tables"])
+def test_the_surface_is_as_promised(of_studies):
+    before, now = promised(of_studies), current(of_studies)
+    gone, new = ("\n  ".join(sorted(lines)) for lines in (before - now, now - before))
     assert not gone, f"These promises to users are broken:\n  {gone}"
     assert not new, f"If users may rely on these from now on, run `python -m tests.surface.listing`:\n  {new}"
 

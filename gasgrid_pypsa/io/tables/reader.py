@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from gasgrid_pypsa.io.tables.layout import Layout, arrange, width
 from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable
 from gasgrid_pypsa.io.tables.sources import Source
 from gasgrid_pypsa.io.tables.values import parser
-from gasgrid_pypsa.io.tables.workbooks import only_source, sources_in
 
 TOTALS = ("total", "totals", "sum")
 
@@ -49,14 +47,6 @@ class _Field(NamedTuple):
     column: Column
     position: int
     conversion: units.Conversion
-
-
-def read_table(path: Path, columns: Iterable[Column]) -> pd.DataFrame:
-    """Read a table, with its line numbers as the index. Raises `InputError` with every fault."""
-    table = scan_table(only_source(path, sources_in(path)), columns)
-    if table.faults:
-        raise InputError(table.faults)
-    return table.frame
 
 
 def scan_table(source: Source, columns: Iterable[Column] | Vocabulary) -> Table:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasgrid_pypsa.physics.graph import connected_parts
+from gasgrid_pypsa.physics.sums import members
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.presolve import Presolved, presolve
 from gasgrid_pypsa.solve.program import Program, Solution
@@ -69,7 +70,7 @@ class Problem:
         numbers = np.unique(labels)
         return [
             Part(self.only(rows, columns), rows, columns)
-            for rows, columns in zip(_grouped(labels[first], numbers), _grouped(labels, numbers), strict=True)
+            for rows, columns in zip(members(labels[first], numbers), members(labels, numbers), strict=True)
         ]
 
     def _labels(self) -> np.ndarray:
@@ -119,8 +120,3 @@ def joined(p: Program, parts: list[Part], found: list[Solution]) -> Solution:
         if any(own.duals is None for own in found)
         else replace(solution, duals=duals, reduced=reduced)
     )
-
-
-def _grouped(labels: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], numbers[1:]))

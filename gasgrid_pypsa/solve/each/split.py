@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.physics.sums import members
 from gasgrid_pypsa.solve.discrete.problem import Part, Problem
 from gasgrid_pypsa.solve.discrete.roles import has_switches, problem_of
 from gasgrid_pypsa.solve.program import Program
@@ -38,7 +39,12 @@ class Split:
         of_column = np.where(numbers > 0, (numbers - 1) % count, -1)
         of_row = np.append(of_column[matrix.indices], 0)[matrix.indptr[:-1]]  # an empty row may go anywhere
         _refuse_ties(built.context.model, problem.program, of_row, of_column)
-        return cls(problem, _grouped(of_row, count), _grouped(of_column, count), has_switches(built))
+        return cls(
+            problem,
+            members(of_row, np.arange(count)),
+            members(of_column, np.arange(count)),
+            has_switches(built),
+        )
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -76,8 +82,3 @@ def _refuse_ties(model: linopy.Model, p: Program, of_row: np.ndarray, of_column:
             f"The snapshots cannot be solved one by one, since they share {name_some(names)}. "
             "Solve them as one problem, or leave out storage, ramps, investment and limits over time."
         )
-
-
-def _grouped(snapshots: np.ndarray, count: int) -> list[np.ndarray]:
-    order = np.argsort(snapshots, kind="stable")
-    return np.split(order, np.searchsorted(snapshots[order], np.arange(count)))[1:]

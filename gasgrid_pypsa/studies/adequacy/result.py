@@ -66,7 +66,7 @@ class Adequacy:
     def _per_unit(self, power: pd.DataFrame) -> pd.DataFrame:
         return (power / self.p_nom.where(self.p_nom > 0, 1.0)).clip(0, 1)
 
-    def write(self, folder: str | os.PathLike[str], network: bool = True) -> None:
+    def write(self, folder: str | os.PathLike[str], *, network: bool = True) -> None:
         """Write the tables as CSV, and the network. No file is replaced until all are ready."""
         if self.status != "ok":
             raise InputError("There is no solution to write")

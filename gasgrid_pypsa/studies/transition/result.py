@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +24,22 @@ DECISIONS = ("closed", "shrunk", "renewed", "enlarged", "kept")
 class Transition:
     """A plan. All its tables come from `network`, so `Transition(gg.read(path))` has them again.
 
-    Without a plan `status` is not "ok", `network` is the input, and `diagnosis` says why.
+    Without a plan `status` is not "ok", `network` is the input, and `diagnosis` says why. `condition` is
+    then "infeasible" only if it is proved that there is none.
     """
 
     network: pypsa.Network
+    _: KW_ONLY
     status: str = "ok"
+    condition: str = ""
     diagnosis: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         require_network(self.network)
         if self.status == "ok" and "transition" not in read_record(self.network):
             raise InputError("The network holds no result of `gg.transition`")
+        if self.status == "ok":
+            object.__setattr__(self, "condition", self._record["outcome"]["condition"])
 
     @property
     def _record(self) -> dict[str, Any]:

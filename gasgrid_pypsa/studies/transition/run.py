@@ -46,7 +46,8 @@ def transition(
     if search.best is None or search.by_capacity is None:
         diagnosis = [*figures.diagnosis(search), *assumptions.sentences]
         logger.warning("\n  ".join(diagnosis))
-        return Transition(n, search.condition.replace("suboptimal", "unknown"), diagnosis)
+        condition = search.condition.replace("suboptimal", "unknown")
+        return Transition(n, status="warning", condition=condition, diagnosis=diagnosis)
     notes = [*assumptions.sentences, *figures.cautions(search, search.best)]
     if notes:
         logger.warning("\n  ".join(["On this plan:", *notes]))

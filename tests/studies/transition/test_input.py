@@ -126,14 +126,14 @@ def test_a_failure_says_what_was_not_tried():
     n.add("Link", "gate", bus0="S", bus1="A", gas_role="valve", p_nom=1e3)
     n.add("GlobalConstraint", "emissions", sense="<=", constant=1.0)
     result = gg.transition(n, **SHORT)
-    assert result.status == "unknown" and "one may exist" in result.diagnosis[0]
+    assert result.condition == "unknown" and "one may exist" in result.diagnosis[0]
     assert all(f"'{name}'" in str(result) for name in ("lift", "gate", "emissions"))
 
 
 def test_pressure_out_of_reach_gives_no_plan_and_names_the_bus_and_the_year(n):
     n.buses.loc["T", "pressure_min"] = 69.99
     result = gg.transition(n, **SHORT)
-    assert result.status == "infeasible"
+    assert (result.status, result.condition) == ("warning", "infeasible")
     assert result.diagnosis[0] == "No plan holds pressure and velocity."
     assert "Bus 'T'" in str(result) and "2025-01" in str(result)
     with pytest.raises(gg.InputError, match="no plan"):
