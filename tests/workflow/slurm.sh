@@ -19,7 +19,7 @@ if [ "${1-}" != --inside ]; then
     [ "$(id -u)" = 0 ] || fail "slurmd and the namespaces need root"
     state=$(mktemp -d /tmp/slurm.XXXXXX) # short, since it holds sockets
     trap 'rm -rf "$state"' EXIT
-    unshare --net --uts --pid --fork --kill-child --mount-proc bash "$0" --inside "$state" "$@"
+    unshare --mount --net --uts --pid --fork --kill-child --mount-proc bash "$0" --inside "$state" "$@"
     exit
 fi
 state=$2
@@ -32,8 +32,11 @@ ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, glibc tells Slurm that
 chmod 755 "$state"
 mkdir "$state/controller" "$state/node"
 (umask 077 && head -c 128 /dev/urandom >"$state/munge.key")
-export SLURM_CONF=$state/slurm.conf GASGRID_TEST_SLURM=$state
-cat >"$SLURM_CONF" <<END
+# Only here, this folder hides the machine's config. SLURM_CONF would not do: Snakemake drops it before srun.
+mount --bind "$state" /etc/slurm
+unset "${!SLURM_@}" "${!SBATCH_@}"
+export GASGRID_TEST_SLURM=$state
+cat >"$state/slurm.conf" <<END
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
 SlurmUser=root
@@ -42,7 +45,6 @@ StateSaveLocation=$state/controller
 SlurmdSpoolDir=$state/node
 SlurmctldPidFile=$state/slurmctld.pid
 SlurmdPidFile=$state/slurmd.pid
-PlugStackConfig=$state/none.conf
 MailProg=/bin/true
 MpiDefault=none
 ProctrackType=proctrack/linuxproc
