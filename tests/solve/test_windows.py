@@ -1,5 +1,7 @@
 """A horizon in windows, against the same horizon solved whole."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -125,3 +127,25 @@ def test_what_else_ties_snapshots_stays_coordinated(case):
 def test_options_that_cannot_be_honoured_are_refused(whole, options):
     with pytest.raises(gg.InputError, match=r"window|cores"):
         gg.optimize(whole, **options)
+
+
+@pytest.mark.usually()
+def test_a_capacity_that_holds_no_pressure_is_chosen_anew():
+    """Each pipe carries 400 MW by itself, but the two in a row only 283. The guide builds nothing."""
+    n = one_pipe(np.full(24, 0.0), hours(24), firm=True, source=(30, 50))
+    n.add("Bus", "c", carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    gg.add_pipes(n, "on", "b", "c", weymouth=10.0, p_nom=1000.0)
+    n.add("Load", "far", bus="c", p_set=350.0)
+    n.add("Generator", "lng", bus="c", p_nom_extendable=True, capital_cost=100.0, marginal_cost=50.0)
+    solve(n, **WINDOWS)
+    assert gg.check(n).ok and n.generators.p_nom_opt["lng"] == pytest.approx(350 - 400 / 2**0.5, abs=0.01)
+    assert "windows" not in n.meta["gasgrid"]
+
+
+@pytest.mark.usually()
+def test_a_window_that_stops_early_marks_the_result(monkeypatch):
+    exact = stitch.solve_presolved
+    monkeypatch.setattr(
+        stitch, "solve_presolved", lambda *all: replace(exact(*all), condition="iteration_limit")
+    )
+    assert gg.optimize(seasonal(), **WINDOWS) == ("ok", "iteration_limit")

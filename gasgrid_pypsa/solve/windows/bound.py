@@ -42,10 +42,10 @@ class Lagrangian:
         """Relax a window. The snapshot before it comes along at no cost, to limit what it starts with."""
         whole, p, core = self.whole, self.whole.program, window.core
         timed = whole.columns(np.union1d(core, whole.previous[core]))
-        rows, counts = whole.rows_with(columns := np.union1d(timed, whole.shared))
+        rows, counts = whole.rows_with(columns := whole.with_shared(timed))
         rows = rows[counts == np.diff((p.matrix[rows] != 0).indptr)]
         part = Rows(rows, p.matrix[rows], p.row_lower[rows], p.row_upper[rows])
-        piece = Piece.of(whole, columns, [part], self.cost)
+        piece = Piece.of(whole, columns, [part], self.cost[columns])
         own, q = np.isin(whole.time[columns], core), piece.program
         return replace(piece, program=replace(q, cost=q.cost * own, curvature=q.curvature * own))
 

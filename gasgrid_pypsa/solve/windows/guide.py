@@ -22,8 +22,7 @@ SHORTFALL_PRICE = 10.0
 
 def crossing_rows(whole: Timeline, windows: list[Window]) -> np.ndarray:
     """Say which rows tie a window to another, or to a capacity that is to be chosen."""
-    p = whole.program
-    crossing = whole.count_in_rows(whole.shared[(p.lower < p.upper)[whole.shared]]) > 0
+    crossing = whole.count_in_rows(whole.chosen) > 0
     for window in windows:
         rows, counts = whole.rows_with(whole.columns(window.core))
         crossing[rows[counts < whole.timed_count[rows]]] = True
@@ -45,10 +44,10 @@ def guide_pieces(whole: Timeline, windows: list[Window], crossing: np.ndarray) -
         rows = np.flatnonzero(~whole.physical) if tied else whole.rows_with(columns)[0]
         rows, columns = (
             rows[~whole.physical[rows]],
-            np.union1d(columns[~whole.physics[columns]], whole.shared),
+            whole.with_shared(columns[~whole.physics[columns]]),
         )
         part = Rows(rows, p.matrix[rows], p.row_lower[rows], p.row_upper[rows])
-        pieces.append(Piece.of(plain, columns, [part], p.cost))
+        pieces.append(Piece.of(plain, columns, [part], p.cost[columns]))
     return pieces
 
 

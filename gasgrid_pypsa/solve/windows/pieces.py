@@ -1,4 +1,7 @@
-"""The part of the problem that one window solves, with all else held at its present value."""
+"""The part of the problem that one window solves, with all else held at its present value.
+
+Cutting a piece takes time by its own size, not by the horizon's, or a year would take the square.
+"""
 
 from __future__ import annotations
 
@@ -34,17 +37,19 @@ class Piece:
 
     @classmethod
     def of(cls, whole: Timeline, columns: np.ndarray, parts: list[Rows], cost: np.ndarray) -> Piece:
-        """Take the parts' entries in these columns."""
-        p, chosen = whole.program, np.zeros(whole.program.shape[1], bool)
-        chosen[columns] = True
-        program = Program(
-            sp.vstack([part.matrix[:, columns] for part in parts], format="csr"),
-            np.concatenate([part.lower for part in parts]),
-            np.concatenate([part.upper for part in parts]),
-            *(values[columns] for values in (p.lower, p.upper, cost, p.curvature, p.integer)),
+        """Take the parts' entries in these columns. `cost` is that of these alone."""
+        p, size = whole.program, whole.program.shape[1]
+        chosen, place = np.zeros(size, bool), np.zeros(size, int)
+        chosen[columns], place[columns] = True, np.arange(len(columns))
+        origin, matrices, lower, upper = zip(*parts, strict=True)
+        entries = sp.vstack(matrices, format="coo")
+        own = chosen[entries.col]
+        matrix = sp.csr_array(
+            (entries.data[own], (entries.row[own], place[entries.col[own]])), (entries.shape[0], len(columns))
         )
-        law = whole.law.within(chosen).renumbered(np.cumsum(chosen) - 1)
-        return cls(program, law, columns, np.concatenate([part.origin for part in parts]))
+        by_column = p.lower[columns], p.upper[columns], cost, p.curvature[columns], p.integer[columns]
+        program = Program(matrix, np.concatenate(lower), np.concatenate(upper), *by_column)
+        return cls(program, whole.law.within(chosen).renumbered(place), columns, np.concatenate(origin))
 
 
 @dataclass(frozen=True)
@@ -66,9 +71,11 @@ class Cutter:
         ends = whole.columns(whole.previous[~inside & inside[whole.previous]])
         held = ends[whole.state[ends]]
         columns = whole.columns(snapshots)
-        rows = whole.rows_with(np.setdiff1d(columns, held))[0]
-        counts = whole.count_in_rows(columns)[rows]
-        return self._piece(columns, [self._shares(rows, counts, columns)], whole.program.cost, held)
+        rows = whole.rows_with(np.setdiff1d(columns, held, assume_unique=True))[0]
+        touched, counts = whole.rows_with(columns)
+        return self._piece(
+            columns, [self._shares(rows, counts[np.searchsorted(touched, rows)], columns)], held
+        )
 
     def ahead(self, window: Window, prices: np.ndarray) -> Piece:
         """Solve a window whose neighbours are unknown, with linepack in a cycle of its own.
@@ -91,46 +98,44 @@ class Cutter:
                 own, own_counts = whole.rows_with(own_columns := whole.columns(block))
                 kept = np.isin(own, np.append(balances, limits) if block is window.core else balances)
                 parts.append(self._shares(own[kept], own_counts[kept], own_columns))
-        toll = p.matrix[limits].T @ prices[limits]
-        toll[whole.columns(window.core)] = 0
-        return self._piece(columns, parts, p.cost - toll)
+        piece = self._piece(columns, parts)
+        toll = p.matrix[limits][:, piece.columns].T @ prices[limits] if len(limits) else 0.0
+        overlap = np.isin(whole.time[piece.columns], np.append(window.lead, window.trail))
+        return replace(piece, program=replace(piece.program, cost=piece.program.cost - toll * overlap))
 
     def _shares(self, rows: np.ndarray, counts: np.ndarray, columns: np.ndarray) -> Rows:
         """Let these columns take their share of the room that each row has left at `x`."""
-        p, own = self.whole.program, np.zeros(len(self.x))
-        own[columns] = 1
-        matrix, share = p.matrix[rows], counts / np.maximum(self.pending[rows], counts)
-        mine, others = matrix @ (own * self.x), matrix @ ((1 - own) * self.x)
+        p, chosen = self.whole.program, np.zeros(len(self.x), bool)
+        chosen[columns] = True
+        entries, share = p.matrix[rows].tocoo(), counts / np.maximum(self.pending[rows], counts)
+        own, terms = chosen[entries.col], entries.data * self.x[entries.col]
+        mine, others = (np.bincount(entries.row, terms * part, len(rows)) for part in (own, ~own))
         limits = (share * (limit[rows] - others) + (1 - share) * mine for limit in (p.row_lower, p.row_upper))
-        return Rows(rows, sp.csr_array(matrix.multiply(own)), *limits)
+        matrix = sp.csr_array((entries.data[own], (entries.row[own], entries.col[own])), entries.shape)
+        return Rows(rows, matrix, *limits)
 
     def _wrapped(self, rows: np.ndarray, window: Window) -> Rows:
         """Let the window's last snapshot stand in for the one before its first."""
-        whole, span = self.whole, window.span
+        whole, p, span = self.whole, self.whole.program, window.span
         before, last = whole.table[whole.previous[span[0]]], whole.table[span[-1]]
-        target = np.where(np.isin(whole.time, span), np.arange(len(self.x)), -1)
-        target[before[before >= 0]] = last[before >= 0]
-        matrix = whole.program.matrix[rows]
-        kept = abs(matrix) @ ((target < 0) & (whole.time >= 0)) == 0
-        rows, matrix = rows[kept], matrix[kept]
-        fixed, entries = matrix @ np.where(whole.time < 0, self.x, 0), matrix.tocoo()
-        timed = target[entries.col] >= 0
-        moved = sp.csr_array(
-            (entries.data[timed], (entries.row[timed], target[entries.col[timed]])), matrix.shape
-        )
-        return Rows(rows, moved, whole.program.row_lower[rows] - fixed, whole.program.row_upper[rows] - fixed)
+        stand_in = np.zeros(len(self.x), int)
+        stand_in[before[before >= 0]] = last[before >= 0]
+        entries = p.matrix[rows].tocoo()
+        time, inside = whole.time[entries.col], np.isin(whole.time[entries.col], span)
+        target = np.where(inside, entries.col, -1)
+        target = np.where(time == whole.previous[span[0]], stand_in[entries.col], target)
+        kept = np.bincount(entries.row, (target < 0) & (time >= 0) & (entries.data != 0), len(rows)) == 0
+        fixed = np.bincount(entries.row, entries.data * self.x[entries.col] * (time < 0), len(rows))[kept]
+        timed = target >= 0
+        moved = sp.csr_array((entries.data[timed], (entries.row[timed], target[timed])), entries.shape)
+        return Rows(rows[kept], moved[kept], p.row_lower[rows[kept]] - fixed, p.row_upper[rows[kept]] - fixed)
 
-    def _piece(
-        self, columns: np.ndarray, parts: list[Rows], cost: np.ndarray, held: np.ndarray = NONE
-    ) -> Piece:
+    def _piece(self, columns: np.ndarray, parts: list[Rows], held: np.ndarray = NONE) -> Piece:
         """Capacities come along as fixed columns, since the pipe law may hold them."""
-        whole = self.whole
-        piece = Piece.of(whole, np.union1d(columns, whole.shared), parts, cost)
-        p, shared, at = (
-            piece.program,
-            (whole.time[piece.columns] < 0) | np.isin(piece.columns, held),
-            self.x[piece.columns],
-        )
+        whole, columns = self.whole, self.whole.with_shared(columns)
+        piece = Piece.of(whole, columns, parts, whole.program.cost[columns])
+        p, at = piece.program, self.x[columns]
+        shared = (whole.time[columns] < 0) | np.isin(columns, held)
         lower, upper = (np.where(shared, at, bound) for bound in (p.lower, p.upper))
         fixed = replace(
             p, lower=lower, upper=upper, integer=p.integer & ~shared, cost=np.where(shared, 0, p.cost)

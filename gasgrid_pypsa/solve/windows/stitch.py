@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -22,6 +23,8 @@ from gasgrid_pypsa.solve.windows.guide import crossing_rows, guide_pieces, solve
 from gasgrid_pypsa.solve.windows.layout import Window
 from gasgrid_pypsa.solve.windows.pieces import Cutter, Piece
 from gasgrid_pypsa.solve.windows.timeline import Timeline
+
+logger = logging.getLogger(__name__)
 
 
 class Failed(Exception):
@@ -138,21 +141,32 @@ class Stitcher:
         roles = self.whole.roles and self.whole.roles.only(piece.columns)
         return piece.program, piece.law, roles, x[piece.columns], self.method
 
+    def _solve_one(self, piece: Piece) -> Solution:
+        return self.runner.one("Repair", Task(None, solve_piece, self._arguments(piece, self.x)))
+
     def _require_solvable(self, window: Window) -> None:
         """Give up early on a window that fails however it starts and ends."""
         piece = self.relaxed.piece(window)
-        found = self.runner.one("Repair", Task(None, solve_piece, self._arguments(piece, self.x)))
+        found = self._solve_one(piece)
         if found.x is None and found.condition != "unbounded":
             raise Failed(found.condition, piece)
 
     def _repair(self, snapshots: np.ndarray) -> None:
         self.solved[snapshots] = False
-        piece = self._cutter().between(snapshots)
-        found = self.runner.one("Repair", Task(None, solve_piece, self._arguments(piece, self.x)))
+        piece, is_all = self._cutter().between(snapshots), len(snapshots) == len(self.solved)
+        found = self._solve_one(piece)
+        if found.x is None and found.condition != "time_limit" and is_all and len(self.whole.chosen):
+            logger.warning(
+                "No solution was found with what the transport solve chose, so all is solved whole."
+            )
+            rows, columns = map(np.arange, self.whole.program.shape)
+            piece = Piece(self.whole.program, self.whole.law, columns, rows)
+            if (found := self._solve_one(piece)).x is not None:
+                self.x, self.windows = found.x, [Window(np.arange(len(self.solved)))]
         if found.x is not None:
             self.trust[piece.rows] = 0
             self._take(Window(snapshots), piece, found)
-        elif found.condition == "time_limit" or len(snapshots) == len(self.solved):
+        elif found.condition == "time_limit" or is_all:
             raise Failed("time_limit" if found.condition == "time_limit" else "locally_infeasible", piece)
 
     def _take(self, window: Window, piece: Piece, found: Solution) -> None:

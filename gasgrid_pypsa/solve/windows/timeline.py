@@ -55,6 +55,10 @@ class Timeline:
         own = self.table[snapshots].ravel()
         return np.sort(own[own >= 0])
 
+    def with_shared(self, columns: np.ndarray) -> np.ndarray:
+        """Add to columns of some snapshots those that belong to none."""
+        return np.sort(np.append(columns, self.shared))
+
     @cached_property
     def time(self) -> np.ndarray:
         """The snapshot of each column. It is -1 for a capacity, or whatever else holds for all."""
@@ -66,6 +70,11 @@ class Timeline:
     def shared(self) -> np.ndarray:
         """The columns that belong to no snapshot."""
         return np.flatnonzero(self.time < 0)
+
+    @cached_property
+    def chosen(self) -> np.ndarray:
+        """The shared columns that are not fixed."""
+        return self.shared[self.program.lower[self.shared] < self.program.upper[self.shared]]
 
     @cached_property
     def state(self) -> np.ndarray:
