@@ -43,17 +43,17 @@ class Size(NamedTuple):
 class Load(NamedTuple):
     """What a job does, in cells."""
 
-    read: int = 0
-    modelled: int = 0
-    at_once: int = 0
+    read: float = 0
+    modelled: float = 0
+    at_once: float = 0
     """Those of its largest solve."""
-    solved: int = 0
+    solved: float = 0
     """Those of all its solves."""
 
 
 BASE_MB, BASE_MINUTES = 1500, 10
-MB_PER_CELL = Load(read=0.001, modelled=0.002, at_once=0.02, solved=0)  # type: ignore[arg-type]
-MINUTES_PER_CELL = Load(read=1e-5, modelled=1e-5, at_once=0, solved=5e-4)  # type: ignore[arg-type]
+MB_PER_CELL = Load(read=0.0005, modelled=0.001, at_once=0.01)
+MINUTES_PER_CELL = Load(read=2e-6, modelled=3e-6, solved=1e-4)
 BYTES_PER_CELL = 10
 """Of a result Dataset on disk."""
 UNKNOWN_MB, UNKNOWN_MINUTES = 4000, 120
@@ -70,9 +70,10 @@ def mem_mb(load: Load | None, given: Jobs, attempt: int) -> int:
     return (given.mem_mb or estimate) << (attempt - 1)
 
 
-def runtime(load: Load | None, given: Jobs, attempt: int) -> int:
+def runtime(load: Load | None, given: Jobs, attempt: int, time_limit: float = 0) -> int:
+    """A solve may take half its `time_limit` more, to finish what it has found."""
     estimate = UNKNOWN_MINUTES if load is None else BASE_MINUTES + _total(load, MINUTES_PER_CELL)
-    return (given.runtime or estimate) << (attempt - 1)
+    return (given.runtime or max(estimate, BASE_MINUTES + math.ceil(1.5 * time_limit / 60))) << (attempt - 1)
 
 
 def _total(load: Load, rates: Load) -> int:

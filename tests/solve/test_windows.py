@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.solve.windows import stitch
+from gasgrid_pypsa.solve.windows import solving
 from gasgrid_pypsa.solve.windows.layout import lay_out
 from tests.networks import hours, one_pipe, random_mesh, solve
 
@@ -37,6 +37,7 @@ def test_windows_and_joins_cover_each_snapshot_once(seed):
     windows = lay_out(starts, 2 * overlap + int(rng.integers(1, 100)), overlap)
     assert sorted(np.concatenate([window.core for window in windows])) == list(range(len(starts)))
     cycle = np.cumsum(starts)
+    assert all(len(set(window.span)) == len(window.span) for window in windows)
     assert all(len(window.core) for window in windows)
     assert all(len(set(cycle[window.core])) == 1 for window in windows if window.is_join)
 
@@ -56,7 +57,7 @@ def test_the_stitched_result_is_one_physical_result_and_resumes(whole, tmp_path,
 
     files = sorted(tmp_path.iterdir(), key=lambda path: path.stat().st_size)
     files[0].write_bytes(files[0].read_bytes()[:100])  # a bound, as if killed while it wrote
-    monkeypatch.setattr(stitch, "solve_presolved", None)  # so no window can be solved again
+    monkeypatch.setattr(solving, "solve_presolved", None)  # so no window can be solved again
     assert solve(seasonal(), **WINDOWS, checkpoints=tmp_path).meta["gasgrid"] == record
 
 
@@ -144,8 +145,8 @@ def test_a_capacity_that_holds_no_pressure_is_chosen_anew():
 
 @pytest.mark.usually()
 def test_a_window_that_stops_early_marks_the_result(monkeypatch):
-    exact = stitch.solve_presolved
+    exact = solving.solve_presolved
     monkeypatch.setattr(
-        stitch, "solve_presolved", lambda *all: replace(exact(*all), condition="iteration_limit")
+        solving, "solve_presolved", lambda *all: replace(exact(*all), condition="iteration_limit")
     )
     assert gg.optimize(seasonal(), **WINDOWS) == ("ok", "iteration_limit")

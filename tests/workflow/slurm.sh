@@ -19,6 +19,7 @@ if [ "${1-}" != --inside ]; then
     [ "$(id -u)" = 0 ] || fail "slurmd and the namespaces need root"
     state=$(mktemp -d /tmp/slurm.XXXXXX) # short, since it holds sockets
     trap 'rm -rf "$state"' EXIT
+    trap 'exit 130' INT TERM # so that the folder is removed only once the daemons are gone
     unshare --mount --net --uts --pid --fork --kill-child --mount-proc bash "$0" --inside "$state" "$@"
     exit
 fi

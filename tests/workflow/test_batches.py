@@ -12,10 +12,10 @@ import xarray as xr
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import batches, jobs, stages
-from gasgrid_pypsa.workflow.config import Scenario
+from gasgrid_pypsa.workflow.config import Jobs, Scenario
 from gasgrid_pypsa.workflow.example import shipped
 from gasgrid_pypsa.workflow.profiles import find_profile
-from gasgrid_pypsa.workflow.resources import Size
+from gasgrid_pypsa.workflow.resources import Size, mem_mb, runtime
 from gasgrid_pypsa.workflow.threads import threads_of, within_threads
 from tests.networks import hours, one_pipe, solve
 from tests.solve.test_windows import WINDOWS, seasonal
@@ -124,6 +124,12 @@ def test_the_rules_make_a_job_of_each_batch_and_ask_for_what_it_needs(tmp_path):
     assert not any(name.startswith("split/t") for name in planned)
     assert all(part in planned["solve/t.log"] for part in ("threads: 2", "mem_mb=1234", "runtime=7"))
     assert re.search(r"mem_mb=1\d\d\d,", planned["solve_batch/w/windows-1.log"])
+
+
+def test_a_job_asks_for_more_with_its_size_its_time_limit_and_each_attempt():
+    week, year = (stages.solve_load(Size(hours, 250 * hours, 0), []) for hours in (168, 8760))
+    assert mem_mb(week, Jobs(), 1) < mem_mb(year, Jobs(), 1) == mem_mb(year, Jobs(), 3) / 4
+    assert runtime(week, Jobs(), 1) < 60 < 90 < runtime(week, Jobs(), 1, time_limit=3600)
 
 
 def test_a_solver_that_would_take_every_core_is_held_to_the_jobs_threads():

@@ -4,6 +4,7 @@ import os
 import subprocess
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import xarray as xr
@@ -44,10 +45,8 @@ def slurm_jobs():
 
 def run_and_kill_one_job(folder):
     write(folder, {"quick/config.yaml": "slurm-init-seconds-before-status-checks: 1\n"})
-    command, deadline = (
-        [*GASGRID, "run", "--profile", "slurm", "--profile", "quick"],
-        time.monotonic() + PATIENCE,
-    )
+    command = [*GASGRID, "run", "--profile", "slurm", "--profile", "quick"]
+    deadline = time.monotonic() + PATIENCE
     with (folder / "said.txt").open("w") as said:
         process = subprocess.Popen(command, cwd=folder, stdout=said, stderr=said)
     try:
@@ -69,8 +68,9 @@ def megabytes(job):
 
 def test_a_killed_job_reruns_alone_and_the_result_is_the_local_one(tmp_path):
     here, there = study(tmp_path / "local"), study(tmp_path / "on a cluster")
-    said = run_and_kill_one_job(there)
-    local = gasgrid(here, "run", "--cores", "2")
+    with ThreadPoolExecutor() as pool:  # Slurm's run spends much of its time waiting
+        running = pool.submit(gasgrid, here, "run")
+        said, local = run_and_kill_one_job(there), running.result()
     assert local.returncode == 0, local.stderr
 
     attempts = slurm_jobs()

@@ -7,16 +7,18 @@ solver_threads = threads_of(plan.config.solver.options)
 def asking_for(load):
     """Return a rule's resources. `load` tells from its wildcards and inputs how much work a job has."""
 
-    def resource(estimate):
-        return lambda wildcards, input, attempt: estimate(
-            load(wildcards, input), plan.jobs(wildcards.get("scenario")), attempt
-        )
+    def mem_mb(wildcards, input, attempt):
+        return estimates.mem_mb(load(wildcards, input), plan.jobs(wildcards.get("scenario")), attempt)
 
-    return {
-        "mem_mb": resource(estimates.mem_mb),
-        "runtime": resource(estimates.runtime),
-        "attempt": lambda wildcards, attempt: attempt,
-    }
+    def runtime(wildcards, input, attempt):
+        given = plan.jobs(wildcards.get("scenario"))
+        return estimates.runtime(load(wildcards, input), given, attempt, time_limit(wildcards))
+
+    return {"mem_mb": mem_mb, "runtime": runtime, "attempt": lambda wildcards, attempt: attempt}
+
+
+def time_limit(wildcards):
+    return (scenario_options(wildcards).get("time_limit") or 0) if wildcards.get("scenario") else 0
 
 
 def size_from(input):

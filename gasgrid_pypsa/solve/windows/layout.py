@@ -12,7 +12,7 @@ SHORTEST = 3
 
 @dataclass(frozen=True)
 class Window:
-    """Places in the horizon. Only `core` is kept: a join is one window's trail and the next one's lead."""
+    """Places in the horizon. Only `core` is kept. A join is all between two cores."""
 
     core: np.ndarray
     lead: np.ndarray = field(default_factory=NONE.copy)
@@ -40,17 +40,25 @@ def lay_out(starts: np.ndarray, length: int, overlap: int) -> list[Window]:
 
 
 def _cut(cycle: np.ndarray, length: int, overlap: int) -> list[Window]:
-    """Cut at multiples of the overlap, so that with a day's overlap each window is whole days."""
+    """Cut at multiples of the overlap, so that with a day's overlap each window is whole days.
+
+    A window's lead reaches back into the tile before. The join must arrive at the linepack with which the core
+    starts, and that is dear if the window, with too short a past, took for granted what the grid cannot give.
+    """
     unit = overlap if min(length, len(cycle) // 2) >= SHORTEST * overlap else 1
     units = len(cycle) // unit
     count = min(-(-units // (length // unit)), units // SHORTEST)
     if count < 2:
         return [Window(cycle)]
-    windows = []
-    for tile in np.split(cycle, [part[0] * unit for part in np.array_split(np.arange(units), count)[1:]]):
+    cuts = [part[0] * unit for part in np.array_split(np.arange(units), count)[1:]]
+    windows, rims = [], []
+    for tile in np.split(cycle, cuts):
         reach = min(overlap, (len(tile) - 1) // 2)
-        windows.append(Window(tile[reach:-reach], tile[:reach], tile[-reach:]))
-    pairs = zip(windows, windows[1:] + windows[:1], strict=True)
-    return [
-        each for one, other in pairs for each in (one, Window(np.append(one.trail, other.lead), is_join=True))
-    ]
+        history = np.roll(cycle, cycle[0] - tile[0])[len(tile) :][-overlap:]
+        windows.append(Window(tile[reach:-reach], np.append(history, tile[:reach]), tile[-reach:]))
+        rims.append(tile[:reach])
+    joins = (
+        Window(np.append(one.trail, rim), is_join=True)
+        for one, rim in zip(windows, rims[1:] + rims[:1], strict=True)
+    )
+    return [each for pair in zip(windows, joins, strict=True) for each in pair]

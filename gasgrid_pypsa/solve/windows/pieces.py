@@ -5,7 +5,7 @@ Cutting a piece takes time by its own size, not by the horizon's, or a year woul
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,8 @@ class Piece:
     law: PipeLaw
     columns: np.ndarray
     rows: np.ndarray
+    ends: np.ndarray = field(default_factory=NONE.copy)
+    """Those of its own rows that hand its linepack to the next window."""
 
     @classmethod
     def of(cls, whole: Timeline, columns: np.ndarray, parts: list[Rows], cost: np.ndarray) -> Piece:
@@ -61,21 +63,13 @@ class Cutter:
     pending: np.ndarray
 
     def between(self, snapshots: np.ndarray) -> Piece:
-        """Fill a gap: linepack and storage must start and end where the neighbours have them.
-
-        The pressures and flows at its end are those that the next window started from. Fixing these, rather
-        than each pipe's linepack, spares the solver rows that depend on each other.
-        """
+        """Fill a gap: linepack and storage must start and end where the neighbours have them."""
         whole = self.whole
         inside = np.isin(np.arange(len(whole.table)), snapshots)
-        ends = whole.columns(whole.previous[~inside & inside[whole.previous]])
-        held = ends[whole.state[ends]]
-        columns = whole.columns(snapshots)
-        rows = whole.rows_with(np.setdiff1d(columns, held, assume_unique=True))[0]
-        touched, counts = whole.rows_with(columns)
-        return self._piece(
-            columns, [self._shares(rows, counts[np.searchsorted(touched, rows)], columns)], held
-        )
+        after = whole.rows_with(whole.columns(np.flatnonzero(~inside & inside[whole.previous])))[0]
+        rows, counts = whole.rows_with(columns := whole.columns(snapshots))
+        piece = self._piece(columns, [self._shares(rows, counts, columns)])
+        return replace(piece, ends=np.flatnonzero(whole.physical[rows] & np.isin(rows, after)))
 
     def ahead(self, window: Window, prices: np.ndarray) -> Piece:
         """Solve a window whose neighbours are unknown, with linepack in a cycle of its own.
@@ -130,12 +124,12 @@ class Cutter:
         moved = sp.csr_array((entries.data[timed], (entries.row[timed], target[timed])), entries.shape)
         return Rows(rows[kept], moved[kept], p.row_lower[rows[kept]] - fixed, p.row_upper[rows[kept]] - fixed)
 
-    def _piece(self, columns: np.ndarray, parts: list[Rows], held: np.ndarray = NONE) -> Piece:
+    def _piece(self, columns: np.ndarray, parts: list[Rows]) -> Piece:
         """Capacities come along as fixed columns, since the pipe law may hold them."""
         whole, columns = self.whole, self.whole.with_shared(columns)
         piece = Piece.of(whole, columns, parts, whole.program.cost[columns])
         p, at = piece.program, self.x[columns]
-        shared = (whole.time[columns] < 0) | np.isin(columns, held)
+        shared = whole.time[columns] < 0
         lower, upper = (np.where(shared, at, bound) for bound in (p.lower, p.upper))
         fixed = replace(
             p, lower=lower, upper=upper, integer=p.integer & ~shared, cost=np.where(shared, 0, p.cost)

@@ -8,20 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.solve.discrete.problem import Problem, Roles
-from gasgrid_pypsa.solve.law import PipeLaw
-from gasgrid_pypsa.solve.methods import method_for
-from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.presolve import presolve, solve_presolved
-from gasgrid_pypsa.solve.program import Program, Solution
-from gasgrid_pypsa.solve.relaxation import Relaxation
-from gasgrid_pypsa.solve.search import search, search_choices
+from gasgrid_pypsa.solve.program import Solution
 from gasgrid_pypsa.solve.tasks import Runner, Task
 from gasgrid_pypsa.solve.windows.bound import Lagrangian
 from gasgrid_pypsa.solve.windows.guide import crossing_rows, guide_pieces, solve_guide
 from gasgrid_pypsa.solve.windows.layout import Window
 from gasgrid_pypsa.solve.windows.pieces import Cutter, Piece
+from gasgrid_pypsa.solve.windows.solving import solve_piece, solve_relaxed
 from gasgrid_pypsa.solve.windows.timeline import Timeline
 
 logger = logging.getLogger(__name__)
@@ -88,7 +81,7 @@ class Stitcher:
         for window in windows:
             if self._is_ready(window):
                 piece = cutter.between(window.core) if window.is_join else cutter.ahead(window, self.prices)
-                yield Task((window, piece), solve_piece, self._arguments(piece, cutter.x))
+                yield self._task(window, piece, cutter.x)
             piece = self.relaxed.piece(window)
             yield Task((None, piece), solve_relaxed, (piece.program, piece.law))
 
@@ -135,14 +128,13 @@ class Stitcher:
             self.solved[previous[core[0]]] and self.solved[previous == core[-1]].all()
         )
 
-    def _arguments(
-        self, piece: Piece, x: np.ndarray
-    ) -> tuple[Program, PipeLaw, Roles | None, np.ndarray, str]:
+    def _task(self, window: Window | None, piece: Piece, x: np.ndarray) -> Task:
         roles = self.whole.roles and self.whole.roles.only(piece.columns)
-        return piece.program, piece.law, roles, x[piece.columns], self.method
+        arguments = piece.program, piece.law, roles, x[piece.columns], piece.ends, self.method
+        return Task((window, piece), solve_piece, arguments)
 
     def _solve_one(self, piece: Piece) -> Solution:
-        return self.runner.one("Repair", Task(None, solve_piece, self._arguments(piece, self.x)))
+        return self.runner.one("Repair", self._task(None, piece, self.x))
 
     def _require_solvable(self, window: Window) -> None:
         """Give up early on a window that fails however it starts and ends."""
@@ -173,7 +165,7 @@ class Stitcher:
         """Keep the core's values. A row's dual is from the solve in which it was farthest from an end."""
         assert found.x is not None
         time, span = self.whole.time[piece.columns], window.span
-        own = np.isin(time, window.core) | (np.isin(time, window.lead[-1:]) & self.whole.state[piece.columns])
+        own = np.isin(time, window.core)
         self.x[piece.columns[own]], self.solved[window.core] = found.x[own], True
         if found.condition != "optimal":
             self.condition = found.condition
@@ -184,23 +176,3 @@ class Stitcher:
         trust = (piece.program.matrix != 0).multiply(depth[time]).max(axis=1).toarray().ravel()
         better = trust > self.trust[piece.rows]
         self.duals[piece.rows[better]], self.trust[piece.rows[better]] = found.duals[better], trust[better]
-
-
-def solve_piece(
-    program: Program, law: PipeLaw, roles: Roles | None, guess: np.ndarray, method: str, solvers: Solvers
-) -> Solution:
-    solve = method_for(Settings.parse({"method": method}))
-    if roles is not None:
-        return search_choices(Problem(program, law, roles), solvers, solve)
-    if program.integer.any():
-        return search(program, law, solvers, solve)
-    found = solve_presolved(program, law.sized_for(guess), solvers, solve, guess)
-    if found.condition == "infeasible" and not law.is_empty:
-        return Solution("locally_infeasible")  # a local solver's failure proves nothing
-    return found if found.x is None or law.holds(found.x) else Solution("imprecise")
-
-
-def solve_relaxed(program: Program, law: PipeLaw, solvers: Solvers) -> Solution:
-    small = presolve(program.continuous(), law)
-    found = Relaxation.of(small.program, small.law).solve(solvers)
-    return Solution(found.condition, bound=found.bound)

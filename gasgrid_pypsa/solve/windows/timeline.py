@@ -77,13 +77,6 @@ class Timeline:
         return self.shared[self.program.lower[self.shared] < self.program.upper[self.shared]]
 
     @cached_property
-    def state(self) -> np.ndarray:
-        """Whether a column is of the physics, or the flow that a pipe's pressures drive."""
-        state = self.physics.copy()
-        state[self.law.flow] = True
-        return state
-
-    @cached_property
     def pattern(self) -> sp.csc_array:
         return sp.csc_array(self.program.matrix != 0)
 
