@@ -10,7 +10,7 @@ from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.presolve import presolve
-from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.solve.program import Program, Solution, gap
 from gasgrid_pypsa.solve.tangents import without_curvature
 from gasgrid_pypsa.solve.windows.layout import Window
 from gasgrid_pypsa.solve.windows.pieces import Piece, Rows
@@ -18,6 +18,8 @@ from gasgrid_pypsa.solve.windows.timeline import Timeline
 
 SHORTFALL_PRICE = 10.0
 """Gas that only linepack can bring costs this many times the dearest of all else in a snapshot."""
+CENTRAL = {"solver": "ipm", "run_crossover": "off", "presolve": "off", "ipm_optimality_tolerance": 1e-10}
+PRECISION = 1e-8
 
 
 def crossing_rows(whole: Timeline, windows: list[Window]) -> np.ndarray:
@@ -51,18 +53,32 @@ def guide_pieces(whole: Timeline, windows: list[Window], crossing: np.ndarray) -
     return pieces
 
 
-def solve_guide(program: Program, buses: np.ndarray, price: float, solvers: Solvers) -> Solution:
+def solve_guide(
+    program: Program, buses: np.ndarray, price: float, central: bool, solvers: Solvers
+) -> Solution:
     """Solve a piece. If it has no solution, let the rows `buses` take gas from nowhere, as linepack might."""
-    found = _with_duals(program, solvers)
+    found = _with_duals(program, central, solvers)
     if found.x is None and found.condition.startswith("infeasible") and len(buses):
-        found = _with_duals(program.with_slacks(buses, SHORTFALL_PRICE * price), solvers).within(program)
+        found = _with_duals(program.with_slacks(buses, SHORTFALL_PRICE * price), False, solvers).within(
+            program
+        )
     return found
 
 
-def _with_duals(program: Program, solvers: Solvers) -> Solution:
+def _with_duals(program: Program, central: bool, solvers: Solvers) -> Solution:
     small = presolve(program, PipeLaw.none())
     linear = without_curvature(small.program, [])
     found = solve_linear(linear, solvers)
     if found.x is not None and linear.integer.any():
         found = solve_linear(linear.with_integers_fixed(found.x), solvers.for_last_step())
+    elif found.x is not None and central and solvers.is_default:
+        found = _centred(linear, found, solvers)
     return small.restore(found.within(small.program))
+
+
+def _centred(program: Program, vertex: Solution, solvers: Solvers) -> Solution:
+    """Among equally cheap points take a central one. A vertex would leave some window no room to differ."""
+    x = solve_linear(program, solvers.for_share(0.2).with_defaults(**CENTRAL)).x
+    if x is None or program.violation(x := np.clip(x, program.lower, program.upper)) > PRECISION:
+        return vertex
+    return replace(vertex, x=x) if gap(program.objective(x), vertex.objective) <= PRECISION else vertex

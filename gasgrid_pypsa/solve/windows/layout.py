@@ -42,8 +42,8 @@ def lay_out(starts: np.ndarray, length: int, overlap: int) -> list[Window]:
 def _cut(cycle: np.ndarray, length: int, overlap: int) -> list[Window]:
     """Cut at multiples of the overlap, so that with a day's overlap each window is whole days.
 
-    A window's lead reaches back into the tile before. The join must arrive at the linepack with which the core
-    starts, and that is dear if the window, with too short a past, took for granted what the grid cannot give.
+    A window's lead reaches back into the tile before. The join must arrive at the linepack with which the
+    core starts, which is dear if a window with too short a past took for granted what the grid cannot give.
     """
     unit = overlap if min(length, len(cycle) // 2) >= SHORTEST * overlap else 1
     units = len(cycle) // unit

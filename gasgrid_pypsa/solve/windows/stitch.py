@@ -60,8 +60,9 @@ class Stitcher:
         pieces, reduced = guide_pieces(whole, self.windows, crossing), np.zeros(len(self.x))
         stored = whole.count_in_rows(whole.release[whole.release >= 0]) > 0
         price = max(abs(whole.program.cost[whole.time >= 0]).max(), 1.0)
+        central = len(pieces) == 1 and not len(whole.chosen)  # a capacity of 0 must stay 0
         tasks = (
-            Task(piece, solve_guide, (piece.program, np.flatnonzero(stored[piece.rows]), price))
+            Task(piece, solve_guide, (piece.program, np.flatnonzero(stored[piece.rows]), price, central))
             for piece in pieces
         )
         for piece, found in Runner(self.runner.solvers, 1, self.runner.checkpoints).run(
