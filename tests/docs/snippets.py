@@ -4,7 +4,7 @@
 | --- | --- |
 | after a sentence that ends in `a/path`: | saved as that file |
 | python | run. A comment after a `print` is a line that it must print |
-| sh | run, line by line |
+| sh | run, line by line, but for installers and Snakemake; of `make`, the target must exist |
 | text | lines that the block before must have printed |
 | yaml | validated, if it is a study's config |
 """
@@ -73,14 +73,14 @@ def run_shell(line, skipped):
     elif program == "make":
         assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
     else:
-        assert program in ("", "snakemake", "python", "pip"), f"no way to test: {line}"
+        assert program in ("", "snakemake", "python", "pip", "apt-get"), f"no way to test: {line}"
     return []
 
 
 def run_gasgrid(words, skipped):
     name, *arguments = words
     get_command(app).commands[name].make_context(name, list(arguments))
-    if name in skipped:
+    if name in skipped or "--profile" in arguments:  # `make test-slurm` has a cluster
         return []
     provide(word for before, word in zip(words, arguments, strict=False) if before != "-o")
     arguments = [match for word in arguments for match in (sorted(glob(word)) if "*" in word else [word])]  # noqa: PTH207
