@@ -11,16 +11,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa.solve.apart import AT_LOWER, BASIC, Basis
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.program import Program
 
-PIECE_ENDS = np.array([0.0, 0.05, 0.2, 0.8, 3.2])
-"""Where the parabola's straight pieces end, in a variable's recent moves. The last goes on for ever."""
+PIECE_ENDS = np.array([0.2, 0.8, 3.2])
+"""Where the parabola's straight pieces end, in a variable's recent moves.
+
+The first is flat and spans both sides. The last goes on for ever.
+"""
 PIECES = len(PIECE_ENDS) - 1
-LEAST_COST = 1e-5
-"""The cost of any move, beside that of the gas. It keeps still the variables that nothing pulls."""
+PRESSURE_END = 2.0
+"""A pressure has the flat piece alone. Its column is long, and its curvature all but cancels at a bus."""
+LEAST_COST = 1e-4
+"""The cost of any move beyond the flat piece, beside that of the gas."""
 LEAST_DAMPING, MORE_DAMPING, LESS_DAMPING = 1.0, 3.0, 0.5
 REACH_MEMORY = 0.3
+HOLDING = 4.0
 BEND_MEMORY = 0.5
 CONCAVE_SHARE = 0.3
 SADDLE_SHARE = 0.1
@@ -32,6 +39,7 @@ class Moves:
 
     columns: np.ndarray
     size: np.ndarray
+    is_pressure: np.ndarray
     least_cost: float
     curvature: np.ndarray
     bend: np.ndarray
@@ -48,26 +56,53 @@ class Moves:
         size[law.curves.fuel] = law.curves.top
         columns = np.setdiff1d(law.columns, np.append(law.curves.p1, law.products.z))
         zeros, least_cost = np.zeros(len(columns)), LEAST_COST * _typical_cost(p, law)
-        return cls(columns, size[columns], least_cost, zeros, zeros, zeros + 1, zeros, size[columns])
+        size, is_pressure = size[columns], np.isin(columns, np.append(law.inlet, law.outlet))
+        return cls(columns, size, is_pressure, least_cost, zeros, zeros, zeros + 1, zeros, size)
 
-    def around(self, p: Program, x: np.ndarray) -> Program:
-        """Fix the variables at `x`, and append a column for each piece of moving them up, then down."""
-        at, entries = x[self.columns], p.matrix[:, self.columns]
-        ends = np.outer(PIECE_ENDS, self.reach)
-        slopes = self.curvature * (ends[1:] + ends[:-1]) / 2 + self.least_cost / self.size
+    @property
+    def sloped(self) -> np.ndarray:
+        """The columns that have sloping pieces."""
+        return np.asarray(self.columns[~self.is_pressure])
+
+    def around(self, p: Program, x: np.ndarray, is_free: bool = False) -> Program:
+        """Keep the variables in their flat pieces, and append a column for each piece up, then down.
+
+        If the step `is_free`, the flat pieces have no end.
+        """
+        lower, upper, columns = p.lower.copy(), p.upper.copy(), self.columns
+        reach = np.full(len(columns), np.inf) if is_free else self.reach
+        flat = np.where(self.is_pressure, PRESSURE_END, PIECE_ENDS[0]) * reach
+        box = np.clip([x[columns] - flat, x[columns] + flat], p.lower[columns], p.upper[columns])
+        lower[columns], upper[columns] = box
+        own, sloped = ~self.is_pressure, self.sloped
+        ends = np.outer(PIECE_ENDS, self.reach[own])
+        slopes = self.curvature[own] * (ends[1:] + ends[:-1]) / 2 + self.least_cost / self.size[own]
         ends[-1] = np.inf
-        rooms = (p.upper[self.columns] - at, at - p.lower[self.columns])
+        rooms = np.where(is_free, 0, [p.upper[sloped] - x[sloped], x[sloped] - p.lower[sloped]])
         widths = np.concatenate([np.diff(np.minimum(ends, room.clip(min=0)), axis=0) for room in rooms])
-        lower, upper = p.lower.copy(), p.upper.copy()
-        lower[self.columns] = upper[self.columns] = at
-        costs = np.concatenate([slopes + p.cost[self.columns], slopes - p.cost[self.columns]])
-        pieces = sp.hstack([entries] * PIECES + [-entries] * PIECES)
+        costs = np.concatenate([slopes + p.cost[sloped], slopes - p.cost[sloped]])
+        pieces = sp.hstack([p.matrix[:, sloped]] * PIECES + [-p.matrix[:, sloped]] * PIECES)
         return replace(p, lower=lower, upper=upper).with_columns(pieces, 0, widths.ravel(), costs.ravel())
 
-    def taken(self, linear_x: np.ndarray) -> np.ndarray:
-        """Return the moves in a solution of `around`."""
-        up, down = linear_x[-2 * PIECES * len(self.columns) :].reshape(2, PIECES, -1).sum(axis=1)
-        return np.asarray(up - down)
+    def reached(self, linear_x: np.ndarray) -> np.ndarray:
+        """Return a solution of `around` with the pieces added to their variables."""
+        x, (up, down) = self._split(linear_x)
+        x[self.sloped] += (up - down).sum(axis=0)
+        return x
+
+    def recentred(self, basis: Basis) -> Basis:
+        """Return the basis for the next step, which starts in the flat pieces.
+
+        A variable stays basic whichever of its pieces was. Otherwise each would take a pivot to get there.
+        """
+        own, pieces = self._split(basis.columns)
+        own[self.sloped[(pieces == BASIC).any(axis=(0, 1))]] = BASIC
+        return replace(basis, columns=np.append(own, np.full(pieces.size, AT_LOWER)))
+
+    def _split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count = len(self.sloped)
+        own, pieces = np.split(values, [len(values) - 2 * PIECES * count])
+        return own.copy(), pieces.reshape(2, PIECES, count)
 
     def update(self, move: np.ndarray, law: PipeLaw, x: np.ndarray, multipliers: np.ndarray) -> None:
         """Take the curvature from the Lagrangian's diagonal Hessian, and damp what swings to and fro.
@@ -96,8 +131,18 @@ class Moves:
             np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian), BEND_MEMORY * self.bend
         )
         self.curvature = self.damping * (self.bend + self.least_cost / self.size**2)
-        self.reach = np.maximum(np.maximum(abs(move), REACH_MEMORY * self.reach), 1e-5 * self.size)
+        self.reach = self._pooled(np.maximum(abs(move), REACH_MEMORY * self.reach))
         self.last = np.where(moved, move, self.last)
+
+    def hold(self) -> None:
+        """Make long moves dearer, so that the steps only mend the law."""
+        self.least_cost *= HOLDING
+
+    def _pooled(self, reach: np.ndarray) -> np.ndarray:
+        """Give each variable at least the mean reach of its kind: its neighbours' moves will move it."""
+        share, kind = reach / self.size, self.is_pressure.astype(int)
+        mean = np.sqrt(np.bincount(kind, share**2) / np.bincount(kind).clip(min=1))
+        return np.asarray(np.maximum(share, mean[kind]).clip(min=1e-5) * self.size)
 
 
 def _typical_cost(p: Program, law: PipeLaw) -> float:

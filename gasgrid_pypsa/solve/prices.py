@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasgrid_pypsa.solve.apart import Basis, solve_apart
 from gasgrid_pypsa.solve.law import SMOOTHING, PipeLaw
-from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
 from gasgrid_pypsa.solve.moves import Moves
 from gasgrid_pypsa.solve.options import Solvers
@@ -21,11 +21,18 @@ AT_LIMIT = 1e-6
 
 
 def priced(
-    p: Program, law: PipeLaw, solvers: Solvers, x: np.ndarray, visited: list[np.ndarray], penalty: float
+    p: Program,
+    law: PipeLaw,
+    solvers: Solvers,
+    x: np.ndarray,
+    visited: list[np.ndarray],
+    penalty: float,
+    basis: Basis | None = None,
 ) -> Solution:
     """Give `x` the duals that fit it best: those of its tangent within a tiny box, with no cost on moving.
 
-    The law's rows give a little, so that where duals are not unique the least are taken.
+    The law's rows give a little, so that where duals are not unique the least are taken. `basis` is
+    that of a step which ended at `x`.
     """
     tangent, moves = linearised(without_curvature(p, visited), law, x, penalty), Moves.of(p, law)
     box = tangent.program
@@ -40,7 +47,7 @@ def priced(
     give = tangent.scale * GIVE * tangent.size
     row_lower[tangent.rows], row_upper[tangent.rows] = here - give, here + give
     box = replace(box, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-    prices = solve_linear(box, solvers.for_last_step()).within(p)
+    prices = solve_apart(box, solvers.for_last_step(), basis).within(p)
     return Solution("optimal", x, prices.duals, prices.reduced, p.objective(x))
 
 

@@ -3,16 +3,18 @@
 Each step solves the law's tangent at the last point. On that alone the steps would jump between
 vertices for ever. So a move costs what the law's curvature makes it cost, as in sequential
 quadratic programming, with the parabola drawn in a few straight pieces. The steps
-settle at a local optimum, and one more LP at the end gives the prices.
+settle at a local optimum, and one more LP at the end gives the prices. On HiGHS each LP starts from
+the basis of the one before.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from tqdm import tqdm
 
+from gasgrid_pypsa.solve.apart import Basis, solve_apart
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
@@ -27,8 +29,9 @@ FLOOR_DECAY = 0.3
 """The floor under the law's slope starts at its value for a typical flow, and shrinks by this each step."""
 GIVE, GIVE_DECAY, LOOSE_STEPS = 0.3, 0.7, 12
 """The products of blends and extendable pipes start loose."""
-COST_TOLERANCE = 1e-6
-LAW_TOLERANCE, FALLBACK_TOLERANCE = 1e-6, 1e-5
+COST_TOLERANCE, LEAST_CHANGE = 1e-5, 1e-4
+"""A step is calm if it changes the cost by less than this share, or that of the least cost of a move."""
+LAW_TOLERANCE, FALLBACK_TOLERANCE = 1e-5, 1e-4
 MOST_PENALTY_RAISES = 4
 
 
@@ -39,35 +42,69 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
     """
     if law.is_empty:
         return solve_linear(p, solvers)
-    moves, penalty, raises, calm = Moves.of(p, law), first_penalty(p, law), 0, 0
-    x, last, best = law.at_rest(p.lower, p.upper), None, Solution("iteration_limit")
-    visited: list[np.ndarray] = []
-    for step in tqdm(range(MOST_STEPS), desc="Linear programs", delay=5, leave=False, disable=None):
-        loose = law.loosened(GIVE * GIVE_DECAY**step if step < LOOSE_STEPS else 0.0)
-        tangent = linearised(without_curvature(p, visited), loose, x, penalty, FLOOR_DECAY**step)
-        last = solve_linear(moves.around(tangent.program, x), solvers, None if visited else last)
-        if last.x is None or last.duals is None:
-            return replace(
-                best, condition=last.condition if last.condition == "time_limit" else best.condition
-            )
-        move, before = moves.taken(last.x), p.objective(x)
-        x = last.x[: p.shape[1]].copy()
-        x[moves.columns] += move
-        visited += [x] if p.curvature.any() else []
-        cost, tolerance = p.objective(x), COST_TOLERANCE * abs(p.objective(x)) + moves.least_cost * 1e-3
-        calm = (
-            calm + 1 if abs(cost - before) + shortfall(p, np.append(x, last.x[len(x) :])) <= tolerance else 0
-        )
-        if _settled(law, x, FALLBACK_TOLERANCE) and cost < best.objective:
+    walk = Walk.from_rest(p, law, solvers)
+    best, raises, calm = Solution("iteration_limit"), 0, 0
+    least_change = LEAST_CHANGE * walk.moves.least_cost
+    for _ in tqdm(range(MOST_STEPS), desc="Linear programs", delay=5, leave=False, disable=None):
+        if (condition := walk.step()) != "optimal":
+            return replace(best, condition=condition if condition == "time_limit" else best.condition)
+        x, cost = walk.x, p.objective(walk.x)
+        calm = calm + 1 if walk.change <= COST_TOLERANCE * abs(cost) + least_change else 0
+        if cost < best.objective and _settled(law, x, FALLBACK_TOLERANCE):
             best = Solution("iteration_limit", x, objective=cost)
-        if calm >= 2 and _settled(law, x, LAW_TOLERANCE):
-            return priced(p, law, solvers, x, visited, penalty)
-        if calm >= 2 and (tangent.breach(last.x) > LAW_TOLERANCE * tangent.size).any():
-            if (raises := raises + 1) > MOST_PENALTY_RAISES:
-                return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
-            penalty, calm = 10 * penalty, 0
-        moves.update(move, law, x, tangent.multipliers(last.duals))
+        if calm < 2:
+            continue
+        if _settled(law, x, LAW_TOLERANCE):
+            return priced(p, law, solvers, x, walk.visited, walk.penalty, walk.basis)
+        if walk.breach <= LAW_TOLERANCE:
+            walk.moves.hold()
+        elif (raises := raises + 1) <= MOST_PENALTY_RAISES:
+            walk.penalty, calm = 10 * walk.penalty, 0
+        else:
+            return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
     return best
+
+
+@dataclass
+class Walk:
+    """Where the steps stand, and how much the last changed the cost and breached its tangents."""
+
+    p: Program
+    law: PipeLaw
+    solvers: Solvers
+    moves: Moves
+    penalty: float
+    x: np.ndarray
+    basis: Basis | None = None
+    visited: list[np.ndarray] = field(default_factory=list)
+    steps: int = 0
+    change: float = np.inf
+    breach: float = np.inf
+
+    @classmethod
+    def from_rest(cls, p: Program, law: PipeLaw, solvers: Solvers) -> Walk:
+        return cls(p, law, solvers, Moves.of(p, law), first_penalty(p, law), law.at_rest(p.lower, p.upper))
+
+    def step(self) -> str:
+        """Solve one linear program, go to its optimum, and return its condition."""
+        p, law, moves, before, count = self.p, self.law, self.moves, self.x, self.steps
+        loose = law.loosened(GIVE * GIVE_DECAY**count if count < LOOSE_STEPS else 0.0)
+        linear = without_curvature(p, self.visited)
+        tangent = linearised(linear, loose, before, self.penalty, FLOOR_DECAY**count)
+        is_free = count == 0 and not len(law.products)
+        found = solve_apart(moves.around(tangent.program, before, is_free), self.solvers, self.basis)
+        if found.x is None or found.duals is None:
+            return found.condition
+        reached = moves.reached(found.x)
+        self.x, self.steps = np.clip(reached[: p.shape[1]], p.lower, p.upper), count + 1
+        self.change = abs(p.objective(self.x) - p.objective(before)) + shortfall(p, reached)
+        self.breach = float((tangent.breach(found.x) / tangent.size).max())
+        if p.curvature.any():
+            self.visited.append(self.x)
+        elif found.basis is not None:
+            self.basis = moves.recentred(found.basis)
+        moves.update((self.x - before)[moves.columns], law, self.x, tangent.multipliers(found.duals))
+        return found.condition
 
 
 def _settled(law: PipeLaw, x: np.ndarray, tolerance: float) -> bool:

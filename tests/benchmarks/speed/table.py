@@ -7,8 +7,8 @@ import numpy as np
 from tests.benchmarks.speed.rows import BEST_KNOWN
 
 HEADER = ("Work", "Time (s)", "Beside", "Its time (s)", "Ratio", "Target", "Result", "Peak (GB)", "Answer")
-AGREEMENT = 5e-3
-"""How far a peer's pressures may be from ours, as a share of their range."""
+AGREEMENT = 1e-2
+"""How far a peer's pressures may be from ours, as a share of their range. monee linearises the density."""
 
 
 class Verdict(NamedTuple):
