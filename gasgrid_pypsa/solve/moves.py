@@ -23,11 +23,12 @@ The first is flat and spans both sides. The last goes on for ever.
 PIECES = len(PIECE_ENDS) - 1
 PRESSURE_END = 2.0
 """A pressure has the flat piece alone. Its column is long, and its curvature all but cancels at a bus."""
+BASIC_WIDTH, HELD_WIDTH, HELD_COST = 4.0, 0.1, 4.0
+"""A basic variable only follows the others, so its flat piece is wider: each kink costs a pivot."""
 LEAST_COST = 1e-4
 """The cost of any move beyond the flat piece, beside that of the gas."""
 LEAST_DAMPING, MORE_DAMPING, LESS_DAMPING = 1.0, 3.0, 0.5
 REACH_MEMORY = 0.3
-HOLDING = 4.0
 BEND_MEMORY = 0.5
 CONCAVE_SHARE = 0.3
 SADDLE_SHARE = 0.1
@@ -46,6 +47,8 @@ class Moves:
     damping: np.ndarray
     last: np.ndarray
     reach: np.ndarray
+    is_basic: np.ndarray
+    is_held: bool = False
 
     @classmethod
     def of(cls, p: Program, law: PipeLaw) -> Moves:
@@ -57,7 +60,7 @@ class Moves:
         columns = np.setdiff1d(law.columns, np.append(law.curves.p1, law.products.z))
         zeros, least_cost = np.zeros(len(columns)), LEAST_COST * _typical_cost(p, law)
         size, is_pressure = size[columns], np.isin(columns, np.append(law.inlet, law.outlet))
-        return cls(columns, size, is_pressure, least_cost, zeros, zeros, zeros + 1, zeros, size)
+        return cls(columns, size, is_pressure, least_cost, zeros, zeros, zeros + 1, zeros, size, zeros > 0)
 
     @property
     def sloped(self) -> np.ndarray:
@@ -70,13 +73,15 @@ class Moves:
         If the step `is_free`, the flat pieces have no end.
         """
         lower, upper, columns = p.lower.copy(), p.upper.copy(), self.columns
-        reach = np.full(len(columns), np.inf) if is_free else self.reach
-        flat = np.where(self.is_pressure, PRESSURE_END, PIECE_ENDS[0]) * reach
-        box = np.clip([x[columns] - flat, x[columns] + flat], p.lower[columns], p.upper[columns])
-        lower[columns], upper[columns] = box
+        width = np.where(self.is_basic, BASIC_WIDTH, HELD_WIDTH if self.is_held else 1.0)
+        flat = np.where(self.is_pressure, PRESSURE_END, PIECE_ENDS[0]) * width * self.reach
+        if not is_free:
+            box = [x[columns] - flat, x[columns] + flat]
+            lower[columns], upper[columns] = np.clip(box, p.lower[columns], p.upper[columns])
         own, sloped = ~self.is_pressure, self.sloped
         ends = np.outer(PIECE_ENDS, self.reach[own])
         slopes = self.curvature[own] * (ends[1:] + ends[:-1]) / 2 + self.least_cost / self.size[own]
+        ends += flat[own] - ends[0]
         ends[-1] = np.inf
         rooms = np.where(is_free, 0, [p.upper[sloped] - x[sloped], x[sloped] - p.lower[sloped]])
         widths = np.concatenate([np.diff(np.minimum(ends, room.clip(min=0)), axis=0) for room in rooms])
@@ -90,13 +95,14 @@ class Moves:
         x[self.sloped] += (up - down).sum(axis=0)
         return x
 
-    def recentred(self, basis: Basis) -> Basis:
-        """Return the basis for the next step, which starts in the flat pieces.
+    def recentre(self, basis: Basis) -> Basis:
+        """Note what is basic, and return the basis for the next step, which starts in the flat pieces.
 
         A variable stays basic whichever of its pieces was. Otherwise each would take a pivot to get there.
         """
         own, pieces = self._split(basis.columns)
         own[self.sloped[(pieces == BASIC).any(axis=(0, 1))]] = BASIC
+        self.is_basic = own[self.columns] == BASIC
         return replace(basis, columns=np.append(own, np.full(pieces.size, AT_LOWER)))
 
     def _split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,11 +138,11 @@ class Moves:
         )
         self.curvature = self.damping * (self.bend + self.least_cost / self.size**2)
         self.reach = self._pooled(np.maximum(abs(move), REACH_MEMORY * self.reach))
-        self.last = np.where(moved, move, self.last)
+        self.last, self.is_held = np.where(moved, move, self.last), False
 
     def hold(self) -> None:
-        """Make long moves dearer, so that the steps only mend the law."""
-        self.least_cost *= HOLDING
+        """Let the next step do little but mend the law, and make long moves dearer for good."""
+        self.is_held, self.least_cost = True, HELD_COST * self.least_cost
 
     def _pooled(self, reach: np.ndarray) -> np.ndarray:
         """Give each variable at least the mean reach of its kind: its neighbours' moves will move it."""

@@ -52,16 +52,14 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
         calm = calm + 1 if walk.change <= COST_TOLERANCE * abs(cost) + least_change else 0
         if cost < best.objective and _settled(law, x, FALLBACK_TOLERANCE):
             best = Solution("iteration_limit", x, objective=cost)
-        if calm < 2:
-            continue
-        if _settled(law, x, LAW_TOLERANCE):
+        if calm >= 2 and _settled(law, x, LAW_TOLERANCE):
             return priced(p, law, solvers, x, walk.visited, walk.penalty, walk.basis)
-        if walk.breach <= LAW_TOLERANCE:
+        if calm and walk.breach <= LAW_TOLERANCE:
             walk.moves.hold()
-        elif (raises := raises + 1) <= MOST_PENALTY_RAISES:
+        elif calm >= 2:
+            if (raises := raises + 1) > MOST_PENALTY_RAISES:
+                return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
             walk.penalty, calm = 10 * walk.penalty, 0
-        else:
-            return replace(best, condition="locally_infeasible" if best.x is None else "iteration_limit")
     return best
 
 
@@ -102,7 +100,7 @@ class Walk:
         if p.curvature.any():
             self.visited.append(self.x)
         elif found.basis is not None:
-            self.basis = moves.recentred(found.basis)
+            self.basis = moves.recentre(found.basis)
         moves.update((self.x - before)[moves.columns], law, self.x, tangent.multipliers(found.duals))
         return found.condition
 

@@ -54,7 +54,11 @@ def peer_python(folder, requirements):
     python, done = folder / "bin" / "python", folder / "installed.txt"
     if not done.exists() or done.read_text(encoding="utf-8") != " ".join(requirements):
         venv.create(folder, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", *requirements], check=True, stdout=sys.stderr)
+        subprocess.run(
+            [python, "-m", "pip", "install", "-q", "--no-compile", *requirements],
+            check=True,
+            stdout=sys.stderr,
+        )
         done.write_text(" ".join(requirements), encoding="utf-8")
     return python
 

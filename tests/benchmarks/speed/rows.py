@@ -10,6 +10,8 @@ BEST_KNOWN = {
     "week": 29_869_519,
     # The week's optimum is a cycle, so it can be repeated.
     "year": WEEKS * 29_869_519,
+    # IPOPT's. The fixed pressures leave no other solution. It is used where monee does not finish.
+    "meshed": 55_965_428,
 }
 """The least cost of a physical result that any run has given. Without one, a result needs its bound."""
 
@@ -79,7 +81,7 @@ ROWS = {
         "`exact`, a week on `meshed`",
         Work("exact", "meshed"),
         "monee",
-        Work("monee", "meshed", 300),
+        Work("monee", "meshed", 360),
         faster=10,
     ),
     "simulate": Row(

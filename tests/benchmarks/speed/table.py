@@ -58,7 +58,7 @@ def line(texts):
 
 def _best_known(row, beside):
     """A peer that solves the same problem gives the cost to match."""
-    return BEST_KNOWN.get(row.ours.case, beside.get("cost") if "peer" in beside else None)
+    return beside["cost"] if "peer" in beside and "cost" in beside else BEST_KNOWN.get(row.ours.case)
 
 
 def _difference(ours, beside):
