@@ -11,7 +11,7 @@ BIN := $(VENV)/$(SCRIPTS)
 INSTALLED := $(VENV)/.installed
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-all test-lowest lint docs benchmark check-install install
+.PHONY: run test test-all test-slurm test-lowest lint docs benchmark check-install install
 
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
@@ -21,6 +21,10 @@ test: $(INSTALLED)
 
 test-all: $(INSTALLED)
 	$(BIN)/python $(PYTEST) --all-cases
+
+test-slurm: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[slurm]"
+	tests/workflow/slurm.sh $(BIN)/python -m pytest tests/workflow/test_slurm.py
 
 # With the lowest version of each dependency that pyproject.toml allows. These have wheels for Python 3.11.
 test-lowest: $(INSTALLED)
