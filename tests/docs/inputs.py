@@ -54,6 +54,8 @@ def regional_grid(path):
     n.buses["level"] = "high-pressure"
     gg.add_pipes(n, "main", "gate", "town", length=20, diameter=304.8, build_year=1980, lifetime=50)
     n.add("Generator", "import", bus="gate", p_nom=np.inf)
+    plant = {"carrier": "biomethane", "p_nom": 2.0, "build_year": 2030, "connection_length": 1.0}
+    n.add("Generator", "farm", bus="town", **plant)
     n.add("Load", "homes", bus="town", sector="distribution", annual_demand=900_000)
     gg.write(n, path)
 
