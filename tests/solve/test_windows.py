@@ -86,7 +86,7 @@ def test_an_hour_without_a_solution_is_named():
 
 @pytest.mark.usually()
 @pytest.mark.parametrize(
-    "case", ["capacity", "commitment", "ramps", "initial", "periods", "scenarios", "days"]
+    "case", ["capacity", "commitment", "ramps", "initial", "periods", "scenarios", "days", "valve"]
 )
 def test_what_else_ties_snapshots_stays_coordinated(case):
     def network():
@@ -97,6 +97,10 @@ def test_what_else_ties_snapshots_stays_coordinated(case):
             n.generators.loc["quota", ["committable", "p_min_pu", "min_up_time"]] = True, 0.5, 3
         elif case == "ramps":
             n.generators.loc["quota", ["ramp_limit_up", "ramp_limit_down"]] = 0.2
+        elif case == "valve":
+            n.add("Bus", "c", carrier="gas", pressure_min=30.0, pressure_max=50.0)
+            n.add("Link", "valve", bus0="b", bus1="c", gas_role="valve", p_nom=100.0, p_min_pu=-1.0)
+            n.add("Load", "beyond", bus="c", p_set=5.0)
         elif case == "initial":
             n.links["linepack_initial"] = 340.0
         elif case == "periods":
