@@ -37,8 +37,9 @@ METHODS_BY_SETTING = {
 }
 """The settings that only some methods have."""
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
-SPLIT_FROM = (336, 10_000)
-"""`auto` splits a horizon of more than this many snapshots, if it also has more than this many pipe laws."""
+SPLIT_SNAPSHOTS, SPLIT_LAWS = 336, {"exact": 100_000}
+OTHERS_SPLIT_LAWS = 10_000
+"""`auto` splits above this many snapshots and pipe laws. Only `exact` grows in step with them."""
 PTDF_GIVEN = "given"
 Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
 Count = Annotated[PositiveInt, BeforeValidator(lambda value: None if isinstance(value, bool) else value)]
@@ -149,7 +150,7 @@ class Settings(BaseModel):
 
     def splits(self, snapshots: int, laws: int) -> bool:
         """Say whether to try windows on a horizon with this many pipes times snapshots."""
-        is_long = snapshots > SPLIT_FROM[0] and laws > SPLIT_FROM[1]
+        is_long = snapshots > SPLIT_SNAPSHOTS and laws > SPLIT_LAWS.get(self.method, OTHERS_SPLIT_LAWS)
         return self.may_split and (self.window != "auto" or is_long)
 
     @property

@@ -12,6 +12,9 @@ BEST_KNOWN = {
     "year": WEEKS * 29_869_519,
     # IPOPT's. The fixed pressures leave no other solution. It is used where monee does not finish.
     "meshed": 55_965_428,
+    # Our own method's least, over several settings of its constants.
+    "europe_100": 287_310_853,
+    "europe_1000": 410_453_698,
 }
 """The least cost of a physical result that any run has given. Without one, a result needs its bound."""
 
@@ -58,6 +61,15 @@ ROWS = {
         at_most=1.3,
         times=WEEKS,
         margin=5e-3,
+        most_gb=8,
+    ),
+    "year-whole": Row(
+        f"`exact`, {WEEKS} weeks, whole",
+        Work("whole", "year", 480),
+        f"the week, times {WEEKS}",
+        WEEK,
+        at_most=1.3,
+        times=WEEKS,
         most_gb=8,
     ),
     "europe-100": Row(

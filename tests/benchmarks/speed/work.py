@@ -36,6 +36,7 @@ def exact(load, reference, folder, **options):
 
 sequential = partial(exact, method="sequential")
 windows = partial(exact, window=WINDOW)
+whole = partial(exact, window="whole")
 on_all_cores = partial(exact, cores=os.cpu_count())
 
 
