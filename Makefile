@@ -10,6 +10,8 @@ LOWEST ?= .venv-lowest
 BIN := $(VENV)/$(SCRIPTS)
 INSTALLED := $(VENV)/.installed
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
+# Each job of the workflow starts Python anew, and would compile the whole package each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-all test-slurm test-lowest lint docs benchmark check-install install
 

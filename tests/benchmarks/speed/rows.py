@@ -12,7 +12,7 @@ BEST_KNOWN = {
     "year": WEEKS * 29_869_519,
     # IPOPT's. The fixed pressures leave no other solution. It is used where monee does not finish.
     "meshed": 55_965_428,
-    # Our own method's least, over several settings of its constants.
+    # Those of our own method. Only the lower bounds, 0.8 % and 2.9 % below, are independent of it.
     "europe_100": 287_310_853,
     "europe_1000": 410_453_698,
 }
