@@ -86,11 +86,13 @@ def test_a_horizon_without_a_solution_is_explained_by_the_scenarios_own_job(tmp_
 @pytest.mark.parametrize(
     ("settings", "size", "first"),
     [
-        ({}, Size(8760, 10**6, 10**5), ["windows"]),
-        ({}, Size(168, 10**6, 10**5), []),
+        ({}, Size(8760, 10**6, 10**6), ["windows"]),
+        ({}, Size(168, 10**6, 10**6), []),
+        ({}, Size(8760, 10**6, 50_000), []),
+        ({"method": "sequential"}, Size(8760, 10**6, 50_000), ["windows"]),
         ({}, None, []),
-        ({"method": "taylor"}, Size(8760, 10**6, 10**5), []),
-        ({"adequacy": True}, Size(8760, 10**6, 10**5), []),
+        ({"method": "taylor"}, Size(8760, 10**6, 10**6), []),
+        ({"adequacy": True}, Size(8760, 10**6, 10**6), []),
         ({"window": 100}, None, ["windows"]),
         ({"adequacy": True, "outages": [7, [8, "a"]]}, None, ["outages"]),
     ],

@@ -26,7 +26,7 @@ COMMANDS = {
 }
 COMMAND_REPEATS = 5
 SETTING_UP = 300
-"""Seconds for all that comes before the clock starts."""
+"""Seconds for all that comes before the clock starts, and as many for the checks after it."""
 
 
 def measure(work, reference, peers, patience=1.0):
@@ -95,9 +95,11 @@ def _watch(child, folder, limit, seen, ended):
     """Add up the memory of a process and its workers, and end them all at the limit."""
     started, deadline = folder / "started", time.time() + SETTING_UP
     while not ended.wait(0.25):
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, FileNotFoundError):
             family = [child, *child.children(recursive=True)]
-            if time.time() > (started.stat().st_mtime + limit if started.exists() else deadline):
+            is_timed = started.exists()
+            deadline = time.time() + SETTING_UP if is_timed else deadline
+            if time.time() > (started.stat().st_mtime + limit if is_timed else deadline):
                 seen["stopped"] = True
                 for member in family:
                     with suppress(psutil.Error):
