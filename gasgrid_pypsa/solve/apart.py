@@ -45,7 +45,8 @@ def solve_apart(p: Program, solvers: Solvers, start: Basis | None = None) -> Sol
     basis: Basis | None = Basis(np.zeros(p.shape[1], int), np.zeros(p.shape[0], int))
     pivots = 0
     for rows, columns in parts_of(p):
-        found = _solve(p.only(rows, columns), solvers, start and start.as_start(rows, columns))
+        own = None if start is None else start.as_start(rows, columns)
+        found = _solve(p.only(rows, columns), solvers, own)
         if found.x is None or found.duals is None:
             return Solution("unknown" if found.condition == "optimal" else found.condition)
         x[columns], reduced[columns], duals[rows] = found.x, found.reduced, found.duals
