@@ -13,7 +13,7 @@ import pytest
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io import file_names
 from gasgrid_pypsa.io.archives import Allowance, unpack
-from gasgrid_pypsa.workflow.config import file_stem
+from gasgrid_pypsa.workflow.config_file import file_stem
 
 ROOT = Path(__file__).parents[1]
 POSIX_MODULES = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "termios"}

@@ -18,7 +18,8 @@ import psutil
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.atomic import replacing, require_writable
 from gasgrid_pypsa.workflow import files
-from gasgrid_pypsa.workflow.config import Config, file_stem, load_config
+from gasgrid_pypsa.workflow.config import Config
+from gasgrid_pypsa.workflow.config_file import file_stem, load_config
 from gasgrid_pypsa.workflow.example import CONFIG, shipped
 from gasgrid_pypsa.workflow.profiles import find_profile
 

@@ -9,7 +9,8 @@ import yaml
 
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.workflow import comparison
-from gasgrid_pypsa.workflow.config import file_stem, load_config, schema
+from gasgrid_pypsa.workflow.config import schema
+from gasgrid_pypsa.workflow.config_file import file_stem, load_config
 from gasgrid_pypsa.workflow.example import CONFIG, shipped
 from gasgrid_pypsa.workflow.plan import Plan
 

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.workflow.config import file_stem
+from gasgrid_pypsa.workflow.config_file import file_stem
 from gasgrid_pypsa.workflow.example import CONFIG, shipped
 from tests.io.samples import LINE, scn
 

@@ -8,7 +8,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import example, jobs
-from gasgrid_pypsa.workflow.config import load_config, parse_config
+from gasgrid_pypsa.workflow.config_file import load_config, parse_config
 from tests.studies.transition.grids import grid
 from tests.workflow.test_run import gasgrid
 
