@@ -34,3 +34,5 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all-cases"):
         config.hook.pytest_deselected(items=further)
         items[:] = [item for item in items if item not in further]
+    # The workflow's runs are the longest tests. Begun last, they would leave the other cores idle.
+    items.sort(key=lambda item: item.path.name != "test_run.py")

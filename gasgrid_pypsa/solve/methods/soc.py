@@ -30,14 +30,15 @@ def cones_of(built: Built) -> PipeLaw:
     if built.ends is None:
         return PipeLaw.of(built)
     c, pipes, variables = built.context, built.context.grid.pipes, built.context.model.variables
-    shared = {"head0": xr.ones_like(pipes.head0), "reverse_max": xr.zeros_like(pipes.head0)}
+    shared = {"head0": xr.ones_like(pipes.head0.variable), "reverse_max": xr.zeros_like(pipes.head0.variable)}
     turned = {"head1": "head0", "forward_max": "reverse_max"} | {
         f"{end}_{limit}": f"{other}_{limit}"
         for end, other in (("inlet", "outlet"), ("outlet", "inlet"))
         for limit in ("min", "max")
     }
-    reverse = pipes.assign({key: pipes[other] for key, other in turned.items()})
-    reverse = reverse.assign(exists=pipes.exists & (pipes.reverse_max > 0))
+    # Without coordinates, since xarray will not assign those of investment periods for much longer.
+    reverse = pipes.assign({key: pipes[other].variable for key, other in turned.items()})
+    reverse = reverse.assign(exists=(pipes.exists & (pipes.reverse_max > 0)).variable)
     forward, backward = (
         PipeLaw.of(
             Built(
