@@ -18,7 +18,7 @@ from gasgrid_pypsa.solve.apart import Basis, solve_apart
 from gasgrid_pypsa.solve.law import PipeLaw
 from gasgrid_pypsa.solve.linear import solve_linear
 from gasgrid_pypsa.solve.linearised import first_penalty, linearised
-from gasgrid_pypsa.solve.moves import Moves
+from gasgrid_pypsa.solve.moves import LEAST_COST, Moves
 from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.solve.prices import priced
 from gasgrid_pypsa.solve.program import Program, Solution
@@ -54,6 +54,8 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
             best = Solution("iteration_limit", x, objective=cost)
         if calm >= 2 and _settled(law, x, LAW_TOLERANCE):
             return priced(p, law, solvers, x, walk.visited, walk.penalty, walk.basis)
+        if walk.was_loose:
+            continue  # no step could have mended the products
         if calm and walk.breach <= LAW_TOLERANCE:
             walk.moves.hold()
         elif calm >= 2:
@@ -81,7 +83,14 @@ class Walk:
 
     @classmethod
     def from_rest(cls, p: Program, law: PipeLaw, solvers: Solvers) -> Walk:
-        return cls(p, law, solvers, Moves.of(p, law), first_penalty(p, law), law.at_rest(p.lower, p.upper))
+        """Price a breach well above a move, even where the program has no costs of its own."""
+        moves = Moves.of(p, law)
+        penalty = max(first_penalty(p, law), moves.least_cost / LEAST_COST)
+        return cls(p, law, solvers, moves, penalty, law.at_rest(p.lower, p.upper))
+
+    @property
+    def was_loose(self) -> bool:
+        return bool(len(self.law.products)) and self.steps <= LOOSE_STEPS
 
     def step(self) -> str:
         """Solve one linear program, go to its optimum, and return its condition."""
