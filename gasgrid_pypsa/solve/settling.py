@@ -15,6 +15,7 @@ ROUNDS = 3
 UNBUILT = 1e-4
 """A count below this share of its typical size is tried at 0. However thin, a pipe ties the pressures."""
 NOISE = 1e-7
+FAR_MORE = 0.01
 
 
 def settled(method: Method) -> Method:
@@ -24,9 +25,7 @@ def settled(method: Method) -> Method:
         if not len(law.products) and not len(law.ways):
             return method(p, law, guess, solvers)
         p, law = law.ways.bounded(p), replace(law, products=law.products.started_at(guess))
-        found = method(p, law, guess, solvers)
-        if found.x is None and (fewer := _without_unbuilt(p, law, guess)) is not p:
-            p, found = fewer, solve_presolved(fewer, law, solvers, method, guess)
+        p, found = _or_as_guessed(p, law, method(p, law, guess, solvers), guess, solvers, method)
         p, found = _pruned(p, law, found, solvers, method)
         return _one_way(p, law, found, solvers, method)
 
@@ -47,6 +46,24 @@ def _without_unbuilt(p: Program, law: PipeLaw, x: np.ndarray) -> Program:
     upper = p.upper.copy()
     upper[columns] = 0.0
     return replace(p, upper=upper)
+
+
+def _or_as_guessed(
+    p: Program, law: PipeLaw, found: Solution, guess: np.ndarray, solvers: Solvers, method: Method
+) -> tuple[Program, Solution]:
+    """Try without the pipes that the guess does not build, if `found` builds some and costs far more.
+
+    A thin pipe caps the drop between its ends, so a local search may widen it when it should drop it.
+    """
+    if (fewer := _without_unbuilt(p, law, guess)) is p:
+        return p, found
+    if found.x is not None:
+        builds_more = (fewer.upper < _without_unbuilt(p, law, found.x).upper).any()
+        if not builds_more or gap(found.objective, p.objective(guess)) <= FAR_MORE:
+            return p, found
+    other = solve_presolved(fewer, law, solvers, method, guess)
+    is_better = other.condition == "optimal" and other.objective < found.objective
+    return (fewer, other) if found.x is None or is_better else (p, found)
 
 
 def _pruned(

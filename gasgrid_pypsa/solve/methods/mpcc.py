@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa.physics.pipes import greatest_drive
 from gasgrid_pypsa.solve.blocks import Block
 from gasgrid_pypsa.solve.ipopt import NEAR_START, solve_nonlinear
 from gasgrid_pypsa.solve.law import PipeLaw
@@ -23,10 +24,29 @@ REGULARISATION = (1e-1, 1e-2, 1e-3, 1e-5, 1e-7)
 
 
 def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
-    return first_optimal(
-        lambda: _drive_to_zero(p, law, law.at_rest(p.lower, p.upper), solvers),
-        lambda: _drive_to_zero(p, law, guess, solvers),
+    """Leave out the unbuilt pipes: held at y = q = 0, where the rows have no slope, they tie their ends."""
+    unbuilt = _carries_nothing(p, law)
+    kept = law.only(~unbuilt)
+    found = first_optimal(
+        lambda: _drive_to_zero(p, kept, law.at_rest(p.lower, p.upper), solvers),
+        lambda: _drive_to_zero(p, kept, guess, solvers),
     )
+    if found.x is None:
+        return found
+    x, left_out = found.x.copy(), law.only(unbuilt)
+    _, p0, p1 = left_out.state(x)
+    x[left_out.flow] = left_out.weymouth * (greatest_drive(p0, p1) - greatest_drive(p1, p0))
+    return replace(found, x=x)
+
+
+def _carries_nothing(p: Program, law: PipeLaw) -> np.ndarray:
+    """Mark the pipes whose flow stands in no other row, has no cost, and may be whatever pressure drives."""
+    used = (abs(p.matrix).sum(axis=0) > 0) | (p.cost != 0) | (p.curvature != 0)
+    alone = ~used[law.flow] & (np.bincount(law.columns)[law.flow] == 1)
+    forward = greatest_drive(law.head0 * law.inlet_max, law.head1 * law.outlet_min)
+    reverse = greatest_drive(law.head1 * law.outlet_max, law.head0 * law.inlet_min)
+    room = np.array([p.upper[law.flow], -p.lower[law.flow]]) / law.weymouth
+    return np.asarray(alone & (room >= (1 - 1e-9) * np.array([forward, reverse])).all(axis=0))
 
 
 def _drive_to_zero(p: Program, law: PipeLaw, start: np.ndarray, solvers: Solvers) -> Solution:
