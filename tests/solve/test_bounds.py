@@ -181,6 +181,7 @@ def test_the_envelope_narrows_the_gap_with_linepack_and_boost(level, small, monk
     assert records["envelope"]["gap"] < records["simple"]["gap"] / 5
 
 
+@pytest.mark.usually()
 def test_the_command_proves_an_optimum(tmp_path):
     pytest.importorskip("pyscipopt")
     gg.write(random_mesh(2), tmp_path / "in.nc")

@@ -23,6 +23,7 @@ NEW = ["stepwise", "soc", "polynomial", "mpcc", "two-phase"]
 
 
 @pytest.mark.parametrize("method", NEW)
+@pytest.mark.usually("stepwise", "polynomial")
 def test_linepack_compressor_boost_periods_and_users_constraints_together(method):
     """At 40 bar, times 1.125 and 10/9, the pipe starts at 50 bar. The user keeps its end at 40 in 2040."""
 

@@ -227,6 +227,7 @@ def test_rolling_horizon_carries_linepack_over(window, expected):
     assert not gg.check(n).ok
 
 
+@pytest.mark.usually()
 def test_pypsas_own_rolling_horizon_carries_linepack_over():
     n = buffer(ROLLING)
     gg.prepare(n)

@@ -34,6 +34,7 @@ def ptdf():
     return pd.DataFrame(grid.PTDF, grid.branches_i(), grid.buses_o)
 
 
+@pytest.mark.usually()
 def test_a_given_ptdf_through_the_bare_hook(ptdf, tmp_path):
     n = triangle()
     gg.prepare(n, ptdf=ptdf.iloc[::-1, ::-1])

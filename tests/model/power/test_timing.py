@@ -20,6 +20,7 @@ def inputs(n):
     return n.lines.drop(columns=results, errors="ignore").assign(candidate=n.lines.candidate.eq(True))
 
 
+@pytest.mark.usually()
 def test_the_lifetime_counts_from_the_period_chosen_also_after_a_round_trip(tmp_path):
     n = corridor([50, 200, 150], lifetime=10)
     before, cost = inputs(n), np.dot(WEIGHTS, [500, 2000 + 1000, 1000 + 5000])
@@ -34,6 +35,7 @@ def test_the_lifetime_counts_from_the_period_chosen_also_after_a_round_trip(tmp_
         pd.testing.assert_frame_equal(inputs(again), before, check_like=True, check_dtype=False)
 
 
+@pytest.mark.usually()
 def test_the_bare_hook(tmp_path):
     n = corridor([200, 200, 200], lifetime=12, build_year=2031)
     before = inputs(n)
@@ -73,6 +75,7 @@ def test_without_multi_investment_periods_it_is_built_first_and_paid_once():
     assert n.lines.build_period.new == 2030
 
 
+@pytest.mark.usually()
 def test_some_periods_alone():
     n = corridor([200, 200, 200], lifetime=10)
     assert solve(n, snapshots=n.snapshots[1:]) == pytest.approx(np.dot(WEIGHTS[1:], [3000, 11000]))

@@ -30,6 +30,7 @@ def study():
     return n
 
 
+@pytest.mark.usually()
 def test_a_saved_result_checks_and_solves_the_same(tmp_path):
     n = solve(study())
     gg.write(n, tmp_path / "n.nc")
@@ -66,6 +67,7 @@ def test_the_bare_hook_with_periods_scenarios_and_some_snapshots(semantics):
     assert gg.grid_flows(n).imports.max() == approx(10)
 
 
+@pytest.mark.usually()
 def test_a_rolling_horizon():
     n = study()
     assert gg.optimize_with_rolling_horizon(n, horizon=1) == ("ok", "optimal")
