@@ -19,6 +19,8 @@ AT_LOWER, BASIC = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisSt
 STATUSES = [highspy.HighsBasisStatus(value) for value in range(len(highspy.HighsBasisStatus.__members__))]
 LEAST_ROWS = 500
 """Smaller parts are solved together, since each call has its cost too."""
+INTERIOR_ROWS = 2000
+"""From here on, a part without a start takes about half the time by interior points and crossover."""
 DEVEX = 1
 
 
@@ -67,6 +69,10 @@ def _solve(p: Program, solvers: Solvers, start: Solution | None) -> Solution:
         found = solve_linear(
             p, solvers.with_defaults(simplex_iteration_limit=max(p.shape[0], LEAST_ROWS)), start
         )
+        if found.condition in ("optimal", "time_limit"):
+            return found
+    elif p.shape[0] >= INTERIOR_ROWS:
+        found = solve_linear(p, solvers.with_defaults(solver="ipx"))
         if found.condition in ("optimal", "time_limit"):
             return found
     return solve_linear(p, solvers)

@@ -11,8 +11,10 @@ from gasgrid_pypsa.solve.program import Program
 from tests.networks import law_error, random_mesh, solve
 
 
-def test_parts_give_the_optimum_and_the_duals_of_the_whole(monkeypatch):
+@pytest.mark.parametrize("interior_rows", [1, 100])
+def test_parts_give_the_optimum_and_the_duals_of_the_whole(monkeypatch, interior_rows):
     monkeypatch.setattr(apart, "LEAST_ROWS", 4)
+    monkeypatch.setattr(apart, "INTERIOR_ROWS", interior_rows)
     rng = np.random.default_rng(0)
     blocks = sp.block_diag([rng.uniform(0.1, 1, (rows, 2 * rows)) for rows in (5, 1, 3, 6)]).toarray()
     matrix = np.pad(blocks, ((0, 1), (0, 1)))[rng.permutation(16)][:, rng.permutation(31)]
