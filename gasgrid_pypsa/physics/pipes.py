@@ -72,6 +72,14 @@ def greatest_drive(high: Values, low: Values) -> Values:
     return np.sqrt(np.maximum(high**2 - low**2, 0.0))
 
 
+def drive_limits(pipes: Any) -> tuple[Values, Values]:
+    """Return the greatest drive forward and in reverse, for pipes with head factors and pressure limits."""
+    return (
+        greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
+        greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
+    )
+
+
 def resistor_length(diameter: Values, drag_factor: Values) -> Values:
     """Return the km of pipe that resist as much at λ = 1, since ζ stands for λ·L/D."""
     return drag_factor * diameter / 1e6

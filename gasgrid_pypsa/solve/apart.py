@@ -66,16 +66,13 @@ def _solve(p: Program, solvers: Solvers, start: Solution | None) -> Solution:
     # Steepest edge would begin with a solve for each row, and add one to every pivot.
     solvers = solvers.with_defaults(simplex_dual_edge_weight_strategy=DEVEX)
     if start is not None:
-        found = solve_linear(
-            p, solvers.with_defaults(simplex_iteration_limit=max(p.shape[0], LEAST_ROWS)), start
-        )
-        if found.condition in ("optimal", "time_limit"):
-            return found
+        quick = solvers.with_defaults(simplex_iteration_limit=max(p.shape[0], LEAST_ROWS))
     elif p.shape[0] >= INTERIOR_ROWS:
-        found = solve_linear(p, solvers.with_defaults(solver="ipx"))
-        if found.condition in ("optimal", "time_limit"):
-            return found
-    return solve_linear(p, solvers)
+        quick = solvers.with_defaults(solver="ipx")
+    else:
+        return solve_linear(p, solvers)
+    found = solve_linear(p, quick, start)
+    return found if found.condition in ("optimal", "time_limit") else solve_linear(p, solvers)
 
 
 def parts_of(p: Program) -> list[tuple[np.ndarray, np.ndarray]]:

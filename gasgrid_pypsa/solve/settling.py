@@ -16,6 +16,7 @@ UNBUILT = 1e-4
 """A count below this share of its typical size is tried at 0. However thin, a pipe ties the pressures."""
 NOISE = 1e-7
 FAR_MORE = 0.01
+"""The gap to the guess's cost above which a result's further pipes are in doubt."""
 
 
 def settled(method: Method) -> Method:

@@ -13,7 +13,7 @@ from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.errors import name_some
-from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.physics.pipes import drive_limits
 
 logger = logging.getLogger(__name__)
 
@@ -24,10 +24,7 @@ _SCALED = ("weymouth", "linepack_per_bar")
 
 def driven_capacity(pipes: xr.Dataset) -> xr.DataArray:
     """Return the most that the pressure limits drive through each pipe, in any snapshot and direction."""
-    drive = np.maximum(
-        greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
-        greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
-    )
+    drive = np.maximum(*drive_limits(pipes))
     if pipes.blended.any():  # the boost of one gas drives them all
         drive = Groups.of_gases(pipes).greatest(drive)
     most = pipes.weymouth * drive

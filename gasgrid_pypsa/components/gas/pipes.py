@@ -81,8 +81,7 @@ def _capacities(sharing: Sharing, capacity: xr.DataArray) -> dict[str, xr.DataAr
 
 def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
     """Bound the law's flow each way by the capacity, and by what the pressure limits can drive."""
-    forward = physics.greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min)
-    reverse = physics.greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min)
+    forward, reverse = physics.drive_limits(pipes)
     allowed = [pipes.forward_capacity, pipes.reverse_capacity]
     if pipes.blended.any():  # the pressures of the gas that leads drive them all
         either = blends.of_leader(pipes, forward.clip(min=reverse))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.physics.pipes import drive_limits, greatest_drive
 from gasgrid_pypsa.solve.blocks import Block
 from gasgrid_pypsa.solve.ipopt import NEAR_START, solve_nonlinear
 from gasgrid_pypsa.solve.law import PipeLaw
@@ -43,10 +43,8 @@ def _carries_nothing(p: Program, law: PipeLaw) -> np.ndarray:
     """Mark the pipes whose flow stands in no other row, has no cost, and may be whatever pressure drives."""
     used = (abs(p.matrix).sum(axis=0) > 0) | (p.cost != 0) | (p.curvature != 0)
     alone = ~used[law.flow] & (np.bincount(law.columns)[law.flow] == 1)
-    forward = greatest_drive(law.head0 * law.inlet_max, law.head1 * law.outlet_min)
-    reverse = greatest_drive(law.head1 * law.outlet_max, law.head0 * law.inlet_min)
     room = np.array([p.upper[law.flow], -p.lower[law.flow]]) / law.weymouth
-    return np.asarray(alone & (room >= (1 - 1e-9) * np.array([forward, reverse])).all(axis=0))
+    return np.asarray(alone & (room >= (1 - 1e-9) * np.array(drive_limits(law))).all(axis=0))
 
 
 def _drive_to_zero(p: Program, law: PipeLaw, start: np.ndarray, solvers: Solvers) -> Solution:
