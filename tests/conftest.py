@@ -20,19 +20,6 @@ def reference():
     return folder
 
 
-def pytest_addoption(parser):
-    parser.addoption("--all-cases", action="store_true", help="also run the cases that `usually` leaves out")
-
-
-def pytest_collection_modifyitems(config, items):
-    """PyPSA takes a second to build any model, so further seeds and combinations run on request."""
-    further = []
-    for item in items:
-        if mark := item.get_closest_marker("usually"):
-            case = item.callspec.id if hasattr(item, "callspec") else None
-            further += [item] if case not in mark.args else []
-    if not config.getoption("--all-cases"):
-        config.hook.pytest_deselected(items=further)
-        items[:] = [item for item in items if item not in further]
+def pytest_collection_modifyitems(items):
     # The workflow's runs are the longest tests. Begun last, they would leave the other cores idle.
     items.sort(key=lambda item: item.path.name != "test_run.py")

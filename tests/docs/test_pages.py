@@ -44,7 +44,6 @@ def test_snippets_do_what_they_say(page, tmp_path, monkeypatch):
     follow(page, skipped=put_off(page))
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("page", [*filter(put_off, PAGES)], ids=named)
 def test_slow_commands_too(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

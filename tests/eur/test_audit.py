@@ -41,7 +41,6 @@ def test_the_command_says_where_flows_cannot_happen_and_what_that_costs(solved, 
     assert gg.check(gg.read(tmp_path / "out/network.nc")).ok
 
 
-@pytest.mark.usually()
 def test_the_default_stations_carry_it_and_the_network_is_not_changed(solved):
     found = gg.audit(solved)
     assert found
@@ -51,7 +50,6 @@ def test_the_default_stations_carry_it_and_the_network_is_not_changed(solved):
     assert "gas_role" not in solved.links
 
 
-@pytest.mark.usually()
 def test_a_loop_takes_other_routes():
     n = regions("ABC")
     pipelines(n, "gas pipeline", "AAC", "BCB", length=50, p_nom=11250, transport_cost=0.1)
@@ -66,7 +64,6 @@ def test_a_loop_takes_other_routes():
     assert found.extra_cost == pytest.approx(0.1 * detour, rel=1e-3)
 
 
-@pytest.mark.usually()
 def test_gas_that_no_dispatch_can_carry_is_shed_at_its_price():
     n = one_pipeline(400, 11250)
     n.remove("Generator", "B gas")
@@ -75,7 +72,6 @@ def test_gas_that_no_dispatch_can_carry_is_shed_at_its_price():
     assert found.extra_cost == pytest.approx((11250 - UNAIDED) * (500 - 20.2), rel=1e-3)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("hook", [False, True])
 @pytest.mark.parametrize("part", [None, slice("2013-01-14 03", "2013-01-14 06")], ids=["all", "part"])
 def test_the_limit_on_co2_and_the_capacities_are_kept(tmp_path, hook, part):
@@ -91,7 +87,6 @@ def test_the_limit_on_co2_and_the_capacities_are_kept(tmp_path, hook, part):
         assert not any("file lacks" in note for note in found.notes)
 
 
-@pytest.mark.usually()
 def test_a_part_of_the_year_gets_its_share_of_storage_and_annual_limits():
     n = one_pipeline(50, 11250, demand=[1000.0, 3000.0, 2000.0])
     n.generators.loc["A gas", ["p_nom", "e_sum_max"]] = 1500.0, 4400.0
@@ -103,7 +98,6 @@ def test_a_part_of_the_year_gets_its_share_of_storage_and_annual_limits():
     assert found.extra_cost == pytest.approx(0, abs=0.1)
 
 
-@pytest.mark.usually()
 def test_a_constraint_that_the_file_lacks_is_noticed_and_can_be_given():
     def quota(n, snapshots):
         n.model.add_constraints(n.model["Generator-p"].sel(name="A gas") <= 1000, name="quota")
@@ -114,7 +108,6 @@ def test_a_constraint_that_the_file_lacks_is_noticed_and_can_be_given():
     assert not gg.audit(n, extra_functionality=quota).notes
 
 
-@pytest.mark.usually()
 def test_investment_periods_are_weighted():
     n = one_pipeline(400, 11250)
     n.investment_periods = [2030, 2040]
@@ -125,7 +118,6 @@ def test_investment_periods_are_weighted():
     assert gg.audit(n, slice("2040", None), spacing=np.inf).extra_cost == pytest.approx(found.extra_cost / 3)
 
 
-@pytest.mark.usually()
 def test_a_stand_in_from_scigrid_gas(reference, tmp_path):
     grid = gg.read(reference / "data/scigrid-gas.zip", clusters=20, demand=2e5)
     n = solve_network(from_scigrid(grid, hours=2), tmp_path / "solved.nc", hook=False)

@@ -51,7 +51,6 @@ def test_the_saved_result_has_linepack_and_states_its_error(tmp_path):
     assert saved.meta["gasgrid"]["result_kind"] == "lower bound"
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("semantics", ["legacy", "v1"])
 def test_it_costs_what_a_prepared_model_does(tmp_path, semantics):
     with linopy.options:
@@ -62,7 +61,6 @@ def test_it_costs_what_a_prepared_model_does(tmp_path, semantics):
     assert balance.groupby("bus_carrier").sum().abs().max(axis=None) < 1e-3
 
 
-@pytest.mark.usually()
 def test_it_can_run_again_with_stores_of_an_earlier_horizon(tmp_path):
     n = peaky()
     pipelines(n, "H2 pipeline", "A", "B", length=100, p_nom=100)
@@ -80,7 +78,6 @@ def test_it_can_run_again_with_stores_of_an_earlier_horizon(tmp_path):
     assert set(gg.check(second).table.query("~ok").index) <= {"pipe law"}
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("kind", ["periods", "scenarios", "rolling", "meshed"])
 def test_other_shapes_of_model_keep_their_balances(kind):
     n, options = peaky(), {"extra_functionality": hook, "include_objective_constant": False}
@@ -99,7 +96,6 @@ def test_other_shapes_of_model_keep_their_balances(kind):
     assert set(gg.check(n).table.query("~ok").index) <= {"pipe law"}
 
 
-@pytest.mark.usually()
 def test_settings_are_honoured_and_a_network_without_pipelines_is_left_alone(tmp_path, caplog):
     saved = solve_network(peaky(), tmp_path / "a.nc", {"gas_physics": {"linepack": False, "spacing": 150}})
     assert saved.objective == pytest.approx(10000 * 20.16 + 2000 * 45)
@@ -110,7 +106,6 @@ def test_settings_are_honoured_and_a_network_without_pipelines_is_left_alone(tmp
     assert "no gas physics" in caplog.text
 
 
-@pytest.mark.usually()
 def test_what_needs_preparing_is_refused():
     n = peaky()
     n.loads["rationing_price"] = pd.Series(100.0, n.loads.index)

@@ -20,7 +20,6 @@ def test_diameters_follow_the_published_rule():
     assert sizes.one_of_parallel(np.array([21700.0, 30000, 65100])).tolist() == [21700, 15000, 21700]
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor"])
 def test_a_pipeline_on_its_own_carries_its_capacity_both_ways(method):
     cases = [(1, 100), (300, 100), (5000, 100), (5000, 200), (8000, 1), (21700, 101), (60000, 1500)]
@@ -122,7 +121,6 @@ def test_bad_input_leaves_the_network_as_it_was(myopic, options, message, monkey
     assert "pressure_max" not in myopic.buses
 
 
-@pytest.mark.usually()
 def test_a_sector_coupled_network_expands_under_the_exact_law(tmp_path, caplog):
     n = small()
     gg.add_gas_physics(n)

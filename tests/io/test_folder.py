@@ -164,7 +164,6 @@ def test_the_faults_of_all_tables_come_together(read):
     assert len(error.value.faults) == 4
 
 
-@pytest.mark.usually("3-6")
 @pytest.mark.parametrize(("seed", "count"), [(3, 6), (2, 100)])
 def test_a_damaged_table_gives_a_network_or_a_refusal(read, damage, seed, count):
     rng, outcomes = random.Random(seed), set()

@@ -61,7 +61,6 @@ def test_every_element_is_read(read, caplog):
     assert links.pressure_loss["meter"] == approx(0.5)
 
 
-@pytest.mark.usually()
 def test_every_element_solves_as_by_hand(read):
     n = read(EVERY_ELEMENT, NOMINATION)
     assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
@@ -149,7 +148,6 @@ def test_without_a_nomination_the_flows_are_free(read):
     assert "no nomination" in said(n)
 
 
-@pytest.mark.usually("utf-16")
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252", "ISO-8859-15"])
 def test_any_encoding_keeps_the_names(read, encoding):
     text = EVERY_ELEMENT.replace("UTF-8", encoding) if "ISO" in encoding else "\n" + EVERY_ELEMENT
@@ -189,7 +187,6 @@ def test_refusals_name_the_place(read, old, new, message):
         read(LINE.replace(old, new), scn(well=100, town=100).replace(old, new))
 
 
-@pytest.mark.usually("0-10")
 @pytest.mark.parametrize(("seed", "count"), [(0, 10), (1, 150)])
 def test_damage_gives_a_network_or_a_refusal(read, damage, seed, count):
     rng, refused = random.Random(seed), 0
@@ -207,7 +204,6 @@ def test_damage_gives_a_network_or_a_refusal(read, damage, seed, count):
     assert 0.4 * count < refused < count
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(
     ("size", "links", "snapshots"),
     [(11, 11, 1), (40, 45, 1), (134, 133, 1234), (135, 170, 1), (582, 609, 1), (4197, 4466, 1)],

@@ -51,7 +51,6 @@ def metres(n):
     return sorted((n.links.length[n.links.gas_role == "pipe"] * 1000 * SCALE).round())
 
 
-@pytest.mark.usually("grid.geojson-EPSG:4326")
 @pytest.mark.parametrize(
     ("name", "crs"),
     [
@@ -156,7 +155,6 @@ def test_levels_stations_and_tables(levels, read):
     assert n.get_switchable_as_dense("Load", "p_set").loc[1].tolist() == pytest.approx([1, 5, 2])
 
 
-@pytest.mark.usually()
 def test_levels_give_a_network_that_solves(levels, read, tmp_path):
     gg.write(read(levels), tmp_path / "n.nc")
     n = gg.read(tmp_path / "n.nc")
@@ -179,7 +177,6 @@ def test_points_split_the_nearest_pipe(draw, read):
     assert "read as absolute; for gauge, state [barg]: 'p_max of grid.gpkg (nodes)'" in said(n)
 
 
-@pytest.mark.usually("line")
 @pytest.mark.parametrize(
     "shape", [Point(2000, 60), LineString([(2000, 100), (2000, 0)])], ids=["point", "line"]
 )
@@ -256,7 +253,6 @@ def test_a_shapefile_that_is_cut_short(draw, suffix):
         gg.read(path)
 
 
-@pytest.mark.usually("0")
 @pytest.mark.parametrize("seed", range(10))
 def test_damaged_files_give_a_network_or_a_refusal(levels, draw, read, damage, tmp_path, seed):
     draw("plants.geojson", [Point(500, 50)], Name=["farm"], p_nom=[1])
@@ -312,7 +308,6 @@ def test_a_refused_snap_leaves_the_network(equator):
         assert (len(equator.buses), equator.links.index.tolist()) == (2, ["p"])
 
 
-@pytest.mark.usually()
 def test_vorarlberg(reference, tmp_path):
     folder = reference / "data" / "vorarlberg"
     n = gg.read(shutil.make_archive(tmp_path / "vorarlberg", "zip", folder))

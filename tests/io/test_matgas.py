@@ -42,7 +42,6 @@ def test_limits_loads_and_candidates(read):
     assert n.carriers.compressibility["gas"] * 8.314462618 * 280 / 0.018 == approx(320**2)
 
 
-@pytest.mark.usually()
 def test_the_cheapest_sufficient_candidate_is_built(read):
     n = read(MATGAS)
     drive = math.sqrt(60e5**2 - (40e5 / 1.2) ** 2)
@@ -120,7 +119,6 @@ PER_UNIT = """mgc.units = 'si'; mgc.is_per_unit = true
 mgc.base_pressure = 5e6; mgc.base_length = 5000; mgc.base_flow = 40"""
 
 
-@pytest.mark.usually("units1", "units2")
 @pytest.mark.parametrize(
     "units",
     [
@@ -176,7 +174,6 @@ def test_refusals_name_the_place(read, old, new, message):
         read(MATGAS.replace(old, new))
 
 
-@pytest.mark.usually("1-6")
 @pytest.mark.parametrize(("seed", "count"), [(0, 90), (1, 6)])
 def test_damage_gives_a_network_or_a_refusal(read, damage, seed, count):
     rng, refused = random.Random(seed), 0
@@ -191,7 +188,6 @@ def test_damage_gives_a_network_or_a_refusal(read, damage, seed, count):
     assert count / 5 < refused < count
 
 
-@pytest.mark.usually()
 def test_every_published_file_converts(reference):
     files = sorted((reference / "data/matgas").glob("*.m"))
     assert len(files) >= 10
@@ -199,7 +195,6 @@ def test_every_published_file_converts(reference):
         gg.validate(gg.read(file))
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(("name", "cost"), [("A1", 144.45), ("A2", 1687.46)])
 def test_published_construction_costs(reference, name, cost):
     n = gg.read(reference / f"data/matgas/{name}.m")

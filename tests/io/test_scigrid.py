@@ -184,7 +184,6 @@ def test_clusters_join_the_nearest_nodes(tmp_path):
     assert "1 border points let no gas in" in said(n)
 
 
-@pytest.mark.usually()
 def test_clusters_solve(tmp_path):
     n = gg.read(write(tmp_path), clusters=4, demand=3000)
     n.generators["marginal_cost"] = 20.0
@@ -280,7 +279,6 @@ def test_damaged_files_give_sound_tables_or_a_refusal(tmp_path, suffix):
     assert outcomes == {"read", "refused"}
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("seed", range(4))
 def test_damaged_data_sets_give_a_valid_network_or_a_refusal(tmp_path, seed):
     rng, suffix = random.Random(seed), ["csv", "geojson"][seed % 2]
@@ -294,7 +292,6 @@ def test_damaged_data_sets_give_a_valid_network_or_a_refusal(tmp_path, seed):
         gg.validate(n)
 
 
-@pytest.mark.usually()
 def test_europe_as_published(reference):
     n = gg.read(reference / "data/scigrid-gas.zip")
     regulators = (n.links.gas_role == "regulator").sum()

@@ -50,7 +50,6 @@ def saved(tmp_path, monkeypatch):
     assert list((tmp_path / "deep").rglob("*")) == [scratch]
 
 
-@pytest.mark.usually("nested", "matgas")
 @pytest.mark.parametrize(
     "data",
     [
@@ -111,7 +110,6 @@ def test_limits_hold_for_what_is_really_unpacked(saved, monkeypatch):
             gg.read(saved(data))
 
 
-@pytest.mark.usually("0")
 @pytest.mark.parametrize("seed", range(5))
 def test_a_damaged_archive_is_read_whole_or_refused(saved, damage, seed):
     rng, refused = random.Random(seed), 0

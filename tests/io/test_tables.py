@@ -195,7 +195,6 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
         read_table(path, COLUMNS)
 
 
-@pytest.mark.usually("1-150")
 @pytest.mark.parametrize(("seed", "count"), [(1, 150), (1, 1500)])
 def test_damaged_input_gives_a_table_or_a_refusal(read, damage, seed, count):
     sample = (

@@ -129,7 +129,6 @@ def test_periods_of_different_lengths_and_snapshots_that_were_not_solved(tmp_pat
     assert one_run(data).steps == ["2030-01-01", "2030-07-01", "2040-01-01"]
 
 
-@pytest.mark.usually()
 def test_prices_are_those_of_each_scenario():
     n = one_pipe(100.0)
     n.set_scenarios({"dear": 0.2, "cheap": 0.8})
@@ -157,7 +156,6 @@ CASES = {
 }
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("case", CASES)
 def test_the_simulation_finds_the_same_velocity_and_power(case):
     n = solve(CASES[case]())
@@ -172,7 +170,6 @@ def test_the_simulation_finds_the_same_velocity_and_power(case):
         )
 
 
-@pytest.mark.usually()
 def test_heat_has_temperatures_and_a_balance():
     data = gg.results(solve(loop(heat_transfer=1.0)))
     heat = data.sel(bus=["plant", "town"])

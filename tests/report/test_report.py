@@ -57,7 +57,6 @@ def test_a_result_that_was_tampered_with_does_not_hold():
         n.buses_t.pressure = pressure
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(
     ("options", "cost", "physics"),
     [
@@ -174,7 +173,6 @@ def test_a_map_that_would_be_too_large_keeps_the_tightest_snapshot():
 
 
 @in_browser
-@pytest.mark.usually()
 def test_a_year_of_600_buses_stays_under_20_megabytes(tmp_path):
     gg.write_report(stretched(planned_data(), 8760, 120), tmp_path / "year.html")
     assert (tmp_path / "year.html").stat().st_size < 20e6
@@ -210,7 +208,6 @@ def test_a_file_without_a_result_is_refused_and_the_old_report_kept(written, tmp
     assert Path("report.html").read_text() == "old"
 
 
-@pytest.mark.usually()
 def test_a_result_of_plain_pypsa_or_a_failed_solve_is_refused():
     n = one_pipe(firm=True)
     n.optimize(include_objective_constant=False)
@@ -221,7 +218,6 @@ def test_a_result_of_plain_pypsa_or_a_failed_solve_is_refused():
         gg.results(n)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("cost", [True, False])
 def test_an_audit_opens_with_its_verdict(cost, tmp_path):
     n = one_pipeline(400, 11250, demand=[5001.0, 11250.0])

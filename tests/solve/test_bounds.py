@@ -168,7 +168,6 @@ def test_a_time_limit_leaves_a_valid_bound():
 
 
 @pytest.mark.parametrize(("level", "small"), [((30.0, 70.0, 1000.0), 0), ((1.03, 1.06, 0.05), 150)])
-@pytest.mark.usually("level1-150")
 def test_the_envelope_narrows_the_gap_with_linepack_and_boost(level, small, monkeypatch):
     """With no model counted as small, the bound is the sum over the snapshots."""
     monkeypatch.setattr("gasgrid_pypsa.solve.bounds.envelope.SMALL", small)
@@ -181,7 +180,6 @@ def test_the_envelope_narrows_the_gap_with_linepack_and_boost(level, small, monk
     assert records["envelope"]["gap"] < records["simple"]["gap"] / 5
 
 
-@pytest.mark.usually()
 def test_the_command_proves_an_optimum(tmp_path):
     pytest.importorskip("pyscipopt")
     gg.write(random_mesh(2), tmp_path / "in.nc")

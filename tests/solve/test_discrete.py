@@ -104,13 +104,11 @@ def test_the_time_limit_leaves_the_best_proven_plan_and_its_gap(crowded, monkeyp
     assert 0 <= found.bound <= min(plans.values()) and problem.law.holds(found.x)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("seed", range(8))
 def test_the_plan_is_the_cheapest_of_all(seed):
     assert_is_the_enumerated_optimum(Mesh.random(seed))
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("seed", [7, 8, 12])
 def test_valves_save_the_pipes_that_they_can(seed):
     mesh = Mesh.random(seed, candidates=3, valves=2)
@@ -118,7 +116,6 @@ def test_valves_save_the_pipes_that_they_can(seed):
     assert_is_the_enumerated_optimum(mesh)
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc"])
 def test_the_plan_obeys_a_users_rule_on_pressures(method):
     def own(n, _):
@@ -129,13 +126,11 @@ def test_the_plan_obeys_a_users_rule_on_pressures(method):
     assert_is_the_enumerated_optimum(mesh, rule, method=method, extra_functionality=own)
 
 
-@pytest.mark.usually("7")
 @pytest.mark.parametrize("seed", [1, 5, 6, 7])
 def test_one_plan_serves_all_snapshots(seed):
     assert_is_the_enumerated_optimum(Mesh.random(seed, snapshots=10, valves=1, candidates=4))
 
 
-@pytest.mark.usually()
 def test_another_solver_finds_the_same_plan():
     pytest.importorskip("pyscipopt")
     assert_is_the_enumerated_optimum(Mesh.random(8), solver_name="scip")
@@ -158,7 +153,6 @@ def test_snapshots_in_steady_state_are_searched_apart_and_keep_their_prices(monk
     assert n.meta["gasgrid"]["result_kind"] == "proven optimum"
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "taylor"])
 def test_demand_that_no_plan_reaches_is_named_with_its_year(method):
     """Two pipes of W = 10 in a row carry 10·√((50² − 30²)/2) MW, and with a loop on one 10·√(1600/1.25)."""
@@ -176,7 +170,6 @@ def test_demand_that_no_plan_reaches_is_named_with_its_year(method):
     assert lacking == pytest.approx(true, abs=0.01) if method == "exact" else 0 < lacking <= true
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("seed", [0, 1])
 def test_pipes_lines_and_commitment_are_planned_together_with_linepack(seed):
     def network(built=None):
@@ -195,7 +188,6 @@ def test_pipes_lines_and_commitment_are_planned_together_with_linepack(seed):
     assert n.objective <= least * (1 + 1e-4)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(
     ("case", "cost"), [("A1", 144.45), ("A2", 1687.46), ("gaslib-40-E-25", 41.08)], ids=["A1", "A2", "40-25"]
 )

@@ -32,7 +32,6 @@ def least_cost(demand):
     return 10 * min(demand, 400) + 30 * max(demand - 400, 0) if 0 <= demand <= 550 else np.nan
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_each_snapshot_gets_its_optimum_or_its_reason(method, tmp_path):
     n = network()
@@ -52,7 +51,6 @@ def test_each_snapshot_gets_its_optimum_or_its_reason(method, tmp_path):
     assert list(n.meta["gasgrid"]["unsolved"]) == ["5", "10"]
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["transport", "taylor", "soc", "polynomial"])
 def test_other_methods_agree_with_one_solve(method):
     whole, n = network(DEMAND[:5]), network(DEMAND[:5])
@@ -60,14 +58,12 @@ def test_other_methods_agree_with_one_solve(method):
     assert gg.optimize_each(n, method=method).objective.sum() == approx(whole.objective, rel=1e-3)
 
 
-@pytest.mark.usually()
 def test_a_plan_that_is_feasible_but_dear_is_not_kept():
     n = network([100] * 6)
     n.generators_t.marginal_cost["dear"] = [30, 30, 30, 1, 30, 1]
     assert gg.optimize_each(n).objective.tolist() == approx([1000, 1000, 1000, 100, 1000, 100], rel=1e-4)
 
 
-@pytest.mark.usually()
 def test_scenarios_stay_together_and_a_station_is_blamed():
     n = network([100, 500, 600])
     n.set_scenarios({"a": 0.5, "b": 0.5})
@@ -81,7 +77,6 @@ def test_scenarios_stay_together_and_a_station_is_blamed():
     assert "forwards through 'gate'" in table.diagnosis[1]
 
 
-@pytest.mark.usually("investment")
 @pytest.mark.parametrize(
     ("column", "value", "name"),
     [
@@ -107,7 +102,6 @@ def test_the_keywords_of_windows_are_refused(keyword):
         gg.optimize_each(None, **keyword)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential"])
 def test_a_blend_holds_the_mixture_that_flows(method):
     methane, hydrogen = np.array(capacity(methane=0.8, H2=0.2))[:, None] * [0.5, 0.9, 1.1, 0.2]
@@ -134,7 +128,6 @@ def test_the_command_solves_nominations_one_by_one(tmp_path):
     )
 
 
-@pytest.mark.usually()
 def test_the_table_of_outcomes(tmp_path):
     n = network([100, 200])
     n.set_snapshots(["=1", "b"])

@@ -69,7 +69,6 @@ def test_an_infeasible_or_unbounded_program_gives_no_point(rough):
 
 
 @pytest.mark.parametrize(("seed", "sizes"), [(0, ()), (2, ()), (3, ()), (4, (1.03, 1.1, 0.5))])
-@pytest.mark.usually("0-sizes0", "4-sizes3")
 def test_a_mesh_has_ipopts_cost_and_prices(seed, sizes):
     p, law = matrices(random_mesh(seed, 8, *sizes))
     ours, theirs = local_optimum(p, law, Solvers()), exact.solve(p, law, p.lower, Solvers())

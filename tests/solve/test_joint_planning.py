@@ -28,7 +28,6 @@ def two_offers(oil=True):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact", "stepwise")
 def test_every_method_plans_lines(method):
     n = solve(two_offers(), method=method)
     assert gg.check(n).table.ok["DC power flow"]
@@ -51,7 +50,6 @@ def test_a_plan_that_the_physics_makes_dear_or_impossible_is_improved(oil, monke
     assert gg.check(n).ok
 
 
-@pytest.mark.usually()
 def test_the_plan_equals_the_enumeration_of_fixed_grids():
     def case():
         n = coupled_plan(19, 3)

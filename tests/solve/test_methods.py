@@ -23,7 +23,6 @@ NEW = ["stepwise", "soc", "polynomial", "mpcc", "two-phase"]
 
 
 @pytest.mark.parametrize("method", NEW)
-@pytest.mark.usually("stepwise", "polynomial")
 def test_linepack_compressor_boost_periods_and_users_constraints_together(method):
     """At 40 bar, times 1.125 and 10/9, the pipe starts at 50 bar. The user keeps its end at 40 in 2040."""
 
@@ -49,7 +48,6 @@ def test_linepack_compressor_boost_periods_and_users_constraints_together(method
 @pytest.mark.parametrize(
     ("seed", "grid"), [(3, {}), (4, {"snapshots": 3}), (2, {"low": 1.03, "high": 1.06, "flow": 0.02})]
 )
-@pytest.mark.usually("4-grid1-mpcc", "3-grid0-two-phase")
 def test_exact_methods_agree_on_meshes(method, seed, grid):
     n = solve(random_mesh(seed, **grid), method=method)
     assert law_error(n) < 1e-5 * (grid.get("high", 70) - grid.get("low", 30))
@@ -65,7 +63,6 @@ def test_two_phase_splits_parallel_pipes_by_their_constants():
 
 
 @pytest.mark.parametrize("seed", [3, 9])
-@pytest.mark.usually("9")
 def test_relaxations_stand_in_order_below_the_exact_cost(seed):
     def cost(**options):
         n = solve(random_mesh(seed), **options)
@@ -86,7 +83,6 @@ def chain():
     return n
 
 
-@pytest.mark.usually()
 def test_more_points_never_loosen_taylor():
     points, costs = [(70, 69), (70, 35), (70, 60), (70, 50)], []
     for count in range(1, 5):
@@ -127,7 +123,6 @@ def test_polynomial_of_degree_three_by_hand():
 
 
 @pytest.mark.parametrize("method", ["soc", "mpcc", "two-phase"])
-@pytest.mark.usually("soc")
 def test_no_solution_is_explained(method):
     n = one_pipe(700.0, firm=True)
     assert gg.optimize(n, method=method) == ("warning", "infeasible")

@@ -26,7 +26,6 @@ GRIDS = [{}, {"snapshots": 5}, {"snapshots": 3, "low": 1.03, "high": 1.06, "flow
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
-@pytest.mark.usually("2")
 def test_random_meshes_obey_the_physics_by_both_exact_methods(seed):
     grid = GRIDS[seed % 3]
     span, flow = grid.get("high", 70) - grid.get("low", 30), grid.get("flow", 1000)
@@ -43,7 +42,6 @@ def test_random_meshes_obey_the_physics_by_both_exact_methods(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.usually("0")
 def test_the_result_does_not_depend_on_how_pipes_are_drawn(seed):
     n, turned = random_mesh(10 + seed, 3), random_mesh(10 + seed, 3)
     pipes = turned.links.index[turned.links.gas_role == "pipe"]
@@ -65,7 +63,6 @@ def coupled():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact")
 def test_prices_match_finite_differences(method):
     base = solve(coupled(), method=method)
     for bus, snapshot in (("n1", 0), ("grid", 1)):
@@ -92,7 +89,6 @@ def test_duals_of_limits_come_back_through_the_presolve():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact", "taylor")
 def test_users_constraints_and_costs_are_honoured(method):
     def mine(n, snapshots):
         gg.extra_functionality(n, snapshots)  # as a workflow's own hook would
@@ -154,7 +150,6 @@ def plants(on=None):
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("exact")
 def test_commitment_that_the_physics_forbids_is_replaced(method):
     n = solve(plants(), method=method)
     assert n.links_t.status[["big", "small"]].iloc[0].tolist() == [0, 1]
@@ -163,7 +158,6 @@ def test_commitment_that_the_physics_forbids_is_replaced(method):
     assert gg.check(n).ok
 
 
-@pytest.mark.usually()
 def test_commitment_equals_the_enumeration():
     costs = []
     for on in itertools.product([False, True], repeat=2):
@@ -215,7 +209,6 @@ def test_a_network_without_gas_is_plain_pypsa():
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("sequential")
 def test_the_route_of_other_linopy_solvers(method, tmp_path):
     n = solve(random_mesh(3), method=method, io_api="lp", log_fn=tmp_path / "solver.log")
     direct = solve(random_mesh(3), method=method)
@@ -248,7 +241,6 @@ def test_options_are_refused_not_ignored(options, message):
 
 
 @pytest.mark.parametrize("method", ["exact", "taylor"])
-@pytest.mark.usually("exact")
 def test_time_limit_without_a_solution(method):
     n = random_mesh(1, 24)
     assert gg.optimize(n, method=method, time_limit=1e-6) == ("warning", "time_limit")

@@ -29,7 +29,6 @@ def test_parts_give_the_optimum_and_the_duals_of_the_whole(monkeypatch, interior
 
 @pytest.mark.parametrize("cycle", [3, 12])
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.usually("3-3")
 def test_the_steps_end_at_ipopts_cost_and_prices(seed, cycle, monkeypatch):
     monkeypatch.setattr(apart, "LEAST_ROWS", 20)
     expected, found = (

@@ -61,7 +61,6 @@ def test_the_stitched_result_is_one_physical_result_and_resumes(whole, tmp_path,
     assert solve(seasonal(), **WINDOWS, checkpoints=tmp_path).meta["gasgrid"] == record
 
 
-@pytest.mark.usually()
 def test_two_processes_give_the_result_of_one():
     one, two = (solve(random_mesh(0, 24), **WINDOWS, cores=cores) for cores in (1, 2))
     assert gg.check(two).ok and two.buses_t.pressure.equals(one.buses_t.pressure)
@@ -76,7 +75,6 @@ def test_a_window_that_fails_is_solved_with_its_neighbours():
     assert gg.check(n).ok and np.ptp(n.links_t.linepack["pipe"]) == pytest.approx(300, abs=0.01)
 
 
-@pytest.mark.usually()
 def test_an_hour_without_a_solution_is_named():
     n = seasonal(firm=True)
     n.loads_t.p_set.iloc[17] = 2000.0
@@ -84,7 +82,6 @@ def test_an_hour_without_a_solution_is_named():
     assert any("'b'" in line and "17:00" in line for line in n.meta["gasgrid"]["diagnosis"])
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(
     "case", ["capacity", "commitment", "ramps", "initial", "periods", "scenarios", "days", "valve"]
 )
@@ -134,7 +131,6 @@ def test_options_that_cannot_be_honoured_are_refused(whole, options):
         gg.optimize(whole, **options)
 
 
-@pytest.mark.usually()
 def test_a_capacity_that_holds_no_pressure_is_chosen_anew():
     """Each pipe carries 400 MW by itself, but the two in a row only 283. The guide builds nothing."""
     n = one_pipe(np.full(24, 0.0), hours(24), firm=True, source=(30, 50))
@@ -147,7 +143,6 @@ def test_a_capacity_that_holds_no_pressure_is_chosen_anew():
     assert "windows" not in n.meta["gasgrid"]
 
 
-@pytest.mark.usually()
 def test_a_window_that_stops_early_marks_the_result(monkeypatch):
     exact = solving.solve_presolved
     monkeypatch.setattr(

@@ -34,7 +34,6 @@ def fork():
 
 
 @pytest.mark.parametrize("method", ["exact", "sequential", "two-phase"])
-@pytest.mark.usually("exact")
 def test_belgium_under_the_papers_law(method):
     result = gg.adequacy(gg.read(shipped("config/adequacy")), method=method)
     assert (result.gas.iloc[0] / MW_PER_FLOW).tolist() == pytest.approx([1.71, 1.166], abs=5e-4)
@@ -109,7 +108,6 @@ def test_periods_and_chosen_snapshots():
 
 
 @pytest.mark.parametrize("cores", [1, 2])
-@pytest.mark.usually("2")
 def test_single_outages_by_hand(cores):
     result = gg.adequacy(fork(), outages=True, cores=cores)
     assert result.summary.power == pytest.approx(175, rel=1e-5)
@@ -148,7 +146,6 @@ def test_given_sets_may_cut_off_a_part_or_have_no_solution():
     assert table.unserved_gas["corridor"] == pytest.approx(250, rel=1e-5)
 
 
-@pytest.mark.usually()
 def test_outages_of_a_mesh_with_linepack_equal_separate_solves_of_the_least_shedding():
     n = random_mesh(1, snapshots=3)
     names = {"p0": "Link", "p3": "Link", "station": "Link", "well n2": "Generator"}

@@ -8,7 +8,6 @@ from gasgrid_pypsa import cli
 from tests.networks import demand, gas_network, hours, one_pipe, solve, supply
 
 
-@pytest.mark.usually()
 def test_table_and_plot():
     """The compressor holds b above a, so only a model without directions serves b."""
     n = gas_network({"a": (40, 50), "b": (30, 50)})

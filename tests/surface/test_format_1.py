@@ -13,7 +13,6 @@ from tests.surface.fixtures import FOLDER, network
 COMPONENTS = ("Bus", "Carrier", "Link", "Line", "Generator", "Load", "Store")
 
 
-@pytest.mark.usually("network", "result")
 @pytest.mark.parametrize("name", ["network", "result", "simulated", "transition"])
 def test_a_network_opens_whole(name):
     """Hold what `gg.read` returns against the arrays in the file."""
@@ -43,7 +42,6 @@ def test_the_config_and_its_tables_give_the_network():
     np.testing.assert_array_equal(n.loads_t.p_set, network("network").loads_t.p_set[n.loads_t.p_set.columns])
 
 
-@pytest.mark.usually("result")
 @pytest.mark.parametrize("name", ["network", "result", "simulated"])
 def test_it_solves_to_the_stored_result(name):
     n, stored = network(name).copy(), network("result")
@@ -77,7 +75,6 @@ def test_the_simulation_and_the_transition_hold():
     assert plan.pipes.decision.tolist() == ["shrunk", "closed"] and plan.plants.connected.all()
 
 
-@pytest.mark.usually()
 def test_all_results_report_side_by_side(tmp_path):
     data = gg.results({name: network(name) for name in ("result", "simulated", "transition")})
     assert data.study.data.tolist() == ["optimisation", "simulation", "transition"]

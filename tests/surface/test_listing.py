@@ -4,7 +4,6 @@ import gasgrid_pypsa as gg
 from tests.surface.listing import current, promised, signature
 
 
-@pytest.mark.usually("the rest")
 @pytest.mark.parametrize("of_studies", [False, True], ids=["the rest", "study tables"])
 def test_the_surface_is_as_promised(of_studies):
     before, now = promised(of_studies), current(of_studies)

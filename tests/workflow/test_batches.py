@@ -72,7 +72,6 @@ def test_outages_in_batches_give_the_result_of_one_process(tmp_path, caplog):
     assert figures["worst_unserved_gas"] == pytest.approx(200, abs=0.01)
 
 
-@pytest.mark.usually()
 def test_a_horizon_without_a_solution_is_explained_by_the_scenarios_own_job(tmp_path, caplog):
     def network():
         n = seasonal(firm=True)
@@ -150,7 +149,6 @@ def test_a_profile_that_cannot_work_is_refused(tmp_path, monkeypatch):
         find_profile("slurm")
 
 
-@pytest.mark.usually()
 def test_a_run_in_batches_redoes_only_what_changed(tmp_path):
     gg.write(seasonal(), tmp_path / "n.nc")
     config = "data: n.nc\njobs: {batches: 1}\nscenarios:\n  w: {window: 12, overlap: 4}\n"

@@ -68,7 +68,6 @@ def test_the_host_feeds_our_rules_under_its_prefix(host):
     assert "output: gas/results/weak.nc" in planned
 
 
-@pytest.mark.usually()
 def test_the_module_runs_once_and_leaves_the_hosts_target(host):
     n = one_pipeline(length=1000, p_nom=11250)
     n.optimize(include_objective_constant=False)

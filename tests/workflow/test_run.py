@@ -137,7 +137,6 @@ def test_only_what_changed_is_redone(solved):
     assert now.pop("OUT-OF-DATE.txt") and now == kept
 
 
-@pytest.mark.usually()
 def test_a_run_that_fails_keeps_the_last_results_and_marks_them(solved):
     before = results(solved)
 
@@ -216,7 +215,6 @@ def test_the_command_line_starts_without_the_large_libraries():
     assert subprocess.check_output([sys.executable, "-c", code]).split() == []
 
 
-@pytest.mark.usually()
 def test_a_study_of_zipped_nominations(tmp_path):
     with zipfile.ZipFile(tmp_path / "my grid.zip", "w") as archive:
         for name, text in {"a.net": LINE, "1.scn": scn(well=9, town=9), "2.scn": scn(well=1, town=1)}.items():

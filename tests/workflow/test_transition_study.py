@@ -50,7 +50,6 @@ def test_the_jobs_write_a_plan_with_its_figures_and_tables(tmp_path):
     assert pd.read_csv(tmp_path / "results" / "a" / "pipes.csv").diameter.tolist() == [127]
 
 
-@pytest.mark.usually()
 def test_the_study_runs_all_nine_plans(tmp_path):
     assert gasgrid(tmp_path, "init", ".", "--study", "transition").returncode == 0
     done = gasgrid(tmp_path, "run")

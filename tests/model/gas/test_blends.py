@@ -70,7 +70,6 @@ def flows(n):
     return n.links_t.p0.iloc[0].tolist()
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase", "taylor", "soc"])
 def test_a_methane_pipe_carries_85_percent_of_the_energy_as_hydrogen(method):
     n = solve(one_blend({"methane": 0.0, "H2": 1e4}), method=method)
@@ -78,7 +77,6 @@ def test_a_methane_pipe_carries_85_percent_of_the_energy_as_hydrogen(method):
     assert flows(n)[1] / capacity(methane=1)[0] == pytest.approx(0.85, abs=1e-3)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_a_blend_drops_pressure_with_mass_flow_times_molar_flow(method):
     methane, hydrogen, bio = capacity(methane=0.4, H2=0.5, biomethane=0.1)
@@ -94,7 +92,6 @@ def test_a_blend_drops_pressure_with_mass_flow_times_molar_flow(method):
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(
     "method",
     ["exact", "sequential", "mpcc", "two-phase", "polynomial", "taylor", "soc", "stepwise", "transport"],
@@ -106,7 +103,6 @@ def test_every_method_caps_the_share_by_volume(method):
     assert flows(solve(n, method=method)) == pytest.approx([1000, 1000 * hydrogen / methane], rel=1e-5)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor"])
 def test_the_gases_of_a_pipe_flow_the_same_way(method):
     n = one_blend({"methane": 1000.0, "H2": 300.0})
@@ -153,7 +149,6 @@ def test_each_gas_is_conserved_in_one_linepack(day):
         ("partial pressures", "Link", "linepack", "methane", 1.01),
     ],
 )
-@pytest.mark.usually("counterflow-Link-p0-H2--1.0")
 def test_check_finds_a_blend_that_is_off(day, rule, component, column, name, factor):
     series = day.c[component].dynamic[column]
     series[name] *= factor
@@ -162,7 +157,6 @@ def test_check_finds_a_blend_that_is_off(day, rule, component, column, name, fac
     assert not table.ok[rule]
 
 
-@pytest.mark.usually()
 def test_each_period_takes_its_coefficients_from_another_gas(semantics):  # noqa: F811
     snapshots = pd.MultiIndex.from_product([[2030, 2040], hours(1)])
     n = one_blend({"methane": [1e4, 0.0], "H2": [0.0, 1e4]}, snapshots)
@@ -195,7 +189,6 @@ def test_the_representative_gas_changes_by_period():
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize(("seed", "cap"), [(0, 1.0), (1, 0.2), (2, 0.2), (3, 1.0)])
 def test_a_blended_mesh_holds_and_lies_above_its_relaxations(seed, cap):
     n, relaxed = (
@@ -206,7 +199,6 @@ def test_a_blended_mesh_holds_and_lies_above_its_relaxations(seed, cap):
     assert relaxed.meta["gasgrid"]["lower_bound"] <= n.objective
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "taylor"])
 def test_a_blend_in_scenarios_survives_its_file(method, semantics, tmp_path):  # noqa: F811
     n = one_blend({"methane": [1000.0, 500.0], "H2": 500.0}, hours(2), p_nom=1e4)
@@ -220,14 +212,12 @@ def test_a_blend_in_scenarios_survives_its_file(method, semantics, tmp_path):  #
     assert gg.check(back).table.ok[["volume shares", "partial pressures", "bus balances"]].all()
 
 
-@pytest.mark.usually()
 def test_a_rolling_horizon_hands_each_gas_over():
     n = one_blend({"methane": [1000.0, 2000.0, 500.0, 1500.0], "H2": [50.0, 100.0, 0.0, 80.0]}, hours(4))
     assert gg.optimize_with_rolling_horizon(n, horizon=2) == ("ok", "optimal")
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 def test_demand_beyond_the_cap_is_named():
     n = one_blend({"methane": 1000.0, "H2": 100.0}, p_min_pu=0.0)
     n.links.loc["H2", "volume_share_max"], n.loads["rationing_price"] = 0.2, np.nan
@@ -235,7 +225,6 @@ def test_demand_beyond_the_cap_is_named():
     assert "Bus 'b H2' lacks 24.6" in " ".join(n.meta["gasgrid"]["diagnosis"])
 
 
-@pytest.mark.usually()
 def test_a_blend_at_millibars():
     n = one_blend({"methane": 1e4, "H2": 1e4}, shedding={"methane": 100.0})
     n.buses.loc[["a methane", "b methane"], ["pressure_min", "pressure_max"]] = 1.03, 1.05
@@ -252,7 +241,6 @@ def test_a_coefficient_given_for_one_gas_is_converted_for_the_other():
     assert hydrogen.linepack_per_bar.item() == pytest.approx(4 * 33.33 * 2.016 / (13.9 * 16.043))
 
 
-@pytest.mark.usually()
 def test_coefficients_that_fit_no_one_pipe_are_warned_of(caplog):
     n = one_blend({"methane": 0.0, "H2": 0.0})
     n.links["weymouth"] = 10.0
@@ -291,7 +279,6 @@ def test_the_vapour_pressure_of_co2_passes_through_its_triple_and_critical_point
         ("Link", "methane", {"volume_share_max": 0.4, "pipe": ""}, "volume_share_max", "no other gas"),
     ],
 )
-@pytest.mark.usually("Bus-b H2-values0-pipe-on a slope")
 def test_a_blend_that_has_no_law_is_refused(component, name, values, column, words):
     n = one_blend({"methane": 0.0, "H2": 0.0})
     for key, value in values.items():

@@ -67,7 +67,6 @@ def test_a_pipe_is_built_for_its_linepack():
     assert np.diff(n.links_t.linepack["large"]) == pytest.approx(-50, abs=1e-3) and gg.check(n).ok
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "transport"])
 def test_one_diameter_is_built_on_a_route_when_it_is_needed(method):
     small, large = capacity(200, 50), capacity(300, 50)
@@ -82,7 +81,6 @@ def test_one_diameter_is_built_on_a_route_when_it_is_needed(method):
     assert gg.check(n).ok == (method != "transport")
 
 
-@pytest.mark.usually("True")
 @pytest.mark.parametrize("needed", [True, False])
 def test_a_compressor_is_built_only_if_needed(needed):
     n = one_pipe(500.0 if needed else 390.0, firm=True)
@@ -137,7 +135,6 @@ def test_a_users_rule_may_tell_identical_candidates_apart():
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.usually("0")
 def test_pipes_and_lines_are_the_cheapest_of_all_plans(seed):
     """Gas goes by pipes to a turbine, and its power by lines to a city. The first of each exists."""
     rng = np.random.default_rng(seed)
@@ -168,7 +165,6 @@ def test_pipes_and_lines_are_the_cheapest_of_all_plans(seed):
     assert n.meta["gasgrid"]["lower_bound"] <= least * (1 + 1e-6)
 
 
-@pytest.mark.usually()
 def test_a_link_without_a_gas_role_is_built_whole_for_all_scenarios():
     n = one_pipe(450.0, firm=True)
     n.add("Link", "truck", bus0="a", bus1="b", capital_cost=1.0, **CANDIDATE)

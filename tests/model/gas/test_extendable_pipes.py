@@ -34,7 +34,6 @@ def extendable_mesh(seed, snapshots=1, **more):
     return n
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_as_many_pipes_are_built_as_pressure_needs(method):
     n = solve(one_pipe(1000.0, linepack_per_bar=2.0, **OFFER), method=method)
@@ -45,7 +44,6 @@ def test_as_many_pipes_are_built_as_pressure_needs(method):
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor"])
 def test_p_nom_mod_builds_whole_pipes(method):
     n = solve(one_pipe(1000.0, **OFFER | {"p_nom_standard": np.nan, "p_nom_mod": 500.0}), method=method)
@@ -54,7 +52,6 @@ def test_p_nom_mod_builds_whole_pipes(method):
         assert n.buses_t.pressure["b"].item() == pytest.approx(np.sqrt(50**2 - (1000 / 30) ** 2), abs=1e-3)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase", "taylor", "soc", "stepwise"])
 def test_an_unbuilt_pipe_ties_no_pressures_and_holds_no_gas(method):
     n = one_pipe(390.0, hours(2), linepack_per_bar=1.0)
@@ -66,7 +63,6 @@ def test_an_unbuilt_pipe_ties_no_pressures_and_holds_no_gas(method):
     assert n.links.p_nom_opt[["uphill", "small"]].tolist() == [0, 0]
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "taylor"])
 def test_twins_are_built_as_one(method):
     n = as_twins(two_wells(linepack_per_bar=0.0, **OFFER))
@@ -77,7 +73,6 @@ def test_twins_are_built_as_one(method):
     assert np.diag(n.links_t.p0) == pytest.approx([500, 1000], abs=1e-2)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mesh_costs_the_same_once_it_is_built_and_no_less_than_its_relaxation(seed):
     n, relaxed = solve(extendable_mesh(seed, 2)), solve(extendable_mesh(seed, 2), method="taylor")
@@ -90,7 +85,6 @@ def test_a_mesh_costs_the_same_once_it_is_built_and_no_less_than_its_relaxation(
     assert solve(n).objective == pytest.approx(operation, rel=1e-5)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("bound", ["envelope", "global"])
 def test_stronger_bounds_stay_below_a_known_solution(bound):
     local, n = solve(extendable_mesh(1)), solve(extendable_mesh(1), bound=bound, time_limit=60)
@@ -102,7 +96,6 @@ def test_stronger_bounds_stay_below_a_known_solution(bound):
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 def test_one_size_serves_all_scenarios_and_periods():
     n = one_pipe(
         [400.0, 800.0], pd.MultiIndex.from_product([[2030, 2040], hours(1)]), build_year=2040, **OFFER
@@ -116,7 +109,6 @@ def test_one_size_serves_all_scenarios_and_periods():
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 def test_the_bare_hook_reports_the_error_of_the_pipes_as_built(semantics):  # noqa: F811
     n = as_twins(one_pipe(1000.0, hours(2), linepack_per_bar=1.0, **OFFER))
     gg.prepare(n, method="taylor")

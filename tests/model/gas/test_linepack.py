@@ -79,7 +79,6 @@ def test_switched_off():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact")
 def test_minimum_and_maximum(method):
     assert bought(solve(buffer(linepack_min=350, linepack_max=400), method=method)) == [350, 250]
 
@@ -95,7 +94,6 @@ def test_unreachable_minimum_is_lowered_with_a_warning(caplog):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact")
 def test_initial_level_replaces_the_cycle(method):
     n = solve(buffer(linepack_initial=450), method=method)
     assert bought(n) == [350, 100]
@@ -109,7 +107,6 @@ def test_one_snapshot_is_steady_state(caplog):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usually("exact")
 def test_uneven_snapshots(method):
     n = buffer([10, 50, 30])
     n.snapshot_weightings = pd.Series([4.0, 2.0, 0.5], n.snapshots)
@@ -121,7 +118,6 @@ DAYS = pd.to_datetime(["2030-01-14 00:00", "2030-01-14 01:00", "2030-07-14 00:00
 
 
 @pytest.mark.parametrize(("snapshots", "cycle"), [(DAYS, "auto"), (DAYS, "day"), (pd.RangeIndex(4), 2)])
-@pytest.mark.usually("snapshots0-auto", "snapshots2-2")
 def test_representative_days_are_cyclic_each(snapshots, cycle):
     n = buffer([10, 20, 60, 50], snapshots)
     n.snapshot_weightings["objective"] = [100.0, 100, 265, 265]
@@ -144,7 +140,6 @@ def test_one_cycle_on_request_and_across_a_dropped_leap_day(snapshots, cycle):
 
 
 @pytest.mark.parametrize("method", ["exact", "taylor"])
-@pytest.mark.usually("exact")
 def test_pipes_come_and_go_with_the_periods(method):
     snapshots = pd.MultiIndex.from_product([[2030, 2040, 2050], hours(2)])
     n = buffer([10, 50] * 3, snapshots, build_year=2000, lifetime=45, transport_cost=1.0)
@@ -158,7 +153,6 @@ def test_pipes_come_and_go_with_the_periods(method):
     assert gg.check(n).table.ok["bus balances"]
 
 
-@pytest.mark.usually("v1")
 def test_each_period_starts_from_the_initial_level(semantics):
     snapshots = pd.MultiIndex.from_product([[2030, 2040], hours(2)])
     n = buffer([10, 50] * 2, snapshots, linepack_initial=450, transport_cost=1.0, boost_max=1.0001)
@@ -168,7 +162,6 @@ def test_each_period_starts_from_the_initial_level(semantics):
 
 
 @pytest.mark.parametrize("method", ["exact", "taylor"])
-@pytest.mark.usually("v1-exact")
 def test_each_scenario_has_its_own_linepack(method, semantics, tmp_path):
     n = buffer(transport_cost=1.0)
     n.loads["rationing_price"] = 900.0
@@ -192,7 +185,6 @@ def test_transport_cost_counts_in_the_risk_term():
 
 
 @pytest.mark.parametrize("step", [gg.prepare, solve])
-@pytest.mark.usually("solve")
 def test_plain_pypsa_gains_no_storage(step):
     n = buffer(linepack_initial=500)
     step(n)
@@ -201,7 +193,6 @@ def test_plain_pypsa_gains_no_storage(step):
     assert bought(n) == [300, 300]
 
 
-@pytest.mark.usually("v1")
 def test_bare_hook(semantics):
     n = buffer()
     gg.prepare(n, method="taylor")
@@ -215,7 +206,6 @@ ROLLING = [50, 10, 20, 60, 40]
     ("window", "expected"),
     [({"horizon": 3, "overlap": 2}, [200, 500, 300, 100, 300]), ({"horizon": 2}, [200, 300, 500, 100, 300])],
 )
-@pytest.mark.usually("window0-expected0")
 def test_rolling_horizon_carries_linepack_over(window, expected):
     n = buffer(ROLLING, linepack_initial=400)
     assert gg.optimize_with_rolling_horizon(n, **window) == ("ok", "optimal")
@@ -227,7 +217,6 @@ def test_rolling_horizon_carries_linepack_over(window, expected):
     assert not gg.check(n).ok
 
 
-@pytest.mark.usually()
 def test_pypsas_own_rolling_horizon_carries_linepack_over():
     n = buffer(ROLLING)
     gg.prepare(n)
@@ -258,7 +247,6 @@ def test_some_snapshots_are_a_cycle_of_their_own():
 
 
 @pytest.mark.parametrize("suffix", ["nc", "csv"])
-@pytest.mark.usually("csv")
 def test_solving_a_saved_result_adds_nothing(tmp_path, suffix):
     n = buffer(weymouth=[30, 40], boost_max=1.1, linepack_min=[np.nan, 330])
     n.loads["rationing_price"] = 900.0

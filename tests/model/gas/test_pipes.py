@@ -20,7 +20,6 @@ def pressure(n, bus):
 
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.usually("1-exact", "-1-exact", "-1-sequential")
 def test_pressure_limits_the_flow(method, sign):
     n = solve(one_pipe(reverse=sign < 0), method=method)
     assert flow(n) == pytest.approx(sign * 400, abs=1e-3)
@@ -30,7 +29,6 @@ def test_pressure_limits_the_flow(method, sign):
 
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.usually("1-exact", "-1-exact")
 def test_flow_sets_the_pressure(method, sign):
     n = solve(one_pipe(300, reverse=sign < 0), method=method)
     assert pressure(n, "b") == pytest.approx(40, abs=1e-4)
@@ -38,7 +36,6 @@ def test_flow_sets_the_pressure(method, sign):
 
 
 @pytest.mark.parametrize("method", [*EXACT, "taylor"])
-@pytest.mark.usually("exact", "taylor")
 def test_one_way_pipe_carries_nothing_back(method):
     assert flow(solve(one_pipe(reverse=True, p_min_pu=0), method=method)) == pytest.approx(0, abs=1e-3)
 
@@ -53,7 +50,6 @@ def test_availability_caps_both_directions(sign):
 
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize("scale", [1, 1e4])
-@pytest.mark.usually("1-exact", "10000.0-exact", "10000.0-sequential")
 def test_parallel_pipes_share_by_their_coefficients_however_short(method, scale):
     n = gas_network({"a": (50, 50), "m": (20, 60), "b": (30, 50)})
     gg.add_pipes(n, ["big", "small"], ["a", "m"], ["m", "a"], weymouth=[30 * scale, 10 * scale], p_nom=1e4)
@@ -66,7 +62,6 @@ def test_parallel_pipes_share_by_their_coefficients_however_short(method, scale)
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("exact")
 def test_dead_ends_have_no_flow_and_their_neighbours_pressure_and_price(method):
     n = one_pipe(300)
     n.add("Bus", ["c", "d", "e"], carrier="gas", pressure_min=1.0, pressure_max=50.0)
@@ -78,7 +73,6 @@ def test_dead_ends_have_no_flow_and_their_neighbours_pressure_and_price(method):
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("exact")
 def test_two_fixed_pressures_force_the_flow(method):
     n = gas_network({"a": (50, 50), "b": (40, 40)})
     gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
@@ -89,7 +83,6 @@ def test_two_fixed_pressures_force_the_flow(method):
 
 @pytest.mark.parametrize("method", [*EXACT, "taylor"])
 @pytest.mark.parametrize("absent", [{"active": False}, {"p_nom": 0.0}])
-@pytest.mark.usually("absent0-exact", "absent1-taylor")
 def test_a_link_that_does_not_exist_ties_no_pressures(method, absent):
     n = one_pipe(300, hours(2))
     n.add("Bus", "far", carrier="gas", pressure_min=80.0, pressure_max=90.0)
@@ -125,7 +118,6 @@ def test_limits_and_coefficients_vary_by_snapshot():
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("exact")
 def test_gas_loses_pressure_uphill(method):
     n = one_pipe(0.0, firm=True)
     n.buses["elevation"] = [0.0, 1000.0]
@@ -135,7 +127,6 @@ def test_gas_loses_pressure_uphill(method):
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("exact")
 def test_boost_raises_the_inlet_pressure(method):
     n = solve(one_pipe(source=(40, 40), boost_max=1.25, linepack_per_bar=2), method=method)
     assert flow(n) == pytest.approx(400, abs=1e-3)
@@ -144,7 +135,6 @@ def test_boost_raises_the_inlet_pressure(method):
 
 
 @pytest.mark.parametrize("method", [*EXACT, "taylor"])
-@pytest.mark.usually("exact")
 def test_boost_does_not_help_reverse_flow(method):
     n = solve(one_pipe(reverse=True, boost_max=1.25), method=method)
     assert flow(n) == pytest.approx(-400, rel=2e-3 if method == "taylor" else 1e-6)
@@ -162,7 +152,6 @@ def compressed(load=1000.0, **compressor):
 
 
 @pytest.mark.parametrize("method", EXACT)
-@pytest.mark.usually("exact")
 def test_compressor_burns_fuel_at_its_greatest_ratio(method):
     n = solve(compressed(fuel=0.02), method=method)
     assert pressure(n, "m") == pytest.approx(50, abs=1e-4)
@@ -204,7 +193,6 @@ def test_regulator_lowers_the_pressure_and_a_short_pipe_cannot(role, carried):
 
 @pytest.mark.parametrize("method", [*EXACT, "taylor", "transport"])
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.usually("1-exact", "-1-exact", "-1-transport")
 def test_transport_is_paid_in_either_direction(method, sign):
     n = one_pipe(300, reverse=sign < 0, transport_cost=2.0)
     n.snapshot_weightings.loc[:, "objective"] = 3.0

@@ -38,7 +38,6 @@ COST = GAS_PRICE * FUEL.sum() + BACKUP_PRICE * (LOADS[2] - OUTPUT(400))
     ("method", "pipe"),
     [("exact", True), ("sequential", True), ("mpcc", True), ("two-phase", False), ("sequential", False)],
 )
-@pytest.mark.usually("exact-True", "sequential-False")
 def test_exact_methods_follow_the_curve_and_price_its_slope(method, pipe):
     n = solve(plant_network(pipe), method=method)
     assert n.links_t.p0.plant.to_numpy() == pytest.approx(FUEL, rel=1e-4)
@@ -83,7 +82,6 @@ def test_a_cost_on_production_counts_the_true_output():
 
 
 @pytest.mark.parametrize("saved", ["network.nc", "folder"])
-@pytest.mark.usually("folder")
 def test_check_finds_a_wrong_output_and_too_small_a_rise_after_a_round_trip(saved, tmp_path):
     n = solve(plant_network())
     (n.export_to_netcdf if saved.endswith(".nc") else n.export_to_csv_folder)(tmp_path / saved)

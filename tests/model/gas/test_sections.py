@@ -42,7 +42,6 @@ def test_check_finds_a_station_beyond_its_ratio(solved):
     assert "boost" in failed
 
 
-@pytest.mark.usually()
 def test_one_station_lifts_the_gas_that_enters_or_leaves_at_bus0():
     n = line(1, 1.2)
     n.buses["pressure_min"], n.buses["pressure_max"] = [45.0, 60.0], [70.0, 60.0]

@@ -28,7 +28,6 @@ def two_wells(snapshots=2, **pipe):
     return n
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", ["exact", "sequential", "mpcc", "two-phase"])
 def test_lossy_twins_obey_one_law_on_the_net_flow(method):
     n = as_twins(two_wells())
@@ -41,7 +40,6 @@ def test_lossy_twins_obey_one_law_on_the_net_flow(method):
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("seed", range(2))
 def test_a_mesh_of_lossless_twins_is_the_mesh_of_two_way_links(seed):
     plain, twins = solve(random_mesh(seed, 2)), solve(as_twins(random_mesh(seed, 2)))
@@ -53,7 +51,6 @@ def test_a_mesh_of_lossless_twins_is_the_mesh_of_two_way_links(seed):
     assert gg.check(twins)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("options", [{}, {"method": "taylor", "directions": "binary"}])
 def test_twins_do_not_burn_gas_by_flowing_both_ways(options):
     n = as_twins(two_wells(1))
@@ -63,7 +60,6 @@ def test_twins_do_not_burn_gas_by_flowing_both_ways(options):
     assert solve(n, **options).links_t.p0.iloc[0].tolist() == pytest.approx([100, 0], abs=1e-3)
 
 
-@pytest.mark.usually()
 def test_check_finds_flow_both_ways_and_a_linear_method_warns_of_it(caplog):
     n = as_twins(two_wells(1))
     n.links["marginal_cost"] = -1.0
@@ -72,7 +68,6 @@ def test_check_finds_flow_both_ways_and_a_linear_method_warns_of_it(caplog):
     assert gg.check(n).table.worst["counterflow"] == pytest.approx(600, abs=1)
 
 
-@pytest.mark.usually()
 def test_a_shared_pipe_outlasts_its_first_link():
     snapshots = pd.MultiIndex.from_product([[2030, 2040, 2050], hours(2)])
     n = one_pipe(
@@ -92,7 +87,6 @@ def test_a_shared_pipe_outlasts_its_first_link():
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 def test_twins_without_a_capacity_fail_together():
     n = gas_network({"a": (50, 50), "b": (30, 50)})
     gg.add_pipes(n, ["main", "spare"], "a", "b", weymouth=[10.0, 5.0])

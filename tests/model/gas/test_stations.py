@@ -83,7 +83,6 @@ def test_each_station_delivers_what_its_best_mode_allows(solved):
     assert gg.check(solved).ok
 
 
-@pytest.mark.usually("open valve-pressure", "shut-flow")
 @pytest.mark.parametrize("spoilt", ["pressure", "flow"])
 @pytest.mark.parametrize("name", ["open valve", "shut"])
 def test_check_finds_a_state_that_no_mode_allows(solved, name, spoilt):
@@ -94,7 +93,6 @@ def test_check_finds_a_state_that_no_mode_allows(solved, name, spoilt):
     assert gg.check(n).table.ok["stations"] == ((name, spoilt) == ("open valve", "flow"))
 
 
-@pytest.mark.usually("exact")
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor", "transport"])
 def test_a_valve_follows_its_schedule(method, tmp_path):
     n = station_grids({"valve": CASES["open valve"]}, hours(3))

@@ -16,7 +16,6 @@ def test_automatic_points_follow_times():
 
 @pytest.mark.parametrize("directions", ["relaxed", "binary"])
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.usually("1-relaxed", "-1-binary")
 def test_automatic_points_come_close_from_above(directions, sign):
     n = one_pipe(reverse=sign < 0)
     n.buses.loc["a", ["pressure_min", "pressure_max"]] = 45, 50
@@ -41,7 +40,6 @@ def test_own_point_gives_its_tangent_and_the_error_is_reported(points, caplog):
 
 
 @pytest.mark.parametrize("method", ["taylor", "stepwise", "soc"])
-@pytest.mark.usually("taylor")
 def test_only_binary_directions_keep_gas_from_running_uphill(method):
     def served(directions):
         n = gas_network({"a": (30, 50), "b": (30, 50)})
@@ -56,7 +54,6 @@ def test_only_binary_directions_keep_gas_from_running_uphill(method):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.usually()
 def test_it_is_a_relaxation(seed):
     options = [{"method": "taylor"}, {"method": "taylor", "directions": "binary"}, {}]
     costs = [solve(random_mesh(seed, 2), **chosen).objective for chosen in options]

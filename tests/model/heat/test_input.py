@@ -58,7 +58,6 @@ def test_every_contradiction_is_named(grid):
     }
 
 
-@pytest.mark.usually()
 def test_an_inactive_pipe_carries_no_water(grid):
     n = grid.copy()
     n.links.loc["back", "active"] = False

@@ -72,7 +72,6 @@ def test_standing_water_cools_by_its_walls():
     )
 
 
-@pytest.mark.usually("held1")
 @pytest.mark.parametrize("held", [{"p_set": 1.0}, {"p_min_pu": 0.05, "p_max_pu": 0.05}])
 def test_a_fixed_supply_makes_up_what_the_plants_set_point_leaves(one_hour, held):
     n = one_hour.copy()
@@ -118,7 +117,6 @@ def test_a_state_that_cannot_be_is_refused_with_its_buses(one_hour, column, valu
     assert "temperature" not in n.buses_t and n.stores.empty
 
 
-@pytest.mark.usually("simulate")
 @pytest.mark.parametrize("run", ["simulate", "optimize", "prepare"])
 def test_water_that_does_not_balance_names_its_buses_and_snapshot(run):
     n = walk_through()

@@ -46,7 +46,6 @@ def test_a_heat_pump_moves_its_output_to_the_cheap_hour(solved):
     assert solved.meta["gasgrid"]["heat_drawn"] == 0
 
 
-@pytest.mark.usually()
 def test_a_result_that_starts_from_steady_state_replays_itself(solved):
     assert gg.check(solved)
     assert_replays(solved)
@@ -64,7 +63,6 @@ def test_check_finds_a_temperature_that_the_heat_does_not_explain(solved):
     assert set(table.index[~table.ok]) == {"temperature limits", "heat transport", "stored heat"}
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("method", METHODS)
 def test_a_chp_plant_on_a_gas_grid_runs_when_power_is_dear(method):
     n = loop([50.0, 100.0, 10.0])
@@ -81,7 +79,6 @@ def test_a_chp_plant_on_a_gas_grid_runs_when_power_is_dear(method):
         assert_replays(n)
 
 
-@pytest.mark.usually()
 def test_the_bare_hook_books_losses_and_says_what_a_given_start_gives_away(caplog):
     n = loop(heat_transfer=0.5)
     n.buses["temperature_initial"] = [360.0, 335.0, np.nan]
@@ -100,7 +97,6 @@ def test_the_bare_hook_books_losses_and_says_what_a_given_start_gives_away(caplo
     assert_replays(n)
 
 
-@pytest.mark.usually("ours-given")
 @pytest.mark.parametrize("start", ["given", "steady"])
 @pytest.mark.parametrize("driver", ["ours", "PyPSA's"])
 def test_rolling_windows_hand_their_temperatures_on(driver, start, caplog):
@@ -135,7 +131,6 @@ def two_periods():
     return n
 
 
-@pytest.mark.usually()
 def test_periods_under_linopys_new_semantics():
     n = two_periods()
     with linopy.options:
@@ -144,7 +139,6 @@ def test_periods_under_linopys_new_semantics():
     assert heat_of(n) == pytest.approx([*OUTPUT, *OUTPUT])
 
 
-@pytest.mark.usually()
 def test_each_period_closes_on_itself_with_its_own_pipes():
     n = two_periods()
     n.links.loc["back", ["build_year", "lifetime"]] = [2020, 15]
@@ -159,7 +153,6 @@ def test_each_period_closes_on_itself_with_its_own_pipes():
     assert_replays(n)
 
 
-@pytest.mark.usually()
 def test_each_scenario_has_its_own_temperatures():
     n = loop()
     n.set_scenarios({"mild": 0.5, "cold": 0.5})
@@ -171,7 +164,6 @@ def test_each_scenario_has_its_own_temperatures():
     assert_replays(n)
 
 
-@pytest.mark.usually()
 def test_a_fixed_supply_gives_the_simulated_temperatures_and_pays_for_their_heat():
     n = walk_through(heat_transfer=0.3)
     simulated = n.copy()
@@ -183,7 +175,6 @@ def test_a_fixed_supply_gives_the_simulated_temperatures_and_pays_for_their_heat
     assert gg.check(n)
 
 
-@pytest.mark.usually()
 def test_a_return_that_cannot_be_warm_enough_is_diagnosed():
     n = loop([1.0])
     n.buses.loc["town", "temperature_min"] = 345.0
@@ -191,7 +182,6 @@ def test_a_return_that_cannot_be_warm_enough_is_diagnosed():
     assert "temperature_min binds at bus 'town'" in " ".join(n.meta["gasgrid"]["diagnosis"])
 
 
-@pytest.mark.usually()
 def test_plain_pypsa_stores_nothing_and_the_hook_wants_a_prepared_network(solved):
     n = without_model(solved)
     n.optimize()
@@ -201,7 +191,6 @@ def test_plain_pypsa_stores_nothing_and_the_hook_wants_a_prepared_network(solved
         loop().optimize(extra_functionality=gg.extra_functionality)
 
 
-@pytest.mark.usually()
 def test_separate_grids_do_not_lend_each_other_heat():
     n = loop()
     n.add("Bus", ["works", "village"], carrier="heat", temperature_min=[350, 300], temperature_max=360)

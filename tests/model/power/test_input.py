@@ -34,7 +34,6 @@ def ptdf():
     return pd.DataFrame(grid.PTDF, grid.branches_i(), grid.buses_o)
 
 
-@pytest.mark.usually()
 def test_a_given_ptdf_through_the_bare_hook(ptdf, tmp_path):
     n = triangle()
     gg.prepare(n, ptdf=ptdf.iloc[::-1, ::-1])
@@ -170,7 +169,6 @@ def test_check_finds_a_loop_flow_and_a_flow_on_an_unbuilt_line():
     assert gg.check(n).table.loc["line limits", "where"].startswith("new")
 
 
-@pytest.mark.usually()
 def test_the_example_in_the_docs(capsys):
     page = (Path(__file__).parents[3] / "docs" / "line-expansion.md").read_text(encoding="utf-8")
     code, printed = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", page, re.DOTALL).groups()

@@ -31,7 +31,6 @@ def solve(n, **keywords):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(("seed", "periods"), [(0, False), (1, False), (3, True)])
-@pytest.mark.usually("1-False-cycles", "3-True-ptdf")
 def test_both_forms_equal_the_enumeration(seed, periods, form):
     n, (cost, plan) = random_grid(seed, periods), optimum(seed, periods)
     with linopy.options as options:
@@ -48,7 +47,6 @@ def test_garver_with_redispatch_builds_identical_candidates_in_order():
 
 
 @pytest.mark.parametrize(("form", "x"), [("cycles", 1e-2), ("cycles", 1e-9), ("ptdf", 1e-9)])
-@pytest.mark.usually("cycles-1e-09")
 def test_a_short_candidate_too_dear_to_build_changes_nothing(form, x):
     n = random_grid(0)
     add_candidate(n, "short", "a", "c", 10, 1e9, x=x)
@@ -67,7 +65,6 @@ def test_losses_and_angle_limits_hold_on_the_built_grid():
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.usually("cycles")
 def test_an_optimised_phase_shift_steers_the_flow_onto_a_long_candidate(form):
     n = corridor(demand=200)
     n.remove("Line", "new")
@@ -79,7 +76,6 @@ def test_an_optimised_phase_shift_steers_the_flow_onto_a_long_candidate(form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.usually("cycles")
 def test_other_sub_networks_keep_their_own_law(form):
     """Beside the corridor stand a DC grid with a candidate, and a typed AC pair with none."""
     n = corridor()
@@ -120,7 +116,6 @@ def test_a_candidate_on_no_cycle():
 
 
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor", "transport"])
-@pytest.mark.usually("sequential")
 def test_every_gas_method_plans_the_lines(method):
     n = corridor()
     n.remove("Generator", "cheap")
@@ -134,7 +129,6 @@ def test_every_gas_method_plans_the_lines(method):
     assert n.buses_t.marginal_price.B.item() == pytest.approx(10, rel=1e-3)
 
 
-@pytest.mark.usually()
 def test_the_command_reaches_a_reference_case_and_prints_the_plan(reference, tmp_path):
     case, result = reference / "cases" / "garver-fixed.nc", tmp_path / "result.nc"
     command = [

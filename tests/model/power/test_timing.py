@@ -20,7 +20,6 @@ def inputs(n):
     return n.lines.drop(columns=results, errors="ignore").assign(candidate=n.lines.candidate.eq(True))
 
 
-@pytest.mark.usually()
 def test_the_lifetime_counts_from_the_period_chosen_also_after_a_round_trip(tmp_path):
     n = corridor([50, 200, 150], lifetime=10)
     before, cost = inputs(n), np.dot(WEIGHTS, [500, 2000 + 1000, 1000 + 5000])
@@ -35,7 +34,6 @@ def test_the_lifetime_counts_from_the_period_chosen_also_after_a_round_trip(tmp_
         pd.testing.assert_frame_equal(inputs(again), before, check_like=True, check_dtype=False)
 
 
-@pytest.mark.usually()
 def test_the_bare_hook(tmp_path):
     n = corridor([200, 200, 200], lifetime=12, build_year=2031)
     before = inputs(n)
@@ -75,7 +73,6 @@ def test_without_multi_investment_periods_it_is_built_first_and_paid_once():
     assert n.lines.build_period.new == 2030
 
 
-@pytest.mark.usually()
 def test_some_periods_alone():
     n = corridor([200, 200, 200], lifetime=10)
     assert solve(n, snapshots=n.snapshots[1:]) == pytest.approx(np.dot(WEIGHTS[1:], [3000, 11000]))
@@ -83,7 +80,6 @@ def test_some_periods_alone():
 
 
 @pytest.mark.parametrize("form", ["cycles", "ptdf"])
-@pytest.mark.usually("cycles")
 def test_one_plan_serves_all_scenarios(form):
     """The line saves 9000 in the rare scenario from 2040 on, and in the likely one only in 2050."""
     n = corridor([100, 100, 200], lifetime=30, s_nom=10)
@@ -110,7 +106,6 @@ def test_partial_retirement_follows_equation_13_and_says_that_it_is_not_physical
 
 
 @pytest.mark.parametrize(("big_m", "virtual"), [(10, 50 * 10 * 0.5**4), (2, 50 * 0.5)])
-@pytest.mark.usually("2-25.0")
 def test_both_terms_of_equation_13(big_m, virtual):
     """Half is left of a 50 MW line, so the old one carries 25 MW and the virtual flow."""
     n = corridor([0, 0, 200], size=50, cost=0, lifetime=5, build_year=2050, s_nom_min=1, big_m=big_m)
@@ -119,7 +114,6 @@ def test_both_terms_of_equation_13(big_m, virtual):
 
 
 @pytest.mark.parametrize("extendable", [False, True])
-@pytest.mark.usually("True")
 def test_partial_retirement_derates_the_other_lines(extendable):
     n = corridor([100, 100, 100], cost=1e6)
     n.lines.loc["old", ["build_year", "lifetime", "s_nom_extendable", "s_nom_max"]] = [
@@ -156,7 +150,6 @@ def test_the_relaxation_builds_in_parts_and_bounds_the_optimum(tmp_path):
 
 
 @pytest.mark.parametrize("stochastic", [False, True])
-@pytest.mark.usually("True")
 def test_a_border_limit_counts_a_candidate_only_while_it_is_in_service(stochastic):
     """Half of the border may be used: 50 MW, or 100 MW in the one period that the candidate lasts."""
     n = corridor([60, 200, 60], lifetime=10)

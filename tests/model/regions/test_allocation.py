@@ -25,7 +25,6 @@ def test_the_grid_limits_the_regional_dispatch_and_sets_its_price():
     ("method", "flow", "error"),
     [("exact", 400, 1e-4), ("sequential", 400, 1e-3), ("taylor", 400, 1e-2), ("transport", 600, 1e-9)],
 )
-@pytest.mark.usually("exact-400-0.0001")
 def test_gas_regions_trade_through_the_pipe(method, flow, error):
     n = solve(gas_add_on(), method=method)
     assert n.objective == approx(10 * flow + 30 * (1000 - flow), rel=error)

@@ -8,7 +8,6 @@ from tests.model.regions.cases import gas_add_on, solve, two_regions, with_perio
 
 
 @pytest.mark.parametrize("region", ["A", "B"])
-@pytest.mark.usually("B")
 def test_each_kind_of_branch_counts_as_far_as_it_is_available(region):
     n = two_regions()
     n.lines["s_max_pu"] = 0.7
@@ -59,7 +58,6 @@ def test_a_lossy_link_counts_as_it_arrives():
 
 
 @pytest.mark.parametrize(("cost", "built"), [(19, 100), (21, 0)])
-@pytest.mark.usually("21-0")
 def test_a_line_built_whole_counts_only_if_it_is_built(cost, built):
     n = two_regions()
     size = {"s_nom_extendable": True, "s_nom_mod": 100, "s_nom_max": 100, "capital_cost": cost}

@@ -33,7 +33,6 @@ def chain(carrier):
 
 
 @pytest.mark.parametrize("carrier", ["AC", "gas"])
-@pytest.mark.usually("gas")
 def test_each_price_is_paid_on_its_flow(carrier):
     flows = {"b": [70, 30, 50, 90, -40, 40], "c": [0, 30, 90, 60, 30, 0], "M": [70, 60, 50, 60, -10, 10]}
     n = chain(carrier)

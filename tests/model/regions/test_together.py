@@ -30,7 +30,6 @@ def study():
     return n
 
 
-@pytest.mark.usually()
 def test_a_saved_result_checks_and_solves_the_same(tmp_path):
     n = solve(study())
     gg.write(n, tmp_path / "n.nc")
@@ -50,7 +49,6 @@ def test_numbers_as_names_survive_csv(tmp_path):
 
 
 @pytest.mark.parametrize("semantics", ["legacy", "v1"])
-@pytest.mark.usually("v1")
 def test_the_bare_hook_with_periods_scenarios_and_some_snapshots(semantics):
     n = with_periods(study())
     n.set_scenarios({"open": 0.25, "shut": 0.75})
@@ -67,7 +65,6 @@ def test_the_bare_hook_with_periods_scenarios_and_some_snapshots(semantics):
     assert gg.grid_flows(n).imports.max() == approx(10)
 
 
-@pytest.mark.usually()
 def test_a_rolling_horizon():
     n = study()
     assert gg.optimize_with_rolling_horizon(n, horizon=1) == ("ok", "optimal")
@@ -97,7 +94,6 @@ def test_a_region_alone_adds_nothing_to_the_model():
     assert (n.model.nvars, n.model.ncons) == (plain.model.nvars, plain.model.ncons)
 
 
-@pytest.mark.usually()
 def test_the_example_of_the_manual_prints_what_it_says(capsys):
     page = (Path(__file__).parents[3] / "docs" / "regions.md").read_text(encoding="utf-8")
     code, printed = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL).groups()

@@ -96,7 +96,6 @@ def test_twins_are_one_pipe_and_each_pays_for_its_own_direction():
 
 @pytest.mark.parametrize("linepack", [False, True])
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.usually("0-True")
 def test_each_gas_is_conserved_in_a_mesh(seed, linepack):
     rng = np.random.default_rng(seed)
     ends = [(rng.integers(i), i) for i in range(1, 10)] + [rng.choice(10, 2, replace=False) for _ in range(5)]

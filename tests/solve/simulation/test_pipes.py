@@ -119,7 +119,6 @@ def test_compressibility_follows_the_mean_pressure():
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.usually(*"0123456789")
 def test_random_meshes_converge_from_a_cold_start(seed):
     """Millibars to 100 bar, with dead ends, idle loops, and several fixed pressures."""
     rng = np.random.default_rng(seed)

@@ -47,7 +47,6 @@ def test_linepack_steps_from_its_initial_level():
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.usually()
 def test_an_exact_result_replays_itself(seed, tmp_path):
     n = random_mesh(seed, 4)
     n.links.loc["p0", "boost_max"] = 1.2
@@ -81,7 +80,6 @@ def test_an_exact_result_on_pypsa_eurs_pipelines_replays_itself_and_a_changed_on
     assert "Loads 'B gas' changed since" in caplog.text and "runs 'B gas' as they were solved" in caplog.text
 
 
-@pytest.mark.usually()
 def test_a_meshed_blend_replays_itself_if_it_is_the_same_everywhere():
     n = blended_mesh(0)
     n.remove("Link", ["station", "station H2"])
@@ -98,12 +96,10 @@ def test_a_meshed_blend_replays_itself_if_it_is_the_same_everywhere():
 
 
 @pytest.mark.parametrize("case", ["gas-48", "coupled-24h-congested"])
-@pytest.mark.usually()
 def test_reference_cases_replay_themselves(reference, case):
     replays_itself(solve(gg.read(reference / "cases" / f"{case}.nc")))
 
 
-@pytest.mark.usually()
 def test_a_plan_replays_with_what_it_built_in_each_period():
     n = one_pipe(snapshots=hours(2), linepack_per_bar=5.0, firm=True, load=0.0)
     n.investment_periods = [2030, 2040]
@@ -117,7 +113,6 @@ def test_a_plan_replays_with_what_it_built_in_each_period():
     assert not n.links_t.p0.dear.any()
 
 
-@pytest.mark.usually()
 def test_a_taylor_result_shows_its_real_pressures():
     n = solve(one_pipe(200.0), method="taylor")
     gg.simulate(n)

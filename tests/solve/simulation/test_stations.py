@@ -158,7 +158,6 @@ def test_contradicting_pressures_are_refused():
         gg.simulate(n)
 
 
-@pytest.mark.usually()
 def test_gas_that_is_trapped_between_stations_names_them():
     links = {
         "feed": ("a", "b", station("compressor", outlet_pressure_set=40.0, ratio_max=1.5)),
@@ -170,7 +169,6 @@ def test_gas_that_is_trapped_between_stations_names_them():
 
 
 @pytest.mark.parametrize("seed", range(25))
-@pytest.mark.usually(*"012345")
 def test_random_stations_obey_their_rule(seed):
     """Each passes no gas back, and holds its outlet or its limit; or it is shut, with more behind it."""
     rng = np.random.default_rng(seed)

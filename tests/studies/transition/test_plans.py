@@ -27,7 +27,6 @@ def searched(n, **options):
 
 
 @pytest.mark.parametrize("seed", range(16))
-@pytest.mark.usually("1", "4")
 def test_the_plan_is_the_cheapest_of_all_that_hold_pressure(seed):
     n = seeded_mesh(seed)
     by_capacity, expected = (cheapest(n, 0.1, hydraulics) for hydraulics in (False, True))
@@ -42,7 +41,6 @@ def test_the_plan_is_the_cheapest_of_all_that_hold_pressure(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.usually("1")
 def test_the_plants_chosen_are_the_cheapest_of_all_under_an_annual_limit(seed):
     n = seeded_mesh(seed, plants=2)
     search = searched(n, demand={"town": 0.1}, biomethane="chosen", free_at_ends=False, hydraulics=False)
@@ -146,7 +144,6 @@ def test_at_the_time_limit_the_plan_holds_and_the_gap_says_how_little_is_proven(
     assert summary.gap == pytest.approx(1 - summary.lower_bound / summary.objective)
 
 
-@pytest.mark.usually()
 @pytest.mark.parametrize("more", [{"friction": np.nan, "roughness": 0.05}, {"friction": np.nan}])
 def test_the_simulation_agrees_on_a_hilly_mesh(more):
     n = seeded_mesh(1)

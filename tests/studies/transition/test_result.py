@@ -71,7 +71,6 @@ def test_the_result_holds_the_physics_and_survives_its_files(result, tmp_path):
     assert "A=B,A,'=B,high-pressure,5.0,closed,2027," in (tmp_path / "pipes.csv").read_text()
 
 
-@pytest.mark.usually()
 def test_plain_pypsa_can_dispatch_the_planned_grid(result):
     n = result.network.copy()
     n.generators["marginal_cost"] = 1.0
@@ -90,7 +89,6 @@ def test_the_command_takes_a_file_of_settings(result, tmp_path, capsys):
     assert "km: 5.0 closed, 10.0 shrunk" in capsys.readouterr().out
 
 
-@pytest.mark.usually()
 def test_the_vorarlberg_files_give_a_plan_that_holds(reference, tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "transition.md").read_text(encoding="utf-8")
     (tmp_path / "settings.yaml").write_text(page.split("```yaml")[1].split("```")[0], encoding="utf-8")
