@@ -76,7 +76,7 @@ def breaches(module, source):
     package = module.split(".")[1]
     place = ORDER.index(package)
     rules = [(SOLVER_IMPORTS, SOLVER_CALLS, "a solver"), (FILE_IMPORTS, FILE_CALLS, "a file")]
-    rules = rules if place < ORDER.index("solve") else []
+    rules = rules if place < ORDER.index("simulation") else []
     for name in imports(module, source):
         top, below, *_ = [*name.split("."), ""]
         if top == OURS and below not in ORDER[: place + 1]:
@@ -116,8 +116,8 @@ def test_no_modules_import_each_other():
 @pytest.mark.parametrize(
     ("package", "source"),
     [
-        ("model", "def late():\n    from gasgrid_pypsa.solve.optimize import optimize"),
-        ("model", "from ..solve import search"),
+        ("model", "def late():\n    from gasgrid_pypsa.optimization.optimize import optimize"),
+        ("model", "from ..optimization import search"),
         ("model", "from gasgrid_pypsa import read"),
         ("model", "import gasgrid_pypsa as gg\nreader = gg.read"),
         ("model", "import_module(f'gasgrid_pypsa.io.{name}')"),

@@ -37,7 +37,7 @@ def simulate(
     for path in filter(None, (output, violations)):
         require_writable(path)
     n = gg.read(network)
-    logging.getLogger("gasgrid_pypsa.solve.simulation.run").setLevel(logging.ERROR)  # it is printed below
+    logging.getLogger("gasgrid_pypsa.simulation.run").setLevel(logging.ERROR)  # it is printed below
     choices: dict[str, Any] = {"friction": friction, "compressibility": compressibility}
     try:
         result = gg.simulate(

@@ -96,7 +96,7 @@ def _solve(
     """Write and tell whatever was solved, even if some snapshots were not."""
     from gasgrid_pypsa.analysis.summary import describe
     from gasgrid_pypsa.io.csv_files import write_csv
-    from gasgrid_pypsa.solve.each.run import optimize_each, optimize_nominations
+    from gasgrid_pypsa.optimization.decomposition.snapshots.run import optimize_each, optimize_nominations
 
     outcomes = None
     if each:

@@ -17,8 +17,8 @@ from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import give_physics
 from gasgrid_pypsa.model.late import define_late, refund_marginal_costs, write_linepack_stores
+from gasgrid_pypsa.optimization.optimize import finalize
 from gasgrid_pypsa.settings import LINEAR_METHODS, Settings
-from gasgrid_pypsa.solve.optimize import finalize
 
 logger = logging.getLogger(__name__)
 

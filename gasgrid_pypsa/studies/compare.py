@@ -20,9 +20,9 @@ from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.optimization.optimize import optimize
+from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
-from gasgrid_pypsa.solve.optimize import optimize
-from gasgrid_pypsa.solve.options import parse_request
 from gasgrid_pypsa.studies.copies import without_model
 
 COLUMNS = [
@@ -153,7 +153,7 @@ def _errors(n: pypsa.Network, settings: Settings) -> dict[str, float]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Keep back what `solve` logs of errors and failures, since the table says it."""
-    logger = logging.getLogger("gasgrid_pypsa.solve")
+    logger = logging.getLogger("gasgrid_pypsa.optimization")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:

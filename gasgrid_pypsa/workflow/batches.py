@@ -17,12 +17,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pypsa
 
-from gasgrid_pypsa.solve.building import StrandedDemand, build
-from gasgrid_pypsa.solve.engines import matrices_of
-from gasgrid_pypsa.solve.options import Solvers, parse_request
-from gasgrid_pypsa.solve.tasks import Checkpoints, Runner, Task
-from gasgrid_pypsa.solve.windows.split import Workplace, stitcher_for
-from gasgrid_pypsa.solve.windows.stitch import Failed
+from gasgrid_pypsa.optimization.building import StrandedDemand, build
+from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace, stitcher_for
+from gasgrid_pypsa.optimization.decomposition.windows.stitch import Failed
+from gasgrid_pypsa.optimization.engines import matrices_of
+from gasgrid_pypsa.optimization.options import Solvers, parse_request
+from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, Task
 from gasgrid_pypsa.studies.adequacy.run import outage_problems
 from gasgrid_pypsa.studies.adequacy.screen import outage_tasks
 from gasgrid_pypsa.workflow.files import INDEX, SIZE

@@ -116,7 +116,7 @@ def transition(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> No
 
 
 def solve(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
-    from gasgrid_pypsa.solve.each.run import optimize_nominations
+    from gasgrid_pypsa.optimization.decomposition.snapshots.run import optimize_nominations
 
     options = solve_keywords(n, options)
     if (outcomes := optimize_nominations(n, **options)) is None:

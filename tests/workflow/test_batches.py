@@ -18,7 +18,7 @@ from gasgrid_pypsa.workflow.profiles import find_profile
 from gasgrid_pypsa.workflow.resources import Size, mem_mb, runtime
 from gasgrid_pypsa.workflow.threads import threads_of, within_threads
 from tests.networks import hours, one_pipe, solve
-from tests.solve.test_windows import WINDOWS, seasonal
+from tests.optimization.test_windows import WINDOWS, seasonal
 from tests.workflow.test_run import gasgrid, write
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.solve.program import Solution, columns_of
+from gasgrid_pypsa.optimization.program import Solution, columns_of
 from gasgrid_pypsa.studies.adequacy.problem import Problem
 
 COLUMNS = ["snapshot", "component", "name", "limit", "gain", "unit"]

@@ -18,7 +18,7 @@ from gasgrid_pypsa.components.gas.companions import companions, store_names
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.solve.program import columns_of
+from gasgrid_pypsa.optimization.program import columns_of
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.problem import Problem
 

@@ -14,13 +14,13 @@ from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
 from gasgrid_pypsa.model.gas.plants import OUTPUT
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.regions.terms import dense, variable_labels
+from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY
+from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.optimization.nlp import method_for
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import PROVEN_GAP, Program, Solution, columns_of
+from gasgrid_pypsa.optimization.search import search
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.solve.law import PipeLaw
-from gasgrid_pypsa.solve.linear import FEASIBILITY
-from gasgrid_pypsa.solve.methods import method_for
-from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import PROVEN_GAP, Program, Solution, columns_of
-from gasgrid_pypsa.solve.search import search
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 
 FIRM_WEIGHT = 1e3

@@ -20,15 +20,15 @@ from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.regions.terms import variable_labels
+from gasgrid_pypsa.optimization.building import build
+from gasgrid_pypsa.optimization.diagnosis import diagnose
+from gasgrid_pypsa.optimization.optimize import headline_of
+from gasgrid_pypsa.optimization.options import Request, parse_request
+from gasgrid_pypsa.optimization.outcome import record_outcome
+from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
+from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faults
+from gasgrid_pypsa.optimization.write_back import write_back
 from gasgrid_pypsa.settings import EXACT_METHODS
-from gasgrid_pypsa.solve.building import build
-from gasgrid_pypsa.solve.diagnosis import diagnose
-from gasgrid_pypsa.solve.optimize import headline_of
-from gasgrid_pypsa.solve.options import Request, parse_request
-from gasgrid_pypsa.solve.outcome import record_outcome
-from gasgrid_pypsa.solve.program import Solution, assign_solution, refuse_unsupported
-from gasgrid_pypsa.solve.tasks import Checkpoints, Runner, workplace_faults
-from gasgrid_pypsa.solve.write_back import write_back
 from gasgrid_pypsa.studies.adequacy.binding import binding_limits
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.outages import (

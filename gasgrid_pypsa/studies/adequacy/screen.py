@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import Solution
-from gasgrid_pypsa.solve.tasks import Runner, Task
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import Solution
+from gasgrid_pypsa.optimization.tasks import Runner, Task
 from gasgrid_pypsa.studies.adequacy.outages import Outage
 from gasgrid_pypsa.studies.adequacy.problem import NOISE, Problem
 

@@ -18,8 +18,8 @@ from gasgrid_pypsa.components.validation import validate
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import give_physics
+from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.settings import EXACT_METHODS, METHODS_BY_SETTING
-from gasgrid_pypsa.solve.optimize import optimize
 from gasgrid_pypsa.studies.audit import findings
 from gasgrid_pypsa.studies.audit.delivery import SLACKS, add_slacks, gas_side, near_flows, slack, withdrawals
 from gasgrid_pypsa.studies.audit.frozen import chosen_positions, frozen, series

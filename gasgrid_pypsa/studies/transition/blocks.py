@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import Program, Solution
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import Program, Solution
 
 FIXED = 1e-8
 SAFETY = 1 - 1e-7

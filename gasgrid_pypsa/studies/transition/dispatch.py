@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.studies.transition.case import MONTHS, Case, Plan
 from gasgrid_pypsa.studies.transition.ranges import PRECISION, Ranges, flow_unit, limits, narrowed
 from gasgrid_pypsa.studies.transition.rows import Builder

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.errors import name_some
-from gasgrid_pypsa.solve.program import PROVEN_GAP, gap
+from gasgrid_pypsa.optimization.program import PROVEN_GAP, gap
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, month_name
 from gasgrid_pypsa.studies.transition.hydraulics import SLACK, State, physics_of
 from gasgrid_pypsa.studies.transition.ranges import circling, limits, reached

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gasgrid_pypsa.solve.simulation.arrays import steady_state
+from gasgrid_pypsa.simulation.arrays import steady_state
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Physics, Plan
 from gasgrid_pypsa.studies.transition.ranges import flow_unit, limits, parts_by_month, stacked
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasgrid_pypsa.solve.program import Program
+from gasgrid_pypsa.optimization.program import Program
 from gasgrid_pypsa.studies.transition.case import MONTHS, Case, Plan
 from gasgrid_pypsa.studies.transition.choices import Choices, carries
 from gasgrid_pypsa.studies.transition.dispatch import add_balances

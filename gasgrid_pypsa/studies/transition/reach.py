@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gasgrid_pypsa.errors import InputError, name_some
-from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.studies.transition.case import MONTHS, Case, month_name
 from gasgrid_pypsa.studies.transition.dispatch import add_balances
 from gasgrid_pypsa.studies.transition.ranges import Ranges, flow_unit, limits, reached

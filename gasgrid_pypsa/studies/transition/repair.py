@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.physics.graph import Graph
-from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.options import Solvers
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
 from gasgrid_pypsa.studies.transition.choices import Choices, add_potentials, carries
 from gasgrid_pypsa.studies.transition.dispatch import dispatch

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.solve.program import Program
+from gasgrid_pypsa.optimization.program import Program
 
 ABSENT = -1
 """In place of a column or a row: leave this entry out."""

@@ -11,8 +11,8 @@ import pypsa
 from gasgrid_pypsa.analysis.summary import FIGURES
 from gasgrid_pypsa.components.record import KEY, read_record
 from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.solve.options import parse_request
 from gasgrid_pypsa.studies.transition import figures
 from gasgrid_pypsa.studies.transition.read import read_case
 from gasgrid_pypsa.studies.transition.result import Transition

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gasgrid_pypsa.solve.linear import solve_linear
-from gasgrid_pypsa.solve.options import Solvers
-from gasgrid_pypsa.solve.program import Program, Solution, gap
-from gasgrid_pypsa.solve.tuning import SUB_MIP_HEURISTICS
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import Program, Solution, gap
+from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
 from gasgrid_pypsa.studies.transition import blocks
 from gasgrid_pypsa.studies.transition.case import Case, Plan
 from gasgrid_pypsa.studies.transition.dispatch import dispatch

@@ -5,7 +5,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.solve.options import Solvers
+from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.studies.transition.read import read_case
 from gasgrid_pypsa.studies.transition.search import Search
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings

@@ -1,0 +1,126 @@
+"""Following the central path. The nonlinear rows start soft and rounded, and harden as the barrier falls.
+
+The constants decide how many steps it takes. They were chosen on seeded meshes from millibar to 70 bar,
+GasLib-40 and Europe at several sizes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasgrid_pypsa.optimization.backends.interior_point.direction import LEAST_SIZE, Newton, Point
+from gasgrid_pypsa.optimization.backends.interior_point.form import Form
+from gasgrid_pypsa.optimization.backends.interior_point.rows import Terms
+from gasgrid_pypsa.optimization.backends.interior_point.system import System, Unstable
+from gasgrid_pypsa.optimization.law import SMOOTHING
+
+GAP, ROW_TOLERANCE = 1e-7, 1e-6
+MOST_STEPS = 200
+TO_LIMIT, TO_BLOCKING_LIMIT = 0.995, 0.9
+"""How far a step goes towards a limit. The second is for a limit that cuts it by more than half."""
+LEAST_WEIGHT, LEAST_GIVE = 1e-7, 1e-8
+"""These keep the factors stable, and are raised for a while where they do not."""
+SOFTNESS = 0.1
+"""A nonlinear row gives by this times barrier, reach and dual, so that its tangent never blocks a step."""
+ROUNDING = 10.0
+"""The pipe law is rounded off over this times the barrier's root, and in the end over `SMOOTHING`."""
+CONCAVE_SHARE = 0.5
+"""A negative second derivative counts with this share of its size, so that every step is a convex one."""
+STRAY, FINAL_GAP, FINAL_PROGRESS = 100.0, 1e-5, 0.3
+"""A step may stray from a row by `STRAY` times the barrier's root; near the end, by a share of the breach."""
+MORE_DAMPING, LESS_DAMPING = 4.0, 0.25
+LANDING_GAP, FIRST_LANDING = 1e-6, 1e-5
+"""From this gap on, all rows' damping doubles until they hold. Long moves for no gain would keep them off."""
+
+
+@dataclass(frozen=True)
+class State:
+    """A point, and how far it is from an optimum. `gap` and `slope` are shares of the objective."""
+
+    point: Point
+    smoothing: float
+    terms: Terms
+    residual: np.ndarray
+    gradient: np.ndarray
+    objective: float
+    size: float
+    dual_residual: np.ndarray
+    slope: float
+    """What moving every variable by its own size could gain, to first order."""
+
+    @classmethod
+    def of(cls, form: Form, point: Point, smoothing: float) -> State:
+        terms, objective = form.terms(point.v, smoothing), form.objective(point.v)
+        gradient = form.gradient(point.v, point.y, terms)
+        left = (gradient - form.by_bound(form.side * point.z)) * form.free
+        size = max(min(abs(objective), abs(objective - form.constant)), 1.0)
+        slope = (abs(left) * np.minimum(abs(point.v) + 1, form.upper - form.lower)).sum() / size
+        residual = form.residual(point.v, terms)
+        return cls(point, smoothing, terms, residual, gradient, objective, size, left, float(slope))
+
+    @property
+    def gap(self) -> float:
+        return self.point.barrier * len(self.point.z) / self.size
+
+    @property
+    def breach(self) -> float:
+        return float(abs(self.residual).max(initial=0))
+
+
+def follow(form: Form, start: np.ndarray) -> Iterator[State]:
+    """Yield the state after each step, until the steps run out or cannot be computed."""
+    v = form.inside(start)
+    room = form.side * (v[form.bounded] - form.limit)
+    state = State.of(form, Point(v, np.zeros(form.height), room, 1 / room), 1.0)
+    system, damping, landing, caution = System(form), np.zeros(form.rows.count), 0.0, 1.0
+    for _ in range(MOST_STEPS):
+        try:
+            point, damping = _step(form, system, state, np.maximum(damping, landing), caution)
+        except Unstable:
+            if (caution := 10 * caution) > 1e6:
+                return
+            continue
+        caution = max(caution / 3, 1.0)
+        is_landing = state.gap < LANDING_GAP and state.breach > ROW_TOLERANCE
+        landing = max(2 * landing, FIRST_LANDING) if is_landing else landing / 2
+        rounding = 0.0 if state.gap < FINAL_GAP else ROUNDING * np.sqrt(point.barrier)
+        state = State.of(form, point, float(np.clip(rounding, SMOOTHING, state.smoothing)))
+        yield state
+
+
+def _step(
+    form: Form, system: System, state: State, damping: np.ndarray, caution: float
+) -> tuple[Point, np.ndarray]:
+    """Return the next point, and the damping of each row: more where this step strayed from it."""
+    point, barrier = state.point, state.point.barrier
+    softness = np.pad(SOFTNESS * form.rows.reach, (form.linear, 0))
+    weight = _weight(form, state, damping) + caution * LEAST_WEIGHT
+    system.factorise(state.terms.slope, weight, barrier * softness + caution * LEAST_GIVE)
+    sizes = max(abs(state.dual_residual).max(), barrier, LEAST_SIZE), max(state.breach, LEAST_SIZE)
+    newton = Newton(form, system, point, state.smoothing, state.terms, state.residual, state.gradient, sizes)
+    allowed = _allowed_stray(state)
+    direction = newton.centred(GAP / 10 * state.size / len(point.z), softness * point.y)
+    direction, error = newton.straightened(direction, allowed)
+    more = np.maximum(MORE_DAMPING * damping, FINAL_PROGRESS * barrier / allowed)
+    share = TO_LIMIT if min(direction.primal, direction.dual) > 0.5 else TO_BLOCKING_LIMIT
+    return direction.applied(point, share), np.where(abs(error) > allowed, more, LESS_DAMPING * damping)
+
+
+def _weight(form: Form, state: State, damping: np.ndarray) -> np.ndarray:
+    """Return the diagonal Hessian of the barrier problem, made positive."""
+    point, bend, row = state.point, state.terms.bend, form.rows.row
+    hessian = form.by_column(bend * point.y[form.linear + row])
+    convex = np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian) + form.by_column(
+        abs(bend) * damping[row]
+    )
+    return np.asarray(form.by_bound(point.z / point.room) + form.curvature + convex)
+
+
+def _allowed_stray(state: State) -> float:
+    allowed = STRAY * np.sqrt(state.point.barrier)
+    if state.gap < FINAL_GAP:
+        allowed = min(allowed, FINAL_PROGRESS * abs(state.terms.value).max(initial=0))
+    return float(max(allowed, FINAL_PROGRESS * ROW_TOLERANCE))

@@ -1,0 +1,123 @@
+"""A long horizon in windows, each of which starts from the storage and linepack that the last one left."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from tqdm import tqdm
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
+from gasgrid_pypsa.components.record import read_record, record_horizon, require_network, update_record
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.optimization.optimize import optimize
+from gasgrid_pypsa.settings import Settings
+
+LEVELS = {"Store": ("e_initial", "e"), "StorageUnit": ("state_of_charge_initial", "state_of_charge")}
+
+
+def optimize_with_rolling_horizon(
+    n: pypsa.Network,
+    snapshots: Sequence[Any] | pd.Index | None = None,
+    *,
+    horizon: int = 100,
+    overlap: int = 0,
+    **keywords: Any,
+) -> tuple[str, str]:
+    """Solve `horizon` snapshots at a time, of which the next window solves the last `overlap` again.
+
+    Takes the keywords of `optimize`, which apply to each window. Stops at a window without a
+    solution. The windows do not see ahead, so the whole is no optimum and has no bound.
+    """
+    require_network(n)
+    if not 0 <= overlap < horizon:
+        raise InputError(f"overlap is {overlap}; expected at least 0, and less than horizon, {horizon}")
+    if keywords.get("bound", "simple") != "simple":
+        raise InputError("A rolling horizon has no lower bound; leave out `bound`, or use `optimize`")
+    positions = snapshot_positions(n, n.snapshots if snapshots is None else pd.Index(snapshots))
+    starts = range(0, max(len(positions) - overlap, 1), horizon - overlap)
+    settings = Settings.parse({key: keywords[key] for key in Settings.model_fields if key in keywords})
+    if len(starts) > 1 and (parts := list(_spanning_parts(n, positions[list(starts[1:])], settings))):
+        raise InputError(f"Windows cannot honour the network's {', '.join(parts)}; use `optimize`")
+    initial = {name: n.c[name].static[column].copy() for name, (column, _) in LEVELS.items()}
+    records, cost = [], 0.0
+    try:
+        for start in tqdm(starts, desc="Windows", delay=5, leave=False, disable=None):
+            if start:
+                _hand_over(n, positions[start - 1])
+            window = positions[start : start + horizon]
+            status, condition = optimize(n, n.snapshots[window], **keywords)
+            if status != "ok":
+                return status, condition
+            records.append(read_record(n))
+            cost += _cost_until(n, window, len(window) if start == starts[-1] else horizon - overlap)
+    finally:
+        for name, (column, _) in LEVELS.items():
+            n.c[name].static[column] = initial[name].reindex(n.c[name].static.index, fill_value=0.0)
+    return "ok", _record_whole(n, positions, records, cost)
+
+
+def _spanning_parts(n: pypsa.Network, cuts: np.ndarray, settings: Settings) -> Iterator[str]:
+    """Name what belongs to the whole horizon, and would be wrong if each window had it to itself."""
+    for c in n.components:
+        own = columns.static_table(n, c.name).drop(companions(n, c.name)) if c.name in LEVELS else c.static
+        if c.static.filter(like="_nom_extendable").to_numpy().any():
+            yield f"extendable {c.list_name}"
+        if c.name in LEVELS and own.filter(regex="^(e_)?cyclic").to_numpy().any():
+            yield f"cyclic {c.list_name}"
+    if np.isfinite(n.c["Generator"].static[["e_sum_min", "e_sum_max"]].to_numpy(float)).any():
+        yield "e_sum_min or e_sum_max"
+    if not n.c["GlobalConstraint"].static.empty:
+        yield "global constraints"
+    if n.has_risk_preference:
+        yield "a risk preference"
+    starts = Horizon.of(n, n.snapshots, settings.linepack_cycle).starts
+    if settings.has_linepack and starts.sum() > max(len(n.periods), 1) and not starts[cuts].all():
+        yield "several linepack cycles, of which the windows cut some"
+
+
+def _hand_over(n: pypsa.Network, position: int) -> None:
+    for component, (initial, level) in LEVELS.items():
+        names = columns.static_table(n, component).index
+        if len(names):
+            columns.put(
+                n, component, initial, columns.result(n, component, level, names).isel(snapshot=position)
+            )
+
+
+def _cost_until(n: pypsa.Network, window: np.ndarray, count: int) -> float:
+    """Return the window's objective, less the terms of the snapshots that the next window solves again."""
+    model = n.model
+    m = model.matrices
+    x = np.nan_to_num(m.sol) * m.var_scaling
+    dropped = np.zeros(len(x), bool)
+    for _, variable in model.variables.items():
+        if "snapshot" in variable.dims and variable.sizes["snapshot"] == len(window):
+            labels = variable.labels.isel(snapshot=slice(count, None)).to_numpy()
+            dropped[model.variables.label_index.label_to_pos[labels[labels != -1]]] = True
+    terms = m.c * x + (0 if m.Q is None else x * (m.Q @ x) / 2)
+    return float(n.objective - terms[dropped].sum() / model.objective.scaling)
+
+
+def _record_whole(n: pypsa.Network, positions: np.ndarray, records: list[dict[str, Any]], cost: float) -> str:
+    condition = next(
+        (record["condition"] for record in records if record["condition"] != "optimal"), "optimal"
+    )
+    if len(records) == 1:
+        return str(condition)
+    kinds = {"no physics": "no physics", "lower bound": "approximate", "approximate": "approximate"}
+    errors = n.c["Link"].dynamic.get("pressure_error")
+    worst = (
+        records[-1]["max_pressure_error"] if errors is None else float(errors.iloc[positions].max(axis=None))
+    )
+    kind = kinds.get(records[-1]["result_kind"], "feasible")
+    record_horizon(n, positions, rolled=True, whole=True)
+    figures = {"objective": cost, "lower_bound": None, "gap": None, "max_pressure_error": worst}
+    update_record(n, condition=condition, result_kind=kind, **figures)
+    n._objective = cost
+    return str(condition)

@@ -1,0 +1,179 @@
+"""From the guide, through the windows and their joins, to one solution of the whole horizon."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasgrid_pypsa.optimization.decomposition.windows.bound import Lagrangian
+from gasgrid_pypsa.optimization.decomposition.windows.guide import crossing_rows, guide_pieces, solve_guide
+from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
+from gasgrid_pypsa.optimization.decomposition.windows.pieces import Cutter, Piece
+from gasgrid_pypsa.optimization.decomposition.windows.solving import solve_piece, solve_relaxed
+from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
+from gasgrid_pypsa.optimization.program import Solution
+from gasgrid_pypsa.optimization.tasks import Runner, Task
+
+logger = logging.getLogger(__name__)
+
+
+class Failed(Exception):
+    """No solution was found. `piece` is the part of the problem that has none."""
+
+    def __init__(self, condition: str, piece: Piece) -> None:
+        super().__init__(condition)
+        self.condition, self.piece = condition, piece
+
+
+@dataclass
+class Stitcher:
+    """`solve` takes all steps. A workflow hands out the `tasks` of a step, which come back as checkpoints."""
+
+    whole: Timeline
+    windows: list[Window]
+    method: str
+    runner: Runner
+    solved: np.ndarray = field(init=False)
+    """Whether each snapshot has its physics."""
+
+    def __post_init__(self) -> None:
+        rows, columns = self.whole.program.shape
+        self.solved, self.bound = np.zeros(len(self.whole.table), bool), 0.0
+        self.condition = "optimal"
+        self.x, self.duals, self.trust = np.zeros(columns), np.zeros(rows), np.zeros(rows)
+
+    @property
+    def count(self) -> int:
+        return len(self.of_step(joins=False))
+
+    def solve(self) -> Solution:
+        self.guide()
+        self.step(joins=False)
+        self.step(joins=True)
+        return self._finish()
+
+    def guide(self) -> None:
+        whole, crossing = self.whole, crossing_rows(self.whole, self.windows)
+        pieces, reduced = guide_pieces(whole, self.windows, crossing), np.zeros(len(self.x))
+        stored = whole.count_in_rows(whole.release[whole.release >= 0]) > 0
+        price = max(abs(whole.program.cost[whole.time >= 0]).max(), 1.0)
+        central = len(pieces) == 1 and not len(whole.chosen)  # a capacity of 0 must stay 0
+        tasks = (
+            Task(piece, solve_guide, (piece.program, np.flatnonzero(stored[piece.rows]), price, central))
+            for piece in pieces
+        )
+        for piece, found in Runner(self.runner.solvers, 1, self.runner.checkpoints).run(
+            "Guide", tasks, len(pieces)
+        ):
+            if found.x is None:
+                raise Failed(found.condition, piece)
+            self.x[piece.columns] = found.x
+            if found.duals is not None:
+                self.duals[piece.rows], reduced[piece.columns] = found.duals, found.reduced
+        self.prices = self.duals.copy()
+        self.relaxed = Lagrangian.of(whole, crossing, Solution("optimal", self.x, self.prices, reduced))
+
+    def tasks(self, windows: list[Window]) -> Iterator[Task]:
+        """Yield each one's solve and its relaxation. A join waits if a neighbour has failed."""
+        cutter = self._cutter()
+        for window in windows:
+            if self._is_ready(window):
+                piece = cutter.between(window.core) if window.is_join else cutter.ahead(window, self.prices)
+                yield self._task(window, piece, cutter.x)
+            piece = self.relaxed.piece(window)
+            yield Task((None, piece), solve_relaxed, (piece.program, piece.law))
+
+    def of_step(self, joins: bool) -> list[Window]:
+        return [window for window in self.windows if window.is_join == joins]
+
+    def step(self, joins: bool) -> None:
+        windows = self.of_step(joins)
+        count = len(windows) + sum(map(self._is_ready, windows))
+        for (window, piece), found in self.runner.run(
+            "Joins" if joins else "Windows", self.tasks(windows), count
+        ):
+            if window is None and found.condition == "infeasible":
+                raise Failed("infeasible", piece)
+            if window is None:
+                self.bound += found.bound
+            elif found.x is not None:
+                self._take(window, piece, found)
+            elif found.condition == "time_limit":
+                raise Failed("time_limit", piece)
+
+    def _finish(self) -> Solution:
+        """Solve what has failed together with its neighbours, and with more of them until it succeeds."""
+        failed = np.array([not self.solved[window.core].all() for window in self.windows])
+        for window in (window for window, lacking in zip(self.windows, failed, strict=True) if lacking):
+            self._require_solvable(window)
+        reach = 1
+        while not self.solved.all():
+            for _ in range(reach):
+                failed = failed | np.roll(failed, 1) | np.roll(failed, -1)
+            self._repair(np.concatenate([self.windows[index].core for index in np.flatnonzero(failed)]))
+            reach *= 2
+        objective = self.whole.program.objective(self.x)
+        bound = min(self.bound + self.relaxed.constant, objective)
+        return Solution(self.condition, self.x, self.duals, objective=objective, bound=bound)
+
+    def _cutter(self) -> Cutter:
+        pending = self.whole.count_in_rows(self.whole.columns(np.flatnonzero(~self.solved)))
+        return Cutter(self.whole, self.x.copy(), pending)
+
+    def _is_ready(self, window: Window) -> bool:
+        core, previous = window.core, self.whole.previous
+        return not window.is_join or bool(
+            self.solved[previous[core[0]]] and self.solved[previous == core[-1]].all()
+        )
+
+    def _task(self, window: Window | None, piece: Piece, x: np.ndarray) -> Task:
+        roles = self.whole.roles and self.whole.roles.only(piece.columns)
+        arguments = piece.program, piece.law, roles, x[piece.columns], piece.ends, self.method
+        return Task((window, piece), solve_piece, arguments)
+
+    def _solve_one(self, piece: Piece) -> Solution:
+        return self.runner.one("Repair", self._task(None, piece, self.x))
+
+    def _require_solvable(self, window: Window) -> None:
+        """Give up early on a window that fails however it starts and ends."""
+        piece = self.relaxed.piece(window)
+        found = self._solve_one(piece)
+        if found.x is None and found.condition != "unbounded":
+            raise Failed(found.condition, piece)
+
+    def _repair(self, snapshots: np.ndarray) -> None:
+        self.solved[snapshots] = False
+        piece, is_all = self._cutter().between(snapshots), len(snapshots) == len(self.solved)
+        found = self._solve_one(piece)
+        if found.x is None and found.condition != "time_limit" and is_all and len(self.whole.chosen):
+            logger.warning(
+                "No solution was found with what the transport solve chose, so all is solved whole."
+            )
+            rows, columns = map(np.arange, self.whole.program.shape)
+            piece = Piece(self.whole.program, self.whole.law, columns, rows)
+            if (found := self._solve_one(piece)).x is not None:
+                self.x, self.windows = found.x, [Window(np.arange(len(self.solved)))]
+        if found.x is not None:
+            self.trust[piece.rows] = 0
+            self._take(Window(snapshots), piece, found)
+        elif found.condition == "time_limit" or is_all:
+            raise Failed("time_limit" if found.condition == "time_limit" else "locally_infeasible", piece)
+
+    def _take(self, window: Window, piece: Piece, found: Solution) -> None:
+        """Keep the core's values. A row's dual is from the solve in which it was farthest from an end."""
+        assert found.x is not None
+        time, span = self.whole.time[piece.columns], window.span
+        own = np.isin(time, window.core)
+        self.x[piece.columns[own]], self.solved[window.core] = found.x[own], True
+        if found.condition != "optimal":
+            self.condition = found.condition
+        if found.duals is None:
+            return
+        depth = np.zeros(len(self.solved) + 1)
+        depth[span] = np.minimum(np.arange(len(span)), np.arange(len(span))[::-1]) + 1
+        trust = (piece.program.matrix != 0).multiply(depth[time]).max(axis=1).toarray().ravel()
+        better = trust > self.trust[piece.rows]
+        self.duals[piece.rows[better]], self.trust[piece.rows[better]] = found.duals[better], trust[better]

@@ -1,0 +1,141 @@
+"""Back and forth between the master, which proposes plans and bounds their cost, and the exact solve."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.minlp import refine, tighten
+from gasgrid_pypsa.optimization.minlp.effort import WIDE_GAP, Effort
+from gasgrid_pypsa.optimization.minlp.incumbent import Incumbent
+from gasgrid_pypsa.optimization.minlp.master import Master
+from gasgrid_pypsa.optimization.program import Solution, gap
+from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
+
+logger = logging.getLogger(__name__)
+
+MOST_ROUNDS, PLAN_ROUNDS = 200, 8
+MOST_DIRECTIONS = 300
+"""With more two-way bundles than this, a direction becomes a binary only where the law is far off."""
+MOST_PROPOSALS = 5
+CHEAP_TIGHTENING = 2e6
+NEAR = 1e-3
+"""A point with no error above this is a start for the exact solve."""
+
+
+@dataclass
+class Proof:
+    incumbent: Incumbent
+    effort: Effort
+    proposed: set[bytes] = field(default_factory=set)
+
+    def run(self, bound: float) -> float:
+        """Raise a bound on all plans. It is infinite if none works."""
+        incumbent = self.incumbent
+        master = tighten.by_balances(Master.of(incumbent.plans.problem), incumbent.solvers)
+        master = tighten.by_hulls(master, incumbent.solvers, incumbent.cutoff, CHEAP_TIGHTENING)
+        self._note(bound, incumbent.best)
+        few = len(master.break_columns) <= MOST_DIRECTIONS
+        return self._rounds(replace(master, decided=master.decided | few), bound, whole=True)
+
+    def _rounds(self, master: Master, bound: float, whole: bool) -> float:
+        """`bound` holds for the plans still in the master, and `floor` for those taken out of it.
+
+        A plan that the master proposes twice is searched by itself, and leaves the master with its own bound.
+        """
+        incumbent, floor = self.incumbent, np.inf
+        for _ in range(MOST_ROUNDS if whole else PLAN_ROUNDS):
+            master, before = refine.with_root_tangents(master, incumbent.solvers), incumbent.best
+            found = self._solve(master)
+            if incumbent.is_proved_by(bound := max(bound, found.bound)):
+                break
+            refined, point = self._learn(master, found, bound)
+            refuted = whole and point is None and found.x is not None
+            if refuted and not incumbent.is_proved_by(bound):
+                self._try_other_modes(refined, found, bound)
+            self._note(bound, before, refuted)
+            if incumbent.is_proved_by(bound) or self._gives_up(found):
+                break
+            if point is not None and self._is_repeated(master, point):
+                own = self._rounds(self._tightened(refined.fixed(point)), bound, whole=False)
+                floor, refined = min(floor, own), refined.excluding(point)
+            master = refined if point is None else self._tightened(refined)
+        return min(bound, floor)
+
+    def _try_other_modes(self, master: Master, found: Solution, bound: float) -> None:
+        """Investments that fail in one set of modes may work in another, which a smaller MILP finds."""
+        assert found.x is not None
+        lasting, binary = master.layout.snapshot == 0, master.base.binary
+        if (binary & lasting).any() and (binary & ~lasting).any():
+            self._rounds(master.fixed(found.x, among=lasting), bound, whole=False)
+
+    def _note(self, bound: float, before: Solution, refuted: bool = False) -> None:
+        best = self.incumbent.best
+        if best.x is not None:
+            improved = before.x is None or gap(before.objective, best.objective) > self.incumbent.target
+            self.effort.note(gap(best.objective, bound), improved, refuted)
+
+    def _tightened(self, master: Master) -> Master:
+        return tighten.by_hulls(master, self.incumbent.solvers, self.incumbent.cutoff)
+
+    def _solve(self, master: Master) -> Solution:
+        """Look for a point below the cutoff. If there is none, the cutoff is the bound."""
+        incumbent, cutoff = self.incumbent, self.incumbent.cutoff
+        p, solvers = master.cheaper_than(cutoff), incumbent.solvers
+        limits = {"mip_max_nodes": self.effort.nodes(p), "mip_rel_gap": incumbent.target / 4}
+        limits |= dict.fromkeys(SUB_MIP_HEURISTICS, self.effort.gap > WIDE_GAP)
+        found = solve_linear(p, solvers.with_defaults(mip_improving_solution_save=True, **limits))
+        self.effort.charge(p, found)
+        logger.debug(
+            "The master of %s rows ends %s at %.9g, above %.9g.",
+            p.shape[0],
+            found.condition,
+            found.objective,
+            found.bound,
+        )
+        return replace(found, bound=cutoff if "infeasible" in found.condition else min(found.bound, cutoff))
+
+    def _learn(self, master: Master, found: Solution, bound: float) -> tuple[Master, np.ndarray | None]:
+        """Try the master's plans, and refine it. Return its best point too, unless tangents rule that out."""
+        incumbent, refined, best, tangents = self.incumbent, master, None, master.tangents
+        for point in [] if found.x is None else [found.x, *found.earlier][:MOST_PROPOSALS]:
+            if point is not found.x and master.program.objective(point) > incumbent.cutoff:
+                break
+            settled = refine.settle(master, point, incumbent.whole.beyond_limit())
+            tangents = tangents.joined(settled.tangents)
+            if settled.point is not None:
+                self._attempt(master, settled.point)
+            if settled.point is not None and point is found.x:
+                refined, best = refine.split_at(master, settled.point), point
+            if incumbent.is_proved_by(bound):
+                break
+        return replace(refined, tangents=tangents), best
+
+    def _attempt(self, master: Master, point: np.ndarray) -> None:
+        x, incumbent = master.original(point), self.incumbent
+        incumbent.attempt(x)
+        promising = not incumbent.is_proved_by(master.program.objective(point))
+        if promising and refine.errors(master, point).max() < NEAR:
+            incumbent.attempt_near(x)
+
+    def _is_repeated(self, master: Master, point: np.ndarray) -> bool:
+        key = self.incumbent.key(master.original(point))
+        repeated = key in self.proposed
+        self.proposed.add(key)
+        return repeated and bool(master.base.binary.any())
+
+    def _gives_up(self, found: Solution) -> bool:
+        """Short of any plan, the effort grows for as long as a time limit lasts."""
+        incumbent, effort = self.incumbent, self.effort
+        if incumbent.is_late or found.condition not in ("optimal", "terminated_by_limit", "time_limit"):
+            return True
+        is_cut = found.condition == "terminated_by_limit"
+        if incumbent.best.x is not None:
+            return effort.is_spent or (is_cut and found.x is None)
+        if np.isinf(incumbent.whole.deadline):
+            return effort.is_spent or found.x is None
+        effort.seeking *= 4 if is_cut else 1
+        return False

@@ -1,0 +1,172 @@
+"""Sorting the keywords of `optimize` into ours, PyPSA's and the solver's."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import highspy
+import linopy
+import numpy as np
+import pypsa
+from pypsa.optimization.optimize import OptimizationAccessor
+
+from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.optimization.tuning import cost_scale, highs_options
+from gasgrid_pypsa.settings import Settings
+
+TIME_LIMIT_OPTIONS = {
+    "highs": "time_limit",
+    "gurobi": "TimeLimit",
+    "copt": "TimeLimit",
+    "cplex": "timelimit",
+    "scip": "limits/time",
+    "xpress": "timelimit",
+    "mosek": "MSK_DPAR_OPTIMIZER_MAX_TIME",
+    "cbc": "sec",
+}
+LAST_STEP_SHARE = 0.5
+MODEL_KEYWORDS = set(inspect.signature(OptimizationAccessor.create_model).parameters) - {"self", "kwargs"}
+LINOPY_KEYWORDS = set(inspect.signature(linopy.Model.solve).parameters) - {"self", "solver_options"}
+
+
+@dataclass(frozen=True)
+class Solvers:
+    """Which solver takes the linear problems, the options of it and of IPOPT, and the clock for both."""
+
+    name: str = "highs"
+    options: dict[str, Any] = field(default_factory=dict)
+    linopy_keywords: dict[str, Any] = field(default_factory=dict)
+    ipopt_options: dict[str, Any] = field(default_factory=dict)
+    verbose: bool = False
+    time_limit: float = np.inf
+    deadline: float = np.inf
+
+    def started(self) -> Solvers:
+        return replace(self, deadline=time.monotonic() + self.time_limit)
+
+    def for_share(self, share: float) -> Solvers:
+        return replace(self, deadline=time.monotonic() + share * self.seconds_left)
+
+    def for_last_step(self) -> Solvers:
+        """Allow a share of the limit more, to finish the best solution that was found within it."""
+        return replace(
+            self, deadline=max(self.deadline, time.monotonic() + LAST_STEP_SHARE * self.time_limit)
+        )
+
+    def beyond_limit(self) -> Solvers:
+        """Do as `for_last_step`, but with one allowance however often it is asked for."""
+        return replace(self, deadline=self.deadline + LAST_STEP_SHARE * self.time_limit, time_limit=0.0)
+
+    def with_defaults(self, **options: Any) -> Solvers:
+        """Add options for HiGHS. The user's own win, and other solvers get none."""
+        return replace(self, options=options | self.options) if self.name == "highs" else self
+
+    @property
+    def is_default(self) -> bool:
+        """Whether nothing has been asked of the solver for linear problems."""
+        return self.name == "highs" and not self.options and not self.linopy_keywords
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def timed_options(self) -> dict[str, Any]:
+        if np.isinf(self.deadline):
+            return self.options
+        return self.options | {TIME_LIMIT_OPTIONS[self.name]: max(self.seconds_left, 1e-3)}
+
+    @property
+    def has_absolute_options(self) -> bool:
+        """Whether an option is in the objective's units, so that the objective must not be scaled."""
+        return any("objective" in key or key == "mip_abs_gap" for key in self.options)
+
+    def solve_model(self, model: linopy.Model) -> tuple[str, str]:
+        keywords: dict[str, Any] = {"progress": self.verbose}
+        if self.name == "highs":
+            integers = model.integers.nvars + model.binaries.nvars
+            keywords |= {"log_to_console": self.verbose} | highs_options(integers, model.nvars)
+            if model.objective.scaling == 1 and not model.is_quadratic and not self.has_absolute_options:
+                model.objective.scaling = cost_scale(model.objective.linear_terms()[1])
+        try:
+            return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
+        except Warning:  # linopy asks SCIP for a solution even if time ran out before it had one
+            if self.name != "scip" or self.seconds_left > 0:
+                raise
+            return "warning", "time_limit"
+
+
+@dataclass(frozen=True)
+class Request:
+    settings: Settings
+    solvers: Solvers
+    model_keywords: dict[str, Any]
+    assign_all_duals: bool
+
+
+def parse_request(keywords: dict[str, Any]) -> Request:
+    """Sort the keywords, and refuse any that would have no effect. What is left over is a solver option."""
+    rest, defaults = dict(keywords), pypsa.options.params.optimize
+    settings = Settings.parse({key: rest.pop(key) for key in Settings.model_fields if key in rest})
+    model = {key: rest.pop(key) for key in MODEL_KEYWORDS if key in rest}
+    model |= _given(rest.pop("model_kwargs", None), defaults.model_kwargs)
+    if model.get("include_objective_constant") is None:
+        model["include_objective_constant"] = _given(defaults.include_objective_constant, True)
+    assign_all_duals = rest.pop("assign_all_duals", False)
+    rest.pop("compute_infeasibilities", None)  # a failed solve is always explained
+    return Request(settings, _parse_solvers(rest, settings), model, assign_all_duals)
+
+
+def _parse_solvers(rest: dict[str, Any], settings: Settings) -> Solvers:
+    defaults = pypsa.options.params.optimize
+    name = str(_given(rest.pop("solver_name", None), defaults.solver_name)).lower()
+    verbose = bool(_given(rest.pop("log_to_console", None), defaults.log_to_console))
+    ipopt_options = dict(rest.pop("ipopt_options", None) or {})
+    options = dict(_given(rest.pop("solver_options", None), defaults.solver_options))
+    linopy_keywords = {key: rest.pop(key) for key in LINOPY_KEYWORDS if key in rest}
+    options |= rest
+    uses_ipopt = not settings.is_linear and settings.method != "sequential"
+    if name == "ipopt" and uses_ipopt:
+        name, options, ipopt_options = "highs", {}, options | ipopt_options
+    faults = _solver_faults(name, options, settings)
+    if ipopt_options and not uses_ipopt:
+        faults.append(Fault("Settings", "", "ipopt_options", ipopt_options, f"none for '{settings.method}'"))
+    for key in (
+        linopy_keywords.keys() & {"remote", "mock_solve", "warmstart_fn"} if not settings.is_linear else ()
+    ):
+        faults.append(
+            Fault("Settings", "", key, "given", f"none, since '{settings.method}' takes several solves")
+        )
+    if faults:
+        raise InputError(faults)
+    return Solvers(name, options, linopy_keywords, ipopt_options, verbose, settings.time_limit or np.inf)
+
+
+def _solver_faults(name: str, options: dict[str, Any], settings: Settings) -> list[Fault]:
+    ours = [*Settings.model_fields, *MODEL_KEYWORDS, "solver_name", "solver_options", "extra_functionality"]
+    if name == "highs":
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        tested = {key: value for key, value in options.items() if key not in ("output_flag", "log_file")}
+        wrong = [
+            key
+            for key, value in tested.items()
+            if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk
+        ]
+    elif name not in linopy.available_solvers:
+        return [Fault("Settings", "", "solver_name", name, f"one of {', '.join(linopy.available_solvers)}")]
+    else:
+        wrong = [key for key in options if suggestion(key, set(ours) - {"method", "time_limit"}, cutoff=0.85)]
+    expected = f"a keyword of optimize, or an option of {name} with a value that it takes"
+    faults = [Fault("Settings", "", key, options[key], expected + suggestion(key, ours)) for key in wrong]
+    if settings.time_limit is not None and name not in TIME_LIMIT_OPTIONS:
+        faults.append(
+            Fault("Settings", "", "time_limit", settings.time_limit, f"none for {name}; use its own option")
+        )
+    return faults
+
+
+def _given(value: Any, default: Any) -> Any:
+    return default if value is None else value

@@ -1,0 +1,212 @@
+"""Making a program smaller for the solvers, and restoring its solution with the duals.
+
+PyPSA writes every limit as a row, and linepack brings variables that an equation defines. IPOPT
+has no presolve of its own, and would factorise them all in each iteration.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
+from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import Program, Solution
+
+TOLERANCE = 1e-8
+MOST_ROUNDS = 8
+
+Method = Callable[[Program, PipeLaw, np.ndarray, Solvers], Solution]
+"""Solves a program without integers under a pipe law, given a guess."""
+
+Point = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Values, duals and reduced costs."""
+
+
+@dataclass(frozen=True)
+class Step:
+    program: Program
+    kept: np.ndarray
+    """Which columns are left."""
+    restore: Callable[[np.ndarray, np.ndarray, np.ndarray], Point]
+
+
+@dataclass(frozen=True)
+class Presolved:
+    program: Program
+    law: PipeLaw
+    columns: np.ndarray
+    """The original column of each that is left."""
+    steps: tuple[Step, ...]
+
+    def restore(self, solution: Solution) -> Solution:
+        if solution.x is None:
+            return solution
+        rows, columns = self.program.shape
+        y = np.zeros(rows) if solution.duals is None else solution.duals
+        point = (solution.x, y, np.zeros(columns) if solution.reduced is None else solution.reduced)
+        for step in reversed(self.steps):
+            point = step.restore(*point)
+        if solution.duals is None:
+            return replace(solution, x=point[0], basis=None)
+        return replace(solution, x=point[0], duals=point[1], reduced=point[2], basis=None)
+
+
+def presolve(program: Program, law: PipeLaw) -> Presolved:
+    """Reduce a program. What is infeasible stays in it, for a solver to find."""
+    steps: list[Step] = []
+    columns = np.arange(program.shape[1])
+    for _ in range(MOST_ROUNDS):
+        done = len(steps)
+        wider, products = law.products.as_rows(program)
+        if wider is not program:
+            steps.append(_with_more_rows(program, wider))
+            program, law = wider, replace(law, products=products)
+        for reduce in (_fold_rows, _drop_fixed, _substitute):
+            protected = program.integer.copy()
+            protected[law.columns] = protected[law.ways.link] = True
+            if (step := reduce(program, protected)) is not None:
+                steps.append(step)
+                program, law, columns = (
+                    step.program,
+                    law.renumbered(np.cumsum(step.kept) - 1),
+                    columns[step.kept],
+                )
+        if len(steps) == done:
+            break
+    return Presolved(program, law, columns, tuple(steps))
+
+
+def solve_presolved(
+    program: Program, law: PipeLaw, solvers: Solvers, method: Method, guess: np.ndarray
+) -> Solution:
+    """Presolve a program without integers, and hand it to a method."""
+    small = presolve(program, law)
+    p = small.program
+    if law.is_empty and not p.curvature.any():
+        return small.restore(solve_linear(p, solvers))
+    return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
+
+
+def _with_more_rows(p: Program, wider: Program) -> Step:
+    return Step(wider, np.ones(p.shape[1], bool), lambda x, y, z: (x, y[: p.shape[0]], z))
+
+
+def _fold_rows(p: Program, protected: np.ndarray) -> Step | None:
+    """Turn rows with one free variable into its bounds, and drop rows that hold by themselves."""
+    fixed = p.lower == p.upper
+    free_part = sp.csr_array(p.matrix @ sp.diags_array((~fixed).astype(float)))
+    free_part.eliminate_zeros()
+    shift, counts = p.matrix @ np.where(fixed, p.lower, 0), np.diff(free_part.indptr)
+    rows = np.flatnonzero(counts == 1)
+    column, coefficient = free_part.indices[free_part.indptr[rows]], free_part.data[free_part.indptr[rows]]
+    limits = np.sort(
+        [(p.row_lower - shift)[rows] / coefficient, (p.row_upper - shift)[rows] / coefficient], axis=0
+    )
+    lower, upper = p.lower.copy(), p.upper.copy()
+    np.maximum.at(lower, column, limits[0])
+    np.minimum.at(upper, column, limits[1])
+    margin = TOLERANCE * np.maximum(1, abs(np.nan_to_num(lower, neginf=0, posinf=0)))
+    crossed = lower > upper + margin
+    slack = TOLERANCE * np.maximum(1, abs(shift))
+    gone = (counts == 0) & (p.row_lower <= shift + slack) & (p.row_upper >= shift - slack)
+    gone |= (p.row_lower == -np.inf) & (p.row_upper == np.inf)
+    gone[rows] = ~crossed[column]
+    if not gone.any():
+        return None
+    sources = [
+        _source_rows(p, rows, column, (limit == bound[column]) & gone[rows])
+        for limit, bound in zip(limits, (lower, upper), strict=True)
+    ]
+    pivots = np.ones(p.shape[0])
+    pivots[rows] = coefficient
+
+    def restore(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Point:
+        folded = np.zeros(p.shape[0])
+        source = np.where(z > 0, *sources)
+        binding = source[source >= 0]
+        folded[binding] = z[source >= 0] / pivots[binding]
+        z = z - p.matrix.T @ folded
+        folded[~gone] = y
+        return x, folded, z
+
+    lower, upper = np.where(crossed, p.lower, np.minimum(lower, upper)), np.where(crossed, p.upper, upper)
+    smaller = replace(p.only(~gone), lower=lower, upper=upper)
+    return Step(smaller, np.ones(p.shape[1], bool), restore)
+
+
+def _source_rows(p: Program, rows: np.ndarray, column: np.ndarray, sets_bound: np.ndarray) -> np.ndarray:
+    """Return the row that gave each column's bound, or -1. The first wins, which is PyPSA's own."""
+    source = np.full(p.shape[1], -1)
+    source[column[sets_bound][::-1]] = rows[sets_bound][::-1]
+    return source
+
+
+def _drop_fixed(p: Program, protected: np.ndarray) -> Step | None:
+    kept = protected | (p.lower != p.upper)
+    if kept.all() or not kept.any():
+        return None
+    values = np.where(kept, 0, p.lower)
+    shift = p.matrix @ values
+    shifted = replace(
+        p, row_lower=p.row_lower - shift, row_upper=p.row_upper - shift, constant=p.objective(values)
+    )
+
+    def restore(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Point:
+        all_x, all_z = values.copy(), p.cost + p.curvature * values - p.matrix.T @ y
+        all_x[kept], all_z[kept] = x, z
+        return all_x, y, all_z
+
+    return Step(shifted.only(slice(None), kept), kept, restore)
+
+
+def _substitute(p: Program, protected: np.ndarray) -> Step | None:
+    """Eliminate unbounded variables through the equations that define them."""
+    rows, columns, pivots = _pivots(
+        p, ~protected & np.isinf(p.lower) & np.isinf(p.upper) & (p.curvature == 0)
+    )
+    if not 0 < len(rows) < p.shape[1]:
+        return None
+    kept, kept_rows = np.ones(p.shape[1], bool), np.ones(p.shape[0], bool)
+    kept[columns] = kept_rows[rows] = False
+    definition, offset = sp.diags_array(-1 / pivots) @ p.matrix[rows][:, kept], p.row_lower[rows] / pivots
+    uses, rest = p.matrix[kept_rows][:, columns], p.only(kept_rows, kept)
+    matrix = sp.csr_array(rest.matrix + uses @ definition)
+    matrix.eliminate_zeros()
+    smaller = replace(
+        rest,
+        matrix=matrix,
+        row_lower=rest.row_lower - uses @ offset,
+        row_upper=rest.row_upper - uses @ offset,
+        cost=rest.cost + definition.T @ p.cost[columns],
+        constant=p.constant + p.cost[columns] @ offset,
+    )
+
+    def restore(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Point:
+        all_x, all_y, all_z = np.zeros(p.shape[1]), np.zeros(p.shape[0]), np.zeros(p.shape[1])
+        all_x[kept], all_x[columns] = x, definition @ x + offset
+        all_y[kept_rows], all_y[rows] = y, (p.cost[columns] - uses.T @ y) / pivots
+        all_z[kept] = z
+        return all_x, all_y, all_z
+
+    return Step(smaller, kept, restore)
+
+
+def _pivots(p: Program, eligible: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Choose equations and variables that cause little fill, and of which none holds another's variable."""
+    entries = p.matrix.tocoo()
+    row_count, column_count = np.diff(p.matrix.indptr)[entries.row], np.bincount(entries.col)[entries.col]
+    little_fill = (row_count - 1) * (column_count - 1) <= 2 * (row_count + column_count)
+    usable = eligible[entries.col] & (p.row_lower == p.row_upper)[entries.row] & (abs(entries.data) >= 1e-3)
+    chosen = np.flatnonzero(usable & little_fill)
+    chosen = chosen[np.argsort(row_count[chosen], kind="stable")]
+    for index in (entries.col, entries.row):
+        chosen = chosen[np.sort(np.unique(index[chosen], return_index=True)[1])]
+    clashes = p.matrix[entries.row[chosen]][:, entries.col[chosen]].tocoo()
+    later = np.maximum(clashes.row, clashes.col)[clashes.row != clashes.col]
+    chosen = np.delete(chosen, later)
+    return entries.row[chosen], entries.col[chosen], entries.data[chosen]

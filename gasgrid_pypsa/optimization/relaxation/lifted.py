@@ -1,0 +1,113 @@
+"""The exact problem in a space where all rows are linear, and only curves y = v·|v| are not.
+
+A flow is q = unit·v, and a pressure p = least + unit·v with v ≥ 0. Each gets a column y, so that q·|q|
+and p² are linear in v and y. Pipes that meet at a bus share its p², which ties those of a loop together.
+Measuring from the least pressure keeps a range of millibars as well scaled as one of 50 bar.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.optimization.program import Program, sparse_rows
+from gasgrid_pypsa.optimization.relaxation.curve import lines_below, signed_square
+from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
+from gasgrid_pypsa.optimization.relaxation.ratios import pressure_ratios
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """`program` with x[square] = x[base]·|x[base]|. Its first columns are (original − offset) / unit."""
+
+    program: Program
+    base: np.ndarray
+    square: np.ndarray
+    offset: np.ndarray
+    unit: np.ndarray
+
+    @classmethod
+    def of(cls, program: Program, law: PipeLaw) -> Lifted:
+        program = within_limits(program, law)
+        offset, unit = _units(program, law)
+        base = np.unique(law.columns)
+        empty = sp.csr_array((program.shape[0], len(base)))
+        wide = program.rescaled(offset, unit).with_columns(empty, -np.inf, np.inf, 0)
+        lifted = cls(wide, base, program.shape[1] + np.arange(len(base)), offset, unit)
+        wide = lifted._with_ratios(lifted._with_law(law), program, law).normalised()
+        return replace(lifted, program=wide).within(wide.lower, wide.upper)
+
+    def lift(self, x: np.ndarray) -> np.ndarray:
+        v = (x - self.offset) / self.unit
+        return np.append(v, signed_square(v[self.base]))
+
+    def original(self, point: np.ndarray) -> np.ndarray:
+        return self.offset + self.unit * point[: len(self.unit)]
+
+    def within(self, lower: np.ndarray, upper: np.ndarray) -> Lifted:
+        """Take new bounds, with those of each y following from its v."""
+        lower, upper = lower.copy(), upper.copy()
+        for bound in (lower, upper):
+            bound[self.square] = signed_square(bound[self.base])
+        return replace(self, program=replace(self.program, lower=lower, upper=upper))
+
+    def envelope(self, at: np.ndarray) -> Program:
+        """Return the relaxation with each curve's envelope in its place, which touches it near `at`."""
+        p = self.program
+        low, high, at = p.lower[self.base], p.upper[self.base], at[self.base]
+        for sign, interval in ((1, (low, high)), (-1, (-high, -low))):  # the curve is odd
+            owner, slope, intercept = lines_below(*interval, sign * at)
+            size = np.maximum(slope, 1)
+            terms = (sign / size, self.square[owner]), (-sign * slope / size, self.base[owner])
+            p = p.with_rows(sparse_rows(p.shape[1], *terms), intercept / size, np.inf)
+        return p
+
+    def _squared(
+        self, factor: np.ndarray, columns: np.ndarray, shift: np.ndarray | float = 0.0
+    ) -> tuple[sp.csr_array, np.ndarray]:
+        """Return (factor·x + shift)² as rows and constants. For a flow it has the flow's sign."""
+        start, step = factor * self.offset[columns] + shift, factor * self.unit[columns]
+        squares = self.square[np.searchsorted(self.base, columns)]
+        return sparse_rows(self.program.shape[1], (2 * start * step, columns), (step**2, squares)), start**2
+
+    def _with_law(self, law: PipeLaw) -> Program:
+        """u·|u| − (head0·inlet)² + (head1·outlet)² = 0."""
+        drive, _ = self._squared(1 / law.weymouth, law.flow)
+        inlet, inlet_rest = self._squared(law.head0, law.inlet)
+        outlet, outlet_rest = self._squared(law.head1, law.outlet)
+        rest = inlet_rest - outlet_rest
+        return self.program.with_rows(drive - inlet + outlet, rest, rest)
+
+    def _with_ratios(self, wide: Program, original: Program, law: PipeLaw) -> Program:
+        """0 ≤ p ≤ ratio·p′ + shift gives p² ≤ (ratio·p′ + shift)²."""
+        low, high, ratio, shift = pressure_ratios(original, np.union1d(law.inlet, law.outlet))
+        left, left_rest = self._squared(np.ones(len(low)), low)
+        right, right_rest = self._squared(ratio, high, shift)
+        return wide.with_rows(left - right, -np.inf, right_rest - left_rest)
+
+
+def within_limits(program: Program, law: PipeLaw) -> Program:
+    """Give the law's columns the finite bounds that the pressure limits imply."""
+    program = Relaxation.of(program, law).program
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for columns, least, most in (
+        (law.inlet, law.inlet_min, law.inlet_max),
+        (law.outlet, law.outlet_min, law.outlet_max),
+    ):
+        np.maximum.at(lower, columns, np.minimum(least, upper[columns]))
+        np.minimum.at(upper, columns, np.maximum(most, lower[columns]))
+    return replace(program, lower=lower, upper=upper)
+
+
+def _units(p: Program, law: PipeLaw) -> tuple[np.ndarray, np.ndarray]:
+    """Measure power in typical flows, and pressure in its range from its least."""
+    offset, unit = np.zeros(p.shape[1]), np.full(p.shape[1], np.median(law.typical_flow) if len(law) else 1.0)
+    span = p.upper - p.lower
+    unit = np.where(span > 0, np.minimum(unit, span), unit)
+    unit[law.flow] = law.typical_drive * law.weymouth
+    for columns in (law.inlet, law.outlet):
+        offset[columns], unit[columns] = p.lower[columns], law.pressure_span
+    return offset, np.where(p.integer, 1.0, unit)

@@ -1,0 +1,82 @@
+"""The Links that share a pipe for one gas, which must not carry it both ways at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from gasgrid_pypsa.components.columns import pick
+from gasgrid_pypsa.components.gas.parallel import greatest_flow
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.optimization.program import Program, columns_of
+
+
+@dataclass(frozen=True)
+class Ways:
+    """sign · x[link] is a Link's flow along its pipe. `group` numbers the pipes and snapshots."""
+
+    link: np.ndarray
+    sign: np.ndarray
+    group: np.ndarray
+    most: np.ndarray
+    """The greatest net flow of the pipe."""
+
+    @classmethod
+    def none(cls) -> Ways:
+        return cls(*(np.zeros(0, int) for _ in fields(cls)))
+
+    @classmethod
+    def of(cls, c: Context) -> Ways:
+        links = c.grid.shared
+        if not links.sizes["name"]:
+            return cls.none()
+        exists = c.dense(links.exists)
+        time, name = np.nonzero(exists.data.reshape(-1, links.sizes["name"]))
+        row = np.unique(links.row.data, return_inverse=True)[1]
+        group = np.unique(time * len(row) + row[name], return_inverse=True)[1]
+        link = columns_of(c.model, c.entries(c.variable("Link-p", links).labels, exists))
+        most = c.entries(pick(greatest_flow(c.grid.pipes), links.row.data, links.indexes["name"]), exists)
+        return cls(link, links.sign.data[name], group, most).only(np.bincount(group)[group] > 1)
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+    def only(self, kept: np.ndarray) -> Ways:
+        return Ways(*(getattr(self, each.name)[kept] for each in fields(self)))
+
+    def renumbered(self, new_columns: np.ndarray) -> Ways:
+        return replace(self, link=new_columns[self.link])
+
+    def bounded(self, p: Program) -> Program:
+        """Hold each Link within twice its pipe's flow, lest an interior point circulate all it may."""
+        lower, upper = p.lower.copy(), p.upper.copy()
+        reach = 2 * np.where(self.most > 0, self.most, np.inf)
+        lower[self.link], upper[self.link] = np.clip([-reach, reach], lower[self.link], upper[self.link])
+        return replace(p, lower=lower, upper=upper)
+
+    def counterflow(self, x: np.ndarray) -> np.ndarray:
+        """Return for each Link the lesser of its pipe's two flows."""
+        return np.asarray(np.minimum(*self._both_ways(x)))
+
+    def netted(self, x: np.ndarray) -> np.ndarray:
+        """Return `x` with the same net flows, and none against them."""
+        forward, reverse = self._both_ways(x)
+        own = np.where(self.sign * x[self.link] > 0, forward, reverse)
+        x = x.copy()
+        x[self.link] *= 1 - np.minimum(forward, reverse) / np.where(own > 0, own, 1.0)
+        return x
+
+    def one_way(self, p: Program, x: np.ndarray) -> Program:
+        """Let each Link flow only as its pipe's net flow does in `x`."""
+        forward, reverse = self._both_ways(x)
+        along = self.sign * np.where(forward >= reverse, 1, -1) > 0
+        lower, upper = p.lower.copy(), p.upper.copy()
+        lower[self.link[along]] = np.clip(0, p.lower, p.upper)[self.link[along]]
+        upper[self.link[~along]] = np.clip(0, p.lower, p.upper)[self.link[~along]]
+        return replace(p, lower=lower, upper=upper)
+
+    def _both_ways(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        flow = self.sign * x[self.link]
+        forward, reverse = (np.bincount(self.group, (way * flow).clip(min=0)) for way in (1, -1))
+        return forward[self.group], reverse[self.group]

@@ -1,0 +1,165 @@
+"""`simulate`: the pressures and flows that follow from a network's set points, or from its result."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from gasgrid_pypsa.analysis.simulated import limits
+from gasgrid_pypsa.analysis.simulated.flows import Flows
+from gasgrid_pypsa.components.heat.grid import has_water
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import (
+    record_horizon,
+    recorded_horizon,
+    require_network,
+    start_record,
+    update_record,
+)
+from gasgrid_pypsa.components.results import is_dispatched
+from gasgrid_pypsa.components.simulation.faults import validated_cases
+from gasgrid_pypsa.components.simulation.options import METHOD, Options
+from gasgrid_pypsa.components.simulation.sheet import scopes
+from gasgrid_pypsa.errors import InputError, name_some
+from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.simulation.cautions import log_cautions
+from gasgrid_pypsa.simulation.heat import simulate_heat
+from gasgrid_pypsa.simulation.input_cautions import log_input_cautions
+from gasgrid_pypsa.simulation.time_stepping import march
+from gasgrid_pypsa.simulation.write import write_results
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """The answer of `simulate`, which is true if no limit is violated. The state is in the network."""
+
+    violations: pd.DataFrame
+    """A row for each limit or set point that a component misses in a snapshot."""
+    _headline: str
+
+    @property
+    def ok(self) -> bool:
+        """Whether no limit is violated."""
+        return self.violations.empty
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline, *(_broken(self.violations) or ["No limit is violated."])])
+
+
+def simulate(
+    n: pypsa.Network,
+    snapshots: Sequence[Any] | pd.Index | None = None,
+    *,
+    replay: bool | None = None,
+    linepack: bool | None = None,
+    linepack_cycle: str | int | None = None,
+    friction: Literal["auto", "colebrook", "rough"] = "auto",
+    compressibility: Literal["constant", "srk"] = "constant",
+    velocity_max: float = 25.0,
+) -> Simulation:
+    """Find the pressures and flows at the set points, and write them to `n`. Fixed pressures supply the rest.
+
+    `replay` takes the injections and settings from the network's result, and is the default if it was
+    optimised. With `linepack` the snapshots follow each other, which is the default if a pipe has a
+    `linepack_initial` or the replayed result has linepack; without, each is a steady state. `friction` is
+    Colebrook-White's where a pipe gives its `roughness` (`auto`) or everywhere, or that of `optimize`
+    (`rough`). `compressibility` is the Carrier's, or follows the pressure by Soave-Redlich-Kwong.
+
+    Raises `InputError` for bad input, which includes demand that no pressure could serve, and
+    `NotConverged` if no state is found. Then the network is unchanged.
+    """
+    require_network(n)
+    given = {"replay": replay, "linepack": linepack, "linepack_cycle": linepack_cycle, "friction": friction}
+    options = Options.parse(n, given | {"compressibility": compressibility, "velocity_max": velocity_max})
+    horizon = _horizon(n, snapshots, options)
+    cases = validated_cases(n, horizon, options)
+    log_input_cautions(cases, scopes(n, horizon.positions) if options.replay else [])
+    heat = simulate_heat(n, horizon, options.replay) if has_water(n) else None
+    if not cases and heat is None:
+        raise InputError("There is nothing to simulate: no Link has a gas_role or a water_flow")
+    results = [march(case) for case in cases]
+    found = [limit for result in results for limit in _limits(*result)]
+    violations = limits.violations(
+        found + ([heat.violations.assign(unit="K")] if heat else []), n.has_scenarios
+    )
+    log_cautions(results)
+    write_results(n, results, horizon.positions, options.replay)
+    _record(n, horizon, options, [flows for flows, _ in results], len(violations))
+    if heat is not None:
+        heat.write(n)
+    if len(violations):
+        logger.warning("\n  ".join(["The simulated state violates limits:", *_broken(violations)]))
+    return Simulation(violations, _headline(horizon, options, [flows for flows, _ in results]))
+
+
+def _horizon(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, options: Options) -> Horizon:
+    if options.replay and not is_dispatched(n):
+        raise InputError("The network holds no result to replay; solve it first")
+    if snapshots is None:
+        snapshots = n.snapshots[recorded_horizon(n)[0]] if options.replay else n.snapshots
+    elif not pd.api.types.is_list_like(snapshots):
+        snapshots = [snapshots]
+    return Horizon.of(n, pd.Index(snapshots), options.linepack_cycle)
+
+
+def _limits(flows: Flows, supply: np.ndarray) -> list[limits.Limit]:
+    found = [*limits.pressure_limits(flows), *limits.flow_limits(flows), *limits.linepack_limits(flows)]
+    found += limits.station_limits(flows) if len(flows.case.set_points.edge) else []
+    return [*found, *limits.other_limits(flows, supply)]
+
+
+def _record(
+    n: pypsa.Network, horizon: Horizon, options: Options, results: list[Flows], violations: int
+) -> None:
+    """Note what was done. A replay keeps the cost of the dispatch that it took."""
+    start_record(n, Settings(linepack=options.linepack, linepack_cycle=options.linepack_cycle))
+    record_horizon(n, horizon.positions, rolled=False)
+    if not options.replay:
+        n._objective = None
+    update_record(
+        n,
+        method=METHOD,
+        simulation=options.model_dump(mode="json") | {"velocity_max": min(options.velocity_max, 1e300)},
+        status="ok",
+        condition="converged",
+        result_kind="replay" if options.replay else "simulation",
+        objective=float(n.objective) if n.is_solved else None,
+        lower_bound=None,
+        gap=None,
+        max_pressure_error=max((float(flows.error.max(initial=0)) for flows in results), default=0.0),
+        violations=violations,
+    )
+
+
+def _headline(horizon: Horizon, options: Options, results: list[Flows]) -> str:
+    count = len(horizon.positions)
+    how = "step by step with linepack" if options.linepack and not horizon.steady.all() else "in steady state"
+    line = f"{'Replayed' if options.replay else 'Simulated'} {count} snapshot{'s' * (count != 1)}"
+    if not results:
+        return f"{line}."
+    low, high = min(flows.pressure.min() for flows in results), max(flows.pressure.max() for flows in results)
+    return f"{line} {how}. Pressures run from {low:.6g} to {high:.6g} bar."
+
+
+def _broken(violations: pd.DataFrame) -> list[str]:
+    """Say for each kind of limit who breaks it, and the worst case."""
+    lines = []
+    for (component, limit), rows in violations.groupby(["component", "limit"], sort=False):
+        rows = rows.iloc[np.argsort(-abs(rows["value"] - rows["bound"]).to_numpy(float), kind="stable")]
+        worst = rows.iloc[0]
+        unit = "" if worst["unit"] == "1" else f" {worst['unit']}"
+        figures = f"worst {worst['value']:.6g}{unit} for {worst['bound']:.6g} at {worst['snapshot']}"
+        figures = "shut against reverse flow" if limit == "non_return" else figures
+        lines.append(f"{limit} of {component} {name_some(rows['name'].unique())}: {figures}.")
+    return lines
