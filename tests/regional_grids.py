@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from gasgrid_pypsa.studies.transition import thesis
+from gasgrid_pypsa.studies.transition.settings import CAPACITIES
 
 PRESSURES = {"transmission": (40, 76), "high-pressure": (12, 25)}
 SECTORS = {
@@ -169,12 +169,12 @@ def _sized(pipes, buses, links, loads, source):
     regional = (buses.level[table.bus0] != "transmission").to_numpy()
     ease = np.append(np.where(regional, 0.1, 1.0), np.ones(len(links)))
     flow = abs(ease * np.linalg.lstsq(incidence * ease, demand)[0])[: len(pipes)]
-    step = np.searchsorted(list(thesis.CAPACITIES.values()), np.where(regional, 4, 2.5) * flow)
-    step = np.clip(step, np.where(regional, 2, 8), len(thesis.CAPACITIES) - 1)
+    step = np.searchsorted(list(CAPACITIES.values()), np.where(regional, 4, 2.5) * flow)
+    step = np.clip(step, np.where(regional, 2, 8), len(CAPACITIES) - 1)
     span = buses.loc[table.bus0, ["x", "y"]].to_numpy() - buses.loc[table.bus1, ["x", "y"]].to_numpy()
     return table.assign(
         length=np.maximum(np.hypot(*span.T), 0.1).round(2),
-        diameter=np.array(list(thesis.CAPACITIES))[step],
+        diameter=np.array(list(CAPACITIES))[step],
         roughness=0.01,
         build_year=np.round(1990 - (step - 2) * 10 / 14).astype(int),
         lifetime=50,

@@ -23,7 +23,7 @@ from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
-from gasgrid_pypsa.studies.copies import without_model
+from gasgrid_pypsa.studies.common import without_model
 
 COLUMNS = [
     *("status", "condition", "result_kind", "cost", "lower_bound", "time"),

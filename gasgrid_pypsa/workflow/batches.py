@@ -23,8 +23,8 @@ from gasgrid_pypsa.optimization.decomposition.windows.stitch import Failed
 from gasgrid_pypsa.optimization.engines import matrices_of
 from gasgrid_pypsa.optimization.options import Solvers, parse_request
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, Task
+from gasgrid_pypsa.studies.adequacy.outages import outage_tasks
 from gasgrid_pypsa.studies.adequacy.run import outage_problems
-from gasgrid_pypsa.studies.adequacy.screen import outage_tasks
 from gasgrid_pypsa.workflow.files import INDEX, SIZE
 from gasgrid_pypsa.workflow.jobs import adequacy_keywords, solve_keywords
 from gasgrid_pypsa.workflow.resources import Load, Size

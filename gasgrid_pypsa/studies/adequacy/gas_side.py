@@ -18,7 +18,7 @@ from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CA
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
-from gasgrid_pypsa.studies.copies import without_model
+from gasgrid_pypsa.studies.common import without_model
 
 logger = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,11 @@ from gasgrid_pypsa.components.gas.companions import companions, store_names
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.optimization.program import columns_of
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import Solution, columns_of
+from gasgrid_pypsa.optimization.tasks import Runner, Task
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
-from gasgrid_pypsa.studies.adequacy.problem import Problem
+from gasgrid_pypsa.studies.adequacy.problem import NOISE, AdequacyProblem
 
 Part: TypeAlias = tuple[str, str]
 """A component and its name."""
@@ -38,7 +40,7 @@ class Outage:
     rows: np.ndarray
     columns: np.ndarray
 
-    def applied_to(self, problem: Problem) -> Problem:
+    def applied_to(self, problem: AdequacyProblem) -> AdequacyProblem:
         p, law = problem.program, problem.law
         row_lower, row_upper, lower, upper = (v.copy() for v in (p.row_lower, p.row_upper, p.lower, p.upper))
         row_lower[self.rows], row_upper[self.rows] = -np.inf, np.inf
@@ -162,3 +164,46 @@ def _arcs(side: GasSide) -> pd.DataFrame:
         key: side.buses.get_indexer(at) % (outside + 1) for key, at in (("start", starts), ("end", ends))
     }
     return pd.DataFrame(nodes, pd.Index(parts, tupleize_cols=False))
+
+
+COLUMNS = (
+    "unserved_gas",
+    "lost_power",
+    "power",
+    "power_bound",
+    "surplus_gas",
+    "cut_off",
+    "result_kind",
+    "max_pressure_error",
+)
+
+
+class OutageResult(NamedTuple):
+    figures: dict[str, object]
+    power: np.ndarray
+
+
+def screen(intact: AdequacyProblem, outages: Sequence[Outage], runner: Runner) -> list[OutageResult]:
+    cases = []
+    for outage, found in runner.run("Outages", outage_tasks(intact, outages), len(outages)):
+        problem = outage.applied_to(intact)
+        cases.append(OutageResult(problem.figures(found), problem.read(problem.power, found)))
+    return cases
+
+
+def outage_tasks(intact: AdequacyProblem, outages: Iterable[Outage]) -> list[Task]:
+    return [Task(outage, solve_outage, (intact, outage)) for outage in outages]
+
+
+def solve_outage(intact: AdequacyProblem, outage: Outage, solvers: Solvers) -> Solution:
+    found = replace(outage.applied_to(intact), solvers=solvers).solve()
+    return replace(found, duals=None, reduced=None)
+
+
+def ranked(table: pd.DataFrame, intact_power: float, noise: float) -> pd.DataFrame:
+    """Put the worst first: no solution, then by unserved gas, and then by lost power."""
+    table = table.reindex(columns=COLUMNS).astype({"power": float, "unserved_gas": float})
+    lost = intact_power - table.power
+    table["lost_power"] = lost.mask(abs(lost) <= noise + NOISE * intact_power, 0.0)
+    keys = (table[["unserved_gas", "lost_power"]] / (100 * noise)).round()
+    return table.loc[keys.sort_values(list(keys), ascending=False, na_position="first").index]

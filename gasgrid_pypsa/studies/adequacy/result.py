@@ -11,7 +11,7 @@ import pypsa
 
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.csv_files import write_folder
-from gasgrid_pypsa.studies.text import MOST_ROWS, shown
+from gasgrid_pypsa.studies.common import MOST_ROWS, shown
 
 TABLES = (
     "summary",

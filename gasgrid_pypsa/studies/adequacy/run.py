@@ -29,7 +29,6 @@ from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faults
 from gasgrid_pypsa.optimization.write_back import write_back
 from gasgrid_pypsa.settings import EXACT_METHODS
-from gasgrid_pypsa.studies.adequacy.binding import binding_limits
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.outages import (
     Names,
@@ -40,10 +39,11 @@ from gasgrid_pypsa.studies.adequacy.outages import (
     cut_off,
     locate,
     outage_sets,
+    ranked,
+    screen,
 )
-from gasgrid_pypsa.studies.adequacy.problem import Problem, Quantity
+from gasgrid_pypsa.studies.adequacy.problem import AdequacyProblem, Quantity, binding_limits
 from gasgrid_pypsa.studies.adequacy.result import Adequacy
-from gasgrid_pypsa.studies.adequacy.screen import ranked, screen
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def adequacy(
     side = GasSide.of(n, grid, None if plants is None else as_list(plants), as_list(interruptible))
     sets = outage_sets(side, False if outages is None else outages)
     built = _build(side, snapshots, request)
-    problem = Problem.of(side, built, request.solvers)
+    problem = AdequacyProblem.of(side, built, request.solvers)
     solution = problem.solve()
     tables = _tables(side, built, problem, solution)
     if solution.x is None:
@@ -92,12 +92,14 @@ def adequacy(
     return Adequacy("ok", **tables, **screened)
 
 
-def outage_problems(n: pypsa.Network, outages: Outages, **keywords: Any) -> tuple[Problem, list[Outage]]:
+def outage_problems(
+    n: pypsa.Network, outages: Outages, **keywords: Any
+) -> tuple[AdequacyProblem, list[Outage]]:
     """Return what `adequacy` would solve with the same keywords, for a workflow to hand out."""
     request = _parse(n, keywords, [])
     side = GasSide.of(n, validated_grid(n, request.settings), None, [])
     sets, built = outage_sets(side, outages), _build(side, None, request)
-    return Problem.of(side, built, request.solvers), locate(built.context, sets)
+    return AdequacyProblem.of(side, built, request.solvers), locate(built.context, sets)
 
 
 def _workplace_faults(outages: Outages | None, cores: int, checkpoints: str | Path | None) -> list[Fault]:
@@ -134,7 +136,7 @@ def _build(side: GasSide, snapshots: Sequence[Any] | pd.Index | None, request: R
     return built
 
 
-def _tables(side: GasSide, built: Built, problem: Problem, solution: Solution) -> dict[str, Any]:
+def _tables(side: GasSide, built: Built, problem: AdequacyProblem, solution: Solution) -> dict[str, Any]:
     c, plants = built.context, side.plants.rename("plant")
     snapshots = c.n.snapshots[c.horizon.positions]
     fuel = Quantity.of(built, variable_labels(c, "Link-p", side.plants))
@@ -154,7 +156,7 @@ def _tables(side: GasSide, built: Built, problem: Problem, solution: Solution) -
 def _screened(
     side: GasSide,
     c: Context,
-    problem: Problem,
+    problem: AdequacyProblem,
     sets: dict[str, list[Part]],
     runner: Runner,
     intact_power: float,
@@ -183,7 +185,7 @@ def _log_shortfall(summary: pd.Series) -> None:
         logger.warning("Even the intact grid cannot take %.4g MW of its least supply.", summary.surplus_gas)
 
 
-def _explain(built: Built, problem: Problem, failed: Solution) -> list[str]:
+def _explain(built: Built, problem: AdequacyProblem, failed: Solution) -> list[str]:
     lines = [headline_of(failed.condition)]
     if failed.condition not in ("time_limit", "unbounded"):
         lines += diagnose(built, problem.program, problem.law, problem.solvers.started())

@@ -18,7 +18,7 @@ from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.pipelines import find_pipelines
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.studies.copies import without_model
+from gasgrid_pypsa.studies.common import without_model
 
 NOISE = 1e-5
 """A pipeline built to less than this share of its gas's largest is a solver's rounding, and not there."""

@@ -13,7 +13,7 @@ import pypsa
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.csv_files import write_folder
-from gasgrid_pypsa.studies.text import MOST_ROWS, shown
+from gasgrid_pypsa.studies.common import MOST_ROWS, shown
 
 TABLES = ("summary", "buses", "pipes")
 

@@ -20,12 +20,21 @@ from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import give_physics
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.settings import EXACT_METHODS, METHODS_BY_SETTING
-from gasgrid_pypsa.studies.audit import findings
-from gasgrid_pypsa.studies.audit.delivery import SLACKS, add_slacks, gas_side, near_flows, slack, withdrawals
+from gasgrid_pypsa.studies.audit.delivery import (
+    SLACKS,
+    add_slacks,
+    gas_side,
+    limits_met,
+    near_flows,
+    rerouted_links,
+    slack,
+    unserved_buses,
+    withdrawals,
+)
 from gasgrid_pypsa.studies.audit.frozen import chosen_positions, frozen, series
 from gasgrid_pypsa.studies.audit.limits import Limits, unknown_limits
 from gasgrid_pypsa.studies.audit.result import Audit, recorded
-from gasgrid_pypsa.studies.copies import without_model
+from gasgrid_pypsa.studies.common import without_model
 
 COST_TOLERANCE = 1e-4
 LOCAL = "A local search found this. It is the least shortfall that it could find, and no proof."
@@ -102,13 +111,13 @@ def _deliver(whole: pypsa.Network, drawn: pd.DataFrame, keywords: dict[str, Any]
     record = read_record(n)
     if status != "ok":
         return Audit(False if condition == "infeasible" else None, notes=record["diagnosis"])
-    buses = findings.unserved_buses(n, drawn)
+    buses = unserved_buses(n, drawn)
     if len(buses) and condition != "optimal":
         return Audit(None, notes=[f"The solver stopped ({condition}) before every bus was served."])
-    notes = [*findings.limits_met(n, buses), LOCAL] if len(buses) else []
+    notes = [*limits_met(n, buses), LOCAL] if len(buses) else []
     summary = {kind: float(buses[kind].sum()) for kind in SLACKS}
     summary["max_pressure_error"] = record["max_pressure_error"]
-    pipes = findings.rerouted_links(n, flows, drawn)
+    pipes = rerouted_links(n, flows, drawn)
     return Audit(buses.empty, buses, pipes, pd.Series(summary, dtype=object), n, notes)
 
 

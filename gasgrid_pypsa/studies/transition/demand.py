@@ -10,10 +10,9 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
-from gasgrid_pypsa.studies.transition import thesis
 from gasgrid_pypsa.studies.transition.case import MONTHS
 from gasgrid_pypsa.studies.transition.scope import numbers, words, wrong
-from gasgrid_pypsa.studies.transition.settings import TransitionSettings, key_of
+from gasgrid_pypsa.studies.transition.settings import PROFILES, TransitionSettings, key_of
 
 PEAK_FACTOR = 730.0
 """The hours of a month in eq. 12."""
@@ -59,7 +58,7 @@ def load_demand(n: pypsa.Network, loads: pd.DataFrame, settings: TransitionSetti
     sector, annual = loads.sector.map(key_of), numbers(loads, "annual_demand")
     profile = words(loads, "profile").map(key_of)
     profile = profile.where(profile != "", np.where(sector == "distribution", "a", "b"))
-    shares = {key_of(name): np.array(row) for name, row in (thesis.PROFILES | settings.profiles).items()}
+    shares = {key_of(name): np.array(row) for name, row in (PROFILES | settings.profiles).items()}
     power = np.nan_to_num(by_month(n, "Load", "p_set", loads.index))
     draws = (annual > 0) | power.any(axis=0)
     faults = [*_load_faults(loads, annual, power), *_name_faults(loads, profile, shares, draws, settings)]
@@ -107,7 +106,7 @@ def _name_faults(
     draws: np.ndarray,
     settings: TransitionSettings,
 ) -> Iterator[Fault]:
-    expected = f"one of {name_some(thesis.PROFILES | settings.profiles)}, or add it to `profiles`"
+    expected = f"one of {name_some(PROFILES | settings.profiles)}, or add it to `profiles`"
     yield from wrong(loads, ~profile.isin(list(shares)), "Load", "profile", expected)
     if (known := settings.decline) is not None:
         for name, sector in loads.sector[draws & ~loads.sector.map(key_of).isin(list(known))].items():

@@ -11,8 +11,8 @@ import pandas as pd
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, gap
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, month_name
+from gasgrid_pypsa.studies.transition.flow_bounds import circling, limits, reached
 from gasgrid_pypsa.studies.transition.hydraulics import SLACK, State, physics_of
-from gasgrid_pypsa.studies.transition.ranges import circling, limits, reached
 from gasgrid_pypsa.studies.transition.search import Found, Search
 
 ISLAND_COLUMNS = ("first_year", "last_year", "buses", "plants", "demand")

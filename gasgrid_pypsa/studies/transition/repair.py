@@ -8,13 +8,11 @@ from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
-from gasgrid_pypsa.studies.transition.choices import Choices, add_potentials, carries
+from gasgrid_pypsa.studies.transition.cuts import worst_of_epochs
 from gasgrid_pypsa.studies.transition.dispatch import dispatch
-from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone, physics_of
-from gasgrid_pypsa.studies.transition.lessons import worst_of_epochs
-from gasgrid_pypsa.studies.transition.operation import operate
-from gasgrid_pypsa.studies.transition.pressure_rows import velocity_law
-from gasgrid_pypsa.studies.transition.ranges import loops, reached
+from gasgrid_pypsa.studies.transition.flow_bounds import loops, reached
+from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone, operate, physics_of
+from gasgrid_pypsa.studies.transition.master import Choices, add_potentials, carries, velocity_law
 from gasgrid_pypsa.studies.transition.rows import Builder
 from gasgrid_pypsa.studies.transition.settings import MOST_SIZES
 

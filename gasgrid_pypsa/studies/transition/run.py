@@ -18,7 +18,7 @@ from gasgrid_pypsa.studies.transition.read import read_case
 from gasgrid_pypsa.studies.transition.result import Transition
 from gasgrid_pypsa.studies.transition.search import Search
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
-from gasgrid_pypsa.studies.transition.store import planned_network
+from gasgrid_pypsa.studies.transition.write import planned_network
 from gasgrid_pypsa.versions import FORMAT_VERSION, package_versions
 
 logger = logging.getLogger(__name__)

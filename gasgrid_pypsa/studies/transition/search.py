@@ -13,13 +13,11 @@ from gasgrid_pypsa.optimization.program import Program, Solution, gap
 from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
 from gasgrid_pypsa.studies.transition import blocks
 from gasgrid_pypsa.studies.transition.case import Case, Plan
-from gasgrid_pypsa.studies.transition.dispatch import dispatch
-from gasgrid_pypsa.studies.transition.hydraulics import State
-from gasgrid_pypsa.studies.transition.lessons import Lessons
+from gasgrid_pypsa.studies.transition.cuts import Lessons
+from gasgrid_pypsa.studies.transition.dispatch import dispatch, refusal
+from gasgrid_pypsa.studies.transition.flow_bounds import of_any_plan
+from gasgrid_pypsa.studies.transition.hydraulics import State, operate
 from gasgrid_pypsa.studies.transition.master import Master
-from gasgrid_pypsa.studies.transition.operation import operate
-from gasgrid_pypsa.studies.transition.ranges import of_any_plan
-from gasgrid_pypsa.studies.transition.reach import refusal
 from gasgrid_pypsa.studies.transition.repair import repair
 
 logger = logging.getLogger(__name__)

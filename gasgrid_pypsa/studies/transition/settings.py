@@ -5,17 +5,43 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    PositiveFloat,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
 from gasgrid_pypsa.settings import parsed
-from gasgrid_pypsa.studies.transition import thesis
+
+MM_PER_INCH = 25.4
+SECTORS = ("distribution", "industry", "transport", "thermoelectric")
+
+_MW_BY_INCH = {
+    **{5: 172, 6: 245, 8: 452, 10: 739, 12: 1104, 14: 1550, 16: 2075, 18: 2679, 20: 3362},
+    **{22: 4126, 24: 4968, 26: 5890, 30: 7973, 34: 10373, 36: 11692, 42: 16127, 48: 21277},
+}
+CAPACITIES = {round(inch * MM_PER_INCH, 1): float(mw) for inch, mw in _MW_BY_INCH.items()}
+"""Table 4.14: MW of higher heating value, by diameter in mm."""
+
+LEVEL_COSTS = {"transmission": (111.0, 2.0), "high-pressure": (869.0, 16.0)}
+"""Table 4.18: the investment, and the fixed cost of a year, in EUR per MW and km."""
+
+PROFILES = {
+    "A": [0.1353, 0.1042, 0.0988, 0.0717, 0.0582, 0.0568, 0.065, 0.0555, 0.065, 0.0731, 0.0961, 0.1204],
+    "B": [1 / 12] * 12,
+}
+"""Table 4.1: each month's share of the year. Distribution has A, and all other sectors B."""
+
+_PERCENT = {
+    "DE": ((6.0, 1.7, -35.7, 7.0), (4.7, 3.9, 5.9, 3.1)),
+    "GA": ((6.0, 1.7, -35.7, 7.0), (4.2, 4.3, 5.9, 2.7)),
+    "LT": ((6.0, 2.6, -38.6, 5.3), (1.6, 0.6, 3.9, -0.5)),
+}
+DECLINE = {
+    name: {
+        sector: {2025: early / 100, 2030: late / 100}
+        for sector, early, late in zip(SECTORS, *spans, strict=True)
+    }
+    for name, spans in _PERCENT.items()
+}
+"""Tables 4.4 to 4.6: Distributed Energy, Global Ambition and Late Transition, by sector and first year."""
+
 
 MOST_YEARS = 100
 MOST_SIZES = 50
@@ -113,7 +139,7 @@ class TransitionSettings(BaseModel):
     @field_validator("demand", mode="before")
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
-        return value.upper() if isinstance(value, str) and value.upper() in thesis.DECLINE else value
+        return value.upper() if isinstance(value, str) and value.upper() in DECLINE else value
 
     @field_validator("demand", "sector_totals", "profiles", "levels")
     @classmethod
@@ -154,7 +180,7 @@ class TransitionSettings(BaseModel):
 
     @property
     def table(self) -> dict[float, float]:
-        return dict(sorted((self.capacities or thesis.CAPACITIES).items()))
+        return dict(sorted((self.capacities or CAPACITIES).items()))
 
     @property
     def sizes(self) -> list[float]:
@@ -162,14 +188,14 @@ class TransitionSettings(BaseModel):
 
     @property
     def unit_costs(self) -> dict[str, Level]:
-        known = {name: Level(investment=new, fixed=kept) for name, (new, kept) in thesis.LEVEL_COSTS.items()}
+        known = {name: Level(investment=new, fixed=kept) for name, (new, kept) in LEVEL_COSTS.items()}
         return {key_of(name): level for name, level in (known | self.levels).items()}
 
     @property
     def decline(self) -> dict[str, dict[int, float]] | None:
         """Each sector's rates by their first year, or None for constant demand."""
         if isinstance(self.demand, str):
-            return thesis.DECLINE.get(self.demand)
+            return DECLINE.get(self.demand)
         return {
             key_of(sector): rates if isinstance(rates, dict) else {self.first_year: rates}
             for sector, rates in self.demand.items()

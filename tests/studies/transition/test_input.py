@@ -8,10 +8,9 @@ from scipy.optimize import nnls
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.physics import biomethane, finance
-from gasgrid_pypsa.studies.transition import thesis
 from gasgrid_pypsa.studies.transition.demand import load_demand, remaining
 from gasgrid_pypsa.studies.transition.read import read_case
-from gasgrid_pypsa.studies.transition.settings import TransitionSettings
+from gasgrid_pypsa.studies.transition.settings import DECLINE, TransitionSettings
 from tests.studies.transition.grids import KWH_PER_KG, SHORT, SOUND2, grid, two_levels
 
 YEARS = np.arange(2025, 2051)
@@ -39,8 +38,7 @@ def case_of(n, **options):
 def test_only_rates_on_each_spans_start_give_the_thesis_demand_of_2050(basis, fits):
     """Figure 6.5 has 12.5, 16.6 and 64.3 of 100.8 TWh. The sectors' shares are not published."""
     left = [
-        [remaining(rates, YEARS, basis)[-1] for rates in sectors.values()]
-        for sectors in thesis.DECLINE.values()
+        [remaining(rates, YEARS, basis)[-1] for rates in sectors.values()] for sectors in DECLINE.values()
     ]
     miss = nnls(np.vstack([left, np.ones(4)]), [12.5, 16.6, 64.3, 100.8])[1]
     assert (miss < 0.1) == fits

@@ -8,8 +8,15 @@ import numpy as np
 
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
 from gasgrid_pypsa.studies.transition.dispatch import route
+from gasgrid_pypsa.studies.transition.flow_bounds import (
+    PRECISION,
+    Ranges,
+    circling,
+    flow_unit,
+    limits,
+    narrowed,
+)
 from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone
-from gasgrid_pypsa.studies.transition.ranges import PRECISION, Ranges, circling, flow_unit, limits, narrowed
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,11 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.physics.finance import discount_factors
+from gasgrid_pypsa.studies.transition.assets import SAME_SIZE, pipe_levels, sizes_of
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Case, Plan
 from gasgrid_pypsa.studies.transition.hydraulics import State, physics_of
-from gasgrid_pypsa.studies.transition.pipes import pipe_levels
 from gasgrid_pypsa.studies.transition.read import Reading
 from gasgrid_pypsa.studies.transition.search import Found
-from gasgrid_pypsa.studies.transition.sizes import SAME_SIZE
-from gasgrid_pypsa.studies.transition.supplies import sizes_of
 
 Series = dict[str, pd.DataFrame]
 OF_OLD_PIPE = ("weymouth", "linepack_per_bar", "linepack_min", "linepack_max", "linepack_initial")
