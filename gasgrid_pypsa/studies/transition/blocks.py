@@ -60,7 +60,7 @@ def split(program: Program, shared: np.ndarray) -> list[Block]:
 
 
 @dataclass
-class Solved:
+class BlockCache:
     """The blocks' solutions by their content, since most blocks stay the same from round to round."""
 
     known: dict[bytes, Solution] = field(default_factory=dict)
@@ -96,7 +96,7 @@ def cost_share(program: Program, blocks: list[Block], decisions: np.ndarray) -> 
     return float(sum(cost[block.own].sum() for block in blocks) / max(cost.sum() + program.constant, FIXED))
 
 
-def with_floors(program: Program, blocks: list[Block], solutions: list[Solution]) -> Program:
+def with_block_bounds(program: Program, blocks: list[Block], solutions: list[Solution]) -> Program:
     """Add that no block costs less than it does alone."""
     for block, solution in zip(blocks, solutions, strict=True):
         if 0 < solution.bound < np.inf:

@@ -63,15 +63,15 @@ class Supplies:
 
 
 @dataclass(frozen=True)
-class Law:
+class LossCurve:
     """A convex function of the flow's size: r·q², or r·λ(q)·q² where `reynolds` per MW is above 0."""
 
     resistance: np.ndarray
     reynolds: np.ndarray
     roughness: np.ndarray
 
-    def __getitem__(self, index: Any) -> Law:
-        return Law(self.resistance[index], self.reynolds[index], self.roughness[index])
+    def __getitem__(self, index: Any) -> LossCurve:
+        return LossCurve(self.resistance[index], self.reynolds[index], self.roughness[index])
 
     def at(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the slope."""
@@ -91,7 +91,7 @@ class Physics:
     scale: np.ndarray
     low: np.ndarray
     high: np.ndarray
-    drop: Law
+    drop: LossCurve
     speed: np.ndarray
 
 
@@ -107,7 +107,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Case:
+class TransitionCase:
     """`demand` is MW by month and bus, and `hours` those of each month of a year."""
 
     settings: TransitionSettings
@@ -197,5 +197,5 @@ class Case:
         return options, connections, float(pipes.fixed[:, OLD] @ (upkeep[pipes.built] - upkeep[pipes.due]))
 
 
-def month_name(case: Case, month: int) -> str:
+def month_name(case: TransitionCase, month: int) -> str:
     return f"{case.years[month // MONTHS]}-{month % MONTHS + 1:02d}"

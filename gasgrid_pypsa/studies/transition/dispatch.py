@@ -9,16 +9,16 @@ import numpy as np
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.studies.transition.case import MONTHS, Case, Plan, month_name
+from gasgrid_pypsa.studies.transition.case import MONTHS, Plan, TransitionCase, month_name
 from gasgrid_pypsa.studies.transition.flow_bounds import (
     PRECISION,
-    Ranges,
+    FlowBounds,
     flow_unit,
     limits,
-    narrowed,
     reached,
+    tightened,
 )
-from gasgrid_pypsa.studies.transition.rows import Builder
+from gasgrid_pypsa.studies.transition.rows import ProgramBuilder
 
 STEPS = np.array([0.0, 0.2, 0.55, 1.0])
 """Shares of an edge's range, between which its cost is linear."""
@@ -26,22 +26,27 @@ LEAST_COST, REVERSE_COST, MOST_COST, BIOMETHANE_VALUE = 1e-4, 0.5, 3.0, 20.0
 BALANCE = 1e-7
 
 
-def dispatch(case: Case, plan: Plan) -> np.ndarray:
+def dispatch(case: TransitionCase, plan: Plan) -> np.ndarray:
     """Return MW by month and edge, with as much biomethane as fits. A year that fails is NaN."""
     months = np.arange(len(case.demand))
-    low, high = narrowed(case, months, limits(case, plan, months))
+    low, high = tightened(case, months, limits(case, plan, months))
     years = months.reshape(-1, MONTHS)
     return np.vstack(
-        [route(case, plan, year, Ranges(low[year], high[year]), whole_year=True) for year in years]
+        [route(case, plan, year, FlowBounds(low[year], high[year]), whole_year=True) for year in years]
     )
 
 
 def route(
-    case: Case, plan: Plan, months: np.ndarray, ranges: Ranges, whole_year: bool = False, green: bool = True
+    case: TransitionCase,
+    plan: Plan,
+    months: np.ndarray,
+    bounds: FlowBounds,
+    whole_year: bool = False,
+    green: bool = True,
 ) -> np.ndarray:
     """Find the flows of least friction, or NaN. `green` puts biomethane before that."""
-    builder, unit, base = Builder(), flow_unit(case), np.clip(0, *ranges)
-    span = np.stack([ranges.high - base, ranges.low - base], axis=-1)[..., None]
+    builder, unit, base = ProgramBuilder(), flow_unit(case), np.clip(0, *bounds)
+    span = np.stack([bounds.high - base, bounds.low - base], axis=-1)[..., None]
     width, middle = abs(span) * np.diff(STEPS), base[..., None, None] + span * (STEPS[1:] + STEPS[:-1]) / 2
     cost = _costs(case, plan, months, middle, green) / unit
     parts = builder.columns(0, width, cost, unit, where=abs(span) > PRECISION * unit).reshape(*base.shape, -1)
@@ -63,7 +68,7 @@ def route(
 
 
 def add_balances(
-    builder: Builder, case: Case, demand: np.ndarray, signs: np.ndarray, parts: np.ndarray
+    builder: ProgramBuilder, case: TransitionCase, demand: np.ndarray, signs: np.ndarray, parts: np.ndarray
 ) -> np.ndarray:
     """Let what enters each bus meet its demand (eqs. 12, 30 and 35). A flow is the signed sum of `parts`."""
     rows = builder.rows(demand, demand, unit=flow_unit(case))
@@ -73,7 +78,7 @@ def add_balances(
     return rows
 
 
-def _costs(case: Case, plan: Plan, months: np.ndarray, flow: np.ndarray, green: bool) -> np.ndarray:
+def _costs(case: TransitionCase, plan: Plan, months: np.ndarray, flow: np.ndarray, green: bool) -> np.ndarray:
     """Price a MW by the share of the allowed pressure that it uses up, so that gas splits much as by nature.
 
     A level with a narrow band of pressure comes first, since stations shield it from the levels above.
@@ -92,7 +97,7 @@ def _costs(case: Case, plan: Plan, months: np.ndarray, flow: np.ndarray, green: 
     return cost
 
 
-def pressure_bands(case: Case) -> np.ndarray:
+def pressure_bands(case: TransitionCase) -> np.ndarray:
     """Return how far the potentials in each zone may lie apart."""
     assert case.physics is not None
     top, bottom = np.zeros(case.zones.max() + 1), np.full(case.zones.max() + 1, np.inf)
@@ -105,7 +110,7 @@ MOST_SHOWN = 20
 NOTICED = 1e-8
 
 
-def refusal(case: Case, failed: np.ndarray) -> InputError:
+def refusal(case: TransitionCase, failed: np.ndarray) -> InputError:
     """Explain the months in which the largest plan has no dispatch."""
     months = np.flatnonzero(failed)
     tries = [_nearest(case, year) for year in months.reshape(-1, MONTHS)]
@@ -116,9 +121,9 @@ def refusal(case: Case, failed: np.ndarray) -> InputError:
     return InputError("\n  ".join([head, *lines[:MOST_SHOWN], *more]))
 
 
-def _nearest(case: Case, months: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _nearest(case: TransitionCase, months: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return a year's flows with the least demand left unserved and forced gas left unused, and those two."""
-    builder, unit, supplies = Builder(), flow_unit(case), case.edges[2]
+    builder, unit, supplies = ProgramBuilder(), flow_unit(case), case.edges[2]
     flow = builder.columns(*limits(case, case.largest, months), unit=unit)
     short = builder.columns(0, case.demand[months], 1 / unit, unit)
     unused = builder.columns(0, case.supplies.lower[months], 1 / unit, unit)
@@ -135,7 +140,7 @@ def _nearest(case: Case, months: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     )  # type: ignore[return-value]
 
 
-def _shortages(case: Case, months: np.ndarray, short: np.ndarray) -> Iterator[str]:
+def _shortages(case: TransitionCase, months: np.ndarray, short: np.ndarray) -> Iterator[str]:
     for bus in sorted(
         np.flatnonzero(short.any(axis=0)), key=lambda bus: (short[:, bus] > 0).argmax() // MONTHS
     ):
@@ -148,13 +153,15 @@ def _shortages(case: Case, months: np.ndarray, short: np.ndarray) -> Iterator[st
         )
 
 
-def _surpluses(case: Case, months: np.ndarray, flow: np.ndarray, unused: np.ndarray) -> Iterator[str]:
+def _surpluses(
+    case: TransitionCase, months: np.ndarray, flow: np.ndarray, unused: np.ndarray
+) -> Iterator[str]:
     """Name together the plants that compete for one outlet: those that the unused gas can get to."""
     links, at = slice(0, case.edges[2].start), case.graph.end[case.edges[2]]
     left, slack = unused.any(axis=0), NOTICED * flow_unit(case)
     while left.any():
         row, supply = np.argwhere((unused > 0) & left)[0]
-        low, high = Ranges(*(limit[0, links] for limit in limits(case, case.largest, months[[row]])))
+        low, high = FlowBounds(*(limit[0, links] for limit in limits(case, case.largest, months[[row]])))
         rising, falling = flow[row, links] < high - slack, flow[row, links] > low + slack
         part = reached(case.graph.subset(links), rising, falling, at[[supply]])[at]  # type: ignore[arg-type]
         rivals = part & (case.supplies.lower[months[row]] > 0)

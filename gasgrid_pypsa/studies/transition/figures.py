@@ -10,15 +10,15 @@ import pandas as pd
 
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, gap
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, month_name
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, TransitionCase, month_name
 from gasgrid_pypsa.studies.transition.flow_bounds import circling, limits, reached
-from gasgrid_pypsa.studies.transition.hydraulics import SLACK, State, physics_of
-from gasgrid_pypsa.studies.transition.search import Found, Search
+from gasgrid_pypsa.studies.transition.hydraulics import SLACK, HydraulicState, physics_of
+from gasgrid_pypsa.studies.transition.search import Incumbent, Search
 
 ISLAND_COLUMNS = ("first_year", "last_year", "buses", "plants", "demand")
 
 
-def outcome(search: Search, found: Found, unchecked: Found) -> dict[str, Any]:
+def outcome(search: Search, found: Incumbent, unchecked: Incumbent) -> dict[str, Any]:
     """Say what the plan costs with and without the hydraulic check, and what is proven of each."""
     bound, capacity_bound = min(search.bound, found.cost), min(search.capacity_bound, unchecked.cost)
     relative = gap(found.cost, bound)
@@ -40,7 +40,7 @@ def outcome(search: Search, found: Found, unchecked: Found) -> dict[str, Any]:
     }
 
 
-def _pressure_error(case: Case, found: Found, state: State) -> float:
+def _pressure_error(case: TransitionCase, found: Incumbent, state: HydraulicState) -> float:
     graph, option = case.pipe_graph, case.options(found.plan, np.arange(len(state.flow)) // MONTHS)
     fall = physics_of(case).drop[np.arange(option.shape[1]), option].at(state.flow[:, case.edges[0]])[0]
     start, end = state.potential[:, graph.start], state.potential[:, graph.end]
@@ -48,7 +48,7 @@ def _pressure_error(case: Case, found: Found, state: State) -> float:
     return float(error[option != CLOSED].max(initial=0.0))
 
 
-def years(case: Case, found: Found) -> pd.DataFrame:
+def years(case: TransitionCase, found: Incumbent) -> pd.DataFrame:
     """Return each year's costs, and its demand and biomethane in MWh."""
     injected = found.routed[:, case.edges[2]] @ case.supplies.is_plant
     demand, green = (power.reshape(-1, MONTHS) @ case.hours for power in (case.demand.sum(axis=1), injected))
@@ -60,7 +60,7 @@ def years(case: Case, found: Found) -> pd.DataFrame:
     )
 
 
-def hydraulics(case: Case, found: Found) -> pd.DataFrame:
+def hydraulics(case: TransitionCase, found: Incumbent) -> pd.DataFrame:
     """Return the bus nearest to its lowest pressure and the fastest pipe, in each year's two extremes."""
     if (state := found.state) is None:
         return pd.DataFrame()
@@ -84,7 +84,7 @@ def hydraulics(case: Case, found: Found) -> pd.DataFrame:
     )
 
 
-def islands(case: Case, found: Found) -> pd.DataFrame:
+def islands(case: TransitionCase, found: Incumbent) -> pd.DataFrame:
     """Return the parts with demand that no gas but biomethane can reach, with their last year's MWh."""
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
     for year in range(len(case.years)):
@@ -95,7 +95,7 @@ def islands(case: Case, found: Found) -> pd.DataFrame:
 
 
 def _islands_of(
-    case: Case, found: Found, months: np.ndarray
+    case: TransitionCase, found: Incumbent, months: np.ndarray
 ) -> Iterator[tuple[tuple[str, ...], pd.Index, float]]:
     low, high = limits(case, found.plan, months)
     forward, backward = high.max(axis=0) > 0, low.min(axis=0) < 0
@@ -111,7 +111,7 @@ def _islands_of(
         yield tuple(case.buses[inside]), case.supplies.names[plants & inside[at]], float(demand[inside].sum())
 
 
-def cautions(search: Search, found: Found) -> Iterator[str]:
+def warnings(search: Search, found: Incumbent) -> Iterator[str]:
     case, pipes = search.case, search.case.edges[0]
     if found.state is None:
         yield "Pressure and velocity were not checked."
@@ -126,12 +126,12 @@ def cautions(search: Search, found: Found) -> Iterator[str]:
             f"{name_some(case.pipes.names[over])}. Their pressure and velocity hold. "
             "`loop_capacity` forbids this."
         )
-    if not search.lessons.proven and search.bound < found.cost:
+    if not search.pool.proven and search.bound < found.cost:
         yield "Cheaper plans were dropped since no way to run them was found. The bound counts them."
         yield from _circles(case)
 
 
-def _circles(case: Case) -> Iterator[str]:
+def _circles(case: TransitionCase) -> Iterator[str]:
     if len(names := circling(case)):
         yield f"Compressors {name_some(names)} lie on loops, and driving gas in circles was not fully tried."
 
@@ -149,12 +149,12 @@ def diagnosis(search: Search) -> list[str]:
     return [
         head,
         "The last plan that was tried fails here:",
-        *list(_breaches(search.case, search.failure))[:20],
+        *list(_violations(search.case, search.failure))[:20],
         *_circles(search.case),
     ]
 
 
-def _breaches(case: Case, state: State) -> Iterator[str]:
+def _violations(case: TransitionCase, state: HydraulicState) -> Iterator[str]:
     physics, names = physics_of(case), case.pipes.names
     for month, bus in _first_months(state.low):
         pressure, least = np.sqrt(
@@ -174,7 +174,7 @@ def _breaches(case: Case, state: State) -> Iterator[str]:
         yield f"Pipe '{names[pipe]}' may not carry its {flow:.4g} MW of {month_name(case, month)}."
 
 
-def _first_months(breach: np.ndarray) -> list[tuple[int, int]]:
+def _first_months(violation: np.ndarray) -> list[tuple[int, int]]:
     """Return the first failing month of each column that fails, the earliest and then the worst first."""
-    pairs = [(int((breach[:, at] > 0).argmax()), int(at)) for at in np.flatnonzero(breach.any(axis=0))]
-    return sorted(pairs, key=lambda pair: (pair[0], -breach[pair]))
+    pairs = [(int((violation[:, at] > 0).argmax()), int(at)) for at in np.flatnonzero(violation.any(axis=0))]
+    return sorted(pairs, key=lambda pair: (pair[0], -violation[pair]))

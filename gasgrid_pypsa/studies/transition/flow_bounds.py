@@ -10,39 +10,41 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from gasgrid_pypsa.physics.graph import Graph
-from gasgrid_pypsa.studies.transition.case import MONTHS, Case, Plan
+from gasgrid_pypsa.studies.transition.case import MONTHS, Plan, TransitionCase
 
 PRECISION = 1e-9
 """Flows that differ by less than this share of `flow_unit` are the same."""
 
 
-class Ranges(NamedTuple):
+class FlowBounds(NamedTuple):
     """MW by month and edge."""
 
     low: np.ndarray
     high: np.ndarray
 
 
-def flow_unit(case: Case) -> float:
+def flow_unit(case: TransitionCase) -> float:
     """The MW that solvers see as 1, so that a grid in kW has the precision of one in GW."""
     return float(case.demand.sum(axis=1).max()) / 1000 or 1.0
 
 
-def limits(case: Case, plan: Plan, months: np.ndarray) -> Ranges:
+def limits(case: TransitionCase, plan: Plan, months: np.ndarray) -> FlowBounds:
     """Return what a plan's capacities allow (eqs. 18, 19 and 36)."""
     option = case.options(plan, months // MONTHS)
     return _limits(case, case.pipes.capacity[np.arange(option.shape[1]), option], plan.connected, months)
 
 
-def _limits(case: Case, capacity: np.ndarray, connected: np.ndarray, months: np.ndarray) -> Ranges:
+def _limits(
+    case: TransitionCase, capacity: np.ndarray, connected: np.ndarray, months: np.ndarray
+) -> FlowBounds:
     pipes, stations, supplies = case.pipes, case.stations, case.supplies
     each = np.ones((len(months), 1))
     low = [-capacity * pipes.backward, -stations.backward * each, supplies.lower[months] * connected]
     high = [capacity * pipes.forward, stations.forward * each, supplies.upper[months] * connected]
-    return Ranges(np.hstack(low), np.hstack(high))
+    return FlowBounds(np.hstack(low), np.hstack(high))
 
 
-def of_any_plan(case: Case) -> Ranges:
+def of_any_plan(case: TransitionCase) -> FlowBounds:
     """Return limits that hold in every plan, also for flows that pressure drives beyond a capacity."""
     months = np.arange(len(case.demand))
     exists = (months // MONTHS)[:, None] >= case.pipes.built
@@ -51,14 +53,14 @@ def of_any_plan(case: Case) -> Ranges:
     high[:, case.edges[2]] = np.minimum(
         high[:, case.edges[2]], case.supplies.annual / case.hours[months % MONTHS, None]
     )
-    return narrowed(
+    return tightened(
         case,
         months,
-        Ranges(np.maximum(low, -most[:, case.graph.start]), np.minimum(high, most[:, case.graph.end])),
+        FlowBounds(np.maximum(low, -most[:, case.graph.start]), np.minimum(high, most[:, case.graph.end])),
     )
 
 
-def _demand_beyond(case: Case) -> np.ndarray:
+def _demand_beyond(case: TransitionCase) -> np.ndarray:
     """Return the demand that gas at each bus can get to. Only a flow in circles could be larger."""
     zones, count, stations = case.zones, case.zones.max() + 1, case.stations
     start, end = zones[case.graph.start[case.edges[1]]], zones[case.graph.end[case.edges[1]]]
@@ -69,11 +71,11 @@ def _demand_beyond(case: Case) -> np.ndarray:
     return np.pad((of_zone @ reaches.T)[:, zones], ((0, 0), (0, 1)))
 
 
-def narrowed(case: Case, months: np.ndarray, ranges: Ranges) -> Ranges:
+def tightened(case: TransitionCase, months: np.ndarray, bounds: FlowBounds) -> FlowBounds:
     """Narrow each edge by the balances at its ends, while that gains much. The limits never cross."""
     total, least = case.demand[months].sum(axis=1), PRECISION * flow_unit(case)
-    low = np.maximum(ranges.low.T, -total)
-    high = np.maximum(np.minimum(ranges.high.T, total), low)
+    low = np.maximum(bounds.low.T, -total)
+    high = np.maximum(np.minimum(bounds.high.T, total), low)
     demand, graph, linked = np.pad(case.demand[months].T, ((0, 1), (0, 0))), case.graph, case.edges[2].start
     leaving, entering = graph.incidence.maximum(0), (-graph.incidence).maximum(0)
     for _ in range(graph.size):
@@ -86,7 +88,7 @@ def narrowed(case: Case, months: np.ndarray, ranges: Ranges) -> Ranges:
         low, high = new_low, np.where(fall < width - least, np.maximum(low + fall, new_low), high)
         if not (high - low < 0.9 * width).any():
             break
-    return Ranges(low.T, high.T)
+    return FlowBounds(low.T, high.T)
 
 
 def loops(graph: Graph, present: np.ndarray) -> np.ndarray:
@@ -98,7 +100,7 @@ def loops(graph: Graph, present: np.ndarray) -> np.ndarray:
     return found
 
 
-def circling(case: Case) -> pd.Index:
+def circling(case: TransitionCase) -> pd.Index:
     """Name the compressors on loops. They may drive more gas round than these ranges allow."""
     looped = loops(case.graph, np.arange(len(case.graph.start)) < case.edges[2].start)[0]
     return case.stations.names[looped[case.edges[1]] & (case.stations.ratio_max > 1)]

@@ -7,15 +7,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gasgrid_pypsa.simulation.arrays import steady_state
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Physics, Plan
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Physics, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.dispatch import BALANCE, route
 from gasgrid_pypsa.studies.transition.flow_bounds import (
-    Ranges,
+    FlowBounds,
     flow_unit,
     limits,
-    narrowed,
     parts_by_month,
     stacked,
+    tightened,
 )
 
 SLACK = 1e-6
@@ -25,7 +25,7 @@ MOST_SWEEPS = 100
 
 
 @dataclass(frozen=True)
-class State:
+class HydraulicState:
     """All by month. `routed` are flows within the capacities, and `flow` has the pipes' by the pipe law.
 
     `low` is by bus, `fast` and `full` by pipe: how far the pressure, the velocity and the flow are beyond
@@ -42,28 +42,28 @@ class State:
     tied: np.ndarray
 
     @property
-    def breach(self) -> np.ndarray:
+    def violation(self) -> np.ndarray:
         return np.asarray(self.low.sum(axis=1) + self.fast.sum(axis=1) + self.full.sum(axis=1))
 
     @property
     def holds(self) -> bool:
-        return not self.breach.any()
+        return not self.violation.any()
 
-    def improved(self, months: np.ndarray, other: State) -> State:
+    def improved(self, months: np.ndarray, other: HydraulicState) -> HydraulicState:
         """Take those of the months from another state in which it is nearer to the limits."""
-        better = other.breach < self.breach[months]
+        better = other.violation < self.violation[months]
         arrays = {field.name: getattr(self, field.name).copy() for field in fields(self)}
         for name, values in arrays.items():
             values[months[better]] = getattr(other, name)[better]
-        return State(**arrays)
+        return HydraulicState(**arrays)
 
 
-def physics_of(case: Case) -> Physics:
+def physics_of(case: TransitionCase) -> Physics:
     assert case.physics is not None
     return case.physics
 
 
-def check(case: Case, plan: Plan, months: np.ndarray, routed: np.ndarray) -> State:
+def check(case: TransitionCase, plan: Plan, months: np.ndarray, routed: np.ndarray) -> HydraulicState:
     """Let the gas split by the pipe law, and give each part the highest pressure that is allowed."""
     physics, graph, pipes = physics_of(case), case.pipe_graph, case.edges[0]
     option = case.options(plan, months // MONTHS)
@@ -79,7 +79,7 @@ def check(case: Case, plan: Plan, months: np.ndarray, routed: np.ndarray) -> Sta
     low = np.maximum((physics.low - potential) / physics.high, untied)
     shares = low, velocity / case.settings.velocity_max - 1, _overload(case, plan, months, routed, flow)
     low, fast, full = (np.where(share <= SLACK, 0.0, np.nan_to_num(share, nan=1.0)) for share in shares)
-    return State(routed, flow, potential, velocity, low, fast, full, tied)
+    return HydraulicState(routed, flow, potential, velocity, low, fast, full, tied)
 
 
 def references(parts: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -90,7 +90,7 @@ def references(parts: np.ndarray, held: np.ndarray) -> np.ndarray:
 
 
 def simulate(
-    case: Case, option: np.ndarray, demand: np.ndarray, held: np.ndarray
+    case: TransitionCase, option: np.ndarray, demand: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pipes' flows, the potentials and the supply, with the held buses at their highest."""
     physics = physics_of(case)
@@ -110,7 +110,7 @@ def simulate(
     return flow, potential, supply
 
 
-def station_ratios(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def station_ratios(case: TransitionCase) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the stations' inlets and outlets, and the least and greatest ratio of their potentials."""
     inlet, outlet = case.graph.start[case.edges[1]], case.graph.end[case.edges[1]]
     scale = physics_of(case).scale[outlet] / physics_of(case).scale[inlet]
@@ -118,7 +118,7 @@ def station_ratios(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
 
 
 def _highest(
-    case: Case, parts: np.ndarray, relative: np.ndarray
+    case: TransitionCase, parts: np.ndarray, relative: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Shift each part as high as its buses and the stations' ratios allow. That is best for every limit.
 
@@ -145,7 +145,9 @@ def _highest(
     return potential, tied, excess
 
 
-def _overload(case: Case, plan: Plan, months: np.ndarray, routed: np.ndarray, flow: np.ndarray) -> np.ndarray:
+def _overload(
+    case: TransitionCase, plan: Plan, months: np.ndarray, routed: np.ndarray, flow: np.ndarray
+) -> np.ndarray:
     """Hold the routed flows to the capacities, and those by the pipe law to the pipes' directions."""
     pipes = case.edges[0]
     low, high = (limit[:, pipes] for limit in limits(case, plan, months))
@@ -156,7 +158,7 @@ def _overload(case: Case, plan: Plan, months: np.ndarray, routed: np.ndarray, fl
     )
 
 
-def breach_by_zone(case: Case, state: State) -> np.ndarray:
+def violation_by_zone(case: TransitionCase, state: HydraulicState) -> np.ndarray:
     """Return the worst breach by month and zone. It is shared by the zones that keep a failing one down."""
     worst = np.zeros((case.zones.max() + 1, len(state.low)))
     np.maximum.at(worst, case.zones, state.low.T)
@@ -175,7 +177,9 @@ MOST_STEPS = 12
 HINT_WIDTH = 1e-5
 
 
-def operate(case: Case, plan: Plan, routed: np.ndarray, hints: np.ndarray | None = None) -> State:
+def operate(
+    case: TransitionCase, plan: Plan, routed: np.ndarray, hints: np.ndarray | None = None
+) -> HydraulicState:
     """Check a dispatch. Where it fails, try the `hints`, less biomethane, and feeds that share freely.
 
     `hints` are flows by month and edge, or NaN.
@@ -188,7 +192,7 @@ def operate(case: Case, plan: Plan, routed: np.ndarray, hints: np.ndarray | None
     return _balanced(case, plan, state)
 
 
-def _free_limits(case: Case, plan: Plan, state: State, months: np.ndarray) -> Ranges:
+def _free_limits(case: TransitionCase, plan: Plan, state: HydraulicState, months: np.ndarray) -> FlowBounds:
     """Limit the months so that each may change on its own: they share what is left of the annual limits."""
     supplies, year = case.edges[2], months // MONTHS
     used = case.hours @ state.routed[:, supplies].reshape(len(case.years), MONTHS, -1)
@@ -196,14 +200,16 @@ def _free_limits(case: Case, plan: Plan, state: State, months: np.ndarray) -> Ra
     low, high = limits(case, plan, months)
     room = state.routed[months, supplies] + np.maximum(case.supplies.annual - used[year], 0) / hours
     high[:, supplies] = np.minimum(high[:, supplies], room)
-    return Ranges(low, high)
+    return FlowBounds(low, high)
 
 
-def _rerouted(case: Case, plan: Plan, state: State, hints: np.ndarray | None) -> State:
+def _rerouted(
+    case: TransitionCase, plan: Plan, state: HydraulicState, hints: np.ndarray | None
+) -> HydraulicState:
     """Route the failing months anew, with no more biomethane than eases the pipes."""
     others = slice(case.edges[0].stop, None)
     hinted = True if hints is None else ~np.isnan(hints[:, others]).all(axis=1)
-    months = np.flatnonzero((state.breach > 0) & hinted)
+    months = np.flatnonzero((state.violation > 0) & hinted)
     return _tried(
         case,
         plan,
@@ -213,7 +219,9 @@ def _rerouted(case: Case, plan: Plan, state: State, hints: np.ndarray | None) ->
     )
 
 
-def _routed(case: Case, plan: Plan, state: State, months: np.ndarray, given: np.ndarray | None) -> np.ndarray:
+def _routed(
+    case: TransitionCase, plan: Plan, state: HydraulicState, months: np.ndarray, given: np.ndarray | None
+) -> np.ndarray:
     """Route each month on its own, with the stations and supplies as `given`. NaN where that fails."""
     low, high = _free_limits(case, plan, state, months)
     if given is not None:
@@ -223,19 +231,24 @@ def _routed(case: Case, plan: Plan, state: State, months: np.ndarray, given: np.
             np.minimum(np.fmax(low, given - width), high),
             np.maximum(np.fmin(high, given + width), low),
         )
-    low, high = narrowed(case, months, Ranges(low, high))
+    low, high = tightened(case, months, FlowBounds(low, high))
     rows = np.arange(len(months))[:, None]
     return np.vstack(
-        [low[:0], *(route(case, plan, months[row], Ranges(low[row], high[row]), green=False) for row in rows)]
+        [
+            low[:0],
+            *(route(case, plan, months[row], FlowBounds(low[row], high[row]), green=False) for row in rows),
+        ]
     )
 
 
-def _tried(case: Case, plan: Plan, state: State, months: np.ndarray, routed: np.ndarray) -> State:
+def _tried(
+    case: TransitionCase, plan: Plan, state: HydraulicState, months: np.ndarray, routed: np.ndarray
+) -> HydraulicState:
     new = abs(routed - state.routed[months]).max(axis=1) > BALANCE * flow_unit(case)  # NaN is not
     return state.improved(months[new], check(case, plan, months[new], routed[new])) if new.any() else state
 
 
-def _balanced(case: Case, plan: Plan, state: State) -> State:
+def _balanced(case: TransitionCase, plan: Plan, state: HydraulicState) -> HydraulicState:
     """Let the sources and stations of a failing part hold its highest pressure, and share by the pipe law.
 
     Between fixed pressures no other split is possible. There it is kept even if it overloads a pipe, so
@@ -243,12 +256,12 @@ def _balanced(case: Case, plan: Plan, state: State) -> State:
     """
     if state.holds:
         return state
-    physics, months = physics_of(case), np.flatnonzero(state.breach > 0)
-    option, ranges = case.options(plan, months // MONTHS), _free_limits(case, plan, state, months)
+    physics, months = physics_of(case), np.flatnonzero(state.violation > 0)
+    option, bounds = case.options(plan, months // MONTHS), _free_limits(case, plan, state, months)
     parts = parts_by_month(case.pipe_graph, option != CLOSED)
-    if (free := _feeds(case, state, months, parts, ranges)) is None:
+    if (free := _feeds(case, state, months, parts, bounds)) is None:
         return state
-    flow = _settled(case, option, parts, state.flow[months], free, ranges, months)
+    flow = _settled(case, option, parts, state.flow[months], free, bounds, months)
     settled = ~np.isnan(flow).any(axis=1)
     months, flow = months[settled], flow[settled]
     routed = _routed(case, plan, state, months, flow)
@@ -257,7 +270,7 @@ def _balanced(case: Case, plan: Plan, state: State) -> State:
 
 
 def _feeds(
-    case: Case, state: State, months: np.ndarray, parts: np.ndarray, ranges: Ranges
+    case: TransitionCase, state: HydraulicState, months: np.ndarray, parts: np.ndarray, bounds: FlowBounds
 ) -> np.ndarray | None:
     """Mark the stations and sources that may move, or return None if no failing part has several.
 
@@ -272,19 +285,19 @@ def _feeds(
     failing = np.isin(part, np.append(parts[state.low[months] > 0], strained))
     if np.bincount(part[feeds & failing], minlength=1).max() < 2:
         return None
-    order = np.argsort(np.where(feeds, state.routed[months] - ranges.high, np.inf), axis=None)
+    order = np.argsort(np.where(feeds, state.routed[months] - bounds.high, np.inf), axis=None)
     roomiest = np.zeros(feeds.size, bool)
     roomiest[order[np.unique(part.ravel()[order], return_index=True)[1]]] = True
     return np.asarray(feeds & (failing | fixed | roomiest.reshape(feeds.shape)))
 
 
 def _settled(
-    case: Case,
+    case: TransitionCase,
     option: np.ndarray,
     parts: np.ndarray,
     flow: np.ndarray,
     free: np.ndarray,
-    ranges: Ranges,
+    bounds: FlowBounds,
     months: np.ndarray,
 ) -> np.ndarray:
     """Pass each feed's change up the levels, and hold a feed at a limit that it meets. NaN if unsettled."""
@@ -297,6 +310,6 @@ def _settled(
         if (settled := abs(supply).max(axis=1) <= BALANCE * flow_unit(case)).all():
             break
         wanted = flow + free * (supply / np.maximum(sharing, 1))[:, at] * ~settled[:, None]
-        flow = np.where(free, np.clip(wanted, *ranges), flow)
+        flow = np.where(free, np.clip(wanted, *bounds), flow)
         free = free & (flow == wanted)
     return np.where(settled[:, None], flow, np.nan)

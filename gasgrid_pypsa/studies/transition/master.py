@@ -7,22 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasgrid_pypsa.optimization.program import Program
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Case, Law, Plan
-from gasgrid_pypsa.studies.transition.cuts import Lessons
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, LossCurve, Plan, TransitionCase
+from gasgrid_pypsa.studies.transition.cuts import CutPool
 from gasgrid_pypsa.studies.transition.dispatch import add_balances, pressure_bands
-from gasgrid_pypsa.studies.transition.flow_bounds import PRECISION, Ranges, flow_unit, loops
+from gasgrid_pypsa.studies.transition.flow_bounds import PRECISION, FlowBounds, flow_unit, loops
 from gasgrid_pypsa.studies.transition.hydraulics import physics_of, station_ratios
-from gasgrid_pypsa.studies.transition.rows import ABSENT, Builder
+from gasgrid_pypsa.studies.transition.rows import ABSENT, ProgramBuilder
 
 
 @dataclass(frozen=True)
-class Choices:
+class Decisions:
     """`option` has a binary for each pipe and option, and `connected` one for each supply.
 
     They are a model's first columns, always in the same order, so that a plan can start any model.
     """
 
-    case: Case
+    case: TransitionCase
     one: int
     option: np.ndarray
     connected: np.ndarray
@@ -30,8 +30,12 @@ class Choices:
 
     @classmethod
     def add(
-        cls, builder: Builder, case: Case, allowed: np.ndarray, connected: np.ndarray | None = None
-    ) -> Choices:
+        cls,
+        builder: ProgramBuilder,
+        case: TransitionCase,
+        allowed: np.ndarray,
+        connected: np.ndarray | None = None,
+    ) -> Decisions:
         """Let each pipe take an `allowed` option. The plants are free unless `connected` is given."""
         pipe_prices, plant_prices, _ = case.prices
         one = int(builder.columns(np.ones(1), 1)[0])
@@ -64,12 +68,12 @@ class Choices:
         return np.concatenate([[1.0], chosen[_offered(self.case)], plan.connected])
 
 
-def _offered(case: Case) -> np.ndarray:
+def _offered(case: TransitionCase) -> np.ndarray:
     count = case.pipes.capacity.shape[1]
     return case.decided[:, None] & (np.arange(count) < count - 1)
 
 
-def carries(case: Case, forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
+def carries(case: TransitionCase, forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
     """Say by pipe and option whether it takes these flows, by month and edge, from its due year on."""
     pipes, later = case.pipes, (np.arange(len(forward)) // MONTHS)[:, None] >= case.pipes.due
     enough = np.ones(pipes.capacity.shape, bool)
@@ -79,7 +83,9 @@ def carries(case: Case, forward: np.ndarray, backward: np.ndarray) -> np.ndarray
     return enough
 
 
-def add_potentials(builder: Builder, case: Case, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def add_potentials(
+    builder: ProgramBuilder, case: TransitionCase, held: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Add the potentials of the zones that are `held` in each month, and the stations' ratios between them.
 
     Return their columns by month and bus, and their unit by bus.
@@ -99,103 +105,105 @@ def add_potentials(builder: Builder, case: Case, held: np.ndarray) -> tuple[np.n
 
 
 @dataclass(frozen=True)
-class Master:
+class MasterProblem:
     """`flow` has columns by month and edge, for the edges of the zones that have pressures.
 
     `shared` are the columns of the stations' flows.
     """
 
-    builder: Builder
-    choices: Choices
+    builder: ProgramBuilder
+    decisions: Decisions
     flow: np.ndarray
     shared: np.ndarray
 
     @classmethod
-    def of(cls, lessons: Lessons) -> Master:
-        case, builder = lessons.case, Builder()
-        choices = Choices.add(builder, case, _worth_choosing(lessons))
-        months, flow = np.flatnonzero(lessons.months), np.full(lessons.ranges.low.shape, ABSENT)
-        ranges = Ranges(*(limit[months] for limit in lessons.ranges))
-        flow[months] = _add_flows(builder, choices, months, case.demand[months], ranges)
-        means = _add_annual_limits(builder, choices, lessons, flow)
+    def of(cls, pool: CutPool) -> MasterProblem:
+        case, builder = pool.case, ProgramBuilder()
+        decisions = Decisions.add(builder, case, _worth_choosing(pool))
+        months, flow = np.flatnonzero(pool.months), np.full(pool.bounds.low.shape, ABSENT)
+        bounds = FlowBounds(*(limit[months] for limit in pool.bounds))
+        flow[months] = _add_flows(builder, decisions, months, case.demand[months], bounds)
+        means = _add_annual_limits(builder, decisions, pool, flow)
         shared = np.vstack([flow[months], means])[:, case.edges[1]].ravel()
-        _add_exclusions(builder, choices, lessons)
-        if lessons.held.any():
-            flow[:, case.edges[0]] = add_pressure_rows(builder, choices, lessons, flow[:, case.edges[0]])
-        held, zones = np.pad(lessons.held, ((0, 0), (0, 1))), np.append(case.zones, -1)
+        _add_no_good_cuts(builder, decisions, pool)
+        if pool.held.any():
+            flow[:, case.edges[0]] = add_pressure_rows(builder, decisions, pool, flow[:, case.edges[0]])
+        held, zones = np.pad(pool.held, ((0, 0), (0, 1))), np.append(case.zones, -1)
         touched = held[:, zones[case.graph.start]] | held[:, zones[case.graph.end]]
-        return cls(builder, choices, np.where(touched, flow, ABSENT), shared)
+        return cls(builder, decisions, np.where(touched, flow, ABSENT), shared)
 
     @property
     def program(self) -> Program:
-        return self.builder.program(self.choices.case.prices[2])
+        return self.builder.program(self.decisions.case.prices[2])
 
     def read(self, x: np.ndarray) -> tuple[Plan, np.ndarray]:
         """Return the plan, and its flows by month and edge where the model has pressures, or else NaN."""
         values = self.builder.values(x)
-        return self.choices.plan(values), np.where(self.flow == ABSENT, np.nan, values[self.flow])
+        return self.decisions.plan(values), np.where(self.flow == ABSENT, np.nan, values[self.flow])
 
 
-def _worth_choosing(lessons: Lessons) -> np.ndarray:
+def _worth_choosing(pool: CutPool) -> np.ndarray:
     """Leave out the sizes below a pipe's least flow in any month, and those above its greatest.
 
     That decides most of a tree. Larger sizes come back where pressure may call for them.
     """
-    case, (low, high) = lessons.case, lessons.ranges
+    case, (low, high) = pool.case, pool.bounds
     ample = carries(case, high, -low)[:, :-1]
     needless = np.pad(np.cumsum(ample, axis=1) > 1, ((0, 0), (0, 1)))
-    watched = lessons.held.max(axis=0)[case.zones[case.pipe_graph.start]]
-    for exclusion in lessons.exclusions:
-        watched = watched | exclusion.pipes
+    watched = pool.held.max(axis=0)[case.zones[case.pipe_graph.start]]
+    for cut in pool.no_good_cuts:
+        watched = watched | cut.pipes
     return carries(case, low, -high) & (watched[:, None] | ~needless)
 
 
 def _add_flows(
-    builder: Builder, choices: Choices, months: np.ndarray, demand: np.ndarray, ranges: Ranges
+    builder: ProgramBuilder, decisions: Decisions, months: np.ndarray, demand: np.ndarray, bounds: FlowBounds
 ) -> np.ndarray:
     """Add the balances, and hold flows to the capacities (eqs. 18, 19 and 36), cut down to their ranges."""
-    case, (pipes, _, supplies) = choices.case, choices.case.edges
+    case, (pipes, _, supplies) = decisions.case, decisions.case.edges
     unit = flow_unit(case)
-    flow = builder.columns(*ranges, unit=unit)
+    flow = builder.columns(*bounds, unit=unit)
     add_balances(builder, case, demand, np.ones(1), flow[..., None])
-    options = choices.at(*np.broadcast_arrays(months[:, None], np.arange(pipes.stop)))
+    options = decisions.at(*np.broadcast_arrays(months[:, None], np.arange(pipes.stop)))
     for sign, share, most in (
-        (1.0, case.pipes.forward, ranges.high),
-        (-1.0, case.pipes.backward, -ranges.low),
+        (1.0, case.pipes.forward, bounds.high),
+        (-1.0, case.pipes.backward, -bounds.low),
     ):
         room = np.minimum(case.pipes.capacity * share[:, None], most[:, pipes, None])
         binds = ((room < most[:, pipes, None]) & (options != ABSENT)).any(axis=-1)
         builder.rows(-np.inf, 0, (sign, flow[:, pipes]), (-room, options), unit=unit, where=binds)
-    most = ranges.high[:, supplies]
-    terms = (1.0, flow[:, supplies]), (-most, choices.connected)
+    most = bounds.high[:, supplies]
+    terms = (1.0, flow[:, supplies]), (-most, decisions.connected)
     builder.rows(-np.inf, 0, *terms, unit=unit, where=case.optional & (most > 0))
     return flow
 
 
-def _add_annual_limits(builder: Builder, choices: Choices, lessons: Lessons, flow: np.ndarray) -> np.ndarray:
+def _add_annual_limits(
+    builder: ProgramBuilder, decisions: Decisions, pool: CutPool, flow: np.ndarray
+) -> np.ndarray:
     """State eq. 15 on the months in the model, and on a year's mean, which stands for those left out."""
-    case, supplies, unit = lessons.case, lessons.case.edges[2], flow_unit(lessons.case)
+    case, supplies, unit = pool.case, pool.case.edges[2], flow_unit(pool.case)
     by_year = flow[:, supplies].reshape(len(case.years), MONTHS, -1).transpose(0, 2, 1)
-    present = lessons.months.reshape(-1, MONTHS).sum(axis=1)
+    present = pool.months.reshape(-1, MONTHS).sum(axis=1)
     limited = np.isfinite(case.supplies.annual) & (present > 1)[:, None]
     builder.rows(
         -np.inf, case.supplies.annual, (case.hours, by_year), unit=unit * case.hours.sum(), where=limited
     )
-    years = np.flatnonzero(lessons.means & (present < MONTHS))
-    demand, low, high = (_means(case, values)[years] for values in (case.demand, *lessons.ranges))
+    years = np.flatnonzero(pool.means & (present < MONTHS))
+    demand, low, high = (_means(case, values)[years] for values in (case.demand, *pool.bounds))
     high[:, supplies] = np.minimum(high[:, supplies], case.supplies.annual / case.hours.sum())
-    return _add_flows(builder, choices, years * MONTHS, demand, Ranges(low, np.maximum(high, low)))
+    return _add_flows(builder, decisions, years * MONTHS, demand, FlowBounds(low, np.maximum(high, low)))
 
 
-def _means(case: Case, by_month: np.ndarray) -> np.ndarray:
+def _means(case: TransitionCase, by_month: np.ndarray) -> np.ndarray:
     return np.asarray(case.hours / case.hours.sum() @ by_month.reshape(len(case.years), MONTHS, -1))
 
 
-def _add_exclusions(builder: Builder, choices: Choices, lessons: Lessons) -> None:
-    for exclusion in lessons.exclusions:
-        same = choices.option[exclusion.pipes, exclusion.plan.option[exclusion.pipes]]
-        connected = exclusion.plan.connected[exclusion.supplies]
-        plants = np.where(connected, 1.0, -1.0), choices.connected[exclusion.supplies]
+def _add_no_good_cuts(builder: ProgramBuilder, decisions: Decisions, pool: CutPool) -> None:
+    for cut in pool.no_good_cuts:
+        same = decisions.option[cut.pipes, cut.plan.option[cut.pipes]]
+        connected = cut.plan.connected[cut.supplies]
+        plants = np.where(connected, 1.0, -1.0), decisions.connected[cut.supplies]
         builder.rows(-np.inf, len(same) + connected.sum() - 1, (1.0, same), plants)
 
 
@@ -217,16 +225,18 @@ class Arcs:
     unit: np.ndarray
 
 
-def add_pressure_rows(builder: Builder, choices: Choices, lessons: Lessons, routed: np.ndarray) -> np.ndarray:
+def add_pressure_rows(
+    builder: ProgramBuilder, decisions: Decisions, pool: CutPool, routed: np.ndarray
+) -> np.ndarray:
     """Add the rows for the held zones, and return the columns of the flows by the pipe law."""
-    case, graph = lessons.case, lessons.case.pipe_graph
-    potential, unit = add_potentials(builder, case, lessons.held)
-    held = lessons.held[:, case.zones[graph.start]]
+    case, graph = pool.case, pool.case.pipe_graph
+    potential, unit = add_potentials(builder, case, pool.held)
+    held = pool.held[:, case.zones[graph.start]]
     looped = loops(graph, np.ones(len(graph.start), bool))[0] & (not case.settings.loop_capacity)
-    flow, (month, pipe) = _with_loop_flows(builder, lessons, routed, held & looped), np.nonzero(held)
+    flow, (month, pipe) = _with_loop_flows(builder, pool, routed, held & looped), np.nonzero(held)
     ends = potential[month, graph.start[pipe]], potential[month, graph.end[pipe]]
     along, against = (
-        _add_arcs(builder, choices, lessons, month, pipe, looped, sign, unit) for sign in (1, -1)
+        _add_arcs(builder, decisions, pool, month, pipe, looped, sign, unit) for sign in (1, -1)
     )
     parts = (1.0, flow[month, pipe]), (-1.0, along.flow), (1.0, against.flow)
     builder.rows(np.zeros(len(pipe)), 0, *parts, unit=flow_unit(case))
@@ -237,7 +247,7 @@ def add_pressure_rows(builder: Builder, choices: Choices, lessons: Lessons, rout
     number = np.full(held.shape, ABSENT)
     number[held] = np.arange(len(pipe))
     for sign, arcs in ((1, along), (-1, against)):
-        points = lessons.points[lessons.points[:, 3] * sign > 0]
+        points = pool.points[pool.points[:, 3] * sign > 0]
         at, option = number[tuple(points[:, :2].astype(int).T)], points[:, 2].astype(int)
         _add_tangents(
             builder, case, arcs, ends, *_with_first_points(case, arcs, at, option, abs(points[:, 3]))
@@ -245,10 +255,12 @@ def add_pressure_rows(builder: Builder, choices: Choices, lessons: Lessons, rout
     return flow
 
 
-def _with_loop_flows(builder: Builder, lessons: Lessons, routed: np.ndarray, own: np.ndarray) -> np.ndarray:
+def _with_loop_flows(
+    builder: ProgramBuilder, pool: CutPool, routed: np.ndarray, own: np.ndarray
+) -> np.ndarray:
     """Give pipes on loops a second flow, which knows no capacity and makes the same balances."""
-    case, graph = lessons.case, lessons.case.pipe_graph
-    low, high = (limit[:, case.edges[0]] for limit in lessons.ranges)
+    case, graph = pool.case, pool.case.pipe_graph
+    low, high = (limit[:, case.edges[0]] for limit in pool.bounds)
     flow = builder.columns(low, high, unit=flow_unit(case), where=own)
     rows = builder.rows(0, 0, unit=flow_unit(case), where=own @ abs(graph.incidence).T > 0)
     for bus, sign in ((graph.start, 1.0), (graph.end, -1.0)):
@@ -258,17 +270,17 @@ def _with_loop_flows(builder: Builder, lessons: Lessons, routed: np.ndarray, own
 
 
 def _add_arcs(
-    builder: Builder,
-    choices: Choices,
-    lessons: Lessons,
+    builder: ProgramBuilder,
+    decisions: Decisions,
+    pool: CutPool,
     month: np.ndarray,
     pipe: np.ndarray,
     looped: np.ndarray,
     sign: int,
     unit: np.ndarray,
 ) -> Arcs:
-    case, physics, graph = lessons.case, physics_of(lessons.case), lessons.case.pipe_graph
-    low, top = np.maximum(np.sort([sign * limit[month, pipe] for limit in lessons.ranges], axis=0), 0.0)
+    case, physics, graph = pool.case, physics_of(pool.case), pool.case.pipe_graph
+    low, top = np.maximum(np.sort([sign * limit[month, pipe] for limit in pool.bounds], axis=0), 0.0)
     inlet, outlet = (graph.start[pipe], graph.end[pipe])[::sign]
     share = (case.pipes.forward if sign > 0 else case.pipes.backward)[pipe, None]
     with np.errstate(divide="ignore"):
@@ -280,13 +292,13 @@ def _add_arcs(
     high = np.where(looped[pipe, None], high, np.minimum(high, case.pipes.capacity[pipe] * share))
     high = np.minimum(high, top[:, None])
     high[:, CLOSED] = 0.0
-    most, options = np.maximum(physics.high[inlet] - physics.low[outlet], 0.0), choices.at(month, pipe)
+    most, options = np.maximum(physics.high[inlet] - physics.low[outlet], 0.0), decisions.at(month, pipe)
     flow, fall = builder.columns(low, top, unit=flow_unit(case)), builder.columns(0, most, unit=unit[inlet])
     builder.rows(-np.inf, 0, (1.0, flow), (-high, options), unit=flow_unit(case), where=top > 0)
     return Arcs(pipe, options, low, np.maximum(high, low[:, None]), most, flow, fall, unit[inlet])
 
 
-def _add_directions(builder: Builder, case: Case, along: Arcs, against: Arcs) -> None:
+def _add_directions(builder: ProgramBuilder, case: TransitionCase, along: Arcs, against: Arcs) -> None:
     """Gas flows, and pressure falls, one way at a time."""
     either = along.high.any(axis=1) & against.high.any(axis=1)
     forward = builder.columns(0, 1, integer=True, where=either)
@@ -301,7 +313,7 @@ def _add_directions(builder: Builder, case: Case, along: Arcs, against: Arcs) ->
 
 
 def _with_first_points(
-    case: Case, arcs: Arcs, at: np.ndarray, option: np.ndarray, flow: np.ndarray
+    case: TransitionCase, arcs: Arcs, at: np.ndarray, option: np.ndarray, flow: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Add a point without flow to each arc, and a few with flow where that is not known."""
     every = np.arange(len(arcs.pipe))
@@ -315,8 +327,8 @@ def _with_first_points(
 
 
 def _add_tangents(
-    builder: Builder,
-    case: Case,
+    builder: ProgramBuilder,
+    case: TransitionCase,
     arcs: Arcs,
     ends: tuple[np.ndarray, np.ndarray],
     at: np.ndarray,
@@ -338,7 +350,7 @@ def _add_tangents(
         -np.inf, 0, (1.0, arcs.fall[at]), (-chord[:, 0], arcs.flow[at]), (-ceiling, options), unit=unit
     )
     for bus, potential in zip((case.pipe_graph.start[pipe], case.pipe_graph.end[pipe]), ends, strict=True):
-        need = velocity_law(case, pipe, bus)
+        need = velocity_curve(case, pipe, bus)
         slope = need[each, option].at(flow)[1]
         binds = ((need.at(high)[0] > physics.low[bus, None]) & (options != ABSENT)).any(axis=1)
         floor = np.minimum(
@@ -352,14 +364,14 @@ def _add_tangents(
         builder.rows(0, np.inf, *terms, unit=unit, where=binds & ((flow > 0) | (low[:, 0] > 0)))
 
 
-def velocity_law(case: Case, pipe: np.ndarray, bus: np.ndarray) -> Law:
+def velocity_curve(case: TransitionCase, pipe: np.ndarray, bus: np.ndarray) -> LossCurve:
     """Return, by option, the potential that a bus needs to keep a pipe's flow within the velocity limit."""
     physics = physics_of(case)
     factor = physics.scale[bus, None] * (physics.speed[pipe] / case.settings.velocity_max) ** 2
-    return Law(factor, 0 * factor, 0 * factor)
+    return LossCurve(factor, 0 * factor, 0 * factor)
 
 
-def _conjugate(law: Law, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _conjugate(law: LossCurve, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Return the most that slope·q − f(q) is between the limits, from f's tangent near that point."""
     flow = high
     for _ in range(6 if law.reynolds.any() else 1):

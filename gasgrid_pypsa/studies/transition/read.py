@@ -1,4 +1,4 @@
-"""From a network to a `Case`."""
+"""From a network to a `TransitionCase`."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from gasgrid_pypsa.studies.transition.assets import (
     table_diameter,
     unit_speed,
 )
-from gasgrid_pypsa.studies.transition.case import CLOSED, OLD, Case, Law, Physics, Pipes
+from gasgrid_pypsa.studies.transition.case import CLOSED, OLD, LossCurve, Physics, Pipes, TransitionCase
 from gasgrid_pypsa.studies.transition.demand import load_demand, month_hours
 from gasgrid_pypsa.studies.transition.scope import Scope, is_plant, numbers, scope_faults, words, wrong
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
@@ -43,7 +43,7 @@ OPEN_RESISTANCE = 1e-6
 class Reading:
     """A case, with the completed copy of the network that it stems from, and MW by month and Load."""
 
-    case: Case
+    case: TransitionCase
     network: pypsa.Network
     scope: Scope
     loads: np.ndarray
@@ -66,7 +66,9 @@ def read_case(n: pypsa.Network, settings: TransitionSettings, assumptions: Assum
     end = buses.get_indexer(pd.concat([links.bus1, scope.generators.bus]))
     physics = _physics(scope, grid, gas, pipes) if settings.hydraulics else None
     parts = pipes, read_stations(scope.stations, settings), read_supplies(n, scope, gas, settings)
-    case = Case(settings, buses, Graph(start, end, len(buses) + 1), month_hours(n), demand, *parts, physics)
+    case = TransitionCase(
+        settings, buses, Graph(start, end, len(buses) + 1), month_hours(n), demand, *parts, physics
+    )
     return Reading(case, n, scope, loads)
 
 
@@ -106,7 +108,7 @@ def _physics(scope: Scope, grid: Grid, gas: xr.Dataset, pipes: Pipes) -> Physics
     scale = np.nan_to_num(np.exp(2 * law.GRAVITY * height / sound2), nan=1.0)
     stretch = scale[start] / law.head_factors(height[end] - height[start], sound2[start])[0] ** 2
     drop = _drop(scope.pipes, grid, gas.isel(name=start), pipes.diameter)
-    drop = Law(drop.resistance * stretch[:, None], drop.reynolds, drop.roughness)
+    drop = LossCurve(drop.resistance * stretch[:, None], drop.reynolds, drop.roughness)
     low, high = _pressure_limits(scope, gas)
     return Physics(scale, scale * low**2, scale * high**2, drop, unit_speed(gas, start, pipes.diameter))
 
@@ -120,7 +122,7 @@ def _pressure_limits(scope: Scope, gas: xr.Dataset) -> tuple[np.ndarray, np.ndar
     return low, high
 
 
-def _drop(table: pd.DataFrame, grid: Grid, gas: xr.Dataset, diameter: np.ndarray) -> Law:
+def _drop(table: pd.DataFrame, grid: Grid, gas: xr.Dataset, diameter: np.ndarray) -> LossCurve:
     """Follow `simulate`: a given W or friction, else Colebrook-White if there is a roughness."""
 
     def column(name: str) -> np.ndarray:
@@ -141,7 +143,7 @@ def _drop(table: pd.DataFrame, grid: Grid, gas: xr.Dataset, diameter: np.ndarray
     resistance = np.nan_to_num(resistance, nan=OPEN_RESISTANCE * np.nanmedian(own))
     resistance[:, CLOSED] = 0.0
     reynolds = 4000 / (np.pi * size * gas.viscosity.data[:, None] * content * law.SECONDS_PER_HOUR)
-    return Law(
+    return LossCurve(
         resistance, np.where(varying, reynolds, 0.0), np.where(varying, column("roughness") / size, 0.0)
     )
 

@@ -7,13 +7,13 @@ import numpy as np
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.physics.graph import Graph
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Case, Plan
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.cuts import worst_of_epochs
 from gasgrid_pypsa.studies.transition.dispatch import dispatch
 from gasgrid_pypsa.studies.transition.flow_bounds import loops, reached
-from gasgrid_pypsa.studies.transition.hydraulics import State, breach_by_zone, operate, physics_of
-from gasgrid_pypsa.studies.transition.master import Choices, add_potentials, carries, velocity_law
-from gasgrid_pypsa.studies.transition.rows import Builder
+from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, operate, physics_of, violation_by_zone
+from gasgrid_pypsa.studies.transition.master import Decisions, add_potentials, carries, velocity_curve
+from gasgrid_pypsa.studies.transition.rows import ProgramBuilder
 from gasgrid_pypsa.studies.transition.settings import MOST_SIZES
 
 MOST_STEPS = 12
@@ -22,8 +22,13 @@ Loose = tuple[np.ndarray, np.ndarray]
 
 
 def repair(
-    case: Case, plan: Plan, state: State, held: np.ndarray, solvers: Solvers, desperate: bool
-) -> tuple[Plan, State] | None:
+    case: TransitionCase,
+    plan: Plan,
+    state: HydraulicState,
+    held: np.ndarray,
+    solvers: Solvers,
+    desperate: bool,
+) -> tuple[Plan, HydraulicState] | None:
     """Size the pipes for a plan's flows, or else for those that it has with wider pipes.
 
     Old pipes cannot grow, so the gas may have to take another way. `desperate` also reopens closed pipes.
@@ -39,10 +44,10 @@ def repair(
     return mended
 
 
-def _widened(case: Case, plan: Plan, state: State, steps: int) -> Plan:
+def _widened(case: TransitionCase, plan: Plan, state: HydraulicState, steps: int) -> Plan:
     """Go up some sizes in the failing zones and those that feed them. More than one reopens all there."""
     graph, largest, links = case.graph, case.largest, np.arange(len(case.graph.start)) < case.edges[2].start
-    failing = np.flatnonzero(breach_by_zone(case, state).max(axis=0)[case.zones] > 0)
+    failing = np.flatnonzero(violation_by_zone(case, state).max(axis=0)[case.zones] > 0)
     around = reached(graph, np.arange(len(links)) < case.edges[0].stop, links, failing)[graph.end]
     pipes = around[case.edges[0]] & case.decided & ((plan.option != CLOSED) | (steps > 1))
     plants = around[case.edges[2]] & largest.connected & (steps > 1)
@@ -52,8 +57,8 @@ def _widened(case: Case, plan: Plan, state: State, steps: int) -> Plan:
 
 
 def _sized(
-    case: Case, plan: Plan, state: State, held: np.ndarray, solvers: Solvers
-) -> tuple[Plan, State] | None:
+    case: TransitionCase, plan: Plan, state: HydraulicState, held: np.ndarray, solvers: Solvers
+) -> tuple[Plan, HydraulicState] | None:
     """Return a plan that holds, with the same pipes closed and plants connected, if this finds one.
 
     In a tree the flows stay as they are, and the sizes are the best for them. Round a loop they move with
@@ -63,7 +68,7 @@ def _sized(
     due = np.minimum(case.pipes.due, len(case.years) - 1) * MONTHS
     free = np.zeros_like(looped)
     for _ in range(MOST_STEPS):
-        held = held | worst_of_epochs(case, breach_by_zone(case, state))
+        held = held | worst_of_epochs(case, violation_by_zone(case, state))
         sized = _resized(case, plan, state, held, (looped, free), floor, solvers)
         if sized is not None and not sized.same_as(plan):
             plan, state = sized, operate(case, sized, state.routed)
@@ -77,7 +82,7 @@ def _sized(
     return None
 
 
-def _loops(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+def _loops(case: TransitionCase, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     """Mark by month the pipes on a loop, and one of each loop. Buses of fixed pressure count as one."""
     physics, graph = physics_of(case), case.pipe_graph
     fixed = physics.low == physics.high
@@ -90,37 +95,42 @@ def _loops(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _resized(
-    case: Case,
+    case: TransitionCase,
     plan: Plan,
-    state: State,
+    state: HydraulicState,
     held: np.ndarray,
     loose: Loose,
     floor: np.ndarray,
     solvers: Solvers,
 ) -> Plan | None:
-    builder, each = Builder(), np.arange(case.pipes.capacity.shape[1])
+    builder, each = ProgramBuilder(), np.arange(case.pipes.capacity.shape[1])
     allowed = carries(case, state.routed, -state.routed) & (each >= floor[:, None])
     if case.settings.loop_capacity:
         allowed &= carries(case, state.flow, -state.flow)
-    choices = Choices.add(
+    decisions = Decisions.add(
         builder, case, np.where((plan.option == CLOSED)[:, None], each == CLOSED, allowed), plan.connected
     )
-    _add_pipe_law(builder, choices, plan, state, held, loose)
+    _add_weymouth(builder, decisions, plan, state, held, loose)
     x = solve_linear(builder.program(case.prices[2]), solvers).x
-    return None if x is None else choices.plan(builder.values(x))
+    return None if x is None else decisions.plan(builder.values(x))
 
 
-def _add_pipe_law(
-    builder: Builder, choices: Choices, plan: Plan, state: State, held: np.ndarray, loose: Loose
+def _add_weymouth(
+    builder: ProgramBuilder,
+    decisions: Decisions,
+    plan: Plan,
+    state: HydraulicState,
+    held: np.ndarray,
+    loose: Loose,
 ) -> None:
     """With known flows, the fall along a pipe and the pressure that its velocity needs are linear."""
-    case, physics, graph = choices.case, physics_of(choices.case), choices.case.pipe_graph
+    case, physics, graph = decisions.case, physics_of(decisions.case), decisions.case.pipe_graph
     potential, unit = add_potentials(builder, case, held)
     present = case.options(plan, np.arange(len(held)) // MONTHS) != CLOSED
     month, pipe = np.nonzero(held[:, case.zones[graph.start]] & present)
     flow, options, start, end = (
         state.flow[month, pipe],
-        choices.at(month, pipe),
+        decisions.at(month, pipe),
         graph.start[pipe],
         graph.end[pipe],
     )
@@ -133,6 +143,6 @@ def _add_pipe_law(
     builder.rows(0, np.where(looped, np.inf, 0), *terms, unit=unit[start], where=~free)
     for bus in (start, end):
         need = np.clip(
-            velocity_law(case, pipe, bus).at(size)[0], physics.low[bus, None], 2 * physics.high[bus, None]
+            velocity_curve(case, pipe, bus).at(size)[0], physics.low[bus, None], 2 * physics.high[bus, None]
         )
         builder.rows(0, np.inf, (1.0, potential[month, bus]), (-need, options), unit=unit[bus])

@@ -17,7 +17,7 @@ ABSENT = -1
 """In place of a column or a row: leave this entry out."""
 
 
-class Builder:
+class ProgramBuilder:
     """Values are in their own units. The solver sees each column and row divided by its `unit`."""
 
     def __init__(self) -> None:

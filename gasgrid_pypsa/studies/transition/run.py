@@ -48,7 +48,7 @@ def transition(
         logger.warning("\n  ".join(diagnosis))
         condition = search.condition.replace("suboptimal", "unknown")
         return Transition(n, status="warning", condition=condition, diagnosis=diagnosis)
-    notes = [*assumptions.sentences, *figures.cautions(search, search.best)]
+    notes = [*assumptions.sentences, *figures.warnings(search, search.best)]
     if notes:
         logger.warning("\n  ".join(["On this plan:", *notes]))
     planned = planned_network(reading, search.best, search.by_capacity.plan)

@@ -12,12 +12,12 @@ from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
 from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
 from gasgrid_pypsa.studies.transition import blocks
-from gasgrid_pypsa.studies.transition.case import Case, Plan
-from gasgrid_pypsa.studies.transition.cuts import Lessons
+from gasgrid_pypsa.studies.transition.case import Plan, TransitionCase
+from gasgrid_pypsa.studies.transition.cuts import CutPool
 from gasgrid_pypsa.studies.transition.dispatch import dispatch, refusal
 from gasgrid_pypsa.studies.transition.flow_bounds import of_any_plan
-from gasgrid_pypsa.studies.transition.hydraulics import State, operate
-from gasgrid_pypsa.studies.transition.master import Master
+from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, operate
+from gasgrid_pypsa.studies.transition.master import MasterProblem
 from gasgrid_pypsa.studies.transition.repair import repair
 
 logger = logging.getLogger(__name__)
@@ -37,13 +37,13 @@ GAP_OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Found:
+class Incumbent:
     """A plan that has passed its checks, with its flows. `state` is None without the hydraulic check."""
 
     plan: Plan
     cost: float
     routed: np.ndarray
-    state: State | None = None
+    state: HydraulicState | None = None
 
 
 @dataclass
@@ -54,28 +54,28 @@ class Search:
     which no operation was found, without a proof that none exists. `failure` is the last plan that failed.
     """
 
-    case: Case
+    case: TransitionCase
     solvers: Solvers
-    lessons: Lessons
-    best: Found | None = None
-    by_capacity: Found | None = None
+    pool: CutPool
+    best: Incumbent | None = None
+    by_capacity: Incumbent | None = None
     bound: float = 0.0
     capacity_bound: float = 0.0
     model_bound: float = 0.0
     rounds: int = 0
-    proofs: int = 0
+    bound_rounds: int = 0
     condition: str = ""
-    failure: State | None = None
+    failure: HydraulicState | None = None
     failed: list[Plan] = field(default_factory=list)
-    solved: blocks.Solved = field(default_factory=blocks.Solved)
+    cache: blocks.BlockCache = field(default_factory=blocks.BlockCache)
 
     @classmethod
-    def run(cls, case: Case, solvers: Solvers) -> Search:
+    def run(cls, case: TransitionCase, solvers: Solvers) -> Search:
         """Search, or raise `InputError` if no plan has the capacity."""
         solvers, routed = solvers.started(), dispatch(case, case.largest)
         if np.isnan(routed).any():
             raise refusal(case, np.isnan(routed).any(axis=1))
-        search = cls(case, solvers, Lessons.first(case, of_any_plan(case)))
+        search = cls(case, solvers, CutPool.first(case, of_any_plan(case)))
         search.bound = search.capacity_bound = search.model_bound = case.prices[2]
         search.condition = search._rounds()
         if search.best is None and search.condition != "infeasible":
@@ -104,43 +104,43 @@ class Search:
             if self.rounds == MOST_ROUNDS:
                 return "iteration_limit"
             self.rounds += 1
-            ended = self._round(Master.of(self.lessons))
+            ended = self._round(MasterProblem.of(self.pool))
             logger.info("Round %d: cost %.8g, bound %.8g", self.rounds, self._cost, self.model_bound)
             if "infeasible" in ended:
-                return "infeasible" if self.best is None and self.lessons.proven else "suboptimal"
+                return "infeasible" if self.best is None and self.pool.proven else "suboptimal"
             if ended not in ("", "time_limit"):
                 return ended
         return "optimal"
 
-    def _round(self, master: Master) -> str:
+    def _round(self, master: MasterProblem) -> str:
         """Solve the model, zone by zone first. Return the solver's condition if there is no cheaper plan."""
         program = master.program
         parts = blocks.split(program, master.shared) if self.failed and not self._is_small else []
         if parts and self.by_capacity is not None:
-            known = master.choices.start(self.by_capacity.plan)
+            known = master.decisions.start(self.by_capacity.plan)
             weight = blocks.cost_share(program, parts, known)
-            solutions = self.solved.each(program, parts, self._solvers(time=0.4, gap=0.2 / max(weight, 0.1)))
+            solutions = self.cache.each(program, parts, self._solvers(time=0.4, gap=0.2 / max(weight, 0.1)))
             guessed = blocks.around(program, parts, solutions, self.solvers)
             guess = solve_linear(guessed, self._solvers(time=0.2, gap=0.15))
             new = self._examine(master, guess)
             if new and self.rounds % GUESSES and not gap(self._cost, guess.objective) <= self.target / 2:
                 return ""
-            program = blocks.with_floors(program, parts, solutions)
-        solution = self._prove(master, program, searched=bool(parts) and not self.proofs)
+            program = blocks.with_block_bounds(program, parts, solutions)
+        solution = self._raise_bound(master, program, searched=bool(parts) and not self.bound_rounds)
         return "" if self._examine(master, solution) else solution.condition
 
-    def _prove(self, master: Master, program: Program, searched: bool) -> Solution:
+    def _raise_bound(self, master: MasterProblem, program: Program, searched: bool) -> Solution:
         """Raise the bound. Each time solve more finely, since a plan's repair uses up a part of the gap."""
-        share = max(0.99 * 0.8 ** max(self.proofs - 1, 0), 0.25)
+        share = max(0.99 * 0.8 ** max(self.bound_rounds - 1, 0), 0.25)
         solvers, start = self._solvers(time=0.3 if searched else 0.7, gap=share), None
         if self.best is not None and solvers.name == "highs":
-            start = Solution("start", master.choices.start(self.best.plan))
+            start = Solution("start", master.decisions.start(self.best.plan))
             idle = dict.fromkeys(SUB_MIP_HEURISTICS if searched else (), False)
             solvers = replace(solvers, options=idle | solvers.options)
         solution = solve_linear(program, solvers, start)
-        self.proofs += bool(self.failed)
+        self.bound_rounds += bool(self.failed)
         self.model_bound = max(self.model_bound, solution.bound)
-        self.bound = self.model_bound if self.lessons.proven else self.bound
+        self.bound = self.model_bound if self.pool.proven else self.bound
         self.capacity_bound = self.capacity_bound if self.failed else self.model_bound
         return solution
 
@@ -150,7 +150,7 @@ class Search:
         options = ({key: self.target * gap} if key else {}) | self.solvers.options
         return replace(self.solvers.for_share(time), options=options)
 
-    def _examine(self, master: Master, solution: Solution) -> bool:
+    def _examine(self, master: MasterProblem, solution: Solution) -> bool:
         """Check a solution's plan, and say whether there was one that is cheap enough for that."""
         if solution.x is None:
             return False
@@ -159,7 +159,7 @@ class Search:
             return False
         routed = dispatch(self.case, plan)
         if np.isnan(routed).any():
-            self.lessons.from_capacity(plan, np.isnan(routed).any(axis=1))
+            self.pool.add_capacity_cuts(plan, np.isnan(routed).any(axis=1))
         else:
             self._try(plan, routed, modelled)
         return True
@@ -167,7 +167,7 @@ class Search:
     def _try(self, plan: Plan, routed: np.ndarray, modelled: np.ndarray | None) -> None:
         """Check a plan that has the capacity. If it fails, learn from that, and repair it."""
         case = self.case
-        self.by_capacity = _cheaper(self.by_capacity, Found(plan, case.cost(plan), routed))
+        self.by_capacity = _cheaper(self.by_capacity, Incumbent(plan, case.cost(plan), routed))
         if case.physics is None:
             self.best = self.by_capacity
             return
@@ -177,19 +177,19 @@ class Search:
             return
         again = any(plan.same_as(other) for other in self.failed)
         self.failure, self.failed = state, [*self.failed, plan]
-        self.lessons.from_physics(plan, state, routed * np.nan if modelled is None else modelled, again)
+        self.pool.add_hydraulic_cuts(plan, state, routed * np.nan if modelled is None else modelled, again)
         if not again:
             solvers, desperate = (
                 self._solvers(time=1.0, gap=0.05),
                 self.best is None and len(self.failed) == 1,
             )
-            if mended := repair(case, plan, state, self.lessons.held, solvers, desperate):
+            if mended := repair(case, plan, state, self.pool.held, solvers, desperate):
                 self._keep(*mended)
 
-    def _keep(self, plan: Plan, state: State) -> None:
-        found = Found(plan, self.case.cost(plan), state.routed, state)
+    def _keep(self, plan: Plan, state: HydraulicState) -> None:
+        found = Incumbent(plan, self.case.cost(plan), state.routed, state)
         self.best, self.by_capacity = _cheaper(self.best, found), _cheaper(self.by_capacity, found)
 
 
-def _cheaper(known: Found | None, new: Found) -> Found:
+def _cheaper(known: Incumbent | None, new: Incumbent) -> Incumbent:
     return new if known is None or new.cost < known.cost else known

@@ -14,17 +14,17 @@ from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.physics.finance import discount_factors
 from gasgrid_pypsa.studies.transition.assets import SAME_SIZE, pipe_levels, sizes_of
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Case, Plan
-from gasgrid_pypsa.studies.transition.hydraulics import State, physics_of
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Plan, TransitionCase
+from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, physics_of
 from gasgrid_pypsa.studies.transition.read import Reading
-from gasgrid_pypsa.studies.transition.search import Found
+from gasgrid_pypsa.studies.transition.search import Incumbent
 
 Series = dict[str, pd.DataFrame]
 OF_OLD_PIPE = ("weymouth", "linepack_per_bar", "linepack_min", "linepack_max", "linepack_initial")
 DECISION = ("decision", "decision_year", "new_diameter", "unchecked_diameter", "renewed_as")
 
 
-def planned_network(reading: Reading, found: Found, unchecked: Plan) -> pypsa.Network:
+def planned_network(reading: Reading, found: Incumbent, unchecked: Plan) -> pypsa.Network:
     """Build the result. `unchecked` is the plan without the hydraulic check."""
     case, flow = reading.case, found.routed if found.state is None else found.state.flow
     n = _empty_network(reading)
@@ -71,7 +71,7 @@ def _add(n: pypsa.Network, component: str, table: pd.DataFrame, series: Series) 
         c.dynamic[column] = values.set_axis(n.snapshots).rename_axis(columns="name")
 
 
-def _bus_series(case: Case, state: State | None) -> Series:
+def _bus_series(case: TransitionCase, state: HydraulicState | None) -> Series:
     if state is None:
         return {}
     pressure = pd.DataFrame(
@@ -126,7 +126,7 @@ def _old_pipes(reading: Reading, plan: Plan, unchecked: Plan) -> pd.DataFrame:
     )
 
 
-def _new_pipes(case: Case, old: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+def _new_pipes(case: TransitionCase, old: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     renewed = np.flatnonzero(plan.option > CLOSED)
     new = old.assign(
         diameter=old.new_diameter,
@@ -166,7 +166,7 @@ def _unused(names: pd.Index, reading: Reading) -> pd.Index:
     return names
 
 
-def _friction(case: Case, plan: Plan, flow: pd.DataFrame) -> Series:
+def _friction(case: TransitionCase, plan: Plan, flow: pd.DataFrame) -> Series:
     """State Colebrook-White's factor at each flow, so that any tool finds the pipe law to hold."""
     if case.physics is None or not case.physics.drop.reynolds.any():
         return {}
