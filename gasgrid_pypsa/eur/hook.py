@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 import pypsa
-from pypsa.optimization.optimize import OptimizationAccessor
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.record import KEY, read_record, require_network
@@ -34,7 +34,7 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
     """
     require_network(n)
     overrides, settings = _parse((config or {}).get(CONFIG_KEY) or {})
-    if n._model is None:
+    if compat.model_of(n) is None:
         raise InputError("The network has no model yet. Before it is built, call `gg.add_gas_physics(n)`.")
     if n.model.parameters.attrs.get("gasgrid"):
         return
@@ -46,7 +46,7 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
     context = define_late(n, settings)
     refund_marginal_costs(context, paid - columns.given(n, "Link", "marginal_cost", links))
     # PyPSA-Eur calls nothing of ours after the solve. So this network's next write-back, and only that, does.
-    n.optimize.post_processing = partial(_after_solve, n, config)
+    compat.replace_next_post_processing(n, partial(_after_solve, config=config))
 
 
 def _parse(options: Any) -> tuple[Overrides, Settings]:
@@ -66,11 +66,10 @@ def _parse(options: Any) -> tuple[Overrides, Settings]:
 
 
 def _after_solve(n: pypsa.Network, config: MutableMapping[str, Any] | None) -> None:
-    del n.optimize.post_processing
     is_ours = n.model.parameters.attrs.get("gasgrid_late")  # not so if that solve failed, and this is another
     if is_ours:
         write_linepack_stores(n)
-    OptimizationAccessor.post_processing(n.optimize)
+    n.optimize.post_processing()
     if is_ours:
         finalize(n)
         if config is not None:  # PyPSA-Eur saves its config in the place of `n.meta`

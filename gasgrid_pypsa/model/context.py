@@ -11,6 +11,7 @@ import numpy as np
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS, pick
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
@@ -75,7 +76,7 @@ class Context:
         labels = np.concatenate([_as_terms(x.labels, x.labels, mask) for _, x in terms], axis=-1)
         coefficients = np.concatenate([_as_terms(factor, x.labels, mask) for factor, x in terms], axis=-1)
         absent = (labels == -1) | ~mask.data[..., None]
-        dims = (*mask.dims, "_term")
+        dims = (*mask.dims, compat.TERM)
         data = {
             "vars": (dims, np.where(absent, -1, labels)),
             "coeffs": (dims, np.where(absent, 0.0, coefficients)),

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +11,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.cautions import log_cautions
 from gasgrid_pypsa.components.gas import companions
 from gasgrid_pypsa.components.gas.add import refresh_capacities
@@ -125,18 +124,10 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
 
 
 def model_horizon(n: pypsa.Network, settings: Settings) -> Horizon:
-    return Horizon.of(n, n.model.parameters["snapshots"].to_index(), settings.linepack_cycle)
+    return Horizon.of(n, compat.model_snapshots(n), settings.linepack_cycle)
 
 
-@contextmanager
-def with_periods_as_pypsa_has_them() -> Iterator[None]:
-    """Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
-        yield
-
-
-@with_periods_as_pypsa_has_them()
+@compat.multiindex_snapshots()
 def define_grid(
     n: pypsa.Network,
     grid: Grid,

@@ -12,6 +12,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas import companions
 from gasgrid_pypsa.components.gas.grid import anywhere
@@ -44,7 +45,7 @@ class LateContext(Context):
         return bool(of.indexes["name"].isin(_linepack_stores(self.n)).all())
 
 
-@hook.with_periods_as_pypsa_has_them()
+@compat.multiindex_snapshots()
 def define_late(n: pypsa.Network, settings: Settings) -> Context:
     """Do the work of `prepare` and `extra_functionality` on `n.model`."""
     for component in ("Line", "Transformer", "Link"):
@@ -83,8 +84,8 @@ def _members(n: pypsa.Network) -> set[str]:
 def _join_balances(c: Context, release: linopy.Variable) -> None:
     """Add each Store's dispatch to the balance of its bus. PyPSA splits those by how meshed a bus is."""
     at = columns.static_table(c.n, "Store").bus[release.indexes["name"]]
-    for name in [name for name in c.model.constraints if name.endswith("nodal_balance")]:
-        rows = c.model.constraints[name]
+    for rows in compat.nodal_balances(c.model):
+        name = rows.name
         bus = rows.indexes["name"].get_indexer(at)
         if not len(stores := np.flatnonzero(bus >= 0)):
             continue
@@ -94,7 +95,7 @@ def _join_balances(c: Context, release: linopy.Variable) -> None:
         added = np.full((*mask.shape, slot.max() + 1), -1)
         added[..., bus[stores], slot] = release.labels.transpose(*dims).to_numpy()[..., stores]
         data = {
-            key: ([*dims, "_term"], np.concatenate([old.transpose(*dims, "_term"), new], axis=-1))
+            key: ([*dims, compat.TERM], np.concatenate([old.transpose(*dims, compat.TERM), new], axis=-1))
             for key, old, new in (("vars", rows.vars, added), ("coeffs", rows.coeffs, 1.0 * (added != -1)))
         }
         lhs, rhs = linopy.LinearExpression(xr.Dataset(data, mask.coords), c.model), rows.rhs.fillna(0)
@@ -102,14 +103,14 @@ def _join_balances(c: Context, release: linopy.Variable) -> None:
         c.model.add_constraints(lhs, "=", rhs, name=name, mask=mask)
 
 
-@hook.with_periods_as_pypsa_has_them()
+@compat.multiindex_snapshots()
 def refund_marginal_costs(c: Context, excess: xr.DataArray) -> None:
     """Take out of the objective what Links' marginal costs have fallen by since it was built."""
     excess = c.horizon.select(excess)
     in_model = excess.indexes["name"].isin(c.model.variables["Link-p"].indexes["name"])
     excess = excess.isel(name=in_model & anywhere(excess > 0))
     if excess.sizes["name"]:
-        weights = c.horizon.array(cost_weights(c.n, bool(c.n._multi_invest))[c.horizon.positions])
+        weights = c.horizon.array(cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions])
         refund = c.variable("Link-p", excess).fillna(0) * c.dense(-excess * weights)
         add_operating_cost(c, refund.sum(["name", "snapshot"]))
 

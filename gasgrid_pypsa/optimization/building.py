@@ -10,6 +10,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas import companions
 from gasgrid_pypsa.components.horizon import Horizon
@@ -55,10 +56,10 @@ def _create_model(n: pypsa.Network, horizon: Horizon, keywords: dict[str, Any]) 
         n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         n.optimize.create_model(n.snapshots[horizon.positions], **keywords | {"consistency_check": False})
     except ValueError as error:
-        if str(error).startswith("Objective function could not be created") and len(n.model.variables):
+        if str(error).startswith(compat.NO_OBJECTIVE) and len(n.model.variables):
             # That is PyPSA's last step. Our costs, or the user's, are yet to come.
             n.model.objective = 0 * n.model.variables[next(iter(n.model.variables))].sum()
-        elif str(error).startswith("Empty LHS") and (lines := _stranded(n, horizon)):
+        elif str(error).startswith(compat.EMPTY_BALANCE) and (lines := _stranded(n, horizon)):
             raise StrandedDemand(lines, horizon.positions) from None
         else:
             raise InputError(f"PyPSA cannot build a model of this network: {error}") from error

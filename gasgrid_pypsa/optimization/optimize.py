@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import read_record, recorded_settings, require_network, update_record
 from gasgrid_pypsa.components.results import clear_all_results
@@ -17,7 +18,6 @@ from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.model.planning.build import release_order
-from gasgrid_pypsa.optimization.backends.highs import model_bound
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
 from gasgrid_pypsa.optimization.engines import solve_built
@@ -91,7 +91,7 @@ def finalize(n: pypsa.Network) -> None:
     require_network(n)
     release_lifetimes(n)
     settings = recorded_settings(n)
-    model = n.model if n._model is not None else None
+    model = compat.model_of(n)
     if settings is None or model is None or not model.parameters.attrs.get("gasgrid") or model.status != "ok":
         raise InputError(
             "finalize follows a successful n.optimize(extra_functionality=gg.extra_functionality)"
@@ -101,7 +101,7 @@ def finalize(n: pypsa.Network) -> None:
     horizon = model_horizon(n, settings)
     grid = validated_grid(n, settings).map(horizon.select).existing()
     record_outcome(
-        n, grid, horizon, settings, model.termination_condition, model_bound(model, "I" in model.type)
+        n, grid, horizon, settings, model.termination_condition, compat.model_bound(model, "I" in model.type)
     )
 
 
@@ -111,7 +111,7 @@ def headline_of(condition: str) -> str:
 
 def _failure(n: pypsa.Network, settings: Settings, condition: str, where: list[str]) -> tuple[str, str]:
     lines = [headline_of(condition), *where]
-    n._objective = None
+    compat.set_objective(n, None)
     update_record(n, method=settings.method, status="warning", condition=condition, diagnosis=lines)
     logger.error("\n  ".join(lines))
     return "warning", condition

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.simulated import limits
 from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.heat.grid import has_water
@@ -126,7 +127,7 @@ def _record(
     start_record(n, Settings(linepack=options.linepack, linepack_cycle=options.linepack_cycle))
     record_horizon(n, horizon.positions, rolled=False)
     if not options.replay:
-        n._objective = None
+        compat.set_objective(n, None)
     update_record(
         n,
         method=METHOD,

@@ -2,16 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-
 import pandas as pd
-import pypsa
-
-
-def without_model(n: pypsa.Network) -> pypsa.Network:
-    """Copy all but the model of an earlier solve, which may hold a solver that cannot be copied."""
-    return copy.deepcopy(n, {id(n._model): None})
-
 
 MOST_ROWS = 10
 

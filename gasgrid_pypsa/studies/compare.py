@@ -16,6 +16,7 @@ from tqdm import tqdm
 from gasgrid_pypsa.analysis.plots.errors import QUANTILES
 from gasgrid_pypsa.analysis.state import PipeState
 from gasgrid_pypsa.analysis.summary import summary
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.components.validation import validated_grid
@@ -23,7 +24,6 @@ from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
-from gasgrid_pypsa.studies.common import without_model
 
 COLUMNS = [
     *("status", "condition", "result_kind", "cost", "lower_bound", "time"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.dataset.balance import rationing_generators
 from gasgrid_pypsa.analysis.dataset.solved import Solved
 from gasgrid_pypsa.components.horizon import cost_weights
@@ -23,7 +24,7 @@ def costs(s: Solved, grids: pd.Series) -> dict[str, np.ndarray]:
 
 
 def _running(s: Solved, grids: pd.Series) -> dict[str, np.ndarray]:
-    weights = cost_weights(s.n, s.n.has_periods and bool(s.n._multi_invest))[s.horizon.positions]
+    weights = cost_weights(s.n, s.n.has_periods and compat.is_multi_invest(s.n))[s.horizon.positions]
     paid = {component: weights @ _marginal(s, component) for component in DISPATCH}
     generators, links = s.table("Generator"), s.table("Link").index
     rations, grid = generators.index.isin(rationing_generators(s)), generators.bus.map(grids).to_numpy()

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.model.context import Context
@@ -38,8 +37,7 @@ def _replace_in_balances(c: Context, plants: xr.Dataset) -> None:
     """Put the output in the place of efficiency · p in the balance of `bus1`."""
     names = plants.indexes["name"]
     buses = static_table(c.n, "Link").bus1[names]
-    for name in [name for name in c.model.constraints if name.endswith("nodal_balance")]:
-        balance = c.model.constraints[name]
+    for balance in compat.nodal_balances(c.model):
         rows = balance.indexes["name"].get_indexer(buses)
         if (rows < 0).all():
             continue
@@ -53,7 +51,7 @@ def _replace_in_balances(c: Context, plants: xr.Dataset) -> None:
 
 
 def _extend(c: Context, constraint: linopy.Constraint, terms: linopy.LinearExpression) -> None:
-    lhs, order = constraint.lhs, (*constraint.labels.dims, "_term")
+    lhs, order = constraint.lhs, (*constraint.labels.dims, compat.TERM)
     data = {
         key: (order, np.concatenate([part.data[key].transpose(*order).data for part in (lhs, terms)], -1))
         for key in ("vars", "coeffs")
@@ -61,10 +59,7 @@ def _extend(c: Context, constraint: linopy.Constraint, terms: linopy.LinearExpre
     longer = linopy.LinearExpression(xr.Dataset(data, coords=constraint.labels.coords), c.model)
     name, sign, rhs, mask = constraint.name, constraint.sign, constraint.rhs, constraint.labels != -1
     c.model.remove_constraints(name)
-    with warnings.catch_warnings():
-        # Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same.
-        warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
-        c.model.add_constraints(longer, sign, rhs, name=name, mask=mask)
+    c.model.add_constraints(longer, sign, rhs, name=name, mask=mask)
 
 
 def _define_pieces(c: Context, plants: xr.Dataset) -> None:

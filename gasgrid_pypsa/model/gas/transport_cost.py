@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import linopy
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.model.context import Context
 
@@ -15,7 +16,7 @@ def define_transport_cost(c: Context) -> None:
     flow, size = c.variable("Link-p", links), c.add_variables("Pipe-flow_size", paid)
     c.add_constraints("Pipe-flow_size-forward", [(1, size), (-1, flow)], ">=", 0, paid)
     c.add_constraints("Pipe-flow_size-reverse", [(1, size), (1, flow)], ">=", 0, paid)
-    weights = c.horizon.array(cost_weights(c.n, bool(c.n._multi_invest))[c.horizon.positions])
+    weights = c.horizon.array(cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions])
     add_operating_cost(
         c, (size.fillna(0) * c.dense(links.transport_cost * weights)).sum(["name", "snapshot"])
     )

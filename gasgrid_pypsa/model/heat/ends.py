@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS
 from gasgrid_pypsa.components.heat.companions import Account, attached
 from gasgrid_pypsa.components.heat.grid import WaterGrid
@@ -82,7 +83,8 @@ def _add_equal_sums(c: Context, groups: np.ndarray, left: np.ndarray, right: np.
     labels[rows, terms] = np.column_stack([left, right])
     signs = np.where(labels == -1, 0.0, [1.0, -1.0])
     data = {
-        key: (("cycle", "_term"), x.reshape(len(x), -1)) for key, x in (("vars", labels), ("coeffs", signs))
+        key: (("cycle", compat.TERM), x.reshape(len(x), -1))
+        for key, x in (("vars", labels), ("coeffs", signs))
     }
     sums = linopy.LinearExpression(xr.Dataset(data, coords={"cycle": np.arange(len(labels))}), c.model)
     c.model.add_constraints(sums, "=", 0, name="heat_closure")

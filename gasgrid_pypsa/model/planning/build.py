@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.planning.candidates import NOMINAL, Candidates, identical_pairs, period_numbers
 from gasgrid_pypsa.model.context import Context
@@ -63,7 +64,7 @@ def _open_vintages(c: Context, candidates: Candidates) -> np.ndarray:
     """Allow the periods being solved. Without `multi_investment_periods`, only each candidate's first."""
     solved = np.isin(np.arange(len(candidates.allowed)), period_numbers(c.n)[c.horizon.positions])
     allowed = candidates.allowed & solved[:, None]
-    return np.asarray(allowed if c.n._multi_invest else allowed & (allowed.cumsum(axis=0) == 1))
+    return np.asarray(allowed if compat.is_multi_invest(c.n) else allowed & (allowed.cumsum(axis=0) == 1))
 
 
 def release_order(model: linopy.Model) -> None:
@@ -85,7 +86,7 @@ def _define_order(decision: Decision) -> None:
     labels = np.vstack([build.labels.data[:, first], build.labels.data[:, second]]).T
     until = np.tri(build.sizes["vintage"])[:, None, :]
     labels, signs = np.broadcast_arrays(labels, np.concatenate([until, -until], axis=-1))
-    dims = ("vintage", "name", "_term")
+    dims = ("vintage", "name", compat.TERM)
     data = {"vars": (dims, np.where(signs == 0, -1, labels)), "coeffs": (dims, signs.copy())}
     lead = linopy.LinearExpression(xr.Dataset(data, build.labels.isel(name=second).coords), c.model)
     c.model.add_constraints(lead >= 0, name=_order_rows(candidates.component))

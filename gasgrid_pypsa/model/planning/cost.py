@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
-from pypsa.costs import periodized_cost
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.planning.candidates import Candidates, lifetimes, period_numbers
 from gasgrid_pypsa.model.context import Context
@@ -33,7 +33,7 @@ def define_capital_cost(decision: Decision) -> None:
 
 
 def _period_weights(c: Context) -> np.ndarray | None:
-    if not c.n._multi_invest:
+    if not compat.is_multi_invest(c.n):
         return None
     weights = c.n.investment_period_weightings["objective"].reindex(c.n.periods).to_numpy(float)
     return np.where(np.isin(np.arange(len(weights)), period_numbers(c.n)[c.horizon.positions]), weights, 0.0)
@@ -43,7 +43,7 @@ def _cost(n: pypsa.Network, candidates: Candidates, lifetime: pd.Series) -> np.n
     """Return PyPSA's cost per MW and period, by scenario and name."""
     table = n.c[candidates.component].static
     inputs = {key: table[key] for key in ("capital_cost", "overnight_cost", "discount_rate", "fom_cost")}
-    cost = periodized_cost(**inputs, lifetime=lifetime, nyears=n.nyears)
+    cost = compat.periodized_cost(**inputs, lifetime=lifetime, nyears=n.nyears)
     by_scenario = cost.unstack("name").reindex(n.scenarios) if n.has_scenarios else cost.to_frame().T
     return np.asarray(by_scenario[candidates.names], float)
 
@@ -73,4 +73,4 @@ def _cancel_credit(c: Context, candidates: Candidates, charged: np.ndarray) -> N
         xr.DataArray(credit, {"scenario": c.n.scenarios}) if c.n.has_scenarios else credit[0]
     )
     constant.update(lower=rest, upper=rest)
-    c.n._objective_constant -= float(_expected(c.n, credit))
+    compat.add_to_objective_constant(c.n, -float(_expected(c.n, credit)))

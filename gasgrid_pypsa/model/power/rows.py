@@ -10,6 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS
 from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.model.context import Context
@@ -43,7 +44,7 @@ def add_rows(c: Context, name: str, index: pd.Index, terms: list[tuple[Any, np.n
     variables = np.where(padding, -1, labels[..., matrix.indices[entry]])
     right = over_time(c, np.broadcast_to(rhs, variables.shape[:-1]).astype(float), index)
     variables = variables.reshape(*right.shape, -1)
-    dims = (*right.dims, "_term")
+    dims = (*right.dims, compat.TERM)
     data = {"vars": (dims, variables), "coeffs": (dims, np.where(variables == -1, 0.0, matrix.data[entry]))}
     lhs = linopy.LinearExpression(xr.Dataset(data, coords=right.coords), c.model)
     c.model.add_constraints(lhs, "=", right, name=name)
@@ -54,7 +55,7 @@ def drop_rows_with(c: Context, name: str, labels: np.ndarray) -> None:
     if name not in c.model.constraints:
         return
     constraint = c.model.constraints[name]
-    touched = (constraint.vars.isin(labels[labels != -1]) & (constraint.coeffs != 0)).any("_term")
+    touched = (constraint.vars.isin(labels[labels != -1]) & (constraint.coeffs != 0)).any(compat.TERM)
     kept = (constraint.labels != -1) & ~touched
     c.model.remove_constraints(name)
     if kept.any():

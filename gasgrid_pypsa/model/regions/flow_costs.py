@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.regions.ports import flow_signs, zone_ports
@@ -24,7 +25,7 @@ def define_flow_costs(c: Context) -> None:
     terms = Terms.join(c, costs)
     if not ((terms.labels != -1) & (terms.coefficients != 0)).any():
         return
-    weights = cost_weights(c.n, bool(c.n._multi_invest))[c.horizon.positions, None]
+    weights = cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions, None]
     total = Terms(np.zeros_like(terms.rows), terms.labels, terms.coefficients * weights)
     add_operating_cost(
         c, total.expression(everywhere(c, pd.Index(["all"])), c.model).sum(["name", "snapshot"])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.regions.ports import PASSIVE, alike, coefficient
 from gasgrid_pypsa.model.context import Context
@@ -48,7 +49,7 @@ class Terms:
     def expression(self, like: xr.DataArray, model: linopy.Model) -> linopy.LinearExpression:
         """Sum the terms of each row, under the labels of a dense array."""
         place = pd.Series(self.rows).groupby(self.rows).cumcount().to_numpy()
-        shape, dims = (*like.shape, place.max(initial=0) + 1), (*like.dims, "_term")
+        shape, dims = (*like.shape, place.max(initial=0) + 1), (*like.dims, compat.TERM)
         labels, coefficients = np.full(shape, -1), np.zeros(shape)
         present = (self.labels != -1) & (self.coefficients != 0)
         labels[..., self.rows, place] = np.where(present, self.labels, -1)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given, per_name, put
@@ -18,7 +19,6 @@ from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CA
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
-from gasgrid_pypsa.studies.common import without_model
 
 logger = logging.getLogger(__name__)
 

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 import xarray as xr
 from scipy.sparse.csgraph import breadth_first_order
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import companions, store_names
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
@@ -112,7 +113,7 @@ def locate(c: Context, sets: Mapping[str, list[Part]]) -> list[Outage]:
     model, stores = c.model, set(companions(c.n, "Store"))
     constraints = _labels_by_name({name: each.labels for name, each in model.constraints.items()})
     variables = _labels_by_name({name: each.labels for name, each in model.variables.items()})
-    rows = pd.Index(model.constraints.label_index.clabels)
+    rows = pd.Index(compat.row_labels(model))
     found = []
     for parts in sets.values():
         links = pd.Index([name for kind, name in parts if kind == "Link"])

@@ -11,6 +11,7 @@ import pandas as pd
 import scipy.sparse as sp
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
 from gasgrid_pypsa.model.context import Context
@@ -237,7 +238,7 @@ def _bounds(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterato
 
 def _rows(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterator[pd.DataFrame]:
     assert solution.duals is not None
-    rows, pressure = pd.Index(c.model.constraints.label_index.clabels), float(c.grid.buses.pressure_max.max())
+    rows, pressure = pd.Index(compat.row_labels(c.model)), float(c.grid.buses.pressure_max.max())
     for family in ROWS.keys() & set(c.model.constraints):
         (component, limit, unit), (labels, places) = ROWS[family], _places(c.model.constraints[family].labels)
         gain, usual = (

@@ -9,6 +9,8 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import regions
 from gasgrid_pypsa.components.gas.companions import companions
@@ -18,10 +20,9 @@ from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.transport_cost import add_operating_cost
-from gasgrid_pypsa.model.hook import model_horizon, with_periods_as_pypsa_has_them
+from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.audit.frozen import series
-from gasgrid_pypsa.studies.common import without_model
 
 SLACKS = {"shortfall": 1.0, "surplus": -1.0}
 SHEDDING = "shedding"
@@ -95,7 +96,7 @@ def slack(n: pypsa.Network, buses: pd.Index, kind: str) -> pd.DataFrame:
 def near_flows(flows: pd.DataFrame) -> Callable[[pypsa.Network, pd.Index], None]:
     """Return the hook that pays a little for |q − solved q|, so that flows move only where they must."""
 
-    @with_periods_as_pypsa_has_them()
+    @compat.multiindex_snapshots()
     def define_rerouting(n: pypsa.Network, snapshots: pd.Index) -> None:
         c = Context(n, Grid.read(n), model_horizon(n, Settings()), Settings())
         names = flows.columns.intersection(n.model.variables["Link-p"].indexes["name"])

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
-from pypsa.descriptors import nominal_attrs
 
+from gasgrid_pypsa import compat
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.horizon import snapshot_positions
@@ -18,7 +19,6 @@ from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.pipelines import find_pipelines
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.studies.common import without_model
 
 NOISE = 1e-5
 """A pipeline built to less than this share of its gas's largest is a solver's rounding, and not there."""
@@ -77,7 +77,7 @@ def frozen(solved: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
     """Fix what was built. In a part of the horizon, storage starts at its solved level."""
     n = without_model(solved)
     _drop_noise(n)
-    for component, size in nominal_attrs.items():
+    for component, size in compat.NOMINAL_COLUMNS.items():
         table = n.c[component].static
         built = table[f"{size}_extendable"]
         table.loc[built, size] = table[f"{size}_opt"][built].clip(lower=0)

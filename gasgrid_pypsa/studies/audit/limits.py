@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas.companions import companions
-from gasgrid_pypsa.model.hook import with_periods_as_pypsa_has_them
 from gasgrid_pypsa.studies.audit.frozen import LEVELS, series
 
 KNOWN_TYPES = ("primary_energy", "operational_limit")
@@ -42,7 +42,7 @@ class Limits:
         )
         return cls({name: series(n, *source) for name, source in SUMMED.items()}, is_part, own)
 
-    @with_periods_as_pypsa_has_them()
+    @compat.multiindex_snapshots()
     def __call__(self, n: pypsa.Network, snapshots: pd.Index) -> None:
         if self.is_part:
             self._share_the_annual_limits(n)
@@ -53,7 +53,7 @@ class Limits:
 
     def _share_the_annual_limits(self, n: pypsa.Network) -> None:
         """Allow each limit what the solved dispatch used of it in these snapshots."""
-        x = np.zeros(n.model._xCounter + 1)  # the last entry is for label −1, which is no variable
+        x = np.zeros(compat.label_count(n.model) + 1)  # the last entry is for label −1, which is no variable
         for name in self.solved.keys() & set(n.model.variables):
             labels = n.model.variables[name].labels.transpose("snapshot", "name")
             values = self.solved[name].reindex(columns=labels.indexes["name"], fill_value=0.0)
@@ -61,7 +61,7 @@ class Limits:
         x[-1] = 0.0
         for name, rows in n.model.constraints.items():
             if name.startswith(("GlobalConstraint-", "Generator-e_sum_")):
-                rows.update(rhs=(rows.coeffs * rows.vars.copy(data=x[rows.vars.to_numpy()])).sum("_term"))
+                rows.update(rhs=(rows.coeffs * rows.vars.copy(data=x[rows.vars.to_numpy()])).sum(compat.TERM))
 
     def _end_as_solved(self, n: pypsa.Network) -> None:
         for component, (level, *_) in LEVELS.items():

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.record import read_record, recorded_settings
@@ -34,7 +35,6 @@ from gasgrid_pypsa.studies.audit.delivery import (
 from gasgrid_pypsa.studies.audit.frozen import chosen_positions, frozen, series
 from gasgrid_pypsa.studies.audit.limits import Limits, unknown_limits
 from gasgrid_pypsa.studies.audit.result import Audit, recorded
-from gasgrid_pypsa.studies.common import without_model
 
 COST_TOLERANCE = 1e-4
 LOCAL = "A local search found this. It is the least shortfall that it could find, and no proof."

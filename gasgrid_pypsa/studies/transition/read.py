@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.grid import Grid
@@ -19,7 +20,6 @@ from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.physics import pipes as law
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.studies.common import without_model
 from gasgrid_pypsa.studies.transition.assets import (
     given_capacity,
     link_faults,

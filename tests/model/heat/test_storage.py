@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.settings import METHODS
-from gasgrid_pypsa.studies.common import without_model
 from tests.model.heat.cases import LOOP_CAPACITY, LOOP_LOAD, LOOP_RATE, loop, walk_through
 from tests.networks import hours, supply
 

@@ -1,0 +1,177 @@
+"""All that this package uses of PyPSA and linopy beyond their public interfaces.
+
+Their private names, and what differs between their versions, stand here and nowhere else.
+`tests/test_compat.py` checks each against the installed libraries, so an upgrade that breaks one fails there.
+"""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import linopy
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+from linopy import constants
+from pypsa.costs import periodized_cost as periodized_cost
+from pypsa.descriptors import nominal_attrs
+from pypsa.optimization.optimize import OptimizationAccessor
+
+NOMINAL_COLUMNS: dict[str, str] = dict(nominal_attrs)
+"""The column that holds each component's capacity."""
+MODEL_KEYWORDS = set(inspect.signature(OptimizationAccessor.create_model).parameters) - {"self", "kwargs"}
+LINOPY_KEYWORDS = set(inspect.signature(linopy.Model.solve).parameters) - {"self", "solver_options"}
+NO_OBJECTIVE, EMPTY_BALANCE = "Objective function could not be created", "Empty LHS"
+"""How PyPSA's errors start for a network without any cost, and for a bus that has nothing but demand."""
+TERM: str = constants.TERM_DIM
+"""The dimension along which linopy lists the terms of a sum."""
+
+
+def model_of(n: pypsa.Network) -> linopy.Model | None:
+    """Return the network's model, or None without the warning that `n.model` logs."""
+    return n._model
+
+
+def without_model(n: pypsa.Network) -> pypsa.Network:
+    """Copy all but the model of an earlier solve, which may hold a solver that cannot be copied."""
+    return copy.deepcopy(n, {id(n._model): None})
+
+
+def model_snapshots(n: pypsa.Network) -> pd.Index:
+    """Return the snapshots that the model was built for, labelled as the model labels them."""
+    return n.model.parameters["snapshots"].to_index()
+
+
+def is_multi_invest(n: pypsa.Network) -> bool:
+    """Say whether the last model was built with `multi_investment_periods`."""
+    return bool(n._multi_invest)
+
+
+def set_objective(n: pypsa.Network, value: float | None) -> None:
+    """Set `n.objective`. With None, the network no longer counts as solved."""
+    n._objective = value
+
+
+def add_to_objective_constant(n: pypsa.Network, amount: float) -> None:
+    n._objective_constant += amount
+
+
+def nodal_balances(model: linopy.Model) -> list[linopy.Constraint]:
+    """Return PyPSA's bus balances, which it splits into several constraints by how meshed a bus is."""
+    return [rows for name, rows in model.constraints.items() if name.endswith("nodal_balance")]
+
+
+@contextmanager
+def multiindex_snapshots() -> Iterator[None]:
+    """Under linopy's legacy semantics PyPSA labels periods by a MultiIndex, and we must do the same."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".* uses dimension 'snapshot', a `pd.MultiIndex`")
+        yield
+
+
+def post_process(n: pypsa.Network) -> None:
+    """Run `n.optimize.post_processing`, quickly where the network has no lines.
+
+    For its voltage angles PyPSA would make a SubNetwork of each gas bus, at 30 ms each, unless it has some.
+    """
+    parts = n.c["SubNetwork"]
+    if not parts.static.empty or any(not n.c[name].static.empty for name in n.passive_branch_components):
+        n.optimize.post_processing()
+        return
+    none, parts.static = parts.static, pd.DataFrame(index=["none"])
+    try:
+        n.optimize.post_processing()
+    finally:
+        parts.static = none
+    if not n.has_scenarios:
+        n.c["Bus"].dynamic["v_ang"] = pd.DataFrame(0.0, n.snapshots, n.c["Bus"].static.index)
+
+
+def replace_next_post_processing(n: pypsa.Network, step: Callable[[pypsa.Network], None]) -> None:
+    """Have the next successful solve of this network call `step` in the place of PyPSA's last step."""
+    n.optimize.post_processing = _Once(n, step)
+
+
+class _Once:
+    """A class and no closure, so that the network can still be copied and pickled."""
+
+    def __init__(self, n: pypsa.Network, step: Callable[[pypsa.Network], None]) -> None:
+        self.n, self.step = n, step
+
+    def __call__(self) -> None:
+        del self.n.optimize.post_processing
+        self.step(self.n)
+
+
+def linear_expression(
+    model: linopy.Model, labels: np.ndarray, coefficients: np.ndarray, dims: Sequence[Hashable], coords: Any
+) -> linopy.LinearExpression:
+    """Sum coefficient · variable over a last axis, which follows `dims`. The label −1 is no variable.
+
+    That is several times quicker than linopy's arithmetic, and means the same under both of its semantics.
+    """
+    dims = (*dims, TERM)
+    data = {"vars": (dims, labels), "coeffs": (dims, np.where(labels == -1, 0.0, coefficients))}
+    return linopy.LinearExpression(xr.Dataset(data, coords=coords), model)
+
+
+def terms_of(rows: linopy.Constraint) -> tuple[np.ndarray, np.ndarray]:
+    """Return the labels and coefficients of a constraint, with a last axis over each row's terms."""
+    labels, factors = (
+        part.transpose(*rows.labels.dims, TERM).to_numpy() for part in (rows.vars, rows.coeffs)
+    )
+    return labels, factors
+
+
+def label_count(model: linopy.Model) -> int:
+    """Return a number above every variable's label."""
+    return int(model._xCounter)
+
+
+def column_labels(model: linopy.Model) -> np.ndarray:
+    """Return the variable label of each column of `model.matrices`."""
+    return np.asarray(model.variables.label_index.vlabels)
+
+
+def row_labels(model: linopy.Model) -> np.ndarray:
+    """Return the constraint label of each row of `model.matrices`."""
+    return np.asarray(model.constraints.label_index.clabels)
+
+
+def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
+    """Return the column of each variable label. The label −1 must not be among them."""
+    return np.asarray(model.variables.label_index.label_to_pos[labels])
+
+
+def assign_result(
+    model: linopy.Model, condition: str, x: np.ndarray, duals: np.ndarray | None, objective: float
+) -> None:
+    """Hand linopy a solution by column and row of `model.matrices`, as one of its own solvers would."""
+
+    def by_label(values: np.ndarray, labels: np.ndarray, container: Any) -> np.ndarray:
+        spread = np.full(max(item.range[1] for _, item in container.items()), np.nan)
+        spread[labels] = values
+        return spread
+
+    scaling = model.objective.scaling
+    primal = by_label(x, column_labels(model), model.variables)
+    dual = np.array([]) if duals is None else by_label(duals * scaling, row_labels(model), model.constraints)
+    model.reset_solution()
+    status = constants.Status.process("ok", condition)
+    model.assign_result(constants.Result(status, constants.Solution(primal, dual, objective * scaling)))
+
+
+def model_bound(model: linopy.Model, is_mip: bool) -> float:
+    """Return the least objective that linopy's last solve has proved, or -inf."""
+    if not is_mip:
+        return float(model.objective.value) if model.termination_condition == "optimal" else -np.inf
+    bound = getattr(getattr(model.solver, "report", None), "dual_bound", None)
+    if bound is None and hasattr(model.solver_model, "getDualbound"):  # SCIP
+        bound = model.solver_model.getDualbound()
+    return -np.inf if bound is None else float(bound) / model.objective.scaling

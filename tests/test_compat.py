@@ -1,0 +1,185 @@
+"""What `compat` assumes of PyPSA and linopy holds as installed, and no other module assumes it."""
+
+import ast
+import logging
+import pickle
+import re
+import warnings
+from pathlib import Path
+
+import linopy
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+
+from gasgrid_pypsa import compat
+
+PACKAGE = Path(compat.__file__).parent
+NOT_YET_THROUGH_COMPAT = ("optimization",)
+PUBLIC_MODULES = ("pypsa", "pypsa.geo", "linopy")
+UNDOCUMENTED = {"label_index", "solver_model", "assign_result"}
+
+
+def town(cost=2.0):
+    """A demand of 3 and 5 MW, and a plant of 1 MW that may grow at 10 for each MW."""
+    n = pypsa.Network(snapshots=range(2))
+    n.add("Bus", "town")
+    n.add("Load", "demand", bus="town", p_set=[3.0, 5.0])
+    sizing = {"p_nom": 1, "p_nom_extendable": True, "capital_cost": 5 * cost}
+    n.add("Generator", "plant", bus="town", marginal_cost=cost, **sizing)
+    return n
+
+
+@pytest.fixture(scope="module")
+def solved():
+    n = town()
+    n.optimize(include_objective_constant=True, log_to_console=False)
+    return n
+
+
+@pytest.fixture
+def gappy():
+    """Minimise x₀ + 2·x₂ with x₀ + x₂ ≥ 3 and x₂ ≥ 1. Labels and positions differ, in columns and rows."""
+    m, index = linopy.Model(), pd.RangeIndex(3, name="i")
+    x = m.add_variables(0, coords=[index], name="x", mask=pd.Series([True, False, True], index))
+    m.add_constraints(x.isel(i=0) >= -9, name="gone")
+    lhs = compat.linear_expression(m, np.array([[0, 2], [-1, 2]]), np.ones((2, 2)), ["row"], {"row": [0, 1]})
+    m.add_constraints(lhs >= pd.Series([3, 1], pd.Index([0, 1], name="row")), name="rows")
+    m.remove_constraints("gone")
+    m.objective = compat.linear_expression(m, np.array([0, 2]), np.array([1.0, 2.0]), [], {})
+    return m
+
+
+def test_the_model_is_found_without_a_warning_and_left_out_of_a_copy(solved, caplog):
+    with caplog.at_level(logging.WARNING):
+        assert compat.model_of(pypsa.Network()) is None
+    assert not caplog.records
+    copied = compat.without_model(solved)
+    assert compat.model_of(solved) is solved.model
+    assert compat.model_of(copied) is None
+    assert copied.objective == pytest.approx(4 * 10 + 8 * 2)
+
+
+def test_the_objective_and_its_constant_can_be_set(solved):
+    n = compat.without_model(solved)
+    compat.set_objective(n, 7.0)
+    compat.add_to_objective_constant(n, -4.0)
+    assert (n.objective, n.objective_constant) == (7.0, 10 - 4)
+    compat.set_objective(n, None)
+    assert not n.is_solved
+
+
+@pytest.mark.parametrize("semantics", ["legacy", "v1"])
+def test_a_model_of_some_periods(semantics, solved):
+    n = town()
+    n.investment_periods = [2030, 2040]
+    with linopy.options as options, warnings.catch_warnings():
+        options["semantics"] = semantics
+        n.optimize.create_model(
+            n.snapshots[1:], multi_investment_periods=True, include_objective_constant=True
+        )
+        warnings.simplefilter("error")
+        with compat.multiindex_snapshots():
+            n.model.add_variables(n.model["Generator-p"].lower, name="ours")
+    assert list(compat.model_snapshots(n)) == [(2030, 1), (2040, 0), (2040, 1)]
+    assert compat.is_multi_invest(n)
+    assert not compat.is_multi_invest(solved)
+
+
+def test_every_bus_is_in_one_nodal_balance():
+    n = town()
+    n.add("Bus", "hub")
+    n.add("Generator", [f"plant {k}" for k in range(40)], bus="hub", p_nom=1)
+    balances = compat.nodal_balances(n.optimize.create_model(include_objective_constant=True))
+    assert sorted(list(rows.indexes["name"]) for rows in balances) == [["hub"], ["town"]]
+
+
+def test_pypsas_errors_start_as_we_expect():
+    with pytest.raises(ValueError, match=f"^{compat.NO_OBJECTIVE}"):
+        town(cost=0.0).optimize.create_model(include_objective_constant=True)
+    n = town()
+    n.add("Bus", "island")
+    n.add("Load", "stranded", bus="island", p_set=1)
+    with pytest.raises(ValueError, match=f"^{compat.EMPTY_BALANCE}"):
+        n.optimize.create_model(include_objective_constant=True)
+
+
+def test_post_processing_is_replaced_once_and_our_quick_one_gives_the_same(solved):
+    n = town()
+    compat.replace_next_post_processing(n, compat.post_process)
+    n = pickle.loads(pickle.dumps(n))
+    n.optimize(include_objective_constant=True, log_to_console=False)
+    assert n.sub_networks.empty
+    for column in ("p", "v_ang", "marginal_price"):
+        np.testing.assert_allclose(n.buses_t[column], solved.buses_t[column])
+    n.optimize.post_processing()
+    assert len(n.sub_networks) == 1
+
+
+def test_pypsas_tables_and_keywords():
+    assert compat.NOMINAL_COLUMNS.items() >= {("Link", "p_nom"), ("Line", "s_nom"), ("Store", "e_nom")}
+    assert {"multi_investment_periods", "include_objective_constant"} <= compat.MODEL_KEYWORDS
+    assert {"io_api", "log_fn"} <= compat.LINOPY_KEYWORDS
+    inputs = {"capital_cost": 0.0, "overnight_cost": 100.0, "discount_rate": 0.0, "fom_cost": 1.0}
+    assert compat.periodized_cost(**inputs, lifetime=20.0, nyears=1.0) == pytest.approx(100 / 20 + 1)
+
+
+def test_labels_are_those_of_the_matrices(gappy):
+    assert gappy.matrices.A.toarray().tolist() == [[1, 1], [0, 1]]
+    assert compat.column_labels(gappy).tolist() == [0, 2]
+    assert compat.row_labels(gappy).tolist() == [1, 2]
+    assert compat.columns_of(gappy, np.array([2, 0])).tolist() == [1, 0]
+    assert compat.label_count(gappy) == 3
+    labels, coefficients = compat.terms_of(gappy.constraints["rows"])
+    assert (labels.tolist(), coefficients.tolist()) == ([[0, 2], [-1, 2]], [[1, 1], [0, 1]])
+
+
+@pytest.mark.parametrize("scaling", [1.0, 8.0])
+def test_an_assigned_result_is_like_a_solvers(gappy, scaling):
+    gappy.objective.scaling = scaling
+    compat.assign_result(gappy, "optimal", np.array([2.0, 1.0]), np.array([1.0, 1.0]), 4.0)
+    for _ in ("ours", "HiGHS's"):
+        np.testing.assert_allclose(gappy["x"].solution, [2, np.nan, 1])
+        np.testing.assert_allclose(gappy.constraints["rows"].dual, [1, 1])
+        assert (gappy.status, compat.model_bound(gappy, is_mip=False)) == ("ok", pytest.approx(4))
+        gappy.solve("highs", log_to_console=False)
+
+
+@pytest.mark.parametrize("solver", sorted({"highs", "scip"} & set(linopy.available_solvers)))
+def test_the_bound_of_a_model_with_integers(solver):
+    m = linopy.Model()
+    x = m.add_variables(0, name="x", integer=True)
+    m.add_constraints(x >= 1.5)
+    m.objective = 3 * x
+    m.objective.scaling = 4.0
+    m.solve(solver)
+    assert compat.model_bound(m, is_mip=True) == pytest.approx(6)
+
+
+def private_uses(source, private):
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Attribute(value=owner, attr=name) if getattr(owner, "id", "") not in ("self", "cls"):
+                if name in private | UNDOCUMENTED:
+                    yield name
+            case ast.Constant(value=str(text)) if re.fullmatch(rf"{compat.TERM}|\S*nodal_balance", text):
+                yield text
+            case ast.Import() | ast.ImportFrom():
+                for name in [node.module or ""] if hasattr(node, "module") else [a.name for a in node.names]:
+                    if name.split(".")[0] in PUBLIC_MODULES and name not in PUBLIC_MODULES:
+                        yield name
+
+
+def test_no_other_module_uses_a_private_name(solved):
+    m = solved.model
+    owners = solved, solved.c["Bus"], solved.optimize, m, m.variables, m.constraints, m["Generator-p"]
+    private = {name for owner in owners for name in dir(owner) if re.match("_[a-z]", name)}
+    found = {
+        (path.relative_to(PACKAGE).as_posix(), name)
+        for path in PACKAGE.rglob("*.py")
+        if path.relative_to(PACKAGE).parts[0] not in NOT_YET_THROUGH_COMPAT
+        for name in private_uses(path.read_text(encoding="utf-8"), private)
+    }
+    assert {name for path, name in found if path == "compat.py"} >= {"_model", "label_index", "pypsa.costs"}
+    assert not {(path, name) for path, name in found if path != "compat.py"}
