@@ -26,8 +26,9 @@ from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.approximations import define_cone_heights, define_stepwise_law, define_taylor_law
 from gasgrid_pypsa.model.gas.blends import define_transported_shares
-from gasgrid_pypsa.model.gas.cones import define_cone_heights
+from gasgrid_pypsa.model.gas.flows import define_transport_cost
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
 from gasgrid_pypsa.model.gas.plants import define_plants
 from gasgrid_pypsa.model.gas.pressure import (
@@ -36,11 +37,8 @@ from gasgrid_pypsa.model.gas.pressure import (
     define_pressure,
 )
 from gasgrid_pypsa.model.gas.stations import define_stations
-from gasgrid_pypsa.model.gas.stepwise import define_stepwise_law
-from gasgrid_pypsa.model.gas.taylor import define_taylor_law
-from gasgrid_pypsa.model.gas.transport_cost import define_transport_cost
 from gasgrid_pypsa.model.heat import define_heat
-from gasgrid_pypsa.model.planning.links import define_link_candidates
+from gasgrid_pypsa.model.investment import define_link_candidates
 from gasgrid_pypsa.model.power.expansion import define_expansion, prepare_expansion
 from gasgrid_pypsa.model.regions import define_regions
 from gasgrid_pypsa.settings import Settings

@@ -22,7 +22,7 @@ from gasgrid_pypsa.components.results import clear_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model import hook
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.gas.transport_cost import add_operating_cost
+from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.settings import Settings
 
 STAND_INS = {"Store-e": "Linepack-e", "Store-p": "Linepack-p"}

@@ -19,7 +19,7 @@ from gasgrid_pypsa.components.planning.candidates import (
 )
 from gasgrid_pypsa.components.power.branches import PASSIVE, Branches
 from gasgrid_pypsa.components.record import read_record, update_record
-from gasgrid_pypsa.model.planning.build import build_variable
+from gasgrid_pypsa.model.investment import build_variable
 from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from gasgrid_pypsa.components.gas.companions import per_store
 from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.components.gas.groups import Groups
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.gas.shared import gas_flow
+from gasgrid_pypsa.model.gas.flows import gas_flow
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution, columns_of, sparse_rows

@@ -17,7 +17,7 @@ from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.hook import model_horizon
-from gasgrid_pypsa.model.planning.build import release_order
+from gasgrid_pypsa.model.investment import release_order
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
 from gasgrid_pypsa.optimization.engines import solve_built

@@ -14,8 +14,8 @@ from gasgrid_pypsa.components.gas.blends import over_leader
 from gasgrid_pypsa.components.gas.grid import at_bus, having
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.flows import define_net_flows, gas_flow
 from gasgrid_pypsa.model.gas.products import Product
-from gasgrid_pypsa.model.gas.shared import define_net_flows, gas_flow
 
 BLEND_FLOW, PART = "Pipe-blend_flow", "Pipe-part"
 _MASS, _VOLUME, _ONE = "Pipe-mass_part", "Pipe-volume_part", "Pipe-parts_product"

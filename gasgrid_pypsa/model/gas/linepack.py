@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import linopy
+import numpy as np
 import xarray as xr
 
 from gasgrid_pypsa.components.gas.companions import per_store
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blended_linepack
-from gasgrid_pypsa.model.gas.candidates import define_planned_linepack
 from gasgrid_pypsa.model.gas.parallel import define_counted_linepack
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
-from gasgrid_pypsa.model.planning.links import service_of
+from gasgrid_pypsa.model.investment import service_of
 
 
 def define_linepack(c: Context, ends: PipeVariables) -> None:
@@ -57,3 +58,23 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
     if (idle := ~exists & per_store(pipes["pipe"] != "")).any():  # lest they take over the last period's gas
         c.drop_rows("Store-energy_balance", idle)
         c.add_constraints("Pipe-linepack_idle", [(1, release)], "=", 0, idle)
+
+
+def define_planned_linepack(
+    c: Context, pipes: xr.Dataset, full: list[tuple[xr.DataArray, linopy.Variable]]
+) -> None:
+    """h = s·H, where the terms `full` are −H, the linepack in service. Its limits hold only then."""
+    planned = pipes.exists & pipes.planned
+    level, service = c.variable("Link-linepack", pipes), service_of(c, pipes)
+    least, most = (
+        pipes.linepack_per_bar * (pipes[f"inlet_{end}"] + pipes[f"outlet_{end}"]) / 2
+        for end in ("min", "max")
+    )
+    for side, sign, reach, limit in (
+        ("upper", "<=", least, np.fmin(most, pipes.linepack_max)),
+        ("lower", ">=", most, np.fmax(least, pipes.linepack_min)),
+    ):
+        c.add_constraints(
+            f"Pipe-linepack-{side}", [(1, level), *full, (-reach, service)], sign, -reach, planned
+        )
+        c.add_constraints(f"Pipe-linepack_service-{side}", [(1, level), (-limit, service)], sign, 0, planned)

@@ -12,8 +12,8 @@ import xarray as xr
 from gasgrid_pypsa.components.columns import per_name, pick
 from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.flows import gas_flow
 from gasgrid_pypsa.model.gas.products import Product, define_envelope
-from gasgrid_pypsa.model.gas.shared import gas_flow
 
 COUNT, STANDARD_FLOW, MEAN_PRESSURE = "Pipe-count", "Pipe-standard_flow", "Pipe-mean_pressure"
 

@@ -11,7 +11,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.regions.terms import Terms, everywhere, variable_labels
+from gasgrid_pypsa.model.expressions import Terms, everywhere, variable_labels
 
 OUTPUT = "Link-p1"
 """Negative, as PyPSA counts it. By this name PyPSA itself writes it over its own `p1`."""

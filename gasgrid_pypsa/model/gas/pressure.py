@@ -1,4 +1,8 @@
-"""Pressures, a pipe's inlet boost, and the flow that the pipe law holds for."""
+"""Pressures at the buses and at a pipe's inlet, and the flow that the Weymouth equation holds for.
+
+That flow is the Link's own, unless the pipe is active, extendable, blended or a candidate. Each of those
+puts a variable in its place, so that every pipe model treats all pipes alike.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,9 @@ import xarray as xr
 from gasgrid_pypsa.components.gas.grid import anywhere, at_bus
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blend_flow
-from gasgrid_pypsa.model.gas.candidates import define_virtual_flow
+from gasgrid_pypsa.model.gas.flows import define_net_flows, gas_flow
 from gasgrid_pypsa.model.gas.parallel import define_standard_flow
-from gasgrid_pypsa.model.gas.sections import define_sections
-from gasgrid_pypsa.model.gas.shared import define_net_flows, gas_flow
+from gasgrid_pypsa.model.investment import service_of
 
 
 class PipeVariables(NamedTuple):
@@ -60,3 +63,34 @@ def _driven_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
     helper = c.add_variables("Pipe-helper_flow", active, lower=0)
     c.add_constraints("Pipe-active_law", [(1, flow), (-1, helper)], "<=", 0, active)
     return helper.where(c.dense(active), flow)
+
+
+def define_sections(
+    c: Context, node: linopy.Variable, inlet: linopy.Variable, outlet: linopy.Variable
+) -> None:
+    """p0 ≤ Γ·p̂0 at the first station, and p1/Γ ≤ p̂0 ≤ Γ·p1 at the inner ones."""
+    pipes = c.grid.pipes
+    for name, high, low, least in (
+        ("Pipe-station", node, inlet, 1),
+        ("Pipe-inner_stations-forward", inlet, outlet, 2),
+        ("Pipe-inner_stations-reverse", outlet, inlet, 2),
+    ):
+        if (where := pipes.exists & (pipes.stations >= least)).any():
+            c.add_constraints(name, [(1, high), (-pipes.boost_max, low)], "<=", 0, where)
+
+
+VIRTUAL_FLOW = "Pipe-virtual_flow"
+
+
+def define_virtual_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
+    """|v − q| ≤ M·(1 − s) and |q| ≤ M·s, M being what the pressure limits can drive. Return v, or else q."""
+    pipes = c.grid.pipes
+    planned = pipes.exists & pipes.planned
+    if not planned.any():
+        return flow
+    virtual, service = c.add_variables(VIRTUAL_FLOW, planned), service_of(c, pipes)
+    for side, sign, most in (("upper", 1, pipes.forward_max), ("lower", -1, pipes.reverse_max)):
+        terms = [(sign, virtual), (-sign, flow), (most, service)]
+        c.add_constraints(f"{VIRTUAL_FLOW}-{side}", terms, "<=", most, planned)
+        c.add_constraints(f"Pipe-service-{side}", [(sign, flow), (-most, service)], "<=", 0, planned)
+    return virtual.where(c.dense(planned), flow)

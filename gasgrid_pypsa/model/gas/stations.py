@@ -13,7 +13,7 @@ from gasgrid_pypsa.components.gas.grid import at_bus, having
 from gasgrid_pypsa.components.gas.station_flows import flow_range
 from gasgrid_pypsa.components.gas.stations import Rule, allowed, directions, has_modes, rules
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.planning.links import service_of
+from gasgrid_pypsa.model.investment import service_of
 
 Modes = dict[str, linopy.Variable]
 RATIO_ROWS = {"ratio_min": "Link-ratio-least", "ratio_max": "Link-ratio-most"}

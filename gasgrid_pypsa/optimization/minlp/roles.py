@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gasgrid_pypsa.model.gas.candidates import VIRTUAL_FLOW
+from gasgrid_pypsa.model.gas.pressure import VIRTUAL_FLOW
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.model.planning.links import service_of
+from gasgrid_pypsa.model.investment import service_of
 from gasgrid_pypsa.optimization.decomposition.lagrangian import snapshots_of
 from gasgrid_pypsa.optimization.minlp.problem import Problem, Roles
 from gasgrid_pypsa.optimization.nlp import law_for

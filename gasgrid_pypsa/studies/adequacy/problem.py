@@ -15,9 +15,9 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas.companions import companions
 from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.expressions import dense, variable_labels
 from gasgrid_pypsa.model.gas.plants import OUTPUT
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.model.regions.terms import dense, variable_labels
 from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY
 from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.nlp import method_for

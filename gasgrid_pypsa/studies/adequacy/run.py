@@ -18,8 +18,8 @@ from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.expressions import variable_labels
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.model.regions.terms import variable_labels
 from gasgrid_pypsa.optimization.building import build
 from gasgrid_pypsa.optimization.diagnosis import diagnose
 from gasgrid_pypsa.optimization.optimize import headline_of

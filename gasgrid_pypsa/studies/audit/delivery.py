@@ -19,7 +19,7 @@ from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.gas.transport_cost import add_operating_cost
+from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.audit.frozen import series

@@ -1,4 +1,4 @@
-"""Sums of many variables into few rows, which mean the same under both of linopy's semantics."""
+"""Sums of many variables into few rows."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import per_name
-from gasgrid_pypsa.components.regions.ports import PASSIVE, alike, coefficient
 from gasgrid_pypsa.model.context import Context
 
 
@@ -75,24 +74,6 @@ def variable_labels(c: Context, variable: str, names: pd.Index) -> np.ndarray:
     labels = c.model.variables[variable].labels
     positions = labels.indexes["name"].get_indexer(names)
     return np.where(positions < 0, -1, labels.variable.isel(name=positions).set_dims(dict(like.sizes)).data)
-
-
-def inflows(c: Context, ports: pd.DataFrame) -> Terms:
-    """Return what enters the bus at each port, in a row for each, as PyPSA's nodal balance has it."""
-    parts = []
-    for component, port, names, positions in alike(ports):
-        gain = dense(c, coefficient(c.n, component, port, names)).to_numpy()
-        variables: dict[str, np.ndarray | float] = {"p": gain}
-        if component in PASSIVE:
-            variables = {"s": gain, "loss": -0.5}
-        elif component == "StorageUnit":
-            variables = {"p_dispatch": gain, "p_store": -gain}
-        elif component == "Link" and port == "1":  # an output curve has a variable of its own
-            variables = {"p": np.where(variable_labels(c, "Link-p1", names) == -1, gain, 0.0), "p1": -1.0}
-        for attribute, factor in variables.items():
-            labels = variable_labels(c, f"{component}-{attribute}", names)
-            parts.append(Terms.of(labels).times(factor).into(positions))
-    return Terms.join(c, parts)
 
 
 def add_rows(

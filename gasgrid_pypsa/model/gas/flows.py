@@ -1,12 +1,34 @@
-"""A cost on the size of a Link's flow."""
+"""The net flow of the Links that share a pipe, and the cost of a flow in either direction."""
 
 from __future__ import annotations
 
 import linopy
+import xarray as xr
 
 from gasgrid_pypsa import compat
+from gasgrid_pypsa.components.gas.shared import has_links, links_of
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.model.context import Context
+
+NET_FLOW = "Pipe-net_flow"
+
+
+def define_net_flows(c: Context) -> None:
+    """q = Σ ±p0 over the Links of a gas, each with its sign along the pipe."""
+    links, pipes = c.grid.shared, c.grid.pipes
+    if not links.sizes["name"]:
+        return
+    where = (pipes.exists | pipes.blended) & has_links(links, pipes)
+    terms = links_of(links, pipes).terms(-links.sign * links.exists, c.variable("Link-p", links))
+    c.add_constraints(NET_FLOW, [(1, c.add_variables(NET_FLOW, where)), *terms], "=", 0, where)
+
+
+def gas_flow(c: Context, pipes: xr.Dataset) -> linopy.Variable:
+    """Return the flow of each row's gas."""
+    flow = c.variable("Link-p", pipes)
+    if NET_FLOW not in c.model.variables:
+        return flow
+    return c.variable(NET_FLOW, pipes).where(c.dense(has_links(c.grid.shared, pipes)), flow)
 
 
 def define_transport_cost(c: Context) -> None:

@@ -1,1 +1,0 @@
-"""Which candidates are built and when, for any kind of asset."""
