@@ -76,7 +76,7 @@ def breaches(module, source):
     package = module.split(".")[1]
     place = ORDER.index(package)
     rules = [(SOLVER_IMPORTS, SOLVER_CALLS, "a solver"), (FILE_IMPORTS, FILE_CALLS, "a file")]
-    rules = rules if place < ORDER.index("simulation") else []
+    rules = rules if place < ORDER.index("optimization") else []
     for name in imports(module, source):
         top, below, *_ = [*name.split("."), ""]
         if top == OURS and below not in ORDER[: place + 1]:

@@ -3,40 +3,20 @@
 from __future__ import annotations
 
 import math
-from importlib import import_module
-from pkgutil import iter_modules
 
 from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES
-from gasgrid_pypsa.components import attributes
-from gasgrid_pypsa.components.attributes import OUTPUTS, Attribute
+from gasgrid_pypsa.components.attributes import FAMILIES, OUTPUTS, Attribute
 from gasgrid_pypsa.physics.gases import BUILT_IN, Gas
 from tools.markdown import table
 
-FAMILIES = {
-    "gas": "Gas grids",
-    "stations": "Stations",
-    "shared_pipes": "Shared pipes and blends",
-    "europe": "Continental grids",
-    "plants": "Output curves",
-    "candidates": "Candidates",
-    "simulation": "Set points",
-    "regions": "Regions",
-    "transition": "Transition planning",
-    "heat": "District heating",
-    "gis": "Geography",
-}
-"""The heading of each module of attributes."""
-
 
 def inputs() -> str:
-    """List the columns family by family. A new family comes last, under its module's name."""
-    others = {module.name: module.name.capitalize() for module in iter_modules(attributes.__path__)}
+    """List the columns family by family."""
     parts = []
-    for name in FAMILIES | others:
-        declared = getattr(import_module(f"{attributes.__name__}.{name}"), "INPUTS", {})
+    for heading, declared in FAMILIES.items():
         rows = [_input(component, a) for component, columns in declared.items() for a in columns.values()]
         header = ("Component", "Column", "Unit", "Range", "Default", "By snapshot", "Meaning")
-        parts += [f"## {FAMILIES.get(name, others[name])}", table(header, rows)] * bool(rows)
+        parts += [f"## {heading}", table(header, rows)]
     return "\n\n".join(parts)
 
 

@@ -9,20 +9,25 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.analysis.balances import flow_rules, packing_power
+from gasgrid_pypsa.analysis.gas_rules import (
+    flow_rules,
+    linepack_rules,
+    packing_power,
+    pressure_rules,
+    shared_notes,
+    shared_rules,
+)
 from gasgrid_pypsa.analysis.heat import heat_notes, heat_rules
 from gasgrid_pypsa.analysis.measures import (
     Measure,
 )
 from gasgrid_pypsa.analysis.power_flow import line_rules
-from gasgrid_pypsa.analysis.pressures import linepack_rules, pressure_rules
 from gasgrid_pypsa.analysis.regions import region_rules
-from gasgrid_pypsa.analysis.shared import shared_notes, shared_rules
-from gasgrid_pypsa.analysis.simulated.rules import simulated_rules
+from gasgrid_pypsa.analysis.simulation_rules import simulated_rules
 from gasgrid_pypsa.analysis.state import PipeState
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.gas.reach import with_reachable_linepack
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
 from gasgrid_pypsa.components.results import require_result

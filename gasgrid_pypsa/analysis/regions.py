@@ -16,10 +16,9 @@ from gasgrid_pypsa.analysis.measures import (
 from gasgrid_pypsa.analysis.power_flow import capacity_in_service
 from gasgrid_pypsa.analysis.state import solved
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
+from gasgrid_pypsa.components.attributes import FLOWS, cost_column
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.planning.candidates import components_with_candidates
-from gasgrid_pypsa.components.planning.service import in_service
+from gasgrid_pypsa.components.planning.candidates import components_with_candidates, in_service
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation import share_columns, shares
 from gasgrid_pypsa.components.regions.ports import DEMAND, GENERATION, alike, allocation_links

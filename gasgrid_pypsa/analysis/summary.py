@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, significant_rationing
-from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved, solved_record
+from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork, solved_record
 from gasgrid_pypsa.analysis.plan import describe_plan
 
 FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
@@ -19,12 +19,12 @@ def summary(n: pypsa.Network) -> pd.Series:
     Totals use the `generators` weighting, the periods' years and the scenarios' probabilities.
     `linepack_swing` is the grid's greatest linepack less its least, within any period or scenario.
     """
-    s = Solved.of(n)
+    s = SolvedNetwork.of(n)
     totals = gas_totals(s, bus_kinds(s), balance(s))
     return pd.Series({key: s.record[key] for key in FIGURES} | totals, dtype=object)
 
 
-def gas_totals(s: Solved, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
+def gas_totals(s: SolvedNetwork, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
     """CO2 is left out: it is counted in tonnes."""
     burns, links = (buses.grid == "gas") & (buses.unit == "MW"), s.table("Link")
     to_power = 0.0
@@ -53,10 +53,10 @@ def describe(n: pypsa.Network) -> str:
         lines.append(f"The worst pipe is {record['max_pressure_error']:.2g} bar from its law.")
     if record["condition"] == "time_limit":
         lines.append("The time limit was hit.")
-    return "\n".join(lines + _unserved(Solved.of(n)) + describe_plan(n))
+    return "\n".join(lines + _unserved(SolvedNetwork.of(n)) + describe_plan(n))
 
 
-def _unserved(s: Solved) -> list[str]:
+def _unserved(s: SolvedNetwork) -> list[str]:
     buses = bus_kinds(s)
     rationing = significant_rationing(balance(s), buses)
     amounts = []
@@ -68,7 +68,7 @@ def _unserved(s: Solved) -> list[str]:
     return [f"Not served: {', '.join(amounts)}."] * bool(amounts)
 
 
-def _swing(s: Solved, links: pd.Index) -> float | None:
+def _swing(s: SolvedNetwork, links: pd.Index) -> float | None:
     if "linepack" not in s.n.c["Link"].dynamic:
         return None
     level = np.nansum(s.result("Link", "linepack", links), axis=-1)

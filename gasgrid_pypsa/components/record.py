@@ -77,3 +77,9 @@ def recorded_horizon(n: pypsa.Network) -> tuple[np.ndarray, bool]:
     if horizon is None or horizon["of"] != len(n.snapshots):
         return np.arange(len(n.snapshots)), False
     return np.concatenate([np.arange(*run) for run in horizon["ranges"]]), horizon["rolled"]
+
+
+def has_pressures(n: pypsa.Network) -> bool:
+    """Say whether a network has pressures, and was not solved again without them."""
+    pressure = n.c["Bus"].dynamic.get("pressure")
+    return pressure is not None and not pressure.empty and not is_stale(n)

@@ -8,9 +8,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS
-from gasgrid_pypsa.components.attributes.simulation import is_share
-from gasgrid_pypsa.components.gas.companions import MARK_COLUMN
+from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, is_share
+from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN
 from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
 

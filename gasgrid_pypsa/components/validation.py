@@ -10,14 +10,12 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.faults import column_faults
-from gasgrid_pypsa.components.gas.companions import companions, name_clashes
-from gasgrid_pypsa.components.gas.faults import gas_faults
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, name_clashes
+from gasgrid_pypsa.components.gas.faults import gas_faults, link_faults, station_faults
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links, having, link_exists
-from gasgrid_pypsa.components.gas.link_faults import link_faults
 from gasgrid_pypsa.components.gas.plants import curve_faults
 from gasgrid_pypsa.components.gas.shared_faults import shared_faults
-from gasgrid_pypsa.components.gas.station_faults import station_faults
-from gasgrid_pypsa.components.heat.companions import heat_companions
+from gasgrid_pypsa.components.heat.auxiliary import heat_auxiliary_names
 from gasgrid_pypsa.components.heat.faults import heat_faults
 from gasgrid_pypsa.components.planning.faults import candidate_faults
 from gasgrid_pypsa.components.ports import bus_columns
@@ -82,7 +80,7 @@ def _table_faults(n: pypsa.Network, links: pd.DataFrame, grid: Grid) -> Iterator
             yield fault
     for component in sorted(n.one_port_components | n.branch_components):
         own = columns.static_table(n, component).drop(
-            [*companions(n, component), *heat_companions(n, component)]
+            [*auxiliary_names(n, component), *heat_auxiliary_names(n, component)]
         )
         for column, ends in bus_columns(own).items():
             optional = column not in ("bus", "bus0", "bus1")

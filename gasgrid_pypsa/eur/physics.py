@@ -20,7 +20,7 @@ from gasgrid_pypsa.eur.design import DESIGNS, Overrides
 from gasgrid_pypsa.eur.pipelines import find_pipelines, gas_of_buses, numbers, true_lengths
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.physics import sizes
-from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.physics.pipes import greatest_normalised_flow
 
 logger = logging.getLogger(__name__)
 
@@ -214,7 +214,9 @@ def _note_weak_pipes(n: pypsa.Network, names: pd.Index, assumptions: Assumptions
         ~pipes.extendable, given(n, "Link", "p_nom_standard", names)
     )
     weak = (
-        pipes.exists & np.isfinite(size) & (pipes.weymouth * greatest_drive(pipes.inlet_max, lowest) < size)
+        pipes.exists
+        & np.isfinite(size)
+        & (pipes.weymouth * greatest_normalised_flow(pipes.inlet_max, lowest) < size)
     )
     sentence = "{count} pipelines cannot carry their capacity even on their own: {names}."
     assumptions.about(names[anywhere(weak)], sentence)

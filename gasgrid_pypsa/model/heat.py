@@ -17,8 +17,8 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS, pick
-from gasgrid_pypsa.components.heat import companions
-from gasgrid_pypsa.components.heat.companions import Account, attached
+from gasgrid_pypsa.components.heat import auxiliary
+from gasgrid_pypsa.components.heat.auxiliary import Account, attached
 from gasgrid_pypsa.components.heat.grid import WaterGrid
 from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
@@ -31,26 +31,26 @@ def define_heat(c: Context) -> bool:
     """Add the water grid, if there is one. Say whether it goes on from an earlier window's temperatures."""
     if (whole := WaterGrid.read(c.n)) is None:
         return False
-    accounts = companions.accounts(whole)
-    if missing := companions.missing_companions(c.n, accounts):
+    accounts = auxiliary.accounts(whole)
+    if missing := auxiliary.missing_auxiliaries(c.n, accounts):
         raise InputError(
             f"The model has no {name_some(missing)}. Call `gg.prepare(n)` after the last change to the "
             "network, and before `n.optimize`."
         )
     water = replace(whole, horizon=c.horizon)
-    carried = companions.carried_temperature(water)
+    carried = auxiliary.carried_temperature(water)
     define_temperature(c, water)
     define_heat_transport(c, water)
-    if companions.LOSS in accounts:
-        define_heat_loss(c, water, accounts[companions.LOSS])
-    if companions.FEED in accounts:
-        define_water_feed(c, water, accounts[companions.FEED])
-    if companions.STORED in accounts:
+    if auxiliary.LOSS in accounts:
+        define_heat_loss(c, water, accounts[auxiliary.LOSS])
+    if auxiliary.FEED in accounts:
+        define_water_feed(c, water, accounts[auxiliary.FEED])
+    if auxiliary.STORED in accounts:
         start = water.starting(carried)
-        define_stored_heat(c, water, accounts[companions.STORED], start)
+        define_stored_heat(c, water, accounts[auxiliary.STORED], start)
         given = not np.isnan(water.initial).all()
         warned = carried is not None and (given or recorded_horizon(c.n)[1])  # by a window before
-        define_heat_closure(c, water, accounts[companions.STORED], start, warn=not warned)
+        define_heat_closure(c, water, accounts[auxiliary.STORED], start, warn=not warned)
     if carried is None:
         warn_of_open_limits(water)
     return carried is not None

@@ -12,18 +12,18 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.components.cautions import log_cautions
-from gasgrid_pypsa.components.gas import companions
+from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.gas.add import refresh_capacities
+from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.gas.parallel import state_standards
-from gasgrid_pypsa.components.gas.reach import with_reachable_linepack
-from gasgrid_pypsa.components.heat.companions import forget_handed_heat, sync_heat
+from gasgrid_pypsa.components.gas.pipes import state_standards
+from gasgrid_pypsa.components.heat.auxiliary import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import record_horizon, recorded_settings, require_network, start_record
 from gasgrid_pypsa.components.regions.allocation import sync_allocation
 from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
+from gasgrid_pypsa.components.warnings import log_warnings
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.approximations import define_cone_heights, define_stepwise_law, define_taylor_law
@@ -91,8 +91,8 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
     grid = validated_grid(n, settings)
     _require_companions(n, grid, settings)
     horizon, pipes = model_horizon(n, settings), stored_pipes(grid, settings)
-    define_grid(n, grid, settings, companions.carried_linepack(n, pipes, horizon))
-    companions.hand_over(n, pipes, None)  # lest a later solve take it up again
+    define_grid(n, grid, settings, auxiliary.carried_linepack(n, pipes, horizon))
+    auxiliary.hand_over(n, pipes, None)  # lest a later solve take it up again
     forget_handed_heat(n)
     clear_results(n, horizon.positions)
     if settings.has_pressure and grid.pipes.sizes["name"]:
@@ -109,13 +109,13 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     if refresh_capacities(n):
         grid = validated_grid(n, settings)
     prepare_expansion(n, settings)
-    log_cautions(n, grid, settings)
+    log_warnings(n, grid, settings)
     if settings.has_pressure:
         state_standards(n, grid.pipes)
     sync_allocation(n)
     tidy_columns(n)
-    companions.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
-    companions.sync_rationing(n)
+    auxiliary.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
+    auxiliary.sync_rationing(n)
     sync_heat(n)
     start_record(n, settings)
     return grid
@@ -169,8 +169,8 @@ def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:
 
 
 def _require_companions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
-    stores = companions.store_names(stored_pipes(grid, settings))
-    stale = [*stores.difference(companions.companions(n, "Store")), *companions.stale_rationing(n)]
+    stores = auxiliary.store_names(stored_pipes(grid, settings))
+    stale = [*stores.difference(auxiliary.auxiliary_names(n, "Store")), *auxiliary.stale_rationing(n)]
     if stale:
         raise InputError(
             f"The model has no, or outdated, {name_some(stale)}. Call `gg.prepare(n)` after the last change "

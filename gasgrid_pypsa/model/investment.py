@@ -25,10 +25,10 @@ from gasgrid_pypsa.components.planning.candidates import (
     identical_pairs,
     lifetimes,
     period_numbers,
+    planned_links,
     replaced_links,
     require_flows,
 )
-from gasgrid_pypsa.components.planning.service import planned_links
 from gasgrid_pypsa.model.context import Context
 
 

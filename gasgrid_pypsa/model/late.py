@@ -14,7 +14,7 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas import companions
+from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.record import recorded_settings
@@ -50,14 +50,14 @@ def define_late(n: pypsa.Network, settings: Settings) -> Context:
     """Do the work of `prepare` and `extra_functionality` on `n.model`."""
     for component in ("Line", "Transformer", "Link"):
         _refuse((chosen := columns.flag(n, component, "candidate")).index[chosen], "Candidates")
-    _refuse(companions.stale_rationing(n), "The Generators")
+    _refuse(auxiliary.stale_rationing(n), "The Generators")
     before = _members(n)
     grid = hook.prepare_network(n, settings)
     _refuse(pd.Index(sorted(before ^ _members(n))), "The components")
     horizon, pipes = hook.model_horizon(n, settings), hook.stored_pipes(grid, settings)
-    carried = companions.carried_linepack(n, pipes, horizon)
+    carried = auxiliary.carried_linepack(n, pipes, horizon)
     c = hook.define_grid(n, grid, settings, carried, LateContext).context
-    companions.hand_over(n, pipes, None)
+    auxiliary.hand_over(n, pipes, None)
     clear_results(n, horizon.positions)
     if STAND_INS["Store-p"] in c.model.variables:
         _join_balances(c, c.model.variables[STAND_INS["Store-p"]])
@@ -71,8 +71,8 @@ def _refuse(names: pd.Index, what: str) -> None:
 
 
 def _linepack_stores(n: pypsa.Network) -> pd.Index:
-    ours = companions.companions(n, "Store")
-    return ours[columns.static_table(n, "Store").carrier[ours] == companions.LINEPACK]
+    ours = auxiliary.auxiliary_names(n, "Store")
+    return ours[columns.static_table(n, "Store").carrier[ours] == auxiliary.LINEPACK]
 
 
 def _members(n: pypsa.Network) -> set[str]:

@@ -10,11 +10,10 @@ import pandas as pd
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.regions import FLOWS, cost_column
+from gasgrid_pypsa.components.attributes import FLOWS, cost_column
 from gasgrid_pypsa.components.gas.grid import link_capacity, link_exists
 from gasgrid_pypsa.components.horizon import cost_weights
-from gasgrid_pypsa.components.planning.candidates import components_with_candidates
-from gasgrid_pypsa.components.planning.service import planned_links
+from gasgrid_pypsa.components.planning.candidates import components_with_candidates, planned_links
 from gasgrid_pypsa.components.regions.allocation import fitting_links, share_columns, shares, wanted_links
 from gasgrid_pypsa.components.regions.faults import UNBOUNDED_BORDER
 from gasgrid_pypsa.components.regions.ports import (

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas import companions
+from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.ports import every_port
 from gasgrid_pypsa.components.record import update_record
@@ -39,13 +39,13 @@ def build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request:
         n, n.snapshots if snapshots is None else pd.Index(snapshots), settings.linepack_cycle
     )
     pipes = stored_pipes(grid, settings)
-    carried = companions.carried_linepack(n, pipes, horizon)
-    companions.hand_over(n, pipes, None)  # PyPSA would warn that it is ignored
+    carried = auxiliary.carried_linepack(n, pipes, horizon)
+    auxiliary.hand_over(n, pipes, None)  # PyPSA would warn that it is ignored
     try:
         _create_model(n, horizon, request.model_keywords)
     finally:
         if carried is not None:
-            companions.hand_over(n, pipes, carried)
+            auxiliary.hand_over(n, pipes, carried)
     built = define_grid(n, grid, settings, carried)
     update_record(n, solver_name=request.solvers.name)  # not its options, which may hold a licence key
     return built

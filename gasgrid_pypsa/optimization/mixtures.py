@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from gasgrid_pypsa.components.gas.companions import per_store
+from gasgrid_pypsa.components.gas.auxiliary import per_store
 from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.components.gas.groups import Groups
 from gasgrid_pypsa.model.context import Context

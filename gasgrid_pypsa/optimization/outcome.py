@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.analysis.heat import record_heat
-from gasgrid_pypsa.analysis.shared import counterflow, flow_limit
-from gasgrid_pypsa.analysis.state import PipeState
-from gasgrid_pypsa.analysis.stations import write_modes
+from gasgrid_pypsa.analysis.gas_rules import counterflow, flow_limit
+from gasgrid_pypsa.analysis.state import PipeState, write_modes
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.gas.plants import curved_links
 from gasgrid_pypsa.components.gas.shared import for_each_link
+from gasgrid_pypsa.components.heat.results import record_heat
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from gasgrid_pypsa.components.gas.parallel import LEAST_COUNT
+from gasgrid_pypsa.components.gas.pipes import LEAST_COUNT
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.products import Product
 from gasgrid_pypsa.optimization.backends.blocks import Block

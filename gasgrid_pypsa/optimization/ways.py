@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from gasgrid_pypsa.components.columns import pick
-from gasgrid_pypsa.components.gas.parallel import greatest_flow
+from gasgrid_pypsa.components.gas.pipes import greatest_flow
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.program import Program, columns_of
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from gasgrid_pypsa.physics.pipes import GAS_CONSTANT, PA_PER_BAR
+from gasgrid_pypsa.physics.pipes import GAS_CONSTANT, PA_PER_BAR, Values
 
 NORMAL_PRESSURE = 1.01325  # bar
 NORMAL_VOLUME = 1000 * GAS_CONSTANT * 273.15 / (NORMAL_PRESSURE * PA_PER_BAR)  # m³/kmol
@@ -56,3 +56,12 @@ def mix(
     matrix = sp.csc_array((entries, (np.append(cells, into), np.append(cells, out_of))), shape=(size, size))
     shares = np.maximum(splu(matrix).solve(fed / total[:, None]), 0)
     return shares / shares.sum(axis=1, keepdims=True)
+
+
+def mixed_normalised_flow(mass: Values, volume: Values) -> Values:
+    """Return u with u·|u| = mass·|volume|, which are Σ uᵢ/cᵢ and Σ uᵢ·cᵢ over the gases.
+
+    uᵢ = qᵢ/Wᵢ is the drive that gas i would need alone, and cᵢ² = Z·R·T/M. By Darcy-Weisbach the drop in
+    squared pressure goes with Σṁᵢ · Σṁᵢ·cᵢ², for ideal gases mass flow times molar flow; and uᵢ ∝ ṁᵢ·cᵢ.
+    """
+    return np.sign(mass) * np.sqrt(abs(mass * volume))

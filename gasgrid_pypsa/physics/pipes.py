@@ -67,16 +67,16 @@ def pressure_error(drive: Values, p0: Values, p1: Values) -> Values:
     return abs(drive * abs(drive) - p0**2 + p1**2) / (p0 + p1 + vacuum * (abs(drive) + 1e-9))
 
 
-def greatest_drive(high: Values, low: Values) -> Values:
+def greatest_normalised_flow(high: Values, low: Values) -> Values:
     """Return the q/W that flows from pressure `high` to pressure `low`, or 0 if none does."""
     return np.sqrt(np.maximum(high**2 - low**2, 0.0))
 
 
-def drive_limits(pipes: Any) -> tuple[Values, Values]:
+def normalised_flow_limits(pipes: Any) -> tuple[Values, Values]:
     """Return the greatest drive forward and in reverse, for pipes with head factors and pressure limits."""
     return (
-        greatest_drive(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
-        greatest_drive(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
+        greatest_normalised_flow(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
+        greatest_normalised_flow(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
     )
 
 

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.analysis.heat import (
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
+from gasgrid_pypsa.components.heat import auxiliary
+from gasgrid_pypsa.components.heat.auxiliary import attached
+from gasgrid_pypsa.components.heat.faults import heat_faults
+from gasgrid_pypsa.components.heat.grid import WaterGrid
+from gasgrid_pypsa.components.heat.results import (
     HEAT_TOLERANCE,
     TEMPERATURE_TOLERANCE,
     booked_powers,
     record_heat,
     write_series,
 )
-from gasgrid_pypsa.components.heat import companions
-from gasgrid_pypsa.components.heat.dispatch import Port, given_ports, heat_input
-from gasgrid_pypsa.components.heat.faults import heat_faults
-from gasgrid_pypsa.components.heat.grid import WaterGrid
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import recorded_horizon
+from gasgrid_pypsa.components.views import scenario_readers
 from gasgrid_pypsa.errors import InputError, name_some
-from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, SPECIFIC_HEAT
-from gasgrid_pypsa.physics.heat_step import floating_parts, next_temperature
+from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, SPECIFIC_HEAT, floating_parts, next_temperature
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class SimulatedHeat:
     """`supplied` is the heat that holds each bus at its fixed temperature, beyond what `ports` give it."""
 
     water: WaterGrid
-    ports: list[Port]
+    ports: list[HeatPort]
     temperature: np.ndarray
     supplied: np.ndarray
 
@@ -54,11 +57,11 @@ class SimulatedHeat:
     def write(self, n: pypsa.Network) -> None:
         """Write the temperatures, and the heat of all that stands at a junction."""
         water, temperature = self.water, self.temperature
-        companions.sync_heat(n, supplies=True)
-        powers = booked_powers(water, temperature) | {companions.SUPPLY: self.supplied}
-        for carrier, (component, names, _, owners) in companions.accounts(water, supplies=True).items():
+        auxiliary.sync_heat(n, supplies=True)
+        powers = booked_powers(water, temperature) | {auxiliary.SUPPLY: self.supplied}
+        for carrier, (component, names, _, owners) in auxiliary.accounts(water, supplies=True).items():
             write_series(water, component, "p", powers[carrier][..., owners], names)
-            if carrier == companions.STORED:
+            if carrier == auxiliary.STORED:
                 write_series(water, component, "e", water.stored(temperature)[..., owners], names)
         sent = water.circuit.pipe_power(water.circuit.sent, temperature)
         for column, power in (("p0", sent), ("p1", -sent)):
@@ -146,3 +149,57 @@ def _refuse_unphysical(water: WaterGrid, temperature: np.ndarray, lacking: np.nd
 def _refuse(water: WaterGrid, problem: str, buses: np.ndarray, t: int, advice: str) -> NoReturn:
     when = water.n.snapshots[water.horizon.positions[t]]
     raise InputError(f"{problem} buses {name_some(water.buses[buses], 20)}, first at {when}; {advice}")
+
+
+class HeatPort(NamedTuple):
+    """The result `column` of some components at junctions. `sign` times `power` enters `buses`."""
+
+    component: str
+    column: str
+    buses: pd.Series
+    power: np.ndarray
+    sign: np.ndarray | float
+
+
+def given_ports(water: WaterGrid, replay: bool) -> Iterator[HeatPort]:
+    """Yield the power at each port: its set point or else none, and in a replay what was solved."""
+    n = water.n
+    for component, port, ends in attached(water):
+        names, column = ends.index, f"p{port}"
+        if replay and component != "Load":
+            power = water.result(component, column, names)
+        else:
+            power = _set_points(water, component, names)
+            power = _at_port(water, component, port, names, power) if port else power
+        power = np.nan_to_num(power) * water.dense(columns.active(n, component, names))
+        sign = -1.0 if port else water.dense(columns.given(n, component, "sign", names))
+        yield HeatPort(component, column, ends, power, sign)
+
+
+def heat_input(water: WaterGrid, ports: list[HeatPort]) -> np.ndarray:
+    """Sum what plants, stores and loads put into each junction."""
+    total = np.zeros(water.bus_exists.shape)
+    for port in ports:
+        np.add.at(total.T, water.buses.get_indexer(port.buses), (port.sign * port.power).T)
+    return total
+
+
+def _set_points(water: WaterGrid, component: str, names: pd.Index) -> np.ndarray:
+    """Read the set points as the gas grid does, so that a plant on both runs at one power."""
+    positions = water.horizon.positions
+    views = (reader.view(component) for reader in scenario_readers(water.n, positions))
+    powers = [view.take(view.names.get_indexer(names)).set_point() for view in views]
+    return np.stack([np.broadcast_to(power, (len(positions), len(names))) for power in powers])
+
+
+def _at_port(water: WaterGrid, component: str, port: str, names: pd.Index, power: np.ndarray) -> np.ndarray:
+    """Return what Links or Processes draw at one port when they run at `power`."""
+    if component != "Link":
+        return -power * water.dense(columns.given(water.n, component, f"rate{port}", names))
+    if port == "0":
+        return power
+    if port == "1":
+        curve = curve_of(water.horizon.select(read_plants(water.n, names)))
+        output = curve.output(water.labelled(power, names)).transpose(*columns.DIMS, missing_dims="ignore")
+        return -output.to_numpy().reshape(power.shape)
+    return -power * water.dense(columns.given(water.n, "Link", f"efficiency{port}", names))

@@ -12,8 +12,6 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.analysis.simulated import limits
-from gasgrid_pypsa.analysis.simulated.flows import Flows
 from gasgrid_pypsa.components.heat.grid import has_water
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import (
@@ -24,15 +22,16 @@ from gasgrid_pypsa.components.record import (
     update_record,
 )
 from gasgrid_pypsa.components.results import is_dispatched
-from gasgrid_pypsa.components.simulation.faults import validated_cases
-from gasgrid_pypsa.components.simulation.options import METHOD, Options
-from gasgrid_pypsa.components.simulation.sheet import scopes
+from gasgrid_pypsa.components.views import scenario_readers
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.simulation.cautions import log_cautions
+from gasgrid_pypsa.simulation import limits
+from gasgrid_pypsa.simulation.case import METHOD, Options
+from gasgrid_pypsa.simulation.faults import validated_cases
 from gasgrid_pypsa.simulation.heat import simulate_heat
-from gasgrid_pypsa.simulation.input_cautions import log_input_cautions
-from gasgrid_pypsa.simulation.time_stepping import march
+from gasgrid_pypsa.simulation.state import SimulatedState
+from gasgrid_pypsa.simulation.time_stepping import step_through
+from gasgrid_pypsa.simulation.warnings import log_input_warnings, log_warnings
 from gasgrid_pypsa.simulation.write import write_results
 
 logger = logging.getLogger(__name__)
@@ -85,16 +84,16 @@ def simulate(
     options = Options.parse(n, given | {"compressibility": compressibility, "velocity_max": velocity_max})
     horizon = _horizon(n, snapshots, options)
     cases = validated_cases(n, horizon, options)
-    log_input_cautions(cases, scopes(n, horizon.positions) if options.replay else [])
+    log_input_warnings(cases, scenario_readers(n, horizon.positions) if options.replay else [])
     heat = simulate_heat(n, horizon, options.replay) if has_water(n) else None
     if not cases and heat is None:
         raise InputError("There is nothing to simulate: no Link has a gas_role or a water_flow")
-    results = [march(case) for case in cases]
+    results = [step_through(case) for case in cases]
     found = [limit for result in results for limit in _limits(*result)]
     violations = limits.violations(
         found + ([heat.violations.assign(unit="K")] if heat else []), n.has_scenarios
     )
-    log_cautions(results)
+    log_warnings(results)
     write_results(n, results, horizon.positions, options.replay)
     _record(n, horizon, options, [flows for flows, _ in results], len(violations))
     if heat is not None:
@@ -114,14 +113,14 @@ def _horizon(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, optio
     return Horizon.of(n, pd.Index(snapshots), options.linepack_cycle)
 
 
-def _limits(flows: Flows, supply: np.ndarray) -> list[limits.Limit]:
+def _limits(flows: SimulatedState, supply: np.ndarray) -> list[limits.Limit]:
     found = [*limits.pressure_limits(flows), *limits.flow_limits(flows), *limits.linepack_limits(flows)]
     found += limits.station_limits(flows) if len(flows.case.set_points.edge) else []
     return [*found, *limits.other_limits(flows, supply)]
 
 
 def _record(
-    n: pypsa.Network, horizon: Horizon, options: Options, results: list[Flows], violations: int
+    n: pypsa.Network, horizon: Horizon, options: Options, results: list[SimulatedState], violations: int
 ) -> None:
     """Note what was done. A replay keeps the cost of the dispatch that it took."""
     start_record(n, Settings(linepack=options.linepack, linepack_cycle=options.linepack_cycle))
@@ -143,7 +142,7 @@ def _record(
     )
 
 
-def _headline(horizon: Horizon, options: Options, results: list[Flows]) -> str:
+def _headline(horizon: Horizon, options: Options, results: list[SimulatedState]) -> str:
     count = len(horizon.positions)
     how = "step by step with linepack" if options.linepack and not horizon.steady.all() else "in steady state"
     line = f"{'Replayed' if options.replay else 'Simulated'} {count} snapshot{'s' * (count != 1)}"

@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasgrid_pypsa.components.simulation.sheet import at, filled
+from gasgrid_pypsa.components.views import at, filled
 from gasgrid_pypsa.physics.gas_flow import Equations
 from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.sums import summed
-from gasgrid_pypsa.simulation.snapshot import Moment, Snapshot
+from gasgrid_pypsa.simulation.snapshot import Snapshot, SolvedSnapshot
 
 MOST_MOVES = 10
 
 
-def solve_anchored(snapshot: Snapshot, last: Moment | None) -> Moment:
+def solve_with_slack_buses(snapshot: Snapshot, last: SolvedSnapshot | None) -> SolvedSnapshot:
     """Solve a snapshot that has the fixed pressures of its buses.
 
     A station takes over the fixed pressure of its outlet, if no Generator is there. In a replay, a part
-    with no known pressure gets an anchor. If no pressure was solved, the anchor moves to the bus that is
+    with no known pressure gets a slack bus. If no pressure was solved, that moves to the bus that is
     furthest above its `pressure_max`, so that the level is as high as its limits allow.
     """
     case = snapshot.case
@@ -37,17 +37,17 @@ def solve_anchored(snapshot: Snapshot, last: Moment | None) -> Moment:
         np.where(np.isnan(snapshot.fixed), filled(solved, high), snapshot.fixed),
         _outlets(snapshot),
     )
-    anchors = _anchors(snapshot, replace(system, fixed=np.where(outlets, np.nan, system.fixed)), known)
+    slacks = _slack_buses(snapshot, replace(system, fixed=np.where(outlets, np.nan, system.fixed)), known)
     level = system.levels()[0]
     for _ in range(MOST_MOVES):
         fixed = snapshot.fixed.copy()
-        fixed[anchors] = known[anchors]
+        fixed[slacks] = known[slacks]
         moment = snapshot.fixing(_handed_over(replace(system, fixed=fixed), outlets)).solve(last)
         excess = filled(moment.state.squared / high**2 - 1, -np.inf)
-        worst = _best(level, excess)[level[anchors]]
-        if not (moves := np.isnan(solved[anchors]) & (excess[worst] > 1e-7)).any():
+        worst = _best(level, excess)[level[slacks]]
+        if not (moves := np.isnan(solved[slacks]) & (excess[worst] > 1e-7)).any():
             break
-        anchors, last = np.where(moves, worst, anchors), moment
+        slacks, last = np.where(moves, worst, slacks), moment
     return moment
 
 
@@ -55,7 +55,7 @@ def _outlets(snapshot: Snapshot) -> np.ndarray:
     """Say which junctions of fixed pressure have no Generator, and a station that could hold them."""
     case, size = snapshot.case, len(snapshot.fixed)
     outlets = np.zeros(size, bool)
-    outlets[case.layout.end[case.set_points.edge[at(case.set_points.steers, snapshot.step)]]] = True
+    outlets[case.topology.end[case.set_points.edge[at(case.set_points.steers, snapshot.step)]]] = True
     return (
         outlets
         & ~np.isnan(snapshot.fixed)
@@ -73,7 +73,7 @@ def _handed_over(system: Equations, outlets: np.ndarray) -> np.ndarray:
     return fixed
 
 
-def _anchors(snapshot: Snapshot, system: Equations, known: np.ndarray) -> np.ndarray:
+def _slack_buses(snapshot: Snapshot, system: Equations, known: np.ndarray) -> np.ndarray:
     """Choose, in each part without a known pressure, the greatest injection on its first pressure level."""
     lawful, case = np.isnan(system.held), snapshot.case
     part = connected_parts(len(known), system.start[lawful], system.end[lawful])

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasgrid_pypsa.components.simulation.case import Case
-from gasgrid_pypsa.components.simulation.sheet import at, filled
+from gasgrid_pypsa.components.views import at, filled
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics.gas_flow import Equations, State, Storage
 from gasgrid_pypsa.physics.stations import Regime, Stations
 from gasgrid_pypsa.physics.sums import summed
+from gasgrid_pypsa.simulation.case import SimulationCase
 from gasgrid_pypsa.simulation.control import settle
 from gasgrid_pypsa.simulation.newton import NotConverged, Scale
 
@@ -20,7 +20,7 @@ MOST_ROUNDS, MEMORY = 200, 5
 TOLERANCE = 1e-9  # of the flows and the squared pressures
 
 
-class Moment(NamedTuple):
+class SolvedSnapshot(NamedTuple):
     """A solved snapshot. Flows are in kmol/h."""
 
     state: State
@@ -40,13 +40,13 @@ class Moment(NamedTuple):
 class Snapshot:
     """`fixed` is by junction. `before` is the kmol of each gas in each edge, or NaN if it packs none."""
 
-    case: Case
+    case: SimulationCase
     step: int
     fixed: np.ndarray
     before: np.ndarray
 
-    def solve(self, last: Moment | None) -> Moment:
-        case, count = self.case, self.case.layout.junctions
+    def solve(self, last: SolvedSnapshot | None) -> SolvedSnapshot:
+        case, count = self.case, self.case.topology.junctions
         shares = self.own_gases() if last is None else last.shares
         pressure, guess = self._resting() if last is None else last.state.pressure, last and last[:2]
         system, accelerator = self.equations(shares, pressure), _Anderson()
@@ -65,24 +65,24 @@ class Snapshot:
         raise NotConverged("the flows and the gas's composition do not settle")
 
     def own_gases(self) -> np.ndarray:
-        layout = self.case.layout
-        return self.case.gases.pure(np.append(layout.home, layout.bus0[layout.lead]))
+        topology = self.case.topology
+        return self.case.gases.pure(np.append(topology.home, topology.bus0[topology.lead]))
 
     def stations(self, shares: np.ndarray) -> Stations:
         case = self.case
-        return case.set_points.stations(self.step, shares[case.layout.junctions :] @ case.gases.content)
+        return case.set_points.stations(self.step, shares[case.topology.junctions :] @ case.gases.content)
 
     def equations(self, shares: np.ndarray, pressure: np.ndarray) -> Equations:
-        case, layout, content = self.case, self.case.layout, self.case.gases.content
-        local, inside = shares[: layout.junctions], shares[layout.junctions :]
+        case, topology, content = self.case, self.case.topology, self.case.gases.content
+        local, inside = shares[: topology.junctions], shares[topology.junctions :]
         pipes = case.coefficients(self.step, inside, pressure)._asdict()
         capacity, hours = pipes.pop("capacity"), case.steps.hours[self.step]
         storing = np.flatnonzero(~np.isnan(self.before[:, 0]) & (capacity > 0))
         fed, taken = self._exchange()
         return Equations.of(
-            layout.start,
-            layout.end,
-            **pipes | {"resistance": np.where(layout.role == "active", 0.0, pipes["resistance"])},
+            topology.start,
+            topology.end,
+            **pipes | {"resistance": np.where(topology.role == "active", 0.0, pipes["resistance"])},
             origin=(0.0 if case.solved is None else case.solved.flow[self.step]) / (inside @ content),
             demand=taken / (local @ content) - fed.sum(axis=1),
             fixed=self.fixed,
@@ -103,22 +103,26 @@ class Snapshot:
         slack = (case.slack_share[self.step] > 0) & ~np.isnan(self.fixed)[junction]
         power = case.ports.power[self.step] * ~slack
         feeds = (power > 0) & ~case.ports.rations
-        return self._by_gas(power * feeds), -summed(power * ~feeds, junction, case.layout.junctions)
+        return self._by_gas(power * feeds), -summed(power * ~feeds, junction, case.topology.junctions)
 
     def _by_gas(self, power: np.ndarray) -> np.ndarray:
         """Turn the ports' MW into kmol/h, as junctions by gases."""
         case, count = self.case, len(self.case.gases.names)
-        total = summed(power, case.port_junction * count + case.gases.of_port, case.layout.junctions * count)
+        total = summed(
+            power, case.port_junction * count + case.gases.of_port, case.topology.junctions * count
+        )
         return total.reshape(-1, count) / case.gases.content
 
     def supplied_gas(self) -> np.ndarray:
         """Return the mole shares of what each junction supplies: its Generators' gases, or its bus's."""
-        case, layout = self.case, self.case.layout
-        amounts, home = self._by_gas(case.slack_share[self.step]), layout.home.copy()
+        case, topology = self.case, self.case.topology
+        amounts, home = self._by_gas(case.slack_share[self.step]), topology.home.copy()
         if case.gases.mixes:
-            low, high = (at(layout.buses.number(key), self.step) for key in ("pressure_min", "pressure_max"))
+            low, high = (
+                at(topology.buses.number(key), self.step) for key in ("pressure_min", "pressure_max")
+            )
             buses = np.flatnonzero(low == high)[::-1]
-            home[layout.junction[buses]] = buses
+            home[topology.junction[buses]] = buses
         amounts = np.where(amounts.any(axis=1, keepdims=True), amounts, case.gases.pure(home))
         return amounts / amounts.sum(axis=1, keepdims=True)
 
@@ -128,7 +132,7 @@ class Snapshot:
 
     def _mixed(self, system: Equations, state: State) -> np.ndarray:
         """Mix the gases at each junction, and in each edge with what it held."""
-        inside = self.case.layout.junctions + np.arange(len(state.flow))
+        inside = self.case.topology.junctions + np.arange(len(state.flow))
         fed = self._exchange()[0] + np.maximum(state.supply, 0)[:, None] * self.supplied_gas()
         kept, storing = np.zeros_like(self.before), system.storage.edge
         kept[storing] = self.before[storing] / self.case.steps.hours[self.step]
@@ -149,15 +153,15 @@ class Snapshot:
         flows = max(scale.flow, abs(state.flow).max(initial=0))
         return bool((abs(error) <= TOLERANCE * size).all() and abs(gaps).max() <= TOLERANCE * flows)
 
-    def _moment(self, system: Equations, state: State, regime: Regime, shares: np.ndarray) -> Moment:
-        inside, pressure = shares[self.case.layout.junctions :], state.pressure
+    def _moment(self, system: Equations, state: State, regime: Regime, shares: np.ndarray) -> SolvedSnapshot:
+        inside, pressure = shares[self.case.topology.junctions :], state.pressure
         entering, leaving = (flow[:, None] for flow in self._end_flows(system, state))
         entering = entering * np.where(entering > 0, shares[system.start], inside)
         leaving = leaving * np.where(leaving > 0, inside, shares[system.end])
         mean = (pressure[system.start] + pressure[system.end]) / 2
         held = (self.case.coefficients(self.step, inside, pressure).capacity * mean)[:, None] * inside
         packing = filled(held - self.before, 0.0) / (self.case.steps.hours[self.step] or 1.0)
-        return Moment(state, regime, self.fixed, shares, held, (entering + leaving) / 2, packing)
+        return SolvedSnapshot(state, regime, self.fixed, shares, held, (entering + leaving) / 2, packing)
 
     def fixing(self, fixed: np.ndarray) -> Snapshot:
         return replace(self, fixed=fixed)

@@ -6,8 +6,8 @@ import pytest
 
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.simulation.faults import validated_cases
-from gasgrid_pypsa.components.simulation.options import Options
+from gasgrid_pypsa.simulation.case import Options
+from gasgrid_pypsa.simulation.faults import validated_cases
 from tests.simulation_grids import grid
 
 PIPE = {"length": 80.0, "diameter": 500.0}
@@ -53,12 +53,12 @@ def test_every_kind_of_pipe_has_the_coefficients_of_the_optimisation():
     pipes = Grid.read(n).as_built(n, horizon).existing().pipes
     chosen = {"replay": False, "linepack": False, "linepack_cycle": "auto", "velocity_max": 25}
     (case,) = validated_cases(n, horizon, Options(friction="rough", compressibility="constant", **chosen))
-    layout, names = case.layout, pipes.indexes["name"]
+    topology, names = case.topology, pipes.indexes["name"]
     assert set(names) == set(LINKS) - {"twin-reversed", "retired"}
-    for name, link in zip(names, layout.links.names.get_indexer(names), strict=True):
-        gas = case.gases.pure(np.full(len(layout.lead), layout.bus0[link]))
+    for name, link in zip(names, topology.links.names.get_indexer(names), strict=True):
+        gas = case.gases.pure(np.full(len(topology.lead), topology.bus0[link]))
         ours, content = case.coefficients(slice(None), gas, np.empty(0)), gas[0] @ case.gases.content
-        resistance, _, _, head0, head1, capacity = (np.atleast_2d(x)[:, layout.edge[link]] for x in ours)
+        resistance, _, _, head0, head1, capacity = (np.atleast_2d(x)[:, topology.edge[link]] for x in ours)
         found = {"weymouth": content / resistance**0.5, "linepack_per_bar": capacity * content}
         for key, value in (found | {"head0": head0**0.5, "head1": head1**0.5}).items():
             assert value - pipes[key].sel(name=name).to_numpy() == pytest.approx(0, abs=1e-9), (name, key)

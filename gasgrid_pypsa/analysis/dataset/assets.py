@@ -5,21 +5,26 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.analysis.dataset.solved import Solved
+from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.planning.candidates import LEAST_SHARE, NOMINAL, Candidates, period_numbers
-from gasgrid_pypsa.components.planning.service import in_service
+from gasgrid_pypsa.components.planning.candidates import (
+    LEAST_SHARE,
+    NOMINAL,
+    Candidates,
+    in_service,
+    period_numbers,
+)
 
 SIZES = NOMINAL | {"Generator": "p_nom", "StorageUnit": "p_nom", "Process": "p_nom", "Store": "e_nom"}
 LEAST_ADDED = 1e-5
 """Less than this share of a component's greatest size is a solver's tolerance."""
 
 
-def is_extendable(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+def is_extendable(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     return np.asarray(s.table(component).loc[names, f"{SIZES[component]}_extendable"], bool)
 
 
-def size(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+def size(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     """Return the solved size where there is one, and else the given one."""
     given, chosen = (s.number(component, SIZES[component] + end, names) for end in ("", "_opt"))
     if s.record["result_kind"] == "simulation":
@@ -28,7 +33,7 @@ def size(s: Solved, component: str, names: pd.Index) -> np.ndarray:
     return np.where(is_extendable(s, component, names), chosen, given)
 
 
-def capacity(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+def capacity(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     """Return the size where a component is in service, and else 0."""
     exists = s.cut(columns.active(s.n, component, names))
     if component == "Link":
@@ -40,7 +45,7 @@ def capacity(s: Solved, component: str, names: pd.Index) -> np.ndarray:
     return sizes
 
 
-def built(s: Solved, component: str, names: pd.Index) -> np.ndarray:
+def built(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     """Return the capacity that is added, by solved period and name."""
     table, periods = s.table(component).loc[names], pd.unique(s.periods)
     sizes = np.nan_to_num(size(s, component, names)[0, 0], posinf=0.0)
@@ -57,11 +62,11 @@ def built(s: Solved, component: str, names: pd.Index) -> np.ndarray:
     return np.asarray(result)
 
 
-def _candidates(s: Solved, component: str) -> Candidates:
+def _candidates(s: SolvedNetwork, component: str) -> Candidates:
     return Candidates.read(s.n, component, bool(s.record.get("settings", {}).get("partial_retirement")))
 
 
-def _new_in_transition(s: Solved, component: str) -> pd.Series:
+def _new_in_transition(s: SolvedNetwork, component: str) -> pd.Series:
     """A transition plan has nothing extendable: it adds renewed pipes, and connects plants."""
     table = s.table(component)
     if "connection_year" in table:

@@ -1,23 +1,25 @@
-"""What enters and leaves each bus, other than by its own grid."""
+"""What enters and leaves each bus, other than by its own grid, and the objective split by kind."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
+from gasgrid_pypsa import compat
+from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
 from gasgrid_pypsa.analysis.dataset.variables import BRANCHES
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
-from gasgrid_pypsa.components.heat.companions import LOSS, heat_companions
+from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS, RATIONING_CARRIERS, auxiliary_names
+from gasgrid_pypsa.components.heat.auxiliary import LOSS, heat_auxiliary_names
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
+from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.ports import bus_columns
 
 NOISE = 1e-5
 """Less rationing than this share of the greatest demand or supply at a bus is a solver's tolerance."""
 
 
-def bus_kinds(s: Solved) -> pd.DataFrame:
+def bus_kinds(s: SolvedNetwork) -> pd.DataFrame:
     """Return each bus's `carrier`, its `grid`, and the `unit` of its flows."""
     carrier, gas = columns.text(s.n, "Bus", "carrier"), s.grid.buses
     water = water_pipes(s.n)[["bus0", "bus1"]].to_numpy().ravel() if has_water(s.n) else []
@@ -31,21 +33,21 @@ def bus_kinds(s: Solved) -> pd.DataFrame:
     return pd.DataFrame(kinds | {"unit": np.where(s.buses.isin(inert), "t/h", "MW")})
 
 
-def rationing_generators(s: Solved) -> pd.Index:
+def rationing_generators(s: SolvedNetwork) -> pd.Index:
     table = s.table("Generator")
     return table.index[table.carrier.isin(RATIONING_CARRIERS)]
 
 
-def own_generators(s: Solved) -> pd.Index:
+def own_generators(s: SolvedNetwork) -> pd.Index:
     """Name the Generators that stand for neither rationing nor a water grid's books."""
-    others = rationing_generators(s).union(heat_companions(s.n, "Generator"))
+    others = rationing_generators(s).union(heat_auxiliary_names(s.n, "Generator"))
     return s.table("Generator").index.difference(others, sort=False)
 
 
-def balance(s: Solved) -> Arrays:
+def balance(s: SolvedNetwork) -> Arrays:
     """Over a grid, supply + rationing + storage + unpacking = demand + conversion."""
-    generators, rations, packs = s.table("Generator"), rationing_generators(s), companions(s.n, "Store")
-    losses = generators.index[generators.carrier == LOSS].intersection(heat_companions(s.n, "Generator"))
+    generators, rations, packs = s.table("Generator"), rationing_generators(s), auxiliary_names(s.n, "Store")
+    losses = generators.index[generators.carrier == LOSS].intersection(heat_auxiliary_names(s.n, "Generator"))
     converted, sent = _drawn_by_branches(s)
     terms = {
         "supply": _injected(s, "Generator", generators.index.difference(rations).difference(losses))
@@ -64,7 +66,7 @@ def balance(s: Solved) -> Arrays:
     return terms
 
 
-def _injected(s: Solved, component: str, names: pd.Index, part: int = 0) -> np.ndarray:
+def _injected(s: SolvedNetwork, component: str, names: pd.Index, part: int = 0) -> np.ndarray:
     """`part` 1 keeps only what is put in, and −1 only what is taken, as by a slack for surplus."""
     if names.empty:
         return s.full(len(s.buses))
@@ -72,7 +74,7 @@ def _injected(s: Solved, component: str, names: pd.Index, part: int = 0) -> np.n
     return s.by_bus(np.maximum(part * power, 0) if part else power, s.table(component).bus[names])
 
 
-def _drawn_by_branches(s: Solved) -> tuple[np.ndarray, np.ndarray]:
+def _drawn_by_branches(s: SolvedNetwork) -> tuple[np.ndarray, np.ndarray]:
     """Return what branches convert or lose at each bus, and what they send on as the same carrier."""
     carrier, drawn, sent = s.table("Bus").carrier, s.full(len(s.buses)), s.full(len(s.buses))
     for component in (*BRANCHES, "Process"):
@@ -90,3 +92,52 @@ def significant_rationing(terms: Arrays, buses: pd.DataFrame) -> np.ndarray:
     size = np.max([abs(terms[key]).max(axis=(0, 1)) for key in ("demand", "supply")], axis=0)
     peak = pd.Series(size, buses.index).groupby(buses.carrier).transform("max").to_numpy()
     return np.where(terms["rationing"] > NOISE * peak + 1e-7, terms["rationing"], 0.0)
+
+
+REST = "investment and other"
+DISPATCH = {"Generator": "p", "Link": "p0", "Process": "p", "Store": "p", "StorageUnit": "p_dispatch"}
+
+
+def costs(s: SolvedNetwork, grids: pd.Series) -> dict[str, np.ndarray]:
+    """Return each kind's cost by scenario. The last kind is what the others leave of the objective."""
+    parts = _yearly(s) if "transition" in s.record else _running(s, grids)
+    rest = s.record["objective"] - sum(float(s.probability @ cost) for cost in parts.values())
+    parts[REST] = np.full(len(s.probability), rest)
+    least = 1e-7 * max(abs(cost).max() for cost in parts.values())
+    return {kind: cost for kind, cost in parts.items() if abs(cost).max() > least}
+
+
+def _running(s: SolvedNetwork, grids: pd.Series) -> dict[str, np.ndarray]:
+    weights = cost_weights(s.n, s.n.has_periods and compat.is_multi_invest(s.n))[s.horizon.positions]
+    paid = {component: weights @ _marginal(s, component) for component in DISPATCH}
+    generators, links = s.table("Generator"), s.table("Link").index
+    rations, grid = generators.index.isin(rationing_generators(s)), generators.bus.map(grids).to_numpy()
+    transport = weights @ (abs(s.result("Link", "p0", links)) * s.number("Link", "transport_cost", links))
+    parts = {
+        "gas supply": paid["Generator"][:, ~rations & (grid == "gas")],
+        "other generation": paid["Generator"][:, ~rations & (grid != "gas")],
+        "transport and conversion": np.hstack([transport, *(paid[c] for c in DISPATCH if c != "Generator")]),
+        "rationing": paid["Generator"][:, rations],
+    }
+    return {kind: np.nansum(cost, axis=-1) for kind, cost in parts.items()}
+
+
+def _marginal(s: SolvedNetwork, component: str) -> np.ndarray:
+    names = s.table(component).index
+    if names.empty:
+        return s.full(0)
+    power = np.nan_to_num(s.result(component, DISPATCH[component], names))
+    linear, square = (s.number(component, key, names) for key in ("marginal_cost", "marginal_cost_quadratic"))
+    return np.asarray(power * (np.nan_to_num(linear) + np.nan_to_num(square) * power))
+
+
+def _yearly(s: SolvedNetwork) -> dict[str, np.ndarray]:
+    """A transition plan keeps its own books."""
+    years = pd.DataFrame(s.record["transition"]["years"])
+    parts = {
+        "cost of capital": years.capital_cost,
+        "book value at the end": years.residual_value,
+        "upkeep": years.fixed_cost,
+    }
+    discount = years.discounted_cost / sum(parts.values())
+    return {kind: np.array([(cost * discount).sum()]) for kind, cost in parts.items()}

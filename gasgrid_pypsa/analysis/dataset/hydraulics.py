@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.analysis.dataset import assets
-from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
-from gasgrid_pypsa.components.gas.active_pipes import as_given
-from gasgrid_pypsa.components.gas.companions import companions, store_names
+from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, store_names
 from gasgrid_pypsa.components.gas.grid import gas_links, sharing_of
+from gasgrid_pypsa.components.gas.pipes import as_given
 from gasgrid_pypsa.physics import mixtures, pipes
 from gasgrid_pypsa.physics.sums import summed
 
 GAS = ("molar_mass", "heating_value", "temperature", "compressibility")
 
 
-def link_flows(s: Solved) -> Arrays:
+def link_flows(s: SolvedNetwork) -> Arrays:
     """Half of each change of linepack is drawn at either end, by the pipe's two Stores."""
     names = s.table("Link").index
     stores = store_names(names)
-    released = s.result("Store", "p", stores) * stores.isin(companions(s.n, "Store"))
+    released = s.result("Store", "p", stores) * stores.isin(auxiliary_names(s.n, "Store"))
     start, end = np.split(released, 2, axis=-1)
     return {
         "flow_in": s.result("Link", "p0", names) - start,
@@ -28,7 +28,7 @@ def link_flows(s: Solved) -> Arrays:
     }
 
 
-def gas_state(s: Solved, flows: Arrays) -> Arrays:
+def gas_state(s: SolvedNetwork, flows: Arrays) -> Arrays:
     """Return velocity and compressor power. A simulation has its own, with its mixtures and its Z."""
     names = s.table("Link").index
     if "simulation" in s.record:
@@ -46,7 +46,7 @@ def gas_state(s: Solved, flows: Arrays) -> Arrays:
 class _Pipes:
     """Arrays over the rows of `Grid.pipes`: the gases of the physical pipes."""
 
-    def __init__(self, s: Solved, flows: Arrays) -> None:
+    def __init__(self, s: SolvedNetwork, flows: Arrays) -> None:
         self.s, self.rows = s, as_given(s.grid.pipes)
         self.names, self.sharing = self.rows.indexes["name"], sharing_of(s.n, gas_links(s.n))
         self.gas = _gas_at(s, self.rows.bus0.data)
@@ -103,7 +103,7 @@ class _Pipes:
         )
 
 
-def _station_power(s: Solved) -> np.ndarray:
+def _station_power(s: SolvedNetwork) -> np.ndarray:
     links = gas_links(s.n)
     links = links[links.gas_role == "compressor"]
     lift = _pressure(s, links.bus1) / _pressure(s, links.bus0)
@@ -111,7 +111,7 @@ def _station_power(s: Solved) -> np.ndarray:
     return s.spread(power, links.index, "Link")
 
 
-def _power(s: Solved, names: pd.Index, gas: Arrays, flow: np.ndarray, lift: np.ndarray) -> np.ndarray:
+def _power(s: SolvedNetwork, names: pd.Index, gas: Arrays, flow: np.ndarray, lift: np.ndarray) -> np.ndarray:
     """Return the isentropic work on the flow over its efficiency. `lift` is p1/p0."""
     kmol = abs(flow) / pipes.content_per_kg(gas["heating_value"]) / gas["molar_mass"]
     work = mixtures.compression_work(
@@ -122,10 +122,10 @@ def _power(s: Solved, names: pd.Index, gas: Arrays, flow: np.ndarray, lift: np.n
     return np.where(flow == 0, 0.0, kmol * work / s.number("Link", "isentropic_efficiency", names))
 
 
-def _pressure(s: Solved, buses: np.ndarray | pd.Series) -> np.ndarray:
+def _pressure(s: SolvedNetwork, buses: np.ndarray | pd.Series) -> np.ndarray:
     return s.result("Bus", "pressure", pd.Index(buses, dtype=object), np.nan)
 
 
-def _gas_at(s: Solved, buses: np.ndarray | pd.Series) -> Arrays:
+def _gas_at(s: SolvedNetwork, buses: np.ndarray | pd.Series) -> Arrays:
     places = s.grid.buses.indexes["name"].get_indexer(buses)
     return {key: s.dense(s.grid.buses[key])[:, :1, places] for key in GAS}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.analysis.dataset.solved import Arrays, Solved
+from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
 from gasgrid_pypsa.analysis.dataset.variables import LIMITS
 from gasgrid_pypsa.analysis.measures import PRESSURE_TOLERANCE
-from gasgrid_pypsa.components.attributes.stations import BYPASS, CLOSED
+from gasgrid_pypsa.components.attributes import BYPASS, CLOSED
 from gasgrid_pypsa.components.gas.stations import rules
 
 NEAR = 1e-4
@@ -17,7 +17,7 @@ FREE, MET, BROKEN = 0, 1, 2
 STATION_RULES = ("ratio_max", "inlet_pressure_min", "outlet_pressure_max", "pressure_drop_max")
 
 
-def bus_limits(s: Solved, values: Arrays) -> np.ndarray:
+def bus_limits(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     """Equal limits fix a value, and so do not count as met."""
     codes = s.full(len(s.buses)).astype(np.int8)
     for quantity in values.keys() & {"pressure", "temperature"}:
@@ -31,7 +31,9 @@ def bus_limits(s: Solved, values: Arrays) -> np.ndarray:
     return codes
 
 
-def utilisation(s: Solved, component: str, names: pd.Index, flow: np.ndarray, size: np.ndarray) -> np.ndarray:
+def utilisation(
+    s: SolvedNetwork, component: str, names: pd.Index, flow: np.ndarray, size: np.ndarray
+) -> np.ndarray:
     """Return the flow over the most allowed in its direction; NaN where that is 0 or has no end."""
     if component in ("Line", "Transformer"):
         share = s.number(component, "s_max_pu", names)
@@ -48,7 +50,7 @@ def capacity_limits(kind: str, used: np.ndarray) -> np.ndarray:
     return _coded(kind, {"above_capacity": used > 1 + 10 * NEAR, "at_capacity": used > 1 - NEAR})
 
 
-def link_limits(s: Solved, values: Arrays) -> np.ndarray:
+def link_limits(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     """A broken limit wins over one that is met."""
     station, linepack = np.fmax(_stations(s, values), _boosts(s, values)), _linepack(s, values)
     fastest = s.record.get("simulation", {}).get("velocity_max", np.inf)
@@ -79,7 +81,7 @@ def _within(
     return _state(low - value, near, tolerance), _state(value - high, near, tolerance)
 
 
-def _stations(s: Solved, values: Arrays) -> np.ndarray:
+def _stations(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     """Hold the compressors and regulators that carry gas against the limits that cap their work."""
     stations = s.grid.compressors
     names, links = stations.indexes["name"], s.table("Link").index
@@ -100,7 +102,7 @@ def _stations(s: Solved, values: Arrays) -> np.ndarray:
     return s.spread(state, names, "Link", FREE)
 
 
-def _boosts(s: Solved, values: Arrays) -> np.ndarray:
+def _boosts(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     links = s.table("Link")
     if "boost" not in values or "pressure" not in values:
         return s.full(len(links))
@@ -113,7 +115,7 @@ def _boosts(s: Solved, values: Arrays) -> np.ndarray:
     return np.where(most > 1, _state(excess, NEAR * start, PRESSURE_TOLERANCE), FREE)
 
 
-def _linepack(s: Solved, values: Arrays) -> np.ndarray:
+def _linepack(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     names = s.table("Link").index
     if "linepack" not in values or not s.record.get("settings", {}).get("linepack", True):
         return s.full(len(names))

@@ -47,7 +47,7 @@ def solved_record(n: pypsa.Network) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedNetwork:
     """Only the solved snapshots count. A network without scenarios or periods has one of each."""
 
     n: pypsa.Network
@@ -55,7 +55,7 @@ class Solved:
     horizon: Horizon
 
     @classmethod
-    def of(cls, n: pypsa.Network) -> Solved:
+    def of(cls, n: pypsa.Network) -> SolvedNetwork:
         record = solved_record(n)
         return cls(n, record, Horizon.solved(n))
 

@@ -13,7 +13,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
-from gasgrid_pypsa.components.gas.parallel import driven_capacity
+from gasgrid_pypsa.components.gas.pipes import driven_capacity
 from gasgrid_pypsa.components.gas.shared import for_each_link
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import Fault, InputError, suggestion

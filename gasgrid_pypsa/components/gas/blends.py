@@ -11,8 +11,8 @@ import xarray as xr
 
 from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
-from gasgrid_pypsa.physics.blends import mixed_drive
 from gasgrid_pypsa.physics.graph import connected_parts
+from gasgrid_pypsa.physics.mixtures import mixed_normalised_flow
 
 
 def has_several_gases(rows: pd.DataFrame | xr.Dataset) -> np.ndarray:
@@ -88,11 +88,11 @@ def blend_capacities(pipes: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     )
 
 
-def blend_drive(pipes: xr.Dataset, flow: xr.DataArray) -> xr.DataArray:
+def normalised_flow(pipes: xr.Dataset, flow: xr.DataArray) -> xr.DataArray:
     """Return the drive of each row's pipe, given each gas's flow."""
     alone = flow / pipes.weymouth
     if not pipes.blended.any():
         return alone
     gases, along = Groups.of_gases(pipes), (alone * pipes.turn).where(pipes.blended)
-    mixed = mixed_drive(gases.total(along / pipes.sound), gases.total(along * pipes.sound))
+    mixed = mixed_normalised_flow(gases.total(along / pipes.sound), gases.total(along * pipes.sound))
     return alone.where(~pipes.blended, mixed * pipes.turn)

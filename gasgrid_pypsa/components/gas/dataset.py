@@ -9,8 +9,8 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.gas.active_pipes import as_given
 from gasgrid_pypsa.components.gas.grid import Grid
+from gasgrid_pypsa.components.gas.pipes import as_given
 from gasgrid_pypsa.components.gas.stations import LIMITS
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import InputError, name_some

@@ -16,12 +16,11 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
 from gasgrid_pypsa.components.gas.blends import with_shared_limits
 from gasgrid_pypsa.components.gas.groups import assigned
-from gasgrid_pypsa.components.gas.parallel import counted
-from gasgrid_pypsa.components.gas.pipes import read_pipes
+from gasgrid_pypsa.components.gas.pipes import counted, read_pipes
 from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.planning.service import in_service, planned_links
+from gasgrid_pypsa.components.planning.candidates import in_service, planned_links
 from gasgrid_pypsa.physics import gases
 
 

@@ -1,19 +1,30 @@
-"""The pipes of a network as a Dataset, with a row for each gas of a physical pipe."""
+"""The pipes of a network as a Dataset, with a row for each gas of a physical pipe.
+
+A Link with a `p_nom_standard` stands for as many parallel pipes of that size as its capacity holds.
+
+Muñoz et al.'s active pipe (eqs. 6 and 16) has 0 ≤ q and q² ≤ W²·(p1² − p0²). That is the Weymouth equation
+from `bus1` to `bus0`, on a helper flow v ≥ q. So the grid holds such a pipe with its ends swapped, and every
+pipe model serves it unchanged.
+"""
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
+import pandas as pd
+import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name, pick
 from gasgrid_pypsa.components.gas import blends
-from gasgrid_pypsa.components.gas.active_pipes import is_active_pipe, turned
-from gasgrid_pypsa.components.gas.groups import assigned
-from gasgrid_pypsa.components.gas.parallel import with_counts
+from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.components.gas.shared import Sharing
-from gasgrid_pypsa.components.planning.service import planned_links
+from gasgrid_pypsa.components.planning.candidates import planned_links
+from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics import pipes as physics
+from gasgrid_pypsa.physics.pipes import normalised_flow_limits
 
 _OWN = ("boost_max", "stations", "linepack_min", "linepack_max", "linepack_initial")
 
@@ -81,7 +92,7 @@ def _capacities(sharing: Sharing, capacity: xr.DataArray) -> dict[str, xr.DataAr
 
 def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
     """Bound the law's flow each way by the capacity, and by what the pressure limits can drive."""
-    forward, reverse = physics.drive_limits(pipes)
+    forward, reverse = physics.normalised_flow_limits(pipes)
     allowed = [pipes.forward_capacity, pipes.reverse_capacity]
     if pipes.blended.any():  # the pressures of the gas that leads drive them all
         either = blends.of_leader(pipes, forward.clip(min=reverse))
@@ -102,3 +113,113 @@ def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
         forward_max=np.minimum(pipes.weymouth * forward, allowed[0]),
         reverse_max=np.minimum(pipes.weymouth * reverse, allowed[1]),
     )
+
+
+_PAIRS = (("bus0", "bus1"), ("head0", "head1"), ("inlet_min", "outlet_min"), ("inlet_max", "outlet_max"))
+
+
+def is_active_pipe(n: pypsa.Network, names: pd.Index) -> np.ndarray:
+    return np.asarray(columns.text(n, "Link", "pipe_law")[names] == "active")
+
+
+def turned(links: pd.DataFrame, active: np.ndarray) -> pd.DataFrame:
+    return links.assign(bus0=links.bus0.mask(active, links.bus1), bus1=links.bus1.mask(active, links.bus0))
+
+
+def as_given(pipes: xr.Dataset) -> xr.Dataset:
+    """Swap the ends back, for users."""
+    if not pipes.is_active_pipe.any():
+        return pipes
+    swaps = [pair for one, other in _PAIRS for pair in ((one, other), (other, one))]
+    return pipes.assign(
+        {key: xr.where(pipes.is_active_pipe, pipes[other], pipes[key]) for key, other in swaps}
+    )
+
+
+logger = logging.getLogger(__name__)
+
+LEAST_COUNT = 1e-7
+"""No more than this share of a standard pipe is a solver's tolerance, and counts as unbuilt."""
+_SCALED = ("weymouth", "linepack_per_bar")
+
+
+def driven_capacity(pipes: xr.Dataset) -> xr.DataArray:
+    """Return the most that the pressure limits drive through each pipe, in any snapshot and direction."""
+    drive = np.maximum(*normalised_flow_limits(pipes))
+    if pipes.blended.any():  # the boost of one gas drives them all
+        drive = Groups.of_gases(pipes).greatest(drive)
+    most = pipes.weymouth * drive
+    return most.max("snapshot") if "snapshot" in most.dims else most
+
+
+def greatest_flow(pipes: xr.Dataset) -> xr.DataArray:
+    """Return the most that each row carries either way, with as many pipes as it may get."""
+    most = pipes.forward_max.clip(min=pipes.reverse_max)
+    if not pipes.extendable.any():
+        return most
+    return most * pipes.count_max.where(pipes.extendable & (most > 0), 1.0)
+
+
+def with_counts(sharing: Sharing, pipes: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
+    """Multiply a fixed Link's W and β by its count of pipes. Give an extendable one the count's range."""
+    n, names = sharing.n, pipes.indexes["name"]
+    table = columns.static_table(n, "Link").loc[names]
+    is_pipe = columns.text(n, "Link", "gas_role")[names] == "pipe"
+    extendable = per_name(table.p_nom_extendable.astype(bool) & is_pipe, names) & ~pipes.planned
+    pipes = assigned(pipes, extendable=extendable)
+    standard = sharing.read("p_nom_standard")
+    if standard.notnull().any():
+        along, against = sharing.directed(capacity, xr.zeros_like(capacity))
+        size = along.clip(min=against)
+        count = (size / standard).where(standard.notnull() & (size > 0) & ~extendable, 1.0)
+        pipes = assigned(pipes, **{key: pipes[key] * count for key in _SCALED})
+    if not extendable.any():
+        return pipes
+    standard = _over_time(standard.fillna(_default_standard(n, pipes)))
+    least, most = (given(n, "Link", f"p_nom_{end}", names) / standard for end in ("min", "max"))
+    return assigned(pipes, p_nom_standard=standard, count_min=least.fillna(0).clip(min=0), count_max=most)
+
+
+def counted(n: pypsa.Network, pipes: xr.Dataset) -> xr.Dataset:
+    """Give the extendable pipes the coefficients of what a result has built, and make them fixed."""
+    if not pipes.extendable.any():
+        return pipes
+    count = (given(n, "Link", "p_nom_opt", pipes.indexes["name"]) / pipes.p_nom_standard).where(
+        pipes.extendable, 1.0
+    )
+    built = count > LEAST_COUNT
+    scaled = {key: pipes[key] * count.where(built, 1.0) for key in (*_SCALED, "forward_max", "reverse_max")}
+    return assigned(
+        pipes, **scaled | {"exists": pipes.exists & built, "extendable": xr.zeros_like(pipes.extendable)}
+    )
+
+
+def state_standards(n: pypsa.Network, pipes: xr.Dataset) -> None:
+    """Write down each `p_nom_standard` that was assumed, so that it outlasts `fix_optimal_capacities`."""
+    if not pipes.extendable.any():
+        return
+    names = pipes.indexes["name"]
+    table = columns.static_table(n, "Link").loc[names]
+    stated = _over_time(given(n, "Link", "p_nom_standard", names)).notnull()
+    missing = (pipes.extendable & ~stated & pipes.p_nom_standard.notnull()).to_numpy()
+    if missing.any():
+        columns.put(n, "Link", "p_nom_standard", pipes.p_nom_standard.isel(name=missing))
+    if len(assumed := names[missing & ~(table.p_nom_mod > 0)]):
+        logger.warning(
+            "Extendable pipes %s have no p_nom_standard, the capacity of the one pipe that W and β "
+            "describe. It is set to their p_nom, or else to the most that the pressure limits can drive.",
+            name_some(assumed),
+        )
+
+
+def _default_standard(n: pypsa.Network, pipes: xr.Dataset) -> xr.DataArray:
+    module, present = (given(n, "Link", key, pipes.indexes["name"]) for key in ("p_nom_mod", "p_nom"))
+    default = driven_capacity(pipes)
+    for better in (present, module):
+        default = xr.where((better > 0) & np.isfinite(better), better, default)
+    return default.where(default > 0)
+
+
+def _over_time(values: xr.DataArray) -> xr.DataArray:
+    """What is built is the same in all snapshots and scenarios."""
+    return values.max([dim for dim in values.dims if dim != "name"])

@@ -10,7 +10,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.plants import CURVE
+from gasgrid_pypsa.components.attributes import CURVE
 from gasgrid_pypsa.components.columns import given, number
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.gas.grid import anywhere, link_exists

@@ -12,7 +12,6 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given, per_name, pick
 from gasgrid_pypsa.components.faults import faults_where
-from gasgrid_pypsa.components.gas.active_pipes import is_active_pipe
 from gasgrid_pypsa.components.gas.blends import has_several_gases, junctions, of_leader, over_leader
 from gasgrid_pypsa.components.gas.grid import (
     Grid,
@@ -24,8 +23,9 @@ from gasgrid_pypsa.components.gas.grid import (
     sharing_of,
 )
 from gasgrid_pypsa.components.gas.groups import Groups
+from gasgrid_pypsa.components.gas.pipes import is_active_pipe
 from gasgrid_pypsa.components.gas.shared import Sharing
-from gasgrid_pypsa.components.planning.service import planned_links
+from gasgrid_pypsa.components.planning.candidates import planned_links
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.settings import Settings
 

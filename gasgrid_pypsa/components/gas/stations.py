@@ -15,7 +15,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.stations import MODES, STATION_ROLES
+from gasgrid_pypsa.components.attributes import MODES, STATION_ROLES
 from gasgrid_pypsa.components.columns import filled, given, per_name
 
 LIMITS = ("inlet_pressure_min", "outlet_pressure_max", "pressure_drop_min", "pressure_drop_max")

@@ -9,12 +9,11 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import INPUTS as ALL_INPUTS
-from gasgrid_pypsa.components.attributes.heat import INPUTS
+from gasgrid_pypsa.components.attributes import HEAT_INPUTS, INPUTS
 from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links
-from gasgrid_pypsa.components.heat.companions import accounts, heat_companions
+from gasgrid_pypsa.components.heat.auxiliary import accounts, heat_auxiliary_names
 from gasgrid_pypsa.components.heat.grid import WaterGrid, has_water
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault
@@ -30,12 +29,12 @@ def heat_faults(n: pypsa.Network) -> list[Fault]:
         return []
     faults = [
         fault
-        for component, declared in INPUTS.items()
+        for component, declared in HEAT_INPUTS.items()
         for fault in column_faults(n, component, columns.static_table(n, component).index, declared)
     ]
     if (water := WaterGrid.read(n)) is None:
         return faults
-    geometry = {column: ALL_INPUTS["Link"][column] for column in ("length", "diameter")}
+    geometry = {column: INPUTS["Link"][column] for column in ("length", "diameter")}
     faults += [*column_faults(n, "Link", water.pipes.index, geometry), *_link_faults(water)]
     return faults or [
         *_pipe_faults(water),
@@ -52,7 +51,7 @@ def _where(
     """Yield faults in a column of the junctions or of the pipes."""
     if not wrong.any():
         return
-    at_buses = column in INPUTS["Bus"]
+    at_buses = column in HEAT_INPUTS["Bus"]
     component, names = ("Bus", water.buses) if at_buses else ("Link", water.pipes.index)
     values = given(water.n, component, column, names)
     shown = None if limit is None else water.labelled(limit, names)
@@ -124,7 +123,7 @@ def _stray_faults(water: WaterGrid) -> Iterator[Fault]:
     links = columns.static_table(n, "Link")
     links = links[anywhere(given(n, "Link", "water_flow", links.index).notnull())]
     buses = columns.static_table(n, "Bus").index
-    for column in INPUTS["Bus"]:
+    for column in HEAT_INPUTS["Bus"]:
         reached = water.buses if column == "water_feed" else pd.Index([*links.bus0, *links.bus1])
         value = given(n, "Bus", column, buses.difference(reached))
         expected = "none, since no Link with a water_flow ends here"
@@ -134,7 +133,7 @@ def _stray_faults(water: WaterGrid) -> Iterator[Fault]:
 def _booking_faults(water: WaterGrid) -> Iterator[Fault]:
     for carrier, account in accounts(water, supplies=True).items():
         table = columns.static_table(water.n, account.component)
-        taken = table.index.difference(heat_companions(water.n, account.component))
+        taken = table.index.difference(heat_auxiliary_names(water.n, account.component))
         for name in account.names.intersection(taken):
             yield Fault(
                 account.component, name, "name", name, f"another name, since {carrier} takes this one"

@@ -11,7 +11,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.heat import INPUTS
+from gasgrid_pypsa.components.attributes import HEAT_INPUTS
 from gasgrid_pypsa.components.columns import DIMS, given
 from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.horizon import Horizon
@@ -63,7 +63,7 @@ class WaterGrid:
 
     def of_pipes(self, column: str) -> np.ndarray:
         values = self.dense(given(self.n, "Link", column, self.pipes.index))
-        known = INPUTS["Link"].get(column)
+        known = HEAT_INPUTS["Link"].get(column)
         return values if known is None else np.where(np.isnan(values), known.default, values)
 
     def of_buses(self, column: str) -> np.ndarray:

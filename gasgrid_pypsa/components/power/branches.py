@@ -16,8 +16,8 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.planning.candidates import candidate_names, period_numbers, period_years
+from gasgrid_pypsa.physics.finance import remaining_share
 from gasgrid_pypsa.physics.graph import Graph
-from gasgrid_pypsa.physics.lifetimes import remaining_share
 
 PASSIVE = ("Line", "Transformer")
 Reader = Callable[[str, pd.Index], xr.DataArray]

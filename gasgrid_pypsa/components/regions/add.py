@@ -11,12 +11,11 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, cost_column
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, cost_column
 from gasgrid_pypsa.components.gas.add import Names
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.regions import zones
-from gasgrid_pypsa.components.regions.allocation_faults import share_faults
-from gasgrid_pypsa.components.regions.faults import value_faults
+from gasgrid_pypsa.components.regions.faults import share_faults, value_faults
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 
 Shares: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame

@@ -8,8 +8,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE
-from gasgrid_pypsa.components.gas.companions import MARK, MARK_COLUMN
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE
+from gasgrid_pypsa.components.gas.auxiliary import MARK, MARK_COLUMN
 from gasgrid_pypsa.components.regions.ports import (
     ALLOCATION,
     DEMAND,

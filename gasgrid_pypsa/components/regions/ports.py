@@ -11,7 +11,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.regions.zones import Zones, commodities, regional_buses
@@ -29,7 +29,7 @@ def allocation_links(buses: pd.Index, kind: str) -> pd.Index:
 
 
 def present_allocation_links(n: pypsa.Network) -> pd.Index:
-    ours = companions(n, "Link")
+    ours = auxiliary_names(n, "Link")
     return ours[columns.static_table(n, "Link").carrier[ours] == ALLOCATION]
 
 
@@ -119,7 +119,7 @@ def _rows(component: str, port: str, table: pd.DataFrame, other: Any, kind: np.n
 
 
 def _one_ports(n: pypsa.Network, component: str, table: pd.DataFrame) -> np.ndarray:
-    ours = table.index.isin(companions(n, component))
+    ours = table.index.isin(auxiliary_names(n, component))
     if component == "Generator":
         kind = np.where(_feeds(n, component, "", table.index) & ~ours, GENERATION, DEMAND)
     else:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
-from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.folder.columns import Kind
 from gasgrid_pypsa.io.tables.sources import Source

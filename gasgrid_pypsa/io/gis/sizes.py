@@ -91,7 +91,7 @@ def _carrying(capacity: pd.Series, length: pd.Series, high: pd.Series, low: pd.S
     for _ in range(8):
         weymouth = law.weymouth(length, diameter, law.rough_friction(diameter, ROUGHNESS), sound2, content)
         diameter = np.maximum(
-            least, diameter * (capacity / (weymouth * law.greatest_drive(high, low))) ** (1 / 2.6)
+            least, diameter * (capacity / (weymouth * law.greatest_normalised_flow(high, low))) ** (1 / 2.6)
         )
     return np.ceil(diameter / DIAMETER_STEP) * DIAMETER_STEP
 

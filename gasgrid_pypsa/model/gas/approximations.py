@@ -14,11 +14,11 @@ import xarray as xr
 from gasgrid_pypsa.components.columns import pick
 from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.components.gas.groups import assigned
-from gasgrid_pypsa.components.gas.parallel import greatest_flow
+from gasgrid_pypsa.components.gas.pipes import greatest_flow
 from gasgrid_pypsa.components.gas.points import pressure_points
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
-from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.physics.pipes import greatest_normalised_flow
 
 
 def define_taylor_law(c: Context, ends: PipeVariables) -> None:
@@ -97,7 +97,7 @@ def _steps(c: Context, side: str, where: xr.DataArray) -> Steps:
         for points in pressure_points(pipes, c.settings, reverse)
     )
     weight = c.add_variables(f"Pipe-{side}_weight", where & high.notnull(), lower=0)
-    return Steps(weight, high, low, pipes.weymouth * greatest_drive(high, low))
+    return Steps(weight, high, low, pipes.weymouth * greatest_normalised_flow(high, low))
 
 
 def define_cone_heights(c: Context, ends: PipeVariables) -> None:

@@ -6,7 +6,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gasgrid_pypsa.components.gas.companions import per_store
+from gasgrid_pypsa.components.gas.auxiliary import per_store
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blended_linepack

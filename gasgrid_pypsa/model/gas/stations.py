@@ -8,9 +8,9 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gasgrid_pypsa.components.attributes.stations import MODES
+from gasgrid_pypsa.components.attributes import MODES
+from gasgrid_pypsa.components.gas.bounds import flow_range
 from gasgrid_pypsa.components.gas.grid import at_bus, having
-from gasgrid_pypsa.components.gas.station_flows import flow_range
 from gasgrid_pypsa.components.gas.stations import Rule, allowed, directions, has_modes, rules
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.investment import service_of

@@ -37,7 +37,7 @@ from gasgrid_pypsa.model.power.voltage_law import (
     over_time,
 )
 from gasgrid_pypsa.physics.big_m import angle_bounds
-from gasgrid_pypsa.physics.lifetimes import presence
+from gasgrid_pypsa.physics.finance import presence
 from gasgrid_pypsa.settings import Settings
 
 

@@ -11,7 +11,7 @@ import pypsa
 from tqdm import tqdm
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
 from gasgrid_pypsa.components.record import read_record, record_horizon, require_network, update_record
 from gasgrid_pypsa.errors import InputError
@@ -65,7 +65,9 @@ def optimize_with_rolling_horizon(
 def _spanning_parts(n: pypsa.Network, cuts: np.ndarray, settings: Settings) -> Iterator[str]:
     """Name what belongs to the whole horizon, and would be wrong if each window had it to itself."""
     for c in n.components:
-        own = columns.static_table(n, c.name).drop(companions(n, c.name)) if c.name in LEVELS else c.static
+        own = (
+            columns.static_table(n, c.name).drop(auxiliary_names(n, c.name)) if c.name in LEVELS else c.static
+        )
         if c.static.filter(like="_nom_extendable").to_numpy().any():
             yield f"extendable {c.list_name}"
         if c.name in LEVELS and own.filter(regex="^(e_)?cyclic").to_numpy().any():

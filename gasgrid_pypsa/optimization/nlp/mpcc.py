@@ -17,7 +17,7 @@ from gasgrid_pypsa.optimization.backends.ipopt import NEAR_START, solve_nonlinea
 from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution, first_optimal, sparse_rows
-from gasgrid_pypsa.physics.pipes import drive_limits, greatest_drive
+from gasgrid_pypsa.physics.pipes import greatest_normalised_flow, normalised_flow_limits
 
 REGULARISATION = (1e-1, 1e-2, 1e-3, 1e-5, 1e-7)
 """The values of t, with flows measured in each pipe's typical flow."""
@@ -35,7 +35,9 @@ def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solu
         return found
     x, left_out = found.x.copy(), law.only(unbuilt)
     _, p0, p1 = left_out.state(x)
-    x[left_out.flow] = left_out.weymouth * (greatest_drive(p0, p1) - greatest_drive(p1, p0))
+    x[left_out.flow] = left_out.weymouth * (
+        greatest_normalised_flow(p0, p1) - greatest_normalised_flow(p1, p0)
+    )
     return replace(found, x=x)
 
 
@@ -44,7 +46,7 @@ def _carries_nothing(p: Program, law: PipeLaw) -> np.ndarray:
     used = (abs(p.matrix).sum(axis=0) > 0) | (p.cost != 0) | (p.curvature != 0)
     alone = ~used[law.flow] & (np.bincount(law.columns)[law.flow] == 1)
     room = np.array([p.upper[law.flow], -p.lower[law.flow]]) / law.weymouth
-    return np.asarray(alone & (room >= (1 - 1e-9) * np.array(drive_limits(law))).all(axis=0))
+    return np.asarray(alone & (room >= (1 - 1e-9) * np.array(normalised_flow_limits(law))).all(axis=0))
 
 
 def _drive_to_zero(p: Program, law: PipeLaw, start: np.ndarray, solvers: Solvers) -> Solution:

@@ -16,7 +16,7 @@ from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution, sparse_rows
 from gasgrid_pypsa.optimization.relaxation.outer_approximation import without_curvature
-from gasgrid_pypsa.physics.pipes import greatest_drive
+from gasgrid_pypsa.physics.pipes import greatest_normalised_flow
 
 CUT_DEPTH = 1e-5
 """A plane is added where it cuts off more than this share of the pipe's pressure range."""
@@ -81,4 +81,6 @@ def _allowance(law: PipeLaw, forward: np.ndarray, sine: np.ndarray, cosine: np.n
     high = np.where(forward, law.head0 * law.inlet_min, law.head1 * law.outlet_min)
     low = np.where(forward, law.head1 * law.outlet_max, law.head0 * law.inlet_max)
     against = np.where(forward, law.reverse_max, law.forward_max) > 0
-    return np.where(against, np.maximum(cosine * low - high - sine * greatest_drive(low, high), 0), 0)
+    return np.where(
+        against, np.maximum(cosine * low - high - sine * greatest_normalised_flow(low, high), 0), 0
+    )

@@ -12,10 +12,10 @@ import pypsa
 
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes.regions import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given, per_name, put
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.gas.companions import POWER_CARRIERS, RATIONING_CARRIERS, companions
+from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS, RATIONING_CARRIERS, auxiliary_names
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
@@ -168,7 +168,9 @@ def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:
 
 
 def _sources(n: pypsa.Network, buses: pd.Index) -> list[tuple[str, str]]:
-    found = {kind: n.c[kind].static.index.difference(companions(n, kind), sort=False) for kind in SOURCES}
+    found = {
+        kind: n.c[kind].static.index.difference(auxiliary_names(n, kind), sort=False) for kind in SOURCES
+    }
     found["Generator"] = found["Generator"][n.generators.sign[found["Generator"]] > 0]
     found["Link"] = n.links.index[~n.links.bus0.isin(buses)]
     return [(component, name) for component, names in found.items() for name in names]

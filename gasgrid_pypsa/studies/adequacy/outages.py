@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.companions import companions, store_names
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, store_names
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.model.context import Context
@@ -110,7 +110,7 @@ def _existing(side: GasSide, parts: list[Part]) -> Iterable[Part]:
 
 def locate(c: Context, sets: Mapping[str, list[Part]]) -> list[Outage]:
     """Find each outage's rows and columns, those of a pipe's linepack Stores too."""
-    model, stores = c.model, set(companions(c.n, "Store"))
+    model, stores = c.model, set(auxiliary_names(c.n, "Store"))
     constraints = _labels_by_name({name: each.labels for name, each in model.constraints.items()})
     variables = _labels_by_name({name: each.labels for name, each in model.variables.items()})
     rows = pd.Index(compat.row_labels(model))

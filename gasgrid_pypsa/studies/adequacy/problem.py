@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import xarray as xr
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.plants import curve_of, read_plants
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.expressions import dense, variable_labels
@@ -79,11 +79,11 @@ class AdequacyProblem:
         power = Quantity.of(built, np.where(p1 == -1, fuel, p1), np.where(p1 == -1, efficiency, -1.0))
         unserved, surplus = (
             Quantity.of(built, variable_labels(c, "Generator-p", names))
-            for names in (companions(c.n, "Generator"), side.vents)
+            for names in (auxiliary_names(c.n, "Generator"), side.vents)
         )
         program = Program.of(c.model)
         program = replace(program, curvature=np.zeros(program.shape[1]))
-        sizes = (c.n.generators.p_nom[companions(c.n, "Generator")], c.n.links.p_nom[side.plants])
+        sizes = (c.n.generators.p_nom[auxiliary_names(c.n, "Generator")], c.n.links.p_nom[side.plants])
         flow = min((float(size[size > 0].median()) for size in sizes if size.any()), default=law.usual_flow)
         return cls(
             program,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.components.gas.companions import RATIONING, companions
+from gasgrid_pypsa.components.gas.auxiliary import RATIONING, auxiliary_names
 from gasgrid_pypsa.components.gas.plants import piecewise_links
 from gasgrid_pypsa.components.record import require_network, update_record
 from gasgrid_pypsa.components.results import clear_all_results
@@ -140,7 +140,7 @@ def _tables(side: GasSide, built: Built, problem: AdequacyProblem, solution: Sol
     c, plants = built.context, side.plants.rename("plant")
     snapshots = c.n.snapshots[c.horizon.positions]
     fuel = Quantity.of(built, variable_labels(c, "Link-p", side.plants))
-    loads = companions(c.n, "Generator").str.removesuffix(f" {RATIONING}").rename("load")
+    loads = auxiliary_names(c.n, "Generator").str.removesuffix(f" {RATIONING}").rename("load")
     shown = [*side.sources, *(("Link", name) for name in c.n.links.index[c.n.links.bus1.isin(side.buses)])]
     return {
         "summary": pd.Series({"method": c.settings.method} | problem.figures(solution), dtype=object),

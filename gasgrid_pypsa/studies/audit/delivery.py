@@ -12,8 +12,8 @@ import xarray as xr
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import regions
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE, REGIONAL
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.ports import bus_columns
@@ -32,7 +32,7 @@ REROUTING_COST = 1e-3
 
 def withdrawals(n: pypsa.Network) -> pd.DataFrame:
     """Return what the gas Links and their linepack delivered to each bus of the grid, less what they took."""
-    links, stores = gas_links(n), companions(n, "Store")
+    links, stores = gas_links(n), auxiliary_names(n, "Store")
     parts = [series(n, "Store", "p", stores).set_axis(n.stores.bus[stores], axis=1)]
     for column, ends in bus_columns(links).items():
         parts.append(-series(n, "Link", f"p{column[3:]}", links.index).set_axis(ends, axis=1))
@@ -52,11 +52,7 @@ def gas_side(whole: pypsa.Network, drawn: pd.DataFrame) -> pypsa.Network:
     _drop(
         n,
         "Bus",
-        [
-            c
-            for c in {*n.buses, *n.buses_t}
-            if c in regions.INPUTS["Bus"] or c.startswith(regions.CARRIER_SHARE)
-        ],
+        [c for c in {*n.buses, *n.buses_t} if c in REGIONAL or c.startswith(CARRIER_SHARE)],
     )
     _drop(n, "Link", ["transport_cost"])
     for column in ("marginal_cost", "marginal_cost_quadratic"):

@@ -12,7 +12,7 @@ import pypsa
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.horizon import snapshot_positions
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.results import require_result
@@ -116,7 +116,7 @@ def _start_at(n: pypsa.Network, first: int) -> None:
     opens = first == 0 or period[first - 1] != period[first]
     for component, (level, initial, cyclic) in LEVELS.items():
         table = n.c[component].static
-        names = table.index.difference(companions(n, component), sort=False)
+        names = table.index.difference(auxiliary_names(n, component), sort=False)
         levels = series(n, component, level, names)
         start = levels.iloc[first - 1]
         if first == 0:

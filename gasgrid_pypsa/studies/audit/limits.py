@@ -10,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.studies.audit.frozen import LEVELS, series
 
 KNOWN_TYPES = ("primary_energy", "operational_limit")
@@ -65,7 +65,7 @@ class Limits:
 
     def _end_as_solved(self, n: pypsa.Network) -> None:
         for component, (level, *_) in LEVELS.items():
-            names = n.c[component].static.index.difference([*companions(n, component), *_atmosphere(n)])
+            names = n.c[component].static.index.difference([*auxiliary_names(n, component), *_atmosphere(n)])
             self._bound(n, f"{component}-{level}", names, -1, "=")
 
     def _cap_the_atmosphere(self, n: pypsa.Network) -> None:

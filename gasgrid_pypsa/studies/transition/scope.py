@@ -11,7 +11,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.errors import Fault
@@ -54,7 +54,7 @@ class Scope:
     def of(cls, n: pypsa.Network) -> Scope:
         """Take the gas Links that exist, the buses of their gas, and the Loads and Generators on those."""
         links, buses = gas_links(n), n.c["Bus"].static
-        generators = n.c["Generator"].static.drop(companions(n, "Generator"))
+        generators = n.c["Generator"].static.drop(auxiliary_names(n, "Generator"))
         gases = buses.carrier[pd.concat([links.bus0, links.bus1])].unique()
         buses = buses[buses.carrier.isin(gases) | buses.index.isin(generators.bus[is_plant(generators)])]
         links = links[links.active & ((links.p_nom != 0) | links.p_nom_extendable)]
@@ -99,7 +99,7 @@ def scope_faults(n: pypsa.Network, scope: Scope) -> Iterator[Fault]:
         yield from _series_faults(n, component, table.index)
         yield from _column_faults(component, table)
     for component in ("Link", "Store", "StorageUnit"):
-        table = n.c[component].static.drop(companions(n, component))
+        table = n.c[component].static.drop(auxiliary_names(n, component))
         table = table[table.active & (words(table, "gas_role") == "")]
         for port, buses in bus_columns(table).items():
             expected = "no bus of the gas grid: state what it draws as a Load, or feeds as a Generator"

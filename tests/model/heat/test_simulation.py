@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.physics.heat import Circuit
-from gasgrid_pypsa.physics.heat_step import next_temperature
+from gasgrid_pypsa.physics.heat import Circuit, next_temperature
 from tests.model.heat.cases import C_WATER, LOOP_LOAD, LOOP_RATE, kilograms, loop, walk_through
 
 MID, LOAD = (kilograms(500, 0.3) + kilograms(300, 0.2)) / 2, kilograms(300, 0.2) / 2

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.components.gas.companions import companions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.minlp.problem import Roles
@@ -34,7 +34,7 @@ class Timeline:
 
     @classmethod
     def of(cls, c: Context, program: Program, law: PipeLaw, roles: Roles | None) -> Timeline:
-        count, stores = len(c.horizon.positions), companions(c.n, "Store")
+        count, stores = len(c.horizon.positions), auxiliary_names(c.n, "Store")
 
         def columns(name: str, linepack_only: bool = False) -> np.ndarray:
             if name not in c.model.variables:

@@ -1,1 +1,0 @@
-"""A network as the plain arrays that a simulation needs, read without xarray for speed."""

@@ -1,0 +1,122 @@
+"""Input that can be used, but perhaps not as it was meant. Each kind is logged once, with names."""
+
+from __future__ import annotations
+
+import logging
+
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.gas.blends import over_leader
+from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
+from gasgrid_pypsa.components.gas.faults import reverse_flow_gains
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.plants import misleading_efficiencies
+from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.errors import name_some
+from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
+from gasgrid_pypsa.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+LOW_PRESSURE = 10.0  # bar
+
+
+def log_warnings(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
+    roles = columns.text(n, "Link", "gas_role")
+    _about_plain_links(n, grid, roles.index[roles == ""])
+    _warn(
+        misleading_efficiencies(n),
+        "Plain PyPSA ignores the output curve of Links %s, and their `efficiency` is not that at full load. "
+        "Set it to that, and give the curve's first term as `output_linear`.",
+    )
+    if not settings.has_pressure:
+        return
+    links = columns.static_table(n, "Link")
+    empty = links.index[(roles != "") & links.active & (links.p_nom == 0) & ~links.p_nom_extendable]
+    _warn(empty, "Gas Links %s have p_nom 0, so they do not exist: they carry no gas and tie no pressures.")
+    compressors = roles.index[roles == "compressor"].intersection(grid.compressors.indexes["name"])
+    unset = compressors[anywhere(given(n, "Link", "ratio_max", compressors).isnull())]
+    _warn(unset, "Compressors %s have no ratio_max, so they cannot raise the pressure.")
+    _about_compressibility(n, grid)
+    _about_co2(grid.buses)
+    _about_sharing(n, grid, roles.index[roles == "pipe"])
+    if settings.has_linepack:
+        _about_linepack(n, grid, settings)
+
+
+def _about_plain_links(n: pypsa.Network, grid: Grid, names: pd.Index) -> None:
+    described = given(n, "Link", "weymouth", names) > 0
+    _warn(names[anywhere(described)], "Links %s have a weymouth but no gas_role, so they get no gas physics.")
+    links, buses = columns.static_table(n, "Link").loc[names], grid.buses.indexes["name"]
+    names = names[links.active & links.bus0.isin(buses) & links.bus1.isin(buses)]
+    for column, _, wrong, _ in reverse_flow_gains(n, names):
+        message = f"Two-way Links %s between gas buses have a {column}, so reverse flow makes gas or money."
+        _warn(names[anywhere(wrong)], message)
+
+
+def _about_compressibility(n: pypsa.Network, grid: Grid) -> None:
+    buses = grid.buses
+    derived = grid.pipes.bus0.to_numpy()[anywhere(grid.pipes.diameter.notnull())]
+    low = anywhere((buses.pressure_max < LOW_PRESSURE) & (abs(buses.compressibility - 1) > 0.05))
+    carriers = pd.Index(buses.carrier.to_numpy()[low & buses.indexes["name"].isin(derived)]).unique()
+    built_in = carriers[anywhere(given(n, "Carrier", "compressibility", carriers).isnull())]
+    _warn(
+        built_in,
+        "The built-in compressibility of %s suits high pressure. Below 10 bar, give the Carrier about 1.",
+    )
+
+
+def _about_co2(buses: xr.Dataset) -> None:
+    is_co2 = (abs(buses.molar_mass - CARBON_DIOXIDE.molar_mass) < 0.5) & (buses.heating_value == 0)
+    limit = buses.temperature.copy(data=co2_vapour_limit(buses.temperature.data))
+    if (dense := is_co2 & (buses.pressure_max > limit)).any():
+        logger.warning(
+            "CO2 leaves the gas phase above %.1f bar, but pressure_max is higher at buses %s. "
+            "The pipe law and the linepack do not hold for liquid or supercritical CO2.",
+            float(limit.where(dense).min()),
+            name_some(buses.indexes["name"][anywhere(dense)]),
+        )
+
+
+def _about_sharing(n: pypsa.Network, grid: Grid, names: pd.Index) -> None:
+    lone = columns.flag(n, "Link", "reversed") & (columns.text(n, "Link", "pipe") == "")
+    _warn(
+        names[lone[names]],
+        "Pipes %s are `reversed` but have no `pipe`, so their own law blocks that of their twin.",
+    )
+    pipes = grid.pipes
+    if pipes.blended.any():
+        scale, volume = pipes.weymouth * pipes.sound, pipes.linepack_per_bar * pipes.sound**2
+        alike = assigned(pipes, scale=scale / pipes.content, volume=volume / pipes.content)
+        odd = (abs(over_leader(alike, "scale") - 1) > 0.1) | (abs(over_leader(alike, "volume") - 1) > 0.1)
+        _warn(
+            pipes.indexes["name"][anywhere(odd)],
+            "The weymouth or linepack_per_bar of Links %s does not fit that of the first gas in their pipe. "
+            "Each is taken for its own gas. Give them on one Link to have the others derived.",
+        )
+
+
+def _about_linepack(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
+    pipes, names = grid.pipes, grid.pipes.indexes["name"]
+    lowered = pipes.exists & (with_reachable_linepack(n, grid).pipes.linepack_min < pipes.linepack_min)
+    message = "Pressure cannot reach linepack_min in pipes %s. It is lowered to the linepack at mid pressure."
+    _warn(names[anywhere(lowered)], message)
+    horizon = Horizon.of(n, n.snapshots, settings.linepack_cycle)
+    if horizon.steady.all():
+        message = "One snapshot is steady state, so linepack_initial of pipes %s has no effect."
+        _warn(names[anywhere(pipes.linepack_initial.notnull())], message)
+        return
+    cycles, periods = int(horizon.starts.sum()), max(len(n.periods), 1)
+    if settings.linepack_cycle == "auto" and cycles > periods and (pipes.linepack_per_bar > 0).any():
+        message = "The snapshots jump in time, so linepack runs in %d separate cycles; see `linepack_cycle`."
+        logger.warning(message, cycles)
+
+
+def _warn(names: pd.Index, message: str) -> None:
+    if len(names):
+        logger.warning(message, name_some(names))
