@@ -16,9 +16,9 @@ import pytest
 from gasgrid_pypsa import compat
 
 PACKAGE = Path(compat.__file__).parent
-NOT_YET_THROUGH_COMPAT = ("optimization",)
 PUBLIC_MODULES = ("pypsa", "pypsa.geo", "linopy")
 UNDOCUMENTED = {"label_index", "solver_model", "assign_result"}
+OURS = ("self", "cls", "compat")
 
 
 def town(cost=2.0):
@@ -160,7 +160,7 @@ def test_the_bound_of_a_model_with_integers(solver):
 def private_uses(source, private):
     for node in ast.walk(ast.parse(source)):
         match node:
-            case ast.Attribute(value=owner, attr=name) if getattr(owner, "id", "") not in ("self", "cls"):
+            case ast.Attribute(value=owner, attr=name) if getattr(owner, "id", "") not in OURS:
                 if name in private | UNDOCUMENTED:
                     yield name
             case ast.Constant(value=str(text)) if re.fullmatch(rf"{compat.TERM}|\S*nodal_balance", text):
@@ -178,7 +178,6 @@ def test_no_other_module_uses_a_private_name(solved):
     found = {
         (path.relative_to(PACKAGE).as_posix(), name)
         for path in PACKAGE.rglob("*.py")
-        if path.relative_to(PACKAGE).parts[0] not in NOT_YET_THROUGH_COMPAT
         for name in private_uses(path.read_text(encoding="utf-8"), private)
     }
     assert {name for path, name in found if path == "compat.py"} >= {"_model", "label_index", "pypsa.costs"}

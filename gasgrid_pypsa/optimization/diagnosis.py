@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
@@ -129,11 +130,9 @@ def _places(labels: xr.DataArray) -> pd.DataFrame:
 
 
 def _balances(built: Built) -> pd.DataFrame:
-    constraints = built.context.model.constraints
-    places = pd.concat(
-        [_places(c.labels) for name, c in constraints.items() if name.endswith("nodal_balance")]
-    )
-    rows = pd.Index(constraints.label_index.clabels).get_indexer(places.label)
+    model = built.context.model
+    places = pd.concat([_places(balance.labels) for balance in compat.nodal_balances(model)])
+    rows = pd.Index(compat.row_labels(model)).get_indexer(places.label)
     gas = places.name.isin(built.context.grid.buses.indexes["name"])
     return places.assign(row=rows, is_gas=gas.to_numpy()).reset_index(drop=True)
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY, model_bound, solve_linear
+from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY, solve_linear
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace, narrowed, stitcher_for
 from gasgrid_pypsa.optimization.decomposition.windows.stitch import Failed, Stitcher
 from gasgrid_pypsa.optimization.diagnosis import diagnose
@@ -92,7 +93,7 @@ def _solve_linear(built: Built, solvers: Solvers) -> Solution:
     if status != "ok" or not np.isfinite(model.objective.value or 0):
         return Solution(condition)
     is_mip, matrices = "I" in model.type, model.matrices  # linopy builds them anew on each access
-    solution = Solution(condition, matrices.sol, bound=model_bound(model, is_mip))
+    solution = Solution(condition, matrices.sol, bound=compat.model_bound(model, is_mip))
     if (condition == "optimal" and not is_mip) or unsupported_features(model):
         return solution
     program, x = Program.of(model), np.nan_to_num(matrices.sol) * matrices.var_scaling

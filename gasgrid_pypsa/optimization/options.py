@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,8 +10,8 @@ import highspy
 import linopy
 import numpy as np
 import pypsa
-from pypsa.optimization.optimize import OptimizationAccessor
 
+from gasgrid_pypsa.compat import LINOPY_KEYWORDS, MODEL_KEYWORDS
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.optimization.tuning import cost_scale, highs_options
 from gasgrid_pypsa.settings import Settings
@@ -28,8 +27,6 @@ TIME_LIMIT_OPTIONS = {
     "cbc": "sec",
 }
 LAST_STEP_SHARE = 0.5
-MODEL_KEYWORDS = set(inspect.signature(OptimizationAccessor.create_model).parameters) - {"self", "kwargs"}
-LINOPY_KEYWORDS = set(inspect.signature(linopy.Model.solve).parameters) - {"self", "solver_options"}
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from typing import Any
 import linopy
 import numpy as np
 import scipy.sparse as sp
-from linopy import constants
 
+from gasgrid_pypsa import compat
+from gasgrid_pypsa.compat import columns_of as columns_of
 from gasgrid_pypsa.errors import InputError
 
 PROVEN_GAP = 1e-4
@@ -223,25 +224,7 @@ def refuse_unsupported(model: linopy.Model, method: str) -> None:
         )
 
 
-def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
-    return np.asarray(model.variables.label_index.label_to_pos[labels])
-
-
 def assign_solution(model: linopy.Model, solution: Solution) -> None:
     """Hand a solution to linopy, as one of its own solvers would."""
-    scaling = model.objective.scaling
-    primal = _by_label(solution.x, model.variables.label_index.vlabels, model.variables)
-    dual = np.array([])
-    if solution.duals is not None:
-        dual = _by_label(solution.duals * scaling, model.constraints.label_index.clabels, model.constraints)
-    model.reset_solution()
-    status = constants.Status.process("ok", solution.condition)
-    model.assign_result(
-        constants.Result(status, constants.Solution(primal, dual, solution.objective * scaling))
-    )
-
-
-def _by_label(values: np.ndarray | None, labels: np.ndarray, container: Any) -> np.ndarray:
-    spread = np.full(max(item.range[1] for _, item in container.items()), np.nan)
-    spread[labels] = values
-    return spread
+    assert solution.x is not None
+    compat.assign_result(model, solution.condition, solution.x, solution.duals, solution.objective)

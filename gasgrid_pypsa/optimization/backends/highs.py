@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution
 from gasgrid_pypsa.optimization.tuning import cost_scale, highs_options
@@ -41,16 +42,6 @@ def solve_linear(program: Program, solvers: Solvers, warm: Solution | None = Non
     if warm is not None and solution.condition == "unknown":
         return _on_highs(program, solvers, None)
     return solution
-
-
-def model_bound(model: linopy.Model, is_mip: bool) -> float:
-    """Return the least objective that linopy's last solve has proved, or -inf."""
-    if not is_mip:
-        return float(model.objective.value) if model.termination_condition == "optimal" else -np.inf
-    bound = getattr(getattr(model.solver, "report", None), "dual_bound", None)
-    if bound is None and hasattr(model.solver_model, "getDualbound"):  # SCIP
-        bound = model.solver_model.getDualbound()
-    return -np.inf if bound is None else float(bound) / model.objective.scaling
 
 
 def load_highs(p: Program, solvers: Solvers, scale: float = 1.0) -> highspy.Highs:
@@ -117,7 +108,7 @@ def _through_linopy(p: Program, solvers: Solvers) -> Solution:
     for _, variable in model.variables.items():
         x[variable.indexes["column"]] = variable.solution
     x = np.where(np.isnan(x), np.clip(0, p.lower, p.upper), x)  # a solver may leave out unused variables
-    bound = model_bound(model, bool(p.integer.any())) + p.constant
+    bound = compat.model_bound(model, bool(p.integer.any())) + p.constant
     if p.violation(x) > FEASIBILITY:
         return Solution("unknown" if condition == "optimal" else condition, bound=bound)
     solution = Solution(condition, x, objective=p.objective(x), bound=bound)
@@ -166,9 +157,6 @@ def _as_model(p: Program) -> tuple[linopy.Model, dict[str, np.ndarray]]:
 def _padded(model: linopy.Model, p: Program, labels: np.ndarray, rows: np.ndarray, width: int) -> Any:
     entry = p.matrix.indptr[rows, None] + np.arange(width)
     used = entry < p.matrix.indptr[rows + 1, None]
-    entry, dims = np.where(used, entry, 0), ("row", "_term")
-    data = {
-        "vars": (dims, np.where(used, labels[p.matrix.indices[entry]], -1)),
-        "coeffs": (dims, np.where(used, p.matrix.data[entry], 0.0)),
-    }
-    return linopy.LinearExpression(xr.Dataset(data, coords={"row": rows}), model)
+    entry = np.where(used, entry, 0)
+    variables = np.where(used, labels[p.matrix.indices[entry]], -1)
+    return compat.linear_expression(model, variables, p.matrix.data[entry], ["row"], {"row": rows})

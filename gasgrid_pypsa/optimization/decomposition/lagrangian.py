@@ -14,6 +14,7 @@ import linopy
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.program import Program, columns_of
 
@@ -28,7 +29,7 @@ class Piece:
 
 def snapshots_of(model: linopy.Model) -> np.ndarray:
     """Number the snapshots and scenarios from 1, and return each column's number, or 0 if it has none."""
-    numbers = np.zeros(len(model.variables.label_index.vlabels), int)
+    numbers = np.zeros(len(compat.column_labels(model)), int)
     for _, variable in model.variables.items():
         labels = variable.labels
         if "snapshot" in labels.dims:

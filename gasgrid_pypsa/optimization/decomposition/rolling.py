@@ -10,6 +10,7 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
@@ -101,7 +102,7 @@ def _cost_until(n: pypsa.Network, window: np.ndarray, count: int) -> float:
     for _, variable in model.variables.items():
         if "snapshot" in variable.dims and variable.sizes["snapshot"] == len(window):
             labels = variable.labels.isel(snapshot=slice(count, None)).to_numpy()
-            dropped[model.variables.label_index.label_to_pos[labels[labels != -1]]] = True
+            dropped[compat.columns_of(model, labels[labels != -1])] = True
     terms = m.c * x + (0 if m.Q is None else x * (m.Q @ x) / 2)
     return float(n.objective - terms[dropped].sum() / model.objective.scaling)
 
@@ -121,5 +122,5 @@ def _record_whole(n: pypsa.Network, positions: np.ndarray, records: list[dict[st
     record_horizon(n, positions, rolled=True, whole=True)
     figures = {"objective": cost, "lower_bound": None, "gap": None, "max_pressure_error": worst}
     update_record(n, condition=condition, result_kind=kind, **figures)
-    n._objective = cost
+    compat.set_objective(n, cost)
     return str(condition)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.model.gas.pressure import VIRTUAL_FLOW
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.investment import service_of
@@ -27,7 +28,7 @@ def problem_of(built: Built) -> Problem:
 
     def marked(prefix: str) -> np.ndarray:
         labels = [x.labels.data.ravel() for name, x in model.variables.items() if name.startswith(prefix)]
-        return np.isin(model.variables.label_index.vlabels, np.concatenate([[-1], *labels]))
+        return np.isin(compat.column_labels(model), np.concatenate([[-1], *labels]))
 
     candidates = _candidates(built, program)
     return Problem(

@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.horizon import Horizon, steady_snapshots
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
@@ -183,6 +184,6 @@ def _record_unsolved(n: pypsa.Network, table: pd.DataFrame, request: Request) ->
     update_record(n, diagnosis=lines)
     logger.error("\n  ".join(lines))
     if len(failed) == len(table):
-        n._objective = None
+        compat.set_objective(n, None)
         condition = failed.condition.mode()[0]
         update_record(n, method=request.settings.method, status="warning", condition=condition)

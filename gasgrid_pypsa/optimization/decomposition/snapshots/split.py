@@ -9,6 +9,7 @@ import linopy
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.minlp.problem import Part, Problem
@@ -71,8 +72,8 @@ def _refuse_ties(model: linopy.Model, p: Program, of_row: np.ndarray, of_column:
     names = [
         name
         for container, labels in (
-            (model.variables, model.variables.label_index.vlabels[shared]),
-            (model.constraints, model.constraints.label_index.clabels[tying]),
+            (model.variables, compat.column_labels(model)[shared]),
+            (model.constraints, compat.row_labels(model)[tying]),
         )
         for name, item in container.items()
         if ((labels >= item.range[0]) & (labels < item.range[1])).any()
