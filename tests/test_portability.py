@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.io import file_names
+from gasgrid_pypsa.io import files
 from gasgrid_pypsa.io.archives import Allowance, unpack
-from gasgrid_pypsa.workflow.config_file import file_stem
+from gasgrid_pypsa.workflow.config import file_stem
 
 ROOT = Path(__file__).parents[1]
 POSIX_MODULES = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "termios"}
@@ -69,7 +69,7 @@ def test_no_scenario_is_named_like_a_device():
 
 
 def test_an_archive_is_unpacked_under_names_that_windows_takes(tmp_path, monkeypatch):
-    monkeypatch.setattr(file_names, "ON_WINDOWS", True)
+    monkeypatch.setattr(files, "ON_WINDOWS", True)
     with zipfile.ZipFile(tmp_path / "days.zip", "w") as archive:
         archive.writestr("aux/day 06:00.scn", "")
     unpack(tmp_path / "days.zip", tmp_path, Allowance())

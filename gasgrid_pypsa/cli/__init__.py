@@ -10,18 +10,7 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import (
-    adequacy,
-    audit,
-    check,
-    compare,
-    convert,
-    report,
-    run,
-    simulate,
-    solve,
-    transition,
-)
+from gasgrid_pypsa.cli import networks, studies
 from gasgrid_pypsa.errors import BAD_INPUT, InputError
 
 app = typer.Typer(
@@ -31,18 +20,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(run.run)
-app.command()(run.init)
-app.command()(convert.convert)
-app.command()(solve.solve)
-app.command()(simulate.simulate)
-app.command()(check.check)
-app.command()(report.report)
-app.command()(compare.compare)
-app.command()(adequacy.adequacy)
-app.command()(audit.audit)
-app.command()(audit.eur_hook)
-app.command()(transition.transition)
+for _command in (
+    *(studies.run, studies.init),
+    *(networks.convert, networks.solve, networks.simulate, networks.check, networks.report),
+    *(studies.compare, studies.adequacy, studies.audit, studies.eur_hook, studies.transition),
+):
+    app.command()(_command)
 
 
 def quieten() -> None:

@@ -10,7 +10,7 @@ import pypsa
 
 from gasgrid_pypsa.components.record import read_record, update_record
 from gasgrid_pypsa.errors import name_some
-from gasgrid_pypsa.io.sniffing import data_files
+from gasgrid_pypsa.io.files import data_files
 
 logger = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY
 from gasgrid_pypsa.components.record import record_in
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.sniffing import data_files, first_bytes, only_one
+from gasgrid_pypsa.io.files import data_files, first_bytes, only_one
 from gasgrid_pypsa.versions import require_known_format
 
 NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")

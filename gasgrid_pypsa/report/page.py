@@ -1,19 +1,29 @@
-"""`write_report`: the page, put together."""
+"""`write_report`: the page, put together from the words, the tables, the map and the plots."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
+import io
 import os
+import warnings
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
+import matplotlib
+from matplotlib.figure import Figure
 
+from gasgrid_pypsa.analysis import findings
 from gasgrid_pypsa.analysis.dataset.join import Results
 from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
-from gasgrid_pypsa.io.atomic import replacing, require_writable
-from gasgrid_pypsa.report import pictures, tables, words
+from gasgrid_pypsa.analysis.plots.comparisons import costs_of
+from gasgrid_pypsa.analysis.plots.maps import has_plan, plan_of
+from gasgrid_pypsa.analysis.plots.route import gas_branches, route_of
+from gasgrid_pypsa.analysis.plots.series import balance_of, prices_of
+from gasgrid_pypsa.io.writing import replacing, require_writable
+from gasgrid_pypsa.report import tables, words
 from gasgrid_pypsa.report.map_data import map_data
 
 MOST_BYTES = 15_000_000
@@ -29,6 +39,8 @@ DOUBTS = {
 }
 SCRIPTS = ("data.js", "draw.js", "map.js")
 
+MOST_VECTOR_BYTES = 150_000
+
 
 def write_report(results: Results, path: str | os.PathLike[str]) -> None:
     """Write the answer, an interactive map and the plots as one HTML file. Several results are compared."""
@@ -40,8 +52,8 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> None:
 
 def page(runs: list[Run]) -> str:
     answers = [words.answer(run) for run in runs]
-    plots = [pictures.pictures(run) if place < MOST_PLOTTED else [] for place, run in enumerate(runs)]
-    costs = pictures.cost_pictures(runs)
+    plots = [_pictures(run) if place < MOST_PLOTTED else [] for place, run in enumerate(runs)]
+    costs = _cost_pictures(runs)
     sections = [
         {"name": run.name, "answer": answer, "pictures": own, "tables": tables.details(run)}
         | {
@@ -128,3 +140,48 @@ def _asset(name: str) -> str:
 def _hash(text: str) -> str:
     """The browser runs only the script and style that have these hashes."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+class Picture(NamedTuple):
+    address: str
+    caption: str
+
+
+def _pictures(run: Run) -> list[Picture]:
+    found = []
+    if has_plan(run):
+        found.append(_picture(plan_of(run), "The plan: what is built and closed."))
+    if len(gas_branches(run, run.tightest)):
+        caption = "The way of the gas to the bus that is nearest to its lowest pressure."
+        found.append(_picture(route_of(run), caption))
+    if len(run.steps) > 1:
+        found.append(_picture(balance_of(run), "What covers the demand. Below zero, energy is stored."))
+    if findings.has_prices(run):
+        found.append(_picture(prices_of(run), "The cost of one more unit of demand at a bus."))
+    return found
+
+
+def _cost_pictures(runs: list[Run]) -> list[Picture]:
+    """One bar of one colour would say no more than the words."""
+    if sum(run.data.cost.size for run in runs if "cost" in run) < 2:
+        return []
+    return [_picture(costs_of(runs), "The cost by kind, weighted over time as in the objective.")]
+
+
+def _picture(figure: Figure, caption: str) -> Picture:
+    """An image runs no script and shares no ids with the page, whatever its text is."""
+    kind, content = "svg+xml", _saved(figure, "svg")
+    if len(content) > MOST_VECTOR_BYTES and len(pixels := _saved(figure, "png")) < len(content):
+        kind, content = "png", pixels
+    return Picture(f"data:image/{kind};base64,{base64.b64encode(content).decode()}", caption)
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gasgrid"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has more fonts
+        figure.savefig(file, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else None)
+    return file.getvalue()

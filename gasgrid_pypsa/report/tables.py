@@ -11,7 +11,7 @@ import pandas as pd
 
 from gasgrid_pypsa.analysis import findings
 from gasgrid_pypsa.analysis.dataset.run import Run
-from gasgrid_pypsa.analysis.plots.costs import PHYSICAL
+from gasgrid_pypsa.analysis.plots.comparisons import PHYSICAL
 from gasgrid_pypsa.analysis.plots.style import number
 from gasgrid_pypsa.report.words import Statement, money, percent
 
@@ -26,7 +26,7 @@ HEADS = {
 }
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     heads: list[str]
     rows: list[list[str]]
@@ -39,7 +39,7 @@ class Cell(NamedTuple):
     tone: str = ""
 
 
-def details(run: Run) -> list[Table]:
+def details(run: Run) -> list[TextTable]:
     unserved = findings.unserved(run).rename(
         columns={"share": "share of demand (%)", "peak": "peak, per hour"}
     )
@@ -65,12 +65,12 @@ def _settings(run: Run) -> pd.DataFrame:
     return pd.DataFrame({"name": list(entries), "value": values})
 
 
-def _table(title: str, frame: pd.DataFrame) -> Table:
+def _table(title: str, frame: pd.DataFrame) -> TextTable:
     frame = frame.infer_objects()
     text = frame.head(MOST_ROWS).map(_cell)
     shown = text.columns[(text != "").any()]
     heads = [HEADS.get(column, column.capitalize()) for column in shown]
-    return Table(
+    return TextTable(
         title,
         heads,
         text[shown].to_numpy().tolist(),

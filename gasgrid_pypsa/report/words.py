@@ -10,8 +10,8 @@ import pandas as pd
 
 from gasgrid_pypsa.analysis import findings
 from gasgrid_pypsa.analysis.dataset.run import Run
-from gasgrid_pypsa.analysis.plots.costs import PHYSICAL
-from gasgrid_pypsa.analysis.plots.plan_map import has_plan
+from gasgrid_pypsa.analysis.plots.comparisons import PHYSICAL
+from gasgrid_pypsa.analysis.plots.maps import has_plan
 from gasgrid_pypsa.analysis.plots.style import number, short
 
 MEANINGS = {

@@ -13,7 +13,7 @@ import pandas as pd
 import pypsa
 from tqdm import tqdm
 
-from gasgrid_pypsa.analysis.plots.errors import QUANTILES
+from gasgrid_pypsa.analysis.plots.comparisons import QUANTILES
 from gasgrid_pypsa.analysis.state import PipeState
 from gasgrid_pypsa.analysis.summary import summary
 from gasgrid_pypsa.compat import without_model

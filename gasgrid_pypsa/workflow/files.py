@@ -1,8 +1,14 @@
-"""Where a run keeps what `gasgrid run` and the workflow both need, relative to the working directory."""
+"""Where things are: the example studies that are installed with the package, and the files of a run.
+
+The latter are relative to the working directory.
+"""
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
+
+from gasgrid_pypsa.errors import InputError, name_some
 
 RESULTS = Path("results")
 LOGS = Path("logs")
@@ -18,6 +24,9 @@ WARNINGS_SUFFIX = ".warnings"
 INDEX, SIZE = "index.json", "size.json"
 """In the folder of a stage's batches."""
 
+CONFIG = Path("config/config.yaml")
+STUDIES = {"belgium": CONFIG.parent, "transition": CONFIG.parent / "transition"}
+
 
 def mark_out_of_date() -> None:
     """Flag the results until the summary is written again, which the missing comparison makes sure of."""
@@ -28,3 +37,33 @@ def mark_out_of_date() -> None:
         "earlier tables or settings. A run that succeeds removes this note.\n",
         encoding="utf-8",
     )
+
+
+def shipped(path: str | Path) -> Path:
+    """Find a file of config/ or workflow/: inside the package from a wheel, or else in the checkout."""
+    package = Path(__file__).parents[1]
+    return (package / "shipped" if (package / "shipped").is_dir() else package.parent) / path
+
+
+def copy_study(folder: Path, study: str = "belgium") -> Path:
+    """Copy an example study into `folder`, and return its config file. Nothing is overwritten."""
+    if study not in STUDIES:
+        raise InputError(f"The study is '{study}'; expected one of {name_some(STUDIES)}")
+    target, source = folder / CONFIG.parent, shipped(STUDIES[study])
+    others = [shipped(path) for path in STUDIES.values() if STUDIES[study] in path.parents]
+    try:
+        if target.exists():
+            raise InputError(f"{target}: exists already; expected a folder that holds no study yet")
+        target.mkdir(parents=True)
+        # The content alone is copied, since the installed files may be read-only.
+        for path in sorted(source.rglob("*")):
+            if any(map(path.is_relative_to, others)):
+                continue
+            copy = target / path.relative_to(source)
+            if path.is_dir():
+                copy.mkdir()
+            else:
+                shutil.copyfile(path, copy)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+    return folder / CONFIG

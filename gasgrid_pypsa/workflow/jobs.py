@@ -1,7 +1,9 @@
-"""The work of the workflow's rules."""
+"""The work of the workflow's rules, from building the network to comparing the scenarios' figures."""
 
 from __future__ import annotations
 
+import csv
+import io
 import json
 import logging
 import shutil
@@ -9,9 +11,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from tabulate import tabulate
+
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.io.atomic import replacing
-from gasgrid_pypsa.workflow import comparison
+from gasgrid_pypsa.io.writing import inert, replacing
 from gasgrid_pypsa.workflow.files import OUT_OF_DATE
 from gasgrid_pypsa.workflow.job_log import NoSolution
 from gasgrid_pypsa.workflow.resources import Size
@@ -19,6 +22,29 @@ from gasgrid_pypsa.workflow.resources import Size
 if TYPE_CHECKING:
     import pandas as pd
     import pypsa
+
+Figures = Mapping[str, Mapping[str, Any]]
+"""What `summary` returns, by scenario."""
+
+_SHOWN = {
+    "objective": ("cost", ",.0f"),
+    "lower_bound": ("lower bound", ",.0f"),
+    "gap": ("gap", ".2%"),
+    "max_pressure_error": ("worst pipe error [bar]", ".4f"),
+    "gas_supply": ("gas supply [MWh]", ",.0f"),
+    "gas_rationed": ("gas rationed [MWh]", ",.0f"),
+    "gas_to_power": ("gas to power [MWh]", ",.0f"),
+    "linepack_swing": ("linepack swing [MWh]", ",.0f"),
+    "power": ("greatest power [MW]", ",.1f"),
+    "power_bound": ("upper bound [MW]", ",.1f"),
+    "unserved_gas": ("firm gas unserved [MW]", ",.1f"),
+    "surplus_gas": ("surplus gas [MW]", ",.1f"),
+    "worst_unserved_gas": ("its firm gas unserved [MW]", ",.1f"),
+    "worst_lost_power": ("its lost power [MW]", ",.1f"),
+    "cost_without_hydraulics": ("cost by capacity alone", ",.0f"),
+    "gap_without_hydraulics": ("its gap", ".2%"),
+    "biomethane_share": ("last year's biomethane", ".1%"),
+}
 
 
 class Outputs(NamedTuple):
@@ -158,11 +184,45 @@ def summarise(
     """Write a row for each scenario, and declare the results current."""
     rows = {name: json.loads(Path(file).read_bytes()) for name, file in zip(names, figures, strict=True)}
     files = {name: Path(result).name for name, result in zip(names, results, strict=True)}
-    _write(table, comparison.as_csv(rows, files))
-    _write(side_by_side, comparison.side_by_side(rows))
+    _write(table, as_csv(rows, files))
+    _write(side_by_side, side_by_side(rows))
     table.with_name(OUT_OF_DATE.name).unlink(missing_ok=True)
 
 
 def _write(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ["scenario", "file", *_keys(figures)], lineterminator="\n")
+    writer.writeheader()
+    for name, row in figures.items():
+        cells = {"scenario": name, "file": files[name], **row}
+        writer.writerow({key: inert(cell) if isinstance(cell, str) else cell for key, cell in cells.items()})
+    return text.getvalue()
+
+
+def side_by_side(figures: Figures) -> str:
+    rows = []
+    for key in _keys(figures):
+        plain = (
+            (f"{key} [MW]", ",.1f")
+            if key.startswith("power of ")
+            else (key if " " in key else key.replace("_", " "), ",.6g")
+        )
+        label, style = _SHOWN.get(key, plain)
+        rows.append([label, *(_cell(row.get(key), style) for row in figures.values())])
+    alignment = ["left"] + ["right"] * len(figures)
+    return tabulate(rows, ["", *figures], colalign=alignment, disable_numparse=True) + "\n"
+
+
+def _keys(figures: Figures) -> list[str]:
+    return list(dict.fromkeys(key for row in figures.values() for key in row))
+
+
+def _cell(value: Any, style: str) -> str:
+    if value is None:
+        return "-"
+    return value if isinstance(value, str) else format(value, "z" + style)

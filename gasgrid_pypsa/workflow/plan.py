@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.io.archives import MOST_FILE_BYTES
+from gasgrid_pypsa.io.archives import MOST_FILE_BYTES, listed
+from gasgrid_pypsa.io.files import data_files
 from gasgrid_pypsa.io.options import ReadOptions
-from gasgrid_pypsa.io.sniffing import data_files
-from gasgrid_pypsa.io.sources import listed
-from gasgrid_pypsa.workflow.config import Jobs, Scenario
-from gasgrid_pypsa.workflow.config_file import HOST, file_stem, parse_config
+from gasgrid_pypsa.workflow.config import HOST, Jobs, Scenario, file_stem, parse_config
 from gasgrid_pypsa.workflow.files import WRITTEN
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 

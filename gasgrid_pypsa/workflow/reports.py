@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.io.datasets import read_result, write_dataset
+from gasgrid_pypsa.io.results import read_result, write_dataset
 
 
 def dataset(solved: Path, name: str, path: Path) -> None:

@@ -1,14 +1,16 @@
-"""Running a study's workflow, and telling how it ended."""
+"""Running a study's workflow, on this machine or by a Snakemake profile, and telling how it ended."""
 
 from __future__ import annotations
 
 import json
 import re
+import shutil
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -16,12 +18,10 @@ import filelock
 import psutil
 
 from gasgrid_pypsa.errors import InputError, name_some
-from gasgrid_pypsa.io.atomic import replacing, require_writable
+from gasgrid_pypsa.io.writing import replacing, require_writable
 from gasgrid_pypsa.workflow import files
-from gasgrid_pypsa.workflow.config import Config
-from gasgrid_pypsa.workflow.config_file import file_stem, load_config
-from gasgrid_pypsa.workflow.example import CONFIG, shipped
-from gasgrid_pypsa.workflow.profiles import find_profile
+from gasgrid_pypsa.workflow.config import Config, file_stem, load_config
+from gasgrid_pypsa.workflow.files import CONFIG, shipped
 
 FAILED = 1
 INTERRUPTED = 130
@@ -149,3 +149,22 @@ def _failure(status: int) -> Outcome:
             f"The last good results are kept in {files.RESULTS}, marked by {files.OUT_OF_DATE.name}."
         )
     return Outcome(min(failure.status for failure in failures), "\n".join(lines))
+
+
+def find_profile(given: str) -> Path:
+    """Take `slurm` for the shipped profile, and anything else for a folder."""
+    if given == "slurm":
+        _require_slurm()
+        return shipped("workflow/profiles/slurm")
+    if not any(Path(given).glob("*.yaml")):
+        raise InputError(
+            f"The profile is '{given}'; expected slurm, or a folder with a profile's config.yaml"
+        )
+    return Path(given).absolute()
+
+
+def _require_slurm() -> None:
+    if find_spec("snakemake_executor_plugin_slurm") is None:
+        raise InputError("The profile slurm needs a plugin: pip install snakemake-executor-plugin-slurm")
+    if shutil.which("sbatch") is None:
+        raise InputError("The profile slurm needs sbatch, which is not on the PATH. Run it on a login node")

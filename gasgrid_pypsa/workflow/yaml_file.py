@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from gasgrid_pypsa.errors import Fault
-from gasgrid_pypsa.io.tables.decoding import place, read_text, refusal
+from gasgrid_pypsa.io.files import place, read_text, refusal
 
 MOST_BYTES = 1_000_000
 MOST_VALUES = 200_000

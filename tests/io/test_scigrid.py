@@ -12,8 +12,7 @@ from shapely import box
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.io import scigrid
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.scigrid.grid import completed, read_topology
-from gasgrid_pypsa.io.scigrid.sites import Reach, read_sites
+from gasgrid_pypsa.io.scigrid.grid import Reach, completed, read_sites, read_topology
 
 NODES = {
     "Emden": (7.0, 53.0, "DE"),

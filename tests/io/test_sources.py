@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import app
-from gasgrid_pypsa.io import archives, sources
+from gasgrid_pypsa.io import archives
+from gasgrid_pypsa.io.archives import Allowance
 from tests.io.samples import LINE, MATGAS, scn
 
 GASLIB = {"grid/a.net": LINE, "grid/days/one.scn": scn(well=100, town=100)}
@@ -99,7 +100,7 @@ def test_refusals(saved, data, message):
 
 def test_limits_hold_for_what_is_really_unpacked(saved, monkeypatch):
     monkeypatch.setattr(archives, "MOST_FILE_BYTES", 2000)
-    monkeypatch.setattr(sources, "Allowance", lambda: archives.Allowance(files=3, size=3000))
+    monkeypatch.setattr(archives, "Allowance", lambda *left: Allowance(*(left or (3, 3000))))
     for data, message in [
         (gzip.compress(bytes(10**6)), "MB in a file"),
         (zipped({"a": bytes(2001)}), "MB in a file"),

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.files import MOST_BYTES
 from gasgrid_pypsa.io.tables.columns import Column
-from gasgrid_pypsa.io.tables.decoding import MOST_BYTES
 from tests.io.one_table import read_table
 
 COLUMNS = [

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.io.tables import xlsx
+from gasgrid_pypsa.io.tables import workbooks
 from gasgrid_pypsa.io.tables.columns import Column
 from tests.io.one_table import read_table
 
@@ -130,7 +130,7 @@ def test_a_formula_counts_with_its_stored_result_unless_that_is_a_placeholder(tm
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_limits_and_damage(tmp_path, workbook, monkeypatch, old, new, message):
-    monkeypatch.setattr(xlsx, "MOST_UNPACKED", 100_000)
+    monkeypatch.setattr(workbooks, "MOST_UNPACKED", 100_000)
     path = workbook(tmp_path / "pipes.xlsx", {"a": [["name", "length"], ["a", 1]]})
     with pytest.raises(gg.InputError, match=f"pipes.xlsx.*({message})"):
         read_table(edited(path, SHEET, lambda xml: xml.replace(old, new)), COLUMNS)

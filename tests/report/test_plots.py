@@ -5,7 +5,7 @@ import pytest
 from matplotlib.text import Text
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.analysis.plots.layout import places
+from gasgrid_pypsa.analysis.plots.drawing import places
 from tests.report.cases import CITY, TOWN, WELL, planned_data, simulated_data
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa import cli
-from gasgrid_pypsa.workflow.example import shipped
+from gasgrid_pypsa.workflow.files import shipped
 from tests.networks import demand, gas_network, hours, one_pipe, random_mesh, solve, supply
 
 MW_PER_FLOW = 35.07e6 / 86400  # of a million m³ a day

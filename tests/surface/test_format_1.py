@@ -7,7 +7,7 @@ import xarray as xr
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.components.results import tidy_columns
-from gasgrid_pypsa.workflow.config_file import load_config
+from gasgrid_pypsa.workflow.config import load_config
 from tests.surface.fixtures import FOLDER, network
 
 COMPONENTS = ("Bus", "Carrier", "Link", "Line", "Generator", "Load", "Store")

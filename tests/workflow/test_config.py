@@ -8,10 +8,9 @@ import pytest
 import yaml
 
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.workflow import comparison
-from gasgrid_pypsa.workflow.config import schema
-from gasgrid_pypsa.workflow.config_file import file_stem, load_config
-from gasgrid_pypsa.workflow.example import CONFIG, shipped
+from gasgrid_pypsa.workflow.config import file_stem, load_config, schema
+from gasgrid_pypsa.workflow.files import CONFIG, shipped
+from gasgrid_pypsa.workflow.jobs import as_csv
 from gasgrid_pypsa.workflow.plan import Plan
 
 GOOD = "data: data\nscenarios:\n  base:\n"
@@ -134,5 +133,5 @@ def test_any_name_gets_a_safe_file_of_its_own():
 
 def test_the_summary_holds_no_formula():
     figures = {"=1+1": {"objective": -2.5}, 'a, "b"': {"objective": None}}
-    rows = list(csv.reader(io.StringIO(comparison.as_csv(figures, dict.fromkeys(figures, "x.nc")))))
+    rows = list(csv.reader(io.StringIO(as_csv(figures, dict.fromkeys(figures, "x.nc")))))
     assert rows == [["scenario", "file", "objective"], ["'=1+1", "x.nc", "-2.5"], ['a, "b"', "x.nc", ""]]

@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.workflow.config_file import file_stem
-from gasgrid_pypsa.workflow.example import CONFIG, shipped
+from gasgrid_pypsa.workflow.config import file_stem
+from gasgrid_pypsa.workflow.files import CONFIG, shipped
 from tests.io.samples import LINE, scn
 
 GASGRID = [sys.executable, "-c", "from gasgrid_pypsa.cli import main; main()"]

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.workflow import example
+from gasgrid_pypsa.workflow.files import copy_study
 from tests.workflow.test_run import GASGRID, gasgrid, write
 
 pytestmark = pytest.mark.skipif(
@@ -28,7 +28,7 @@ PATIENCE = 1800
 
 
 def study(folder):
-    config = example.init(folder)
+    config = copy_study(folder)
     config.write_text(config.read_text(encoding="utf-8") + MORE, encoding="utf-8")
     return folder
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.workflow import example, jobs
-from gasgrid_pypsa.workflow.config_file import load_config, parse_config
+from gasgrid_pypsa.workflow import jobs
+from gasgrid_pypsa.workflow.config import load_config, parse_config
+from gasgrid_pypsa.workflow.files import copy_study
 from tests.studies.transition.grids import grid
 from tests.workflow.test_run import gasgrid
 
@@ -16,8 +17,8 @@ NINE = list(itertools.product(("DE", "GA", "LT"), ("none", "all", "chosen")))
 
 
 def test_init_copies_one_study_and_its_config_has_the_nine_plans(tmp_path):
-    assert not (example.init(tmp_path / "first").parent / "transition").exists()
-    path = example.init(tmp_path / "second", "transition")
+    assert not (copy_study(tmp_path / "first").parent / "transition").exists()
+    path = copy_study(tmp_path / "second", "transition")
     config = load_config(path)
     again = parse_config(json.loads(config.model_dump_json(exclude_unset=True)), path)
     plans = [again.options(name) for name in again.scenarios]
@@ -26,7 +27,7 @@ def test_init_copies_one_study_and_its_config_has_the_nine_plans(tmp_path):
         (plan["gap"], again.question(name)) for plan, name in zip(plans, again.scenarios, strict=True)
     } == {(0.01, "transition")}
     with pytest.raises(gg.InputError, match="'belgium', 'transition'"):
-        example.init(tmp_path, "other")
+        copy_study(tmp_path, "other")
 
 
 @pytest.mark.parametrize(

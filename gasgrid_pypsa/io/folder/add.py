@@ -15,7 +15,7 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.gas.add import add_compressors, add_links, add_pipes
 from gasgrid_pypsa.components.heat.add import add_water_pipes
 from gasgrid_pypsa.components.planning.add import add_candidate_pipes
-from gasgrid_pypsa.io.folder.columns import COMPONENTS, ROLES, Kind
+from gasgrid_pypsa.io.folder.columns import COMPONENTS, ROLES, TableSpec
 from gasgrid_pypsa.io.tables.reader import Table
 
 Series = Mapping[str, pd.DataFrame]
@@ -24,7 +24,7 @@ Series = Mapping[str, pd.DataFrame]
 _NOT_GIVEN = {"str": "", "bool": False}
 
 
-def add_table(n: pypsa.Network, name: str, kind: Kind, table: Table, series: Series) -> None:
+def add_table(n: pypsa.Network, name: str, kind: TableSpec, table: Table, series: Series) -> None:
     frame = table.frame.set_index("name").dropna(axis=1, how="all")
     if name == "candidate_pipes":
         _add_candidates(n, frame)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
 import pypsa
 
-from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.attributes import CARRIER_SHARE, INPUTS
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.tables.cells import Source
 from gasgrid_pypsa.io.tables.columns import Column
 
 MOST_PORTS = 10
@@ -65,9 +69,11 @@ _CANDIDATE_COLUMNS = (
     Column("cost_per_km", unit="per km", required=True),
 )
 
+_CARRIER = re.compile(rf"{CARRIER_SHARE}([^,;\t|\"\r\n\[]+)", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
-class Kind:
+class TableSpec:
     """One table of components. `varying` names the columns that a time series may give instead."""
 
     component: str
@@ -76,14 +82,14 @@ class Kind:
 
 
 @cache
-def kinds() -> dict[str, Kind]:
+def kinds() -> dict[str, TableSpec]:
     """Describe every table of components, under the name of its file."""
     n = pypsa.Network()
     own = {component: list(_pypsa_columns(n, component)) for component in set(COMPONENTS.values())}
     return {table: _kind(table, component, own[component]) for table, component in COMPONENTS.items()}
 
 
-def _kind(table: str, component: str, own: list[tuple[Column, bool]]) -> Kind:
+def _kind(table: str, component: str, own: list[tuple[Column, bool]]) -> TableSpec:
     role = _ROLES.get(table)
     found = [*own, *_our_columns(component, role)]
     if table in ("links", "pipes"):
@@ -94,7 +100,7 @@ def _kind(table: str, component: str, own: list[tuple[Column, bool]]) -> Kind:
     if table == "candidate_pipes":
         found = [(column, False) for column, _ in found if column.name not in _PLANNED]
         found += [(column, False) for column in _CANDIDATE_COLUMNS]
-    return Kind(
+    return TableSpec(
         component,
         {column.name: column for column, _ in found},
         frozenset(column.name for column, varying in found if varying),
@@ -123,3 +129,19 @@ def _further_ports() -> Iterator[tuple[Column, bool]]:
     for port in range(2, MOST_PORTS):
         yield Column(f"bus{port}", "str"), False
         yield Column(f"efficiency{port}"), True
+
+
+def with_carrier_shares(
+    known: dict[str, TableSpec], sources: Iterable[tuple[str, Source]]
+) -> dict[str, TableSpec]:
+    """Let the buses have each `generation_share_<carrier>` that their table or a table's name spells."""
+    texts = []
+    for name, source in sources:
+        texts += [source.part, source.path.stem]
+        if name == "buses":
+            with suppress(InputError):  # reported when the table is read
+                texts += [cell for row in source.rows for cell in row.cells] if source.rows else [source.text]
+    buses = known["buses"]
+    names = {CARRIER_SHARE + carrier.strip() for carrier in _CARRIER.findall("\n".join(texts))}
+    more = {name: replace(buses.columns["generation_share"], name=name) for name in sorted(names)}
+    return known | {"buses": replace(buses, columns=buses.columns | more, varying=buses.varying | names)}

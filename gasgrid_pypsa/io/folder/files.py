@@ -9,9 +9,9 @@ from pathlib import Path
 
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.folder.columns import COMPONENTS, TIME_TABLES, Kind
-from gasgrid_pypsa.io.tables.listing import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
-from gasgrid_pypsa.io.tables.sources import Source
+from gasgrid_pypsa.io.files import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
+from gasgrid_pypsa.io.folder.columns import COMPONENTS, TIME_TABLES, TableSpec
+from gasgrid_pypsa.io.tables.cells import Source
 from gasgrid_pypsa.io.tables.workbooks import only_source, sources_in
 
 TABLES = (*COMPONENTS, *TIME_TABLES)
@@ -70,7 +70,7 @@ def find_sources(files: Iterable[Path], assumptions: Assumptions) -> Found:
     return found
 
 
-def match_tables(found: Found, known: Mapping[str, Kind], assumptions: Assumptions) -> dict[str, Source]:
+def match_tables(found: Found, known: Mapping[str, TableSpec], assumptions: Assumptions) -> dict[str, Source]:
     """Give each table its source. A sheet that is no table is left out, unless it nearly spells one."""
     names = [
         *TABLES,

@@ -1,7 +1,9 @@
-"""Finding, reading and checking the tables of a folder."""
+"""Reading the tables of a folder, and finding the faults that show only between them."""
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,27 +11,28 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.io.files import visible_files
 from gasgrid_pypsa.io.folder import times
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_table
-from gasgrid_pypsa.io.folder.checks import (
-    check_buses,
-    check_carriers,
-    check_compressors,
-    check_shared_names,
-    check_water_pipes,
-    names_in,
+from gasgrid_pypsa.io.folder.columns import (
+    COMPONENTS,
+    PERIOD,
+    SNAPSHOT,
+    TIME_TABLES,
+    TableSpec,
+    kinds,
+    with_carrier_shares,
 )
-from gasgrid_pypsa.io.folder.columns import PERIOD, SNAPSHOT, TIME_TABLES, Kind, kinds
 from gasgrid_pypsa.io.folder.files import data_folder, find_sources, is_table_file, match_tables
-from gasgrid_pypsa.io.folder.shares import with_carrier_shares
-from gasgrid_pypsa.io.tables.listing import visible_files
-from gasgrid_pypsa.io.tables.pressures import refuse_vacuum
-from gasgrid_pypsa.io.tables.reader import Table, scan_table
-from gasgrid_pypsa.io.tables.sources import Source
+from gasgrid_pypsa.io.tables.cells import Source
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS
+from gasgrid_pypsa.io.tables.reader import Table, refuse_vacuum, scan_table
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".geojson", ".net", ".scn", ".m")
+
+_BUS_COLUMN = re.compile(r"bus\d*|electricity_bus")
 
 
 def recognises(files: Sequence[Path]) -> bool:
@@ -71,7 +74,7 @@ def _read(files: Sequence[Path], place: Path, assumptions: Assumptions) -> pypsa
     return n
 
 
-def _scan(files: Mapping[str, Source], known: Mapping[str, Kind]) -> dict[str, Table]:
+def _scan(files: Mapping[str, Source], known: Mapping[str, TableSpec]) -> dict[str, Table]:
     columns = {name: tuple(kind.columns.values()) for name, kind in known.items()} | TIME_TABLES
     tables = {name: scan_table(files[name], columns[name]) for name in columns if name in files}
     for name in sorted(files.keys() - tables.keys()):
@@ -110,9 +113,72 @@ def _check(tables: Mapping[str, Table]) -> None:
             times.check_series(table, snapshots)
 
 
-def _series(n: pypsa.Network, name: str, kind: Kind, tables: Mapping[str, Table]) -> dict[str, pd.DataFrame]:
+def _series(
+    n: pypsa.Network, name: str, kind: TableSpec, tables: Mapping[str, Table]
+) -> dict[str, pd.DataFrame]:
     return {
         attribute: times.aligned(n, tables[f"{name}-{attribute}"], tables["snapshots"])
         for attribute in sorted(kind.varying)
         if f"{name}-{attribute}" in tables
     }
+
+
+def names_in(table: Table | None) -> list[str]:
+    return list(table.frame["name"].dropna()) if table and "name" in table.frame else []
+
+
+def check_buses(tables: Mapping[str, Table]) -> None:
+    """Refuse a bus that buses.csv does not list, unless that table could not be read at all."""
+    buses = names_in(tables.get("buses"))
+    if not buses:
+        return
+    for table in (tables[name] for name in COMPONENTS if name in tables):
+        for column in filter(_BUS_COLUMN.fullmatch, table.frame.columns):
+            given = table.frame[column].dropna()
+            for line, bus in given[~given.isin(buses)].items():
+                hint = suggestion(bus, buses) if len(table.faults) < MOST_SUGGESTIONS else ""
+                table.refuse(line, f"a bus that buses.csv lists{hint}", column, bus)
+
+
+def check_carriers(tables: Mapping[str, Table]) -> None:
+    """A carrier that is not listed is added, so one in another spelling would lose its properties."""
+
+    def plain(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+    listed = names_in(tables.get("carriers"))
+    spelt = {plain(name): name for name in listed}
+    for table in (tables[name] for name in COMPONENTS if name in tables and "carrier" in tables[name].frame):
+        given = table.frame["carrier"].dropna()
+        for line, carrier in given[~given.isin(listed)].items():
+            if (meant := spelt.setdefault(plain(carrier), carrier)) != carrier:
+                expected = f"'{meant}' as elsewhere, or a row for each in the table of carriers"
+                table.refuse(line, expected, "carrier", carrier)
+
+
+def check_shared_names(tables: Mapping[str, Table]) -> None:
+    """Several tables give Links, and a name may stand in only one of them."""
+    first: dict[tuple[str, str], tuple[Table, int]] = {}
+    for name, component in COMPONENTS.items():
+        if not names_in(table := tables.get(name)) or table is None:
+            continue
+        for line, value in table.frame["name"].dropna().items():
+            other, other_line = first.setdefault((component, value), (table, line))
+            if other is not table:
+                table.refuse(
+                    line, f"it only once, but {other.source.place(other_line)} has it too", "name", value
+                )
+
+
+def check_water_pipes(table: Table, series: Table | None) -> None:
+    given = table.frame.reindex(columns=["name", "water_flow"])
+    varying = given.name.isin(series.frame.columns if series else [])
+    for line in given.index[given.water_flow.isna() & ~varying]:
+        table.refuse(line, "a flow in kg/s, here or in water_pipes-water_flow.csv", "water_flow")
+
+
+def check_compressors(table: Table) -> None:
+    pair = ["electricity", "electricity_bus"]
+    given = table.frame.reindex(columns=pair).notna()
+    for line in given.index[given.sum(axis=1) == 1]:
+        table.refuse(line, "both 'electricity' and 'electricity_bus', or neither")

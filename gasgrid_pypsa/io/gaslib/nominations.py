@@ -10,14 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.io.gaslib import quantities as units
-from gasgrid_pypsa.io.gaslib.markup import Element, parse
-from gasgrid_pypsa.io.gaslib.quantities import Quantities
-from gasgrid_pypsa.io.tables.decoding import refusal
+from gasgrid_pypsa.io.files import refusal
+from gasgrid_pypsa.io.gaslib.markup import FLOW, POWER, PRESSURE, Element, Quantities, parse
 
 MOST_CELLS = 20_000_000
 """Nominations times nodes."""
-_UNITS = {"flow": units.FLOW, "power": units.POWER, "pressure": units.PRESSURE}
+_UNITS = {"flow": FLOW, "power": POWER, "pressure": PRESSURE}
 _SIDES = {"lower": (0,), "upper": (1,), "both": (0, 1)}
 _TYPES = {True: "entry", False: "exit"}
 

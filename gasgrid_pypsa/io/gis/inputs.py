@@ -13,16 +13,13 @@ import shapely
 
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.gis.binary import read_geopackage, read_shapefile
+from gasgrid_pypsa.io.files import TABLE_SUFFIXES
 from gasgrid_pypsa.io.gis.columns import KINDS, PLACE, SIZES, SOURCE_AS_LIMIT
-from gasgrid_pypsa.io.gis.coordinates import LON_LAT, look_like_degrees
-from gasgrid_pypsa.io.gis.geojson import is_geojson, read_geojson
-from gasgrid_pypsa.io.gis.layers import Layer, lines_and_points, on_earth
-from gasgrid_pypsa.io.tables.cells import Row
+from gasgrid_pypsa.io.gis.files import is_geojson, read_geojson, read_geopackage, read_shapefile
+from gasgrid_pypsa.io.gis.layers import LON_LAT, Layer, lines_and_points, look_like_degrees, on_earth
+from gasgrid_pypsa.io.tables.cells import Row, Source
 from gasgrid_pypsa.io.tables.columns import Column, Vocabulary, plain
-from gasgrid_pypsa.io.tables.listing import TABLE_SUFFIXES
 from gasgrid_pypsa.io.tables.reader import Table, scan_table
-from gasgrid_pypsa.io.tables.sources import Source
 from gasgrid_pypsa.io.tables.workbooks import sources_in
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qmd", ".qpj", ".sbn", ".sbx")

@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from gasgrid_pypsa.io.gis.coordinates import Plane, distances, geodesic_lengths
+from gasgrid_pypsa.io.gis.layers import Plane, distances, geodesic_lengths
 
 SHORTEST = 1e-5  # km that a part counts for at least
 COPIED = ("carrier", "unit", "level", "region", "country")

@@ -1,34 +1,35 @@
-"""GIS files and tables to a network, step by step."""
+"""GIS files and tables to a network, step by step, with notes on what is not connected."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pypsa
+import shapely
 
 from gasgrid_pypsa.components.gas.add import add_pipes
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_plain
 from gasgrid_pypsa.io.gis.columns import SIZES
-from gasgrid_pypsa.io.gis.coordinates import named_crs
 from gasgrid_pypsa.io.gis.demand import add_loads_and_sources
 from gasgrid_pypsa.io.gis.inputs import Inputs, gather, is_gis_file, note_unread
+from gasgrid_pypsa.io.gis.layers import named_crs
 from gasgrid_pypsa.io.gis.levels import complete_pressures
 from gasgrid_pypsa.io.gis.lines import read_lines
 from gasgrid_pypsa.io.gis.mesh import Mesh, unique_names
-from gasgrid_pypsa.io.gis.nodes import apply_nodes
-from gasgrid_pypsa.io.gis.pieces import note_pieces, note_unsupplied
-from gasgrid_pypsa.io.gis.sites import MAX_DISTANCE, Locator, require_distances
+from gasgrid_pypsa.io.gis.sites import MAX_DISTANCE, Locator, apply_nodes, find_stations, require_distances
 from gasgrid_pypsa.io.gis.sizes import complete_diameters
-from gasgrid_pypsa.io.gis.stations import find_stations
 from gasgrid_pypsa.io.gis.topology import build_mesh, name_buses, named, usual_tolerance
 
 _PIPE_COLUMNS = ("length", "diameter", "roughness", "friction", "weymouth", "transport_cost", "level")
 _DEFAULTS = {"build_year": 0, "lifetime": np.inf, "active": True}
+
+MOST_LISTED = 30
 
 
 def recognises(files: Sequence[Path]) -> bool:
@@ -117,3 +118,36 @@ def _network(mesh: Mesh, stations: pd.DataFrame) -> pypsa.Network:
     n.links["geometry"] = courses.reindex(n.links.index, fill_value="")  # `n.add` would warn of this name
     n.links["level"] = n.links["level"].fillna("")
     return n
+
+
+def note_pieces(mesh: Mesh, notes: Assumptions) -> None:
+    for level, pipes in mesh.pipes.groupby("level", sort=False):
+        graph = nx.Graph(zip(pipes.bus0, pipes.bus1, strict=True))
+        number = {bus: i for i, piece in enumerate(nx.connected_components(graph)) for bus in piece}
+        piece = pipes.bus0.map(number)
+        order = pipes.length.groupby(piece).sum().sort_values(ascending=False, kind="stable").index
+        subject = f"Level '{level}'" if level else "The grid"
+        start = f"{subject} has {len(pipes)} pipes and {pipes.length.sum():.1f} km"
+        if len(order) == 1:
+            notes.add(f"{start}, and is connected.")
+            continue
+        listed = [_describe(pipes[piece == i], pipes[piece != i]) for i in order[:MOST_LISTED]]
+        rest = [f"and {len(order) - MOST_LISTED} smaller ones"] * (len(order) > MOST_LISTED)
+        notes.add("\n    ".join([f"{start}, in {len(order)} pieces:", *listed, *rest]))
+
+
+def note_unsupplied(n: pypsa.Network, notes: Assumptions) -> None:
+    links = n.links[n.links.active]
+    pipes = links[links.gas_role == "pipe"]
+    graph = nx.DiGraph([*zip(links.bus0, links.bus1, strict=True), *zip(pipes.bus1, pipes.bus0, strict=True)])
+    graph.add_nodes_from(n.buses.index)
+    reached = {bus for layer in nx.bfs_layers(graph, list(set(n.generators.bus))) for bus in layer}
+    notes.about(
+        n.loads.index[~n.loads.bus.isin(reached)], "{count} demands have no way to a source: {names}."
+    )
+
+
+def _describe(own: pd.DataFrame, others: pd.DataFrame) -> str:
+    gaps = shapely.STRtree(others.geometry).query_nearest(own.geometry.to_numpy(), return_distance=True)[1]
+    buses = name_some(dict.fromkeys([*own.bus0, *own.bus1]), 4)
+    return f"{own.length.sum():.1f} km with {buses}, {gaps.min():.0f} m from the next piece"

@@ -14,7 +14,7 @@ from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.io.folder.add import add_plain
-from gasgrid_pypsa.io.gis.coordinates import LON_LAT, Plane, look_like_degrees, to_lon_lat
+from gasgrid_pypsa.io.gis.layers import LON_LAT, Plane, look_like_degrees, to_lon_lat
 from gasgrid_pypsa.io.gis.levels import level_key
 from gasgrid_pypsa.io.gis.mesh import COPIED, Mesh, replaced, share_out, unique_names
 from gasgrid_pypsa.io.gis.sites import MAX_DISTANCE, require_distances

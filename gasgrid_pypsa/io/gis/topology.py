@@ -1,19 +1,29 @@
-"""From a table of lines to buses and pipes."""
+"""From a table of lines to buses and pipes: which line ends are one node, and which lie on another line."""
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterator
+
+import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.gis.coordinates import Plane
-from gasgrid_pypsa.io.gis.junctions import Junctions
+from gasgrid_pypsa.io.gis.layers import Plane
 from gasgrid_pypsa.io.gis.mesh import Mesh, as_parts, replaced, unique_names
+from gasgrid_pypsa.physics.graph import connected_parts
 
 LEAST_TOLERANCE, MOST_TOLERANCE = 0.1, 10.0  # m
 MOST_LEVELS = 12
+
+EXACT = 0.01  # m within which ends count as snapped
+NEIGHBOURS = 12
+DETOUR = 3
+"""Ends are not joined where pipes of at most so many tolerances link them, so short pipes survive."""
 
 
 def usual_tolerance(lines: pd.DataFrame) -> float:
@@ -125,3 +135,112 @@ def name_buses(mesh: Mesh) -> pd.Series:
     for end in ("bus0", "bus1"):
         mesh.pipes[end] = mesh.pipes[end].map(names)
     return names
+
+
+class Junctions:
+    """`nodes` numbers the ends: first all starts, then all ends. `names` holds those that have one."""
+
+    def __init__(self, pipes: pd.DataFrame, tolerance: float, notes: Assumptions) -> None:
+        self.tolerance, self.notes = tolerance, notes
+        self.lines = pipes.geometry.to_numpy()
+        self.points = np.concatenate([shapely.get_point(self.lines, i) for i in (0, -1)])
+        self.places = shapely.get_coordinates(self.points)
+        given = self._oriented(pipes[["start", "end"]].fillna("").to_numpy(object).T)
+        self.nodes = self._snapped(given.ravel())
+        self.names = {
+            node: name for node, name in enumerate(given.ravel()) if name and self.nodes[node] == node
+        }
+        self.graph = nx.MultiGraph()
+        starts, ends = self.nodes.reshape(2, -1).tolist()
+        self.graph.add_weighted_edges_from(zip(starts, ends, shapely.length(self.lines), strict=True))
+        self.pieces = nx.utils.UnionFind()
+        for piece in nx.connected_components(self.graph):
+            self.pieces.union(*piece)
+        self._close_gaps()
+
+    def tees(self) -> Iterator[tuple[int, float, int]]:
+        """Yield a line, the metres along it, and the node that lies there."""
+        nodes, degree = np.unique(self.nodes, return_counts=True)
+        at, line = shapely.STRtree(self.lines).query(self.points[nodes], "dwithin", self.tolerance)
+        points, ends = self.points[nodes[at]], self.points.reshape(2, -1)[:, line]
+        inner = (shapely.distance(points, ends) > self.tolerance).all(axis=0)
+        gaps = shapely.distance(points, self.lines[line])
+        for i in np.flatnonzero(inner)[np.argsort(gaps[inner], kind="stable")]:
+            node, own = int(nodes[at[i]]), self.nodes.reshape(2, -1)[:, line[i]].tolist()
+            apart = degree[at[i]] == 1 or self.pieces[node] != self.pieces[own[0]]
+            if node not in own and (gaps[i] <= EXACT or (apart and not self._linked(node, own))):
+                degree[at[i]] += 2
+                self.pieces.union(node, own[0])
+                yield int(line[i]), self.lines[line[i]].project(points[i]), node
+
+    def _oriented(self, names: np.ndarray) -> np.ndarray:
+        """Swap the names of a line that was drawn from its end to its start, as the other lines show."""
+        spots = _clusters(self.places, self.tolerance).reshape(2, -1)
+        votes = Counter(
+            pair for i in (0, 1) for j in (0, 1) for pair in zip(names[i], spots[j], strict=True) if pair[0]
+        )
+        kept, swapped = (
+            np.array([votes[pair] for pair in zip(order.ravel(), spots.ravel(), strict=True)])
+            .reshape(2, -1)
+            .sum(0)
+            for order in (names, names[::-1])
+        )
+        self.notes.add(
+            "{count} lines are drawn from their end to their start, as their neighbours show.",
+            (swapped > kept).sum(),
+        )
+        return np.where(swapped > kept, names[::-1], names)
+
+    def _snapped(self, names: np.ndarray) -> np.ndarray:
+        """Ends with one name are one node. An end without a name joins those at the same spot."""
+        spots = _clusters(self.places, min(EXACT, self.tolerance))
+        first: dict[object, int] = {}
+        for end in np.flatnonzero(names != "").tolist():
+            first.setdefault(spots[end], first.setdefault(names[end], end))
+        keys = (name or spot for name, spot in zip(names, spots, strict=True))
+        nodes = np.array([first.setdefault(key, end) for end, key in enumerate(keys)])
+        far = shapely.distance(self.points, self.points[nodes]) > self.tolerance
+        sentence = "{count} nodes join line ends by name, although those lie beyond the tolerance: {names}."
+        self.notes.about(dict.fromkeys(names[nodes[far & (names != "")]]), sentence)
+        return nodes
+
+    def _close_gaps(self) -> None:
+        """Join nodes, the nearest first, if either is a loose end or they lie in different pieces."""
+        nodes, degree = np.unique(self.nodes, return_counts=True)
+        loose, leader = set(nodes[degree == 1].tolist()), nx.utils.UnionFind()
+        for one, other in nodes[near_pairs(self.places[nodes], self.tolerance)].tolist():
+            if self._linked(one, [other]) or not (
+                {one, other} & loose or self.pieces[one] != self.pieces[other]
+            ):
+                continue
+            names = {self.names[root] for root in (leader[one], leader[other]) if root in self.names}
+            if len(names) > 1:
+                sentence = "{count} pairs of nodes are within the tolerance, but named apart: {names}."
+                self.notes.about([" and ".join(sorted(names))], sentence)
+                continue
+            leader.union(one, other)
+            if names:
+                self.names[leader[one]] = names.pop()
+            self.pieces.union(one, other)
+            self.graph.add_edge(one, other, weight=0.0)
+            self.notes.add(f"{{count}} gaps of up to {self.tolerance:g} m between line ends are closed.")
+        self.nodes = np.array([leader[node] for node in self.nodes.tolist()])
+
+    def _linked(self, node: int, others: list[int]) -> bool:
+        near = nx.single_source_dijkstra_path_length(self.graph, node, DETOUR * self.tolerance)
+        return any(other in near for other in others)
+
+
+def near_pairs(places: np.ndarray, distance: float) -> np.ndarray:
+    """Return pairs of rows at most so far apart, the nearest first. Each gets its nearest few only."""
+    gaps, others = KDTree(places).query(places, NEIGHBOURS, distance_upper_bound=distance + 1e-6)
+    rows = np.broadcast_to(np.arange(len(places))[:, None], gaps.shape)
+    near = np.isfinite(gaps) & (rows != others)
+    pairs, first = np.unique(np.sort(np.c_[rows[near], others[near]]), axis=0, return_index=True)
+    return pairs[np.argsort(gaps[near][first], kind="stable")]
+
+
+def _clusters(places: np.ndarray, distance: float) -> np.ndarray:
+    distinct, which = np.unique(places, axis=0, return_inverse=True)
+    pairs = near_pairs(distinct, distance)
+    return connected_parts(len(distinct), *pairs.T)[which.ravel()]

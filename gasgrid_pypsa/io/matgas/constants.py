@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from gasgrid_pypsa.errors import InputError, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.draft.elements import Origin
+from gasgrid_pypsa.io.draft import Origin
+from gasgrid_pypsa.io.files import place, refusal
 from gasgrid_pypsa.io.matgas import syntax
 from gasgrid_pypsa.io.matgas.syntax import Script
-from gasgrid_pypsa.io.tables.decoding import place, refusal
 from gasgrid_pypsa.physics import pipes
 from gasgrid_pypsa.physics.gases import NATURAL_GAS
 

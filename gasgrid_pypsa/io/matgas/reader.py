@@ -9,16 +9,12 @@ from pathlib import Path
 import pypsa
 
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.draft.elements import Draft, Origin
-from gasgrid_pypsa.io.draft.network import network
-from gasgrid_pypsa.io.draft.points import Points
+from gasgrid_pypsa.io.draft import Draft, Origin, Points, network
+from gasgrid_pypsa.io.files import data_files, first_text, only_one, refusal
 from gasgrid_pypsa.io.matgas.constants import Scales, read_gas, read_scales
-from gasgrid_pypsa.io.matgas.links import KINDS, Links
+from gasgrid_pypsa.io.matgas.elements import KINDS, Links, Terminals
 from gasgrid_pypsa.io.matgas.syntax import parse
 from gasgrid_pypsa.io.matgas.tables import Row, read_tables, tell_unused
-from gasgrid_pypsa.io.matgas.terminals import Terminals
-from gasgrid_pypsa.io.sniffing import data_files, first_text, only_one
-from gasgrid_pypsa.io.tables.decoding import refusal
 
 _MARK = re.compile(r"(?:^|[\r\n;])[ \t]*+(?:function[ \t]++mgc\b|mgc\.\w++[ \t]*+=)")
 

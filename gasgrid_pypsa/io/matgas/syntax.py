@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gasgrid_pypsa.io.tables.decoding import read_text, refusal
+from gasgrid_pypsa.io.files import read_text, refusal
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 500_000

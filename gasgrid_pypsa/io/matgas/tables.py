@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from gasgrid_pypsa.errors import name_some, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.draft.elements import Draft, Origin
+from gasgrid_pypsa.io.draft import Draft, Origin
+from gasgrid_pypsa.io.files import place, refusal
 from gasgrid_pypsa.io.matgas import syntax
 from gasgrid_pypsa.io.matgas.syntax import Field, Script
-from gasgrid_pypsa.io.tables.decoding import place, refusal
 
 _ENDS = "id fr_junction to_junction"
 _PIPE = f"{_ENDS} diameter length friction_factor p_min p_max status"

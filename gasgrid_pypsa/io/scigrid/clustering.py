@@ -13,12 +13,11 @@ from scipy.cluster.hierarchy import linkage
 
 from gasgrid_pypsa.components.columns import as_text
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.io.archives import listed
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.gis.inputs import open_file
 from gasgrid_pypsa.io.gis.layers import Layer, on_earth
-from gasgrid_pypsa.io.scigrid.grid import SHORTEST, Topology, distances
-from gasgrid_pypsa.io.scigrid.sites import on_sphere
-from gasgrid_pypsa.io.sources import listed
+from gasgrid_pypsa.io.scigrid.grid import SHORTEST, Topology, distances, on_sphere
 
 DETOUR = 1.25
 """A pipe's length over the distance between two centres, as in PyPSA-Eur."""

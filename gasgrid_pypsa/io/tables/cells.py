@@ -1,17 +1,29 @@
-"""Cells of workbooks and GIS layers. Each is the text that a user sees, and knows what it holds."""
+"""Where a table stands, in a text file, on a sheet or in a GIS layer, and its cells.
+
+A cell is the text that a user sees. Those of sheets and layers also know what they store.
+"""
 
 from __future__ import annotations
 
 import re
 import unicodedata
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.io.files import read_text
+
 _PADDED = re.compile(r"(0+)(?:\.(0+))?")
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _INVISIBLE = re.compile("[\ufeff\u200b]")
+
+MOST_CELLS = 5_000_000
+_PARTS = {"row": "sheet", "feature": "layer"}
 
 
 class Row(NamedTuple):
@@ -78,3 +90,39 @@ def _number(value: int | float | np.number, number_format: str) -> str:
     cell.value, cell.percent = float(value), percent
     cell.label = "".join(map("".join, _LITERAL.findall(number_format.split(";")[0]))).strip()
     return cell
+
+
+class Merged(NamedTuple):
+    """A range of merged cells, counted from 1."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
+@dataclass(eq=False)
+class Source:
+    """A text file has no `rows`. Those of a layer start with its header, as row 0."""
+
+    path: Path
+    part: str = ""
+    rows: list[Row] | None = None
+    counted_in: str = "line"
+    merged: list[Merged] = field(default_factory=list)
+
+    @cached_property
+    def text(self) -> str:
+        return read_text(self.path)
+
+    @property
+    def label(self) -> str:
+        """A short name for notes."""
+        return f"{self.path.name} ({self.part})" if self.part else self.path.name
+
+    def place(self, line: int | None = None) -> str:
+        part = f", {_PARTS[self.counted_in]} '{self.part}'" if self.part else ""
+        return f"{self.path}{part}" + (f", {self.counted_in} {line}" if line else "")
+
+    def refusal(self, expected: str, line: int | None = None) -> InputError:
+        return InputError([Fault(self.place(line), "", "", None, expected)])

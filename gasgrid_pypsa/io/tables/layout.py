@@ -10,10 +10,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from gasgrid_pypsa.io.tables.cells import Row, broken
+from gasgrid_pypsa.io.files import refusal
+from gasgrid_pypsa.io.tables.cells import MOST_CELLS, Row, Source, broken
 from gasgrid_pypsa.io.tables.columns import Vocabulary
-from gasgrid_pypsa.io.tables.decoding import refusal
-from gasgrid_pypsa.io.tables.sources import MOST_CELLS, Source
 
 SEPARATORS = ",;\t|"
 MOST_TITLE_ROWS = 50
@@ -21,23 +20,23 @@ MOST_TITLE_ROWS = 50
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 
 
-class Layout(NamedTuple):
+class RawTable(NamedTuple):
     separator: str
     header: Row
     rows: list[Row]
 
 
-def split(path: Path, text: str, vocabulary: Vocabulary) -> Layout:
+def split(path: Path, text: str, vocabulary: Vocabulary) -> RawTable:
     """Lay out a text that has been decoded already."""
     source = Source(path)
     source.text = text
     return arrange(source, vocabulary)
 
 
-def arrange(source: Source, vocabulary: Vocabulary) -> Layout:
+def arrange(source: Source, vocabulary: Vocabulary) -> RawTable:
     """Take as the header the row that names most columns, under the separator that finds most."""
     if source.rows and source.rows[0].line == 0:
-        return Layout("", source.rows[0], source.rows[1:])
+        return RawTable("", source.rows[0], source.rows[1:])
     separator, line, rows = (_text_rows if source.rows is None else _sheet_rows)(source, vocabulary)
     position = sum(row.line < line for row in rows)
     if position == len(rows):
@@ -45,7 +44,7 @@ def arrange(source: Source, vocabulary: Vocabulary) -> Layout:
     header = rows[position]
     _refuse_data_above(source, rows[:position], header)
     body = [row for row in rows[position + 1 :] if not _is_comment(row, header)]
-    return Layout(separator, header, _unmerged(source, body) if source.merged else body)
+    return RawTable(separator, header, _unmerged(source, body) if source.merged else body)
 
 
 def _text_rows(source: Source, vocabulary: Vocabulary) -> tuple[str, int, list[Row]]:

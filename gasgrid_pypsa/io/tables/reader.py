@@ -11,12 +11,11 @@ import pandas as pd
 
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.io.tables import units
-from gasgrid_pypsa.io.tables.cells import Broken, Row
+from gasgrid_pypsa.io.tables.cells import Broken, Row, Source
 from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS, Column, Vocabulary
-from gasgrid_pypsa.io.tables.layout import Layout, arrange, width
-from gasgrid_pypsa.io.tables.numbers import NOT_GIVEN, Notation, Unreadable
-from gasgrid_pypsa.io.tables.sources import Source
-from gasgrid_pypsa.io.tables.values import parser
+from gasgrid_pypsa.io.tables.layout import RawTable, arrange, width
+from gasgrid_pypsa.io.tables.units import states_its_zero
+from gasgrid_pypsa.io.tables.values import NOT_GIVEN, Notation, Unreadable, cell_parser
 
 TOTALS = ("total", "totals", "sum")
 
@@ -107,7 +106,7 @@ def _conversion(table: Table, line: int, header: str, column: Column, unit: str)
     return conversion._replace(offset=0.0) if column.difference else conversion
 
 
-def _fill(table: Table, layout: Layout, fields: dict[str, _Field], foreign: bool) -> None:
+def _fill(table: Table, layout: RawTable, fields: dict[str, _Field], foreign: bool) -> None:
     used = {position for _, position, _ in fields.values()} | ({0} if foreign else set())  # row numbers
     used |= {position for position, text in enumerate(layout.header.cells) if text}
     on_sheet = table.source.counted_in == "row"
@@ -120,7 +119,7 @@ def _fill(table: Table, layout: Layout, fields: dict[str, _Field], foreign: bool
     notation = Notation.of(typed, layout.separator)
     values = {
         name: _values(
-            table, f.column, lines, cells[name], parser(f.column, f.conversion, cells[name], notation)
+            table, f.column, lines, cells[name], cell_parser(f.column, f.conversion, cells[name], notation)
         )
         for name, f in fields.items()
     }
@@ -178,3 +177,17 @@ def _refuse_totals(table: Table) -> None:
         numbers = table.frame.select_dtypes(float)
         if np.isclose(numbers.iloc[-1], numbers.iloc[:-1].sum()).any():
             table.refuse(last.index[0], "no row of totals below the table")
+
+
+def refuse_vacuum(table: Table, values: pd.DataFrame) -> None:
+    """A greatest pressure of at most 1 bar is a gauge pressure, unless its unit says otherwise."""
+    unit = table.units.get("pressure_max")
+    if unit is None or states_its_zero(unit) or "pressure_max" not in values:
+        return
+    highest, unit = values["pressure_max"], unit or "bar"
+    for line, bar in highest[highest.between(0, 1, "right")].head(1).items():
+        expected = (
+            f"an absolute pressure, but {bar:g} bar is below the atmosphere; "
+            f"state gauge pressures as [{unit}g] in the headers, or absolute ones as [{unit} abs]"
+        )
+        table.refuse(line, expected, "header", table.headers["pressure_max"])

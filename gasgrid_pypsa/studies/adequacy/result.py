@@ -10,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.errors import InputError, name_some
-from gasgrid_pypsa.io.csv_files import write_folder
+from gasgrid_pypsa.io.networks import write_folder
 from gasgrid_pypsa.studies.common import MOST_ROWS, shown
 
 TABLES = (

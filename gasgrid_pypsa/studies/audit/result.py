@@ -12,7 +12,7 @@ import pypsa
 
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.io.csv_files import write_folder
+from gasgrid_pypsa.io.networks import write_folder
 from gasgrid_pypsa.studies.common import MOST_ROWS, shown
 
 TABLES = ("summary", "buses", "pipes")

@@ -13,7 +13,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.io.csv_files import write_folder
+from gasgrid_pypsa.io.networks import write_folder
 from gasgrid_pypsa.studies.transition.scope import is_plant
 
 TABLES = ("summary", "pipes", "plants", "years", "utilisation", "hydraulics", "islands")

@@ -8,7 +8,7 @@ import pypsa
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.cli.transition import transition as command
+from gasgrid_pypsa.cli.studies import transition as command
 from tests.studies.transition.grids import grid
 
 

@@ -1,33 +1,39 @@
-"""Shapefiles and GeoPackages, through GDAL.
+"""Shapefiles and GeoPackages through GDAL, and GeoJSON without it.
 
 GDAL chooses its driver by name and content, and some drivers open other files or hosts. So it gets a copy
-under a plain name, alone in a folder, and only of a file that starts as its format must.
+under a plain name, alone in a folder, and only of a file that starts as its format must. It would follow
+links in GeoJSON, so that is parsed here, by RFC 7946 and with the `crs` member of its first edition.
 """
 
 from __future__ import annotations
 
+import re
 import sqlite3
 import struct
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyogrio
 import pyproj
 import shapely
+import shapely.geometry
 
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.gis.layers import MOST_BYTES, MOST_FEATURES, Layer
-from gasgrid_pypsa.io.tables.cells import Row, as_cell
-from gasgrid_pypsa.io.tables.decoding import read_bytes, read_text, refusal
-from gasgrid_pypsa.io.tables.sources import MOST_CELLS, Source
+from gasgrid_pypsa.io.files import first_text, read_bytes, read_json, read_text, refusal
+from gasgrid_pypsa.io.gis.layers import LON_LAT, MOST_BYTES, MOST_FEATURES, Layer, look_like_degrees
+from gasgrid_pypsa.io.tables.cells import MOST_CELLS, Row, Source, as_cell
 
 _SHAPE_MARK = b"\x00\x00\x27\x0a"
 _SQLITE_MARK, _PACKAGE_IDS = b"SQLite format 3\x00", (b"GPKG", b"GP10", b"GP11")
+
+_CODE = re.compile(r"(EPSG|ESRI|OGC|IGNF)[:/]+(?:[0-9.]+[:/])?(\w+)$", re.IGNORECASE)
+_GEOJSON_MARK = re.compile(r'"type"\s*:\s*"Feature(?:Collection)?"')
 
 
 def read_shapefile(path: Path, files: Sequence[Path], assumptions: Assumptions) -> list[Layer]:
@@ -148,3 +154,49 @@ def _crs(path: Path, text: str) -> pyproj.CRS | None:
             path, "a coordinate system that is whole; or remove it, and give the option crs"
         ) from None
     return None if crs is None or crs.is_engineering or crs.name.lower().startswith("undefined") else crs
+
+
+def is_geojson(path: Path) -> bool:
+    if path.suffix.lower() == ".json":
+        return bool(_GEOJSON_MARK.search(first_text(path, 100_000)))
+    return path.suffix.lower() == ".geojson"
+
+
+def read_geojson(path: Path) -> list[Layer]:
+    source = Source(path, counted_in="feature")
+    content = read_json(path, MOST_BYTES)
+    content = content if isinstance(content, dict) else {}
+    features = content.get("features", [content] if content.get("type") == "Feature" else None)
+    if not isinstance(features, list) or len(features) > MOST_FEATURES:
+        raise source.refusal(f"a FeatureCollection of at most {MOST_FEATURES:,} features")
+    shapes, records = np.empty(len(features), object), []
+    for i, feature in enumerate(features):
+        shapes[i], record = _feature(source, i + 1, feature)
+        records.append(record)
+    header = list(dict.fromkeys(key for record in records for key in record))
+    if len(header) * len(records) > MOST_CELLS:
+        raise source.refusal(f"at most {MOST_CELLS:,} values of attributes")
+    rows: list[list[Any]] = [header, *([record.get(key) for key in header] for record in records)]
+    source.rows = [Row(i, list(map(as_cell, values))) for i, values in enumerate(rows)]
+    return [Layer(source, shapes, _geojson_crs(source, content.get("crs"), shapes))]
+
+
+def _feature(source: Source, number: int, feature: Any) -> tuple[Any, dict[str, Any]]:
+    try:
+        with np.errstate(invalid="ignore"):
+            shape = shapely.geometry.shape(feature["geometry"]) if feature["geometry"] else None
+        properties = (feature["properties"] or {}).items() if "properties" in feature else ()
+        record = {key: "[...]" if isinstance(value, list | dict) else value for key, value in properties}
+    except Exception:  # shapely raises what the damage happens to cause
+        raise source.refusal("a Feature with a valid geometry and properties", number) from None
+    return shape, record
+
+
+def _geojson_crs(source: Source, member: Any, shapes: np.ndarray) -> pyproj.CRS | None:
+    if member is None:
+        return LON_LAT if look_like_degrees(shapes) else None
+    with suppress(TypeError, KeyError, AttributeError, pyproj.exceptions.CRSError):
+        properties = member["properties"]
+        if code := _CODE.search(str(properties.get("name") or f"EPSG:{properties['code']}")[-80:]):
+            return pyproj.CRS.from_authority(code[1].upper(), code[2])
+    raise source.refusal("a crs that is named by a known code, such as EPSG:25832; links are not followed")

@@ -1,16 +1,25 @@
-"""From the bytes of a user's file to its text."""
+"""A user's files: listing them, a first look that tells their format, and decoding their text."""
 
 from __future__ import annotations
 
 import codecs
 import json
 import logging
+import os
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.errors import Fault, InputError, name_some
+
+_DOCUMENTS = (".md", ".txt", ".pdf", ".svg", ".png", ".jpg", ".html", ".rst", ".bib", ".xsd")
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+TABLE_SUFFIXES = (".csv", ".tsv", *WORKBOOK_SUFFIXES)
+
+ON_WINDOWS = os.name == "nt"
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +37,56 @@ _INVISIBLE = re.compile("[\ufeff\u200b]|\x1a\\s*\\Z")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 # Other scripts give runs of accented letters when read as Windows-1252, and UTF-8 gives pairs such as Ã¨.
 _NOT_WESTERN = re.compile("[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]|\ufffd")
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return nothing for a file that cannot be read: its reader says why."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError:
+        return b""
+
+
+def first_text(path: Path, count: int = 65536) -> str:
+    """Return the ASCII characters at the start of a text in any encoding."""
+    return first_bytes(path, count).replace(b"\x00", b"").decode("ascii", "ignore")
+
+
+def data_files(files: Iterable[Path]) -> list[Path]:
+    """Leave out licences, manuals and pictures."""
+    return [
+        path
+        for path in files
+        if path.suffix.lower() not in _DOCUMENTS and not path.name.lower().startswith(("licen", "readme"))
+    ]
+
+
+def only_one(files: Sequence[Path], kind: str) -> Path:
+    if len(files) > 1:
+        raise InputError(f"Found {len(files)} files with a {kind}: {name_some(files)}; expected one")
+    return files[0]
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """List a folder without hidden files, and without the lock files of open spreadsheets."""
+    try:
+        paths = sorted(folder.iterdir())
+        return [path for path in paths if not path.name.startswith((".", "~$")) and not path.is_dir()]
+    except OSError as error:
+        raise refusal(folder, f"a folder of tables that can be read ({error.strerror})") from None
+
+
+def is_device(name: str) -> bool:
+    """Say whether Windows takes the name for a device, as it does `con` and `NUL.nc`."""
+    return bool(re.fullmatch(r"(?is)(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\..*)?", name))
+
+
+def storable(name: str) -> str:
+    """Return a name from an archive as this system can store it."""
+    if not ON_WINDOWS:
+        return name
+    return "_" * is_device(name) + re.sub(r'[<>:"|?*\x00-\x1f]', "_", name)
 
 
 def refusal(path: Path, expected: str, line: int | None = None) -> InputError:
