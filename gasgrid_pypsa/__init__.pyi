@@ -36,8 +36,8 @@ from .model.hook import extra_functionality as extra_functionality
 from .model.hook import prepare as prepare
 from .optimization.decomposition.rolling import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from .optimization.decomposition.snapshots.run import optimize_each as optimize_each
-from .optimization.optimize import finalize as finalize
 from .optimization.optimize import optimize as optimize
+from .optimization.write_back import finalize as finalize
 from .report.page import write_report as write_report
 from .simulation.newton import NotConverged as NotConverged
 from .simulation.run import Simulation as Simulation

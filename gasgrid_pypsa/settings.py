@@ -1,9 +1,13 @@
-"""The options of a solve, validated once."""
+"""The settings of a solve: their validation, and their place in the signatures that take them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import UnionType
+from typing import Annotated, Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -39,12 +43,13 @@ METHODS_BY_SETTING = {
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
 SPLIT_SNAPSHOTS, SPLIT_LAWS = 336, {"exact": 100_000}
 OTHERS_SPLIT_LAWS = 10_000
-"""`auto` splits above this many snapshots and pipe laws. Only `exact` grows in step with them."""
+"""`auto` splits above this many snapshots and Weymouth constraints. Only `exact` scales linearly in them."""
 PTDF_GIVEN = "given"
 Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
 Count = Annotated[PositiveInt, BeforeValidator(lambda value: None if isinstance(value, bool) else value)]
 Points = Annotated[list[tuple[float, float]], Field(min_length=1)]
 Model = TypeVar("Model", bound=BaseModel)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Settings(BaseModel):
@@ -52,7 +57,12 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Method = Field(default="exact", description="The pipe law, and how it is solved.")
+    method: Method = Field(
+        default="exact",
+        description="How the Weymouth equation is modelled and solved. `exact`, `sequential`, `mpcc` and "
+        "`two-phase` solve it as an equality, `polynomial` and `stepwise` approximate it, `soc` and `taylor` "
+        "relax it, and `transport` leaves pressure out.",
+    )
     linepack: bool = Field(
         default=True, description="Let pipes store gas. `transport` has no pressure to do so."
     )
@@ -75,8 +85,8 @@ class Settings(BaseModel):
     )
     bound: Literal["simple", "envelope", "global"] = Field(
         default="simple",
-        description="How hard to work for the lower bound: one relaxation, the pipe law's convex `envelope`, "
-        "or a `global` proof by SCIP.",
+        description="How hard to work for the lower bound: one relaxation, the Weymouth equation's convex "
+        "`envelope`, or a `global` proof by SCIP.",
     )
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
@@ -87,10 +97,11 @@ class Settings(BaseModel):
         "With `auto`, only a large problem of more than 336 snapshots is split.",
     )
     overlap: Count = Field(
-        default=24, description="How many snapshots on each side of a join are solved again."
+        default=24, description="How many snapshots on each side of a join between windows are solved again."
     )
     line_formulation: Literal["cycles", "ptdf"] = Field(
-        default="cycles", description="The voltage law where lines are candidates: sparse, or on the PTDF."
+        default="cycles",
+        description="Kirchhoff's voltage law where lines are candidates: on cycles, or on the PTDF.",
     )
     line_investment: Literal["binary", "relaxed"] = Field(
         default="binary", description="Whether candidate lines are built whole, or in any share."
@@ -99,7 +110,10 @@ class Settings(BaseModel):
         default=False, description="Derate a line whose lifetime ends within an investment period."
     )
     ptdf: SkipJsonSchema[Ptdf] = Field(
-        default=None, repr=False, description="A DataFrame of branches by buses, with all candidates built."
+        default=None,
+        repr=False,
+        description="A DataFrame of branches by buses, with all candidates built. It sets "
+        "`line_formulation` to `ptdf`.",
     )
 
     @model_validator(mode="before")
@@ -140,7 +154,7 @@ class Settings(BaseModel):
 
     @property
     def is_exact(self) -> bool:
-        """Whether the method solves the pipe law as an equality."""
+        """Whether the method solves the Weymouth equation as an equality."""
         return self.method in EXACT_METHODS
 
     @property
@@ -160,8 +174,51 @@ class Settings(BaseModel):
 
     @property
     def has_exact_curves(self) -> bool:
-        """Whether a plant's output is its cubic. `soc` takes pieces, to stay a convex relaxation."""
+        """Whether heat-rate curves and bilinear terms hold exactly. `soc` relaxes them too."""
         return not self.is_linear and self.method != "soc"
+
+
+def takes_settings(*, without: Iterable[str] = ()) -> Callable[[Function], Function]:
+    """List the settings that a function takes through `**keywords` in its signature and its docstring.
+
+    The function is not wrapped, so it still sees only the keywords that a caller gave. A setting that it
+    names itself keeps its default, and one that its docstring describes keeps that text.
+    """
+    fields = {name: field for name, field in Settings.model_fields.items() if name not in without}
+
+    def decorate(function: Function) -> Function:
+        signature, doc = inspect.signature(function), inspect.getdoc(function) or ""
+        *own, rest = signature.parameters.values()
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+            for name, field in fields.items()
+            if name not in signature.parameters
+        ]
+        signature = signature.replace(parameters=[*own, *added, rest])
+        entries = "".join(
+            f"{name} : {_type_text(field.annotation)}, default {signature.parameters[name].default!r}\n"
+            + textwrap.fill(field.description or "", 100, initial_indent="    ", subsequent_indent="    ")
+            + "\n"
+            for name, field in fields.items()
+            if not re.search(rf"^{name} :", doc, re.MULTILINE)
+        )
+        function.__doc__ = doc.replace(f"\n**{rest.name}", f"\n{entries}**{rest.name}", 1)
+        function.__signature__ = signature  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def _type_text(annotation: Any) -> str:
+    """Write a type as numpydoc does, such as `{'auto', 'whole'} or int`."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return f"{{{', '.join(map(repr, parts))}}}"
+    if origin is Annotated:
+        return _type_text(parts[0])
+    if origin in (Union, UnionType):
+        return " or ".join(_type_text(part) for part in parts if part is not type(None))
+    return "pandas.DataFrame" if annotation is Any else str((origin or annotation).__name__)
 
 
 def parsed(

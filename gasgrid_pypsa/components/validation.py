@@ -33,10 +33,10 @@ def validate(n: pypsa.Network) -> None:
     validated_grid(n, Settings())
 
 
-def validated_grid(n: pypsa.Network, settings: Settings) -> Grid:
+def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = None) -> Grid:
     """Read the Links that exist and their buses, or raise `InputError`. The network is not changed."""
     require_network(n)
-    grid = Grid.read(n).existing()
+    grid = (as_read or Grid.read(n)).existing()
     links = gas_links(n)
     links = links[anywhere(link_exists(n, links.index))]
     faults = [

@@ -16,8 +16,10 @@ from gasgrid_pypsa.components.record import KEY, read_record, require_network
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import give_physics
-from gasgrid_pypsa.model.late import define_late, refund_marginal_costs, write_linepack_stores
-from gasgrid_pypsa.optimization.optimize import finalize
+from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.hook import has_grid
+from gasgrid_pypsa.model.late import LATE_MARK, define_late, refund_marginal_costs
+from gasgrid_pypsa.optimization.write_back import finish_late
 from gasgrid_pypsa.settings import LINEAR_METHODS, Settings
 
 logger = logging.getLogger(__name__)
@@ -29,14 +31,47 @@ SETTINGS = ("method", "linepack", "linepack_cycle", "directions", "points")
 def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
     """Give the pipelines their physics, add it to `n.model`, and have the result say how true it is.
 
-    This is what the file of `gasgrid eur-hook` calls, after PyPSA-Eur has built the model.
-    `config["gas_physics"]` may hold the keywords of `add_gas_physics` and the settings of a linear method.
+    This is what the file of `gasgrid eur-hook` calls, after PyPSA-Eur has built the model. The results
+    and `n.meta["gasgrid"]` are written when that model is solved.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        A network with PyPSA-Eur's conventions, whose model is built and not yet solved.
+    config : dict, optional
+        PyPSA-Eur's config. Its key `gas_physics` may hold the keywords of `add_gas_physics`, and those
+        of `prepare` for a linear method: `method`, `linepack`, `linepack_cycle`, `directions` and
+        `points`. After the solve, its key `gasgrid` holds the result's figures.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If the network has no model, or the config or a pipeline is wrong.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="H2")
+    >>> n.add("Link", "a-b", bus0="a", bus1="b", carrier="H2 pipeline", p_nom=1000, length=80)
+    >>> n.add("Generator", "electrolysis", bus="a", p_nom=1000, marginal_cost=60)
+    >>> n.add("Load", "steel", bus="b", p_set=300)
+    >>> model = n.optimize.create_model(include_objective_constant=False)
+    >>> config = {"gas_physics": {"pressure": {"H2": [30, 70]}}}
+    >>> gg.eur_hook(n, config)
+    >>> n.optimize.solve_model()
+    ('ok', 'optimal')
+    >>> config["gasgrid"]["method"], config["gasgrid"]["result_kind"]
+    ('taylor', 'lower bound')
     """
     require_network(n)
     overrides, settings = _parse((config or {}).get(CONFIG_KEY) or {})
     if compat.model_of(n) is None:
         raise InputError("The network has no model yet. Before it is built, call `gg.add_gas_physics(n)`.")
-    if n.model.parameters.attrs.get("gasgrid"):
+    if has_grid(n.model):
         return
     links = columns.static_table(n, "Link").index
     paid = columns.given(n, "Link", "marginal_cost", links).copy()
@@ -46,7 +81,7 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
     context = define_late(n, settings)
     refund_marginal_costs(context, paid - columns.given(n, "Link", "marginal_cost", links))
     # PyPSA-Eur calls nothing of ours after the solve. So this network's next write-back, and only that, does.
-    compat.replace_next_post_processing(n, partial(_after_solve, config=config))
+    compat.replace_next_post_processing(n, partial(_after_solve, context=context, config=config))
 
 
 def _parse(options: Any) -> tuple[Overrides, Settings]:
@@ -65,12 +100,10 @@ def _parse(options: Any) -> tuple[Overrides, Settings]:
     return Overrides.parse({k: v for k, v in options.items() if k not in SETTINGS}), settings
 
 
-def _after_solve(n: pypsa.Network, config: MutableMapping[str, Any] | None) -> None:
-    is_ours = n.model.parameters.attrs.get("gasgrid_late")  # not so if that solve failed, and this is another
-    if is_ours:
-        write_linepack_stores(n)
-    n.optimize.post_processing()
-    if is_ours:
-        finalize(n)
-        if config is not None:  # PyPSA-Eur saves its config in the place of `n.meta`
-            config[KEY] = read_record(n)
+def _after_solve(n: pypsa.Network, context: Context, config: MutableMapping[str, Any] | None) -> None:
+    if not n.model.parameters.attrs.get(LATE_MARK):  # that solve failed, and this is of another model
+        n.optimize.post_processing()
+        return
+    finish_late(context)
+    if config is not None:  # PyPSA-Eur saves its config in the place of `n.meta`
+        config[KEY] = read_record(n)

@@ -36,12 +36,44 @@ def add_gas_physics(
     ratio_max: float | Mapping[str, float] | None = None,
     carriers: Sequence[str] | None = None,
 ) -> pd.Index:
-    """Give the gas, hydrogen and CO2 pipelines of a PyPSA-Eur network their physics. Return their names.
+    """Give the gas, hydrogen and CO2 pipelines of a PyPSA-Eur network their physics.
 
     This only sets columns: no component is added, renamed or moved. A keyword wins over a column that is
-    given, and that over the default. `pressure` is the range in bar, `spacing` the greatest distance in km
-    between compressor stations and `ratio_max` their ratio, each by "gas", "H2" and "CO2". `carriers` are
-    the Links' carriers, by default all with "pipeline" in their name.
+    given, and that over the default. What was assumed is logged, and kept in `n.meta["gasgrid"]`.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        A network with PyPSA-Eur's conventions, which is changed in place.
+    pressure : dict, optional
+        The least and greatest pressure in bar, by "gas", "H2" and "CO2". By default 40 to 80 bar, and
+        20 to 35 bar for CO2.
+    spacing : float or dict, optional
+        The greatest distance in km between compressor stations, for all gases or by gas. By default 100.
+    ratio_max : float or dict, optional
+        The stations' greatest pressure ratio, for all gases or by gas. By default 1.6.
+    carriers : sequence of str, optional
+        The carriers of the Links that are pipelines. By default all with "pipeline" in their name.
+
+    Returns
+    -------
+    pandas.Index
+        The names of the pipelines.
+
+    Raises
+    ------
+    InputError
+        If the network has no pipeline, or a keyword is wrong.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="H2")
+    >>> n.add("Link", "a-b", bus0="a", bus1="b", carrier="H2 pipeline", p_nom=1000, length=250)
+    >>> list(gg.add_gas_physics(n, pressure={"H2": (30, 70)}))
+    ['a-b']
+    >>> n.links.gas_role.tolist(), n.links.stations.tolist(), n.buses.pressure_max.tolist()
+    (['pipe'], [3.0], [70.0, 70.0])
     """
     require_network(n)
     options = {"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max, "carriers": carriers}

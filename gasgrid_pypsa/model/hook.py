@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import linopy
 import pandas as pd
 import pypsa
 import xarray as xr
@@ -41,16 +42,16 @@ from gasgrid_pypsa.model.heat import define_heat
 from gasgrid_pypsa.model.investment import define_link_candidates
 from gasgrid_pypsa.model.power.expansion import define_expansion, prepare_expansion
 from gasgrid_pypsa.model.regions import define_regions
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)
 
-LINEAR_LAWS: dict[str, Callable[[Context, PipeVariables], None]] = {
+LINEAR_PIPE_MODELS: dict[str, Callable[[Context, PipeVariables], None]] = {
     "taylor": define_taylor_law,
     "stepwise": define_stepwise_law,
     "soc": define_cone_heights,
 }
-"""What linopy can hold of each method's pipe law. `solve.methods` adds the nonlinear rest."""
+"""The linear rows that stand for the Weymouth equation. For other methods it is a nonlinear constraint."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,44 @@ class Built:
     ends: PipeVariables | None
 
 
+@takes_settings(without=["time_limit"])
 def prepare(n: pypsa.Network, *, method: str = "taylor", **options: Any) -> None:
     """Make a network ready for `n.optimize(extra_functionality=gg.extra_functionality)`.
 
     This validates it, records the settings, and adds the linepack Stores and rationing Generators.
-    Call it again after changing the network; it adds nothing twice. The options are those of
-    `optimize`. The default method is `taylor`, since `n.optimize` solves linear models only.
+    Call it again after changing the network; it adds nothing twice. `optimize` needs no such call.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    method : str, default 'taylor'
+        One of the methods of `optimize`. `n.optimize` can solve only the linear ones: `taylor`,
+        `stepwise` and `transport`.
+    **options
+        No others are taken. Pass solver options, a time limit among them, to `n.optimize`.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If the network or a setting is wrong. It lists every fault.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> gg.prepare(n, method="stepwise", directions="binary")
+    >>> n.optimize(extra_functionality=gg.extra_functionality, include_objective_constant=False)
+    ('ok', 'optimal')
+    >>> n.meta["gasgrid"]["settings"]["directions"]
+    'binary'
     """
     settings = Settings.parse({"method": method, **options})
     if settings.time_limit is not None:
@@ -77,10 +110,43 @@ def prepare(n: pypsa.Network, *, method: str = "taylor", **options: Any) -> None
 def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> None:
     """Add the gas grid to the model that PyPSA has built, with the settings given to `prepare`.
 
-    Call `finalize` after the solve to learn how far the result is from the physics.
+    Pass it to `n.optimize`, or call it from a function of your own. Call `finalize` after the solve to
+    learn how far the result is from the physics.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        A network that `prepare` has made ready, and whose model is built.
+    snapshots : pandas.Index, optional
+        What PyPSA passes to every such function. The model's own snapshots are used.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If the method is not linear, or the network has changed so that it needs `prepare` again.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> def at_least_45_bar(n, snapshots):
+    ...     gg.extra_functionality(n, snapshots)
+    ...     n.model.add_constraints(n.model["Bus-pressure"].sel(name="a") >= 45, name="contract")
+    >>> gg.prepare(n)
+    >>> n.optimize(extra_functionality=at_least_45_bar, include_objective_constant=False)
+    ('ok', 'optimal')
+    >>> bool(n.buses_t.pressure["a"].min() >= 45)
+    True
     """
     require_network(n)
-    if n.model.parameters.attrs.get("gasgrid"):
+    if has_grid(n.model):
         return
     settings = recorded_settings(n) or Settings(method="taylor")
     if not settings.is_linear:
@@ -89,7 +155,7 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
             "`gg.optimize(n, extra_functionality=...)`, or call `gg.prepare(n, method='taylor')` first."
         )
     grid = validated_grid(n, settings)
-    _require_companions(n, grid, settings)
+    _require_auxiliary(n, grid, settings)
     horizon, pipes = model_horizon(n, settings), stored_pipes(grid, settings)
     define_grid(n, grid, settings, auxiliary.carried_linepack(n, pipes, horizon))
     auxiliary.hand_over(n, pipes, None)  # lest a later solve take it up again
@@ -103,10 +169,12 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
 
 
 def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
-    """Validate, and only then change the network. Return its grid."""
-    grid = validated_grid(n, settings)
+    """Validate, and only then change the network. Return the grid, which the whole solve then uses."""
+    require_network(n)
+    as_read = Grid.read(n)
+    grid = validated_grid(n, settings, as_read)
     Horizon.of(n, n.snapshots, settings.linepack_cycle)
-    if refresh_capacities(n):
+    if refresh_capacities(n, as_read):  # only after a pipe or a pressure limit was changed
         grid = validated_grid(n, settings)
     prepare_expansion(n, settings)
     log_warnings(n, grid, settings)
@@ -119,6 +187,11 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     sync_heat(n)
     start_record(n, settings)
     return grid
+
+
+def has_grid(model: linopy.Model) -> bool:
+    """Say whether `define_grid` has already extended a model."""
+    return bool(model.parameters.attrs.get("gasgrid"))
 
 
 def model_horizon(n: pypsa.Network, settings: Settings) -> Horizon:
@@ -157,8 +230,8 @@ def define_grid(
     if len(stored := stored_pipes(c.grid, settings)):
         define_linepack(c, ends)
         define_linepack_stores(c, None if carried is None else carried.sel(name=stored))
-    if settings.method in LINEAR_LAWS:
-        LINEAR_LAWS[settings.method](c, ends)
+    if settings.method in LINEAR_PIPE_MODELS:
+        LINEAR_PIPE_MODELS[settings.method](c, ends)
     return Built(c, ends)
 
 
@@ -168,7 +241,7 @@ def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:
     return names if settings.has_linepack else names[:0]
 
 
-def _require_companions(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
+def _require_auxiliary(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     stores = auxiliary.store_names(stored_pipes(grid, settings))
     stale = [*stores.difference(auxiliary.auxiliary_names(n, "Store")), *auxiliary.stale_rationing(n)]
     if stale:

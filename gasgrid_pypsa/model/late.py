@@ -17,7 +17,6 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.horizon import cost_weights
-from gasgrid_pypsa.components.record import recorded_settings
 from gasgrid_pypsa.components.results import clear_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model import hook
@@ -26,6 +25,7 @@ from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.settings import Settings
 
 STAND_INS = {"Store-e": "Linepack-e", "Store-p": "Linepack-p"}
+LATE_MARK = "gasgrid_late"
 
 
 class LateContext(Context):
@@ -61,7 +61,7 @@ def define_late(n: pypsa.Network, settings: Settings) -> Context:
     clear_results(n, horizon.positions)
     if STAND_INS["Store-p"] in c.model.variables:
         _join_balances(c, c.model.variables[STAND_INS["Store-p"]])
-    c.model.parameters.attrs["gasgrid_late"] = 1
+    c.model.parameters.attrs[LATE_MARK] = 1
     return c
 
 
@@ -113,17 +113,3 @@ def refund_marginal_costs(c: Context, excess: xr.DataArray) -> None:
         weights = c.horizon.array(cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions])
         refund = c.variable("Link-p", excess).fillna(0) * c.dense(-excess * weights)
         add_operating_cost(c, refund.sum(["name", "snapshot"]))
-
-
-def write_linepack_stores(n: pypsa.Network) -> None:
-    """Give the Stores their results, once PyPSA has written its own and before it sums them by bus."""
-    series, stores = n.c["Store"].dynamic, n.c["Store"].static.index
-    for column, frame in series.items():  # Stores of pipes that are gone were still in the model
-        series[column] = frame.loc[:, frame.columns.isin(stores)]
-    positions = hook.model_horizon(n, recorded_settings(n) or Settings()).positions
-    for name, stand_in in STAND_INS.items():
-        if stand_in in n.model.variables:
-            solution, column = n.model.variables[stand_in].solution.fillna(0.0), name.removeprefix("Store-")
-            whole = columns.result(n, "Store", column, solution.indexes["name"]).copy()
-            whole.data[..., positions, :] = solution.transpose(*whole.dims).to_numpy()
-            columns.put(n, "Store", column, whole)

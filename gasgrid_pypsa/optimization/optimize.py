@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,8 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
-from gasgrid_pypsa.components.record import read_record, recorded_settings, require_network, update_record
+from gasgrid_pypsa.components.record import read_record, update_record
 from gasgrid_pypsa.components.results import clear_all_results
-from gasgrid_pypsa.components.validation import validated_grid
-from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.model.investment import release_order
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
@@ -24,7 +21,7 @@ from gasgrid_pypsa.optimization.engines import solve_built
 from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.write_back import write_back
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +34,7 @@ HEADLINES = {
 }
 
 
+@takes_settings()
 def optimize(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -46,18 +44,66 @@ def optimize(
     extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
     cores: int = 1,
     checkpoints: str | Path | None = None,
+    ipopt_options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> tuple[str, str]:
     """Find the cheapest operation and investment that obey the gas physics, and write them to `n`.
 
-    `keywords` are the other fields of `Settings`, `ipopt_options`, and those of `n.optimize`.
-    `extra_functionality` runs after the gas variables exist, and every method honours it. If the horizon
-    is solved in windows, `cores` processes do so, and the folder `checkpoints` lets a later call resume.
+    This takes the place of `n.optimize`. Results are in PyPSA's usual tables, with `n.buses_t.pressure`
+    and `n.links_t.linepack` besides. `n.meta["gasgrid"]` says how good the result is, or holds a
+    `diagnosis` if there is none.
 
-    Returns PyPSA's status and condition. With "ok", `n.meta["gasgrid"]` says how good the result
-    is; with any other status it holds a `diagnosis`. Bad input raises `InputError`.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    snapshots : sequence, optional
+        The snapshots to solve. By default all.
+    extra_functionality : callable, optional
+        Called as `extra_functionality(n, snapshots)` once the gas variables exist, to add to `n.model`.
+        Every method honours it.
+    cores : int, default 1
+        How many processes solve windows, if the horizon is split.
+    checkpoints : str or pathlib.Path, optional
+        A folder for the solved windows, from which a later call resumes.
+    ipopt_options : dict, optional
+        Options for IPOPT, for the methods that use it.
+    **keywords
+        Those of `n.optimize`, such as `solver_name`, `solver_options` and `multi_investment_periods`.
+        Any other keyword is an option of the solver.
+
+    Returns
+    -------
+    status : str
+        "ok" if there is a solution, and "warning" if not.
+    condition : str
+        Why the solve ended, such as "optimal", "time_limit" or "infeasible".
+
+    Raises
+    ------
+    InputError
+        If the network or a keyword is wrong. It lists every fault.
+
+    Examples
+    --------
+    The pressure limits let this illustrative pipe carry 10·√(50² − 30²) = 400 MW, so dearer gas covers
+    the rest.
+
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", ["well", "tank"], bus=["a", "b"], p_nom=1000, marginal_cost=[10, 40])
+    >>> n.add("Load", "town", bus="b", p_set=500)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> gg.optimize(n)
+    ('ok', 'optimal')
+    >>> n.generators_t.p.iloc[0].round().to_dict()
+    {'well': 400.0, 'tank': 100.0}
+    >>> n.buses_t.pressure.iloc[0].round().to_dict()
+    {'a': 50.0, 'b': 30.0}
     """
-    request = parse_request({"method": method, "linepack": linepack, **keywords})
+    request = parse_request(
+        {"method": method, "linepack": linepack, "ipopt_options": ipopt_options, **keywords}
+    )
     place = Workplace.parse(cores, checkpoints, request.settings)
     try:
         built = build(n, snapshots, request)
@@ -84,25 +130,6 @@ def optimize(
             result_kind=read_record(n)["result_kind"].replace("local optimum", "feasible"),
         )
     return "ok", solution.condition
-
-
-def finalize(n: pypsa.Network) -> None:
-    """After `n.optimize` with our hook, write each pipe's error and the figures in `n.meta["gasgrid"]`."""
-    require_network(n)
-    release_lifetimes(n)
-    settings = recorded_settings(n)
-    model = compat.model_of(n)
-    if settings is None or model is None or not model.parameters.attrs.get("gasgrid") or model.status != "ok":
-        raise InputError(
-            "finalize follows a successful n.optimize(extra_functionality=gg.extra_functionality)"
-        )
-    if not settings.is_linear:
-        return
-    horizon = model_horizon(n, settings)
-    grid = validated_grid(n, settings).map(horizon.select).existing()
-    record_outcome(
-        n, grid, horizon, settings, model.termination_condition, compat.model_bound(model, "I" in model.type)
-    )
 
 
 def headline_of(condition: str) -> str:

@@ -107,11 +107,11 @@ def add_rationing(n: pypsa.Network, prices: Mapping[str, float]) -> None:
         columns.put(n, "Load", "rationing_price", per_name(priced, priced.index))
 
 
-def refresh_capacities(n: pypsa.Network) -> bool:
+def refresh_capacities(n: pypsa.Network, as_read: Grid | None = None) -> bool:
     """Derive `p_nom` anew for the pipes that still have the one derived for them. Say if any changed."""
     if DERIVED_CAPACITY not in n.c["Link"].static:
         return False
-    grid = Grid.read(n)
+    grid = as_read or Grid.read(n)
     pipes, most = grid.pipes, for_each_link(grid.shared, driven_capacity(grid.pipes))
     names = most.indexes["name"]
     own, derived = given(n, "Link", "p_nom", names), given(n, "Link", DERIVED_CAPACITY, names)

@@ -16,7 +16,6 @@ from gasgrid_pypsa.components.horizon import Horizon, steady_snapshots
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
 from gasgrid_pypsa.components.results import clear_all_results
-from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
@@ -30,6 +29,7 @@ from gasgrid_pypsa.optimization.optimize import headline_of
 from gasgrid_pypsa.optimization.options import Request, Solvers, parse_request
 from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
+from gasgrid_pypsa.optimization.write_back import write_back
 from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -133,15 +133,13 @@ def _write_results(built: Built, split: Split, found: list[Solution], request: R
     if not settings.is_linear:
         whole = with_flowing_mixtures(c, split.whole.program, whole, request.solvers.started())
     assign_solution(c.model, whole)
-    n.optimize.assign_solution()
-    n.optimize.assign_duals(request.assign_all_duals)
-    n.optimize.post_processing()
+    write_back(n, request.assign_all_duals)
     solved = np.array([solution.x is not None for solution in found])
     if not solved.all():
         clear_all_results(n, c.horizon.positions[~solved])
     horizon = Horizon.of(n, n.snapshots[c.horizon.positions[solved]], settings.linepack_cycle)
     record_horizon(n, horizon.positions, rolled=False)
-    grid = validated_grid(n, settings).map(horizon.select).existing()
+    grid = c.grid.map(lambda data: data.isel(snapshot=solved, missing_dims="ignore")).existing()
     record_outcome(n, grid, horizon, settings, whole.condition, whole.bound)
 
 
