@@ -18,7 +18,8 @@ from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS, RATIONING_CARRIERS, auxiliary_names
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.ports import bus_columns
-from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
+from gasgrid_pypsa.errors import Fault, name_some, suggestion
+from gasgrid_pypsa.studies.common import add_slack_generators, drop_costs, refuse
 
 logger = logging.getLogger(__name__)
 
@@ -44,20 +45,15 @@ class GasSide:
         n = without_model(original)
         buses = n.buses.index[n.buses.carrier.isin(grid.buses.carrier.to_numpy())]
         chosen, classes = _plants(n, buses, plants), list(interruptible)
-        _refuse([*_class_faults(n, buses, classes), *_network_faults(n, buses)])
+        refuse([*_class_faults(n, buses, classes), *_network_faults(n, buses)])
         _remove_the_rest(n, buses, classes)
-        _refuse(list(_size_faults(n)))
+        refuse(_size_faults(n))
         _warn_of_other_links(n, buses, chosen)
         _free_operation(n, chosen)
         _drop_derived_capacities(n)
         _drop_costs(n, buses)
         sources = _sources(n, buses)
         return cls(n, buses, chosen, sources, _add_slack(n, buses))
-
-
-def _refuse(faults: list[Fault]) -> None:
-    if faults:
-        raise InputError(faults)
 
 
 def _plants(n: pypsa.Network, buses: pd.Index, names: Iterable[str] | None) -> pd.Index:
@@ -67,7 +63,7 @@ def _plants(n: pypsa.Network, buses: pd.Index, names: Iterable[str] | None) -> p
     chosen = pd.Index(list(dict.fromkeys(names)), dtype=object, name="name")
     expected = "a Link from a gas bus to a bus of another carrier"
     unknown = chosen.difference(links.index)
-    _refuse([Fault("Adequacy", "", "plants", k, expected + suggestion(k, links.index)) for k in unknown])
+    refuse([Fault("Adequacy", "", "plants", k, expected + suggestion(k, links.index)) for k in unknown])
     return chosen
 
 
@@ -153,18 +149,14 @@ def _drop_derived_capacities(n: pypsa.Network) -> None:
 
 def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:
     """Drop the costs that bring variables, the regions of other carriers, and the reserve for outages."""
-    costs = [("Bus", cost_column(flow, scope)) for flow in FLOWS for scope in ("bus", "region")]
-    for component, column in [("Link", "transport_cost"), ("Bus", "border_share"), *costs]:
-        if column in n.c[component].static:
-            del n.c[component].static[column]
-        n.c[component].dynamic.pop(column, None)
+    drop_costs(
+        n, ["border_share", *(cost_column(flow, scope) for flow in FLOWS for scope in ("bus", "region"))]
+    )
     others = n.buses.index.difference(buses)
     for column in {*n.buses.columns, *n.c["Bus"].dynamic}:
         if column in REGIONAL or column.startswith(CARRIER_SHARE):
             is_text = column in REGIONAL and REGIONAL[column].type == "str"
             _set(n, "Bus", column, others, "" if is_text else np.nan)
-    n.snapshot_weightings["objective"] = n.snapshot_weightings["stores"]
-    n.investment_period_weightings["objective"] = 1.0
 
 
 def _sources(n: pypsa.Network, buses: pd.Index) -> list[tuple[str, str]]:
@@ -193,21 +185,7 @@ def _add_slack(n: pypsa.Network, buses: pd.Index) -> pd.Index:
 
 def _add_generators(n: pypsa.Network, buses: pd.Index, carrier: str, **values: float) -> pd.Index:
     names = pd.Index([f"{bus} ({carrier})" for bus in buses], dtype=object)
-    taken = names.intersection(n.generators.index)
-    _refuse(
-        [Fault("Generator", name, "name", name, "another name; adequacy takes this one") for name in taken]
-    )
-    if len(names):
-        n.add("Carrier", pd.Index([carrier]).difference(n.carriers.index))
-        n.add(
-            "Generator",
-            names,
-            bus=buses.to_numpy(),
-            carrier=carrier,
-            p_nom=np.inf,
-            marginal_cost=1.0,
-            **values,
-        )
+    add_slack_generators(n, "adequacy", names, buses, carrier, p_nom=np.inf, marginal_cost=1.0, **values)
     return names
 
 

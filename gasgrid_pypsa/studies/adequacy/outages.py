@@ -1,4 +1,4 @@
-"""What can fail, and what its failure takes out of the problem."""
+"""Contingency analysis: what can fail, what each outage takes out of the problem, and their ranking."""
 
 from __future__ import annotations
 
@@ -9,21 +9,21 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 import xarray as xr
-from scipy.sparse.csgraph import breadth_first_order
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, store_names
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
-from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Solution, columns_of
 from gasgrid_pypsa.optimization.tasks import Runner, Task
+from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.problem import NOISE, AdequacyProblem
+from gasgrid_pypsa.studies.common import reached, refuse
 
 Part: TypeAlias = tuple[str, str]
 """A component and its name."""
@@ -85,8 +85,7 @@ def _named_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
         for name in names or [""]
         if name not in known
     ]
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
     return {label: [known[name] for name in names] for label, names in sets.items()}
 
 
@@ -141,30 +140,21 @@ def _gather(labels: Mapping[Part, list[np.ndarray]], keys: list[Part]) -> np.nda
 
 def cut_off(side: GasSide, sets: Mapping[str, list[Part]]) -> list[list[str]]:
     """Name the buses that each outage leaves without a path from any source."""
-    arcs, size = _arcs(side), len(side.buses) + 1
-
-    def reached(parts: list[Part]) -> np.ndarray:
-        left = arcs[~arcs.index.isin(parts)]
-        graph = sp.csr_array((np.ones(len(left)), (left.start, left.end)), shape=(size, size))
-        return breadth_first_order(graph, size - 1, return_predecessors=False)
-
-    intact = reached([])
-    return [side.buses[np.setdiff1d(intact, reached(parts))].tolist() for parts in sets.values()]
-
-
-def _arcs(side: GasSide) -> pd.DataFrame:
-    """List the ways that gas can take, by part. One more node, the last, stands for all sources."""
-    n, outside = side.n, len(side.buses)
+    n, root = side.n, len(side.buses)  # one more node stands for all sources
     links = n.links[n.links.bus1.isin(side.buses) & anywhere(link_exists(n, n.links.index))]
-    two_way = links[anywhere(columns.given(n, "Link", "p_min_pu", links.index) < 0)]
     wells = [part for part in _existing(side, side.sources) if part[0] != "Link"]
-    parts = [*(("Link", name) for name in (*links.index, *two_way.index)), *wells]
-    starts = [*links.bus0, *two_way.bus1, *[None] * len(wells)]
-    ends = [*links.bus1, *two_way.bus0, *(n.c[kind].static.bus[name] for kind, name in wells)]
-    nodes = {
-        key: side.buses.get_indexer(at) % (outside + 1) for key, at in (("start", starts), ("end", ends))
-    }
-    return pd.DataFrame(nodes, pd.Index(parts, tupleize_cols=False))
+    edges = pd.Index([*(("Link", name) for name in links.index), *wells], tupleize_cols=False)
+    starts = [*links.bus0, *[None] * len(wells)]
+    ends = [*links.bus1, *(n.c[kind].static.bus[name] for kind, name in wells)]
+    start, end = (side.buses.get_indexer(at) % (root + 1) for at in (starts, ends))
+    two_way = np.pad(anywhere(columns.given(n, "Link", "p_min_pu", links.index) < 0), (0, len(wells)))
+
+    def supplied(out: list[Part]) -> np.ndarray:
+        left = ~edges.isin(out)
+        return reached(Graph(start, end, root + 1), left, left & two_way, np.array([root]))[:root]
+
+    intact = supplied([])
+    return [side.buses[intact & ~supplied(parts)].tolist() for parts in sets.values()]
 
 
 COLUMNS = (

@@ -1,4 +1,4 @@
-"""The adequacy problem as matrices, which an outage changes without a new model."""
+"""The adequacy problem as matrices, which an outage changes without a new model, and its binding limits."""
 
 from __future__ import annotations
 
@@ -220,10 +220,8 @@ def _places(labels: xr.DataArray) -> tuple[np.ndarray, pd.DataFrame]:
 def _bounds(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterator[pd.DataFrame]:
     assert solution.x is not None and solution.reduced is not None
     for family in BOUNDS.keys() & set(c.model.variables):
-        (component, column, unit), (labels, places) = (
-            BOUNDS[family],
-            _places(c.model.variables[family].labels),
-        )
+        (component, column, unit) = BOUNDS[family]
+        (labels, places) = _places(c.model.variables[family].labels)
         at = columns_of(c.model, labels)
         value, reduced = solution.x[at], solution.reduced[at]
         limit = np.where(reduced > 0, problem.program.lower[at], problem.program.upper[at])
@@ -241,10 +239,8 @@ def _rows(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterator[
     rows, pressure = pd.Index(compat.row_labels(c.model)), float(c.grid.buses.pressure_max.max())
     for family in ROWS.keys() & set(c.model.constraints):
         (component, limit, unit), (labels, places) = ROWS[family], _places(c.model.constraints[family].labels)
-        gain, usual = (
-            abs(solution.duals[rows.get_indexer(labels)]),
-            problem.flow if unit == "MW" else pressure,
-        )
+        gain = abs(solution.duals[rows.get_indexer(labels)])
+        usual = problem.flow if unit == "MW" else pressure
         yield places.assign(component=component, limit=limit, gain=gain, unit=unit, usual=usual)
 
 

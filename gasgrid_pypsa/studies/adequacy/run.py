@@ -44,6 +44,7 @@ from gasgrid_pypsa.studies.adequacy.outages import (
 )
 from gasgrid_pypsa.studies.adequacy.problem import AdequacyProblem, Quantity, binding_limits
 from gasgrid_pypsa.studies.adequacy.result import Adequacy
+from gasgrid_pypsa.studies.common import refuse
 
 logger = logging.getLogger(__name__)
 
@@ -119,8 +120,7 @@ def _parse(n: pypsa.Network, keywords: dict[str, Any], faults: list[Fault]) -> R
         faults.append(Fault("Adequacy", "", key, "given", "none, since it has no effect on the gas side"))
     if n.has_scenarios:
         faults.append(Fault("Network", "", "", None, "no scenarios; take each with n.get_scenario"))
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
     return request
 
 

@@ -1,4 +1,4 @@
-"""The gas grid alone, with all that feeds it or draws from it held as it was solved."""
+"""The gas grid alone, held to what each bus drew and fed in, and where its physical state then differs."""
 
 from __future__ import annotations
 
@@ -17,12 +17,13 @@ from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.ports import bus_columns
-from gasgrid_pypsa.errors import Fault, InputError, name_some
+from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.audit.frozen import series
+from gasgrid_pypsa.studies.common import add_slack_generators, drop_costs
 
 SLACKS = {"shortfall": 1.0, "surplus": -1.0}
 SHEDDING = "shedding"
@@ -49,40 +50,21 @@ def gas_side(whole: pypsa.Network, drawn: pd.DataFrame) -> pypsa.Network:
     for column, ends in bus_columns(n.links).items():
         n.links[column] = ends.where(ends.isin(buses), "")
     n.remove("Bus", n.buses.index.difference(buses))
-    _drop(
-        n,
-        "Bus",
-        [c for c in {*n.buses, *n.buses_t} if c in REGIONAL or c.startswith(CARRIER_SHARE)],
-    )
-    _drop(n, "Link", ["transport_cost"])
+    drop_costs(n, [c for c in {*n.buses, *n.buses_t} if c in REGIONAL or c.startswith(CARRIER_SHARE)])
     for column in ("marginal_cost", "marginal_cost_quadratic"):
         n.links[column], n.links_t[column] = 0.0, n.links_t[column].iloc[:, :0]
     n.add("Load", buses, bus=buses, p_set=drawn)
     add_slacks(n, drawn, 1.0)
-    n.snapshot_weightings["objective"] = n.snapshot_weightings["stores"]
-    n.investment_period_weightings["objective"] = 1.0
     return n
-
-
-def _drop(n: pypsa.Network, component: str, names: list[str]) -> None:
-    for column in names:
-        n.c[component].dynamic.pop(column, None)
-        if column in n.c[component].static:
-            del n.c[component].static[column]
 
 
 def add_slacks(n: pypsa.Network, drawn: pd.DataFrame, price: float) -> None:
     """Let each bus go without what it drew, or keep what it fed in. So the grid may always stand still."""
-    n.add("Carrier", pd.Index([SHEDDING]).difference(n.carriers.index))
     for kind, sign in SLACKS.items():
         most = (sign * drawn).clip(lower=0).add_suffix(f" ({kind})")
-        for name in most.columns.intersection(n.generators.index):
-            raise InputError(
-                [Fault("Generator", name, "name", name, "another name; the audit takes this one")]
-            )
         size = most.max().where(most.max() > 0, 1.0)
         values = {"p_nom": size, "p_max_pu": most / size, "sign": sign, "marginal_cost": price}
-        n.add("Generator", most.columns, bus=drawn.columns.to_numpy(), carrier=SHEDDING, **values)
+        add_slack_generators(n, "the audit", most.columns, drawn.columns, SHEDDING, **values)
 
 
 def slack(n: pypsa.Network, buses: pd.Index, kind: str) -> pd.DataFrame:

@@ -51,15 +51,13 @@ class Audit:
 
     def __repr__(self) -> str:
         lines = [self._verdict()]
-        for table, title in (
-            (self.buses, "Buses that are not served"),
-            (self.pipes, "Links with other flows"),
-        ):
+        for title, table in {
+            "Buses that are not served": self.buses,
+            "Links with other flows": self.pipes,
+        }.items():
             if len(table):
-                lines += [
-                    f"{title} ({min(len(table), MOST_ROWS)} of {len(table)}):",
-                    shown(table.head(MOST_ROWS)),
-                ]
+                top = table.head(MOST_ROWS)
+                lines += [f"{title} ({len(top)} of {len(table)}):", shown(top)]
         return "\n".join([*lines, *self._cost(), *self.notes])
 
     def _verdict(self) -> str:
@@ -76,14 +74,8 @@ class Audit:
             return []
         s = self.summary
         line = f"Extra operating cost: {self.extra_cost:+,.0f} on {s.solved_cost:,.0f} ({s.result_kind})."
-        lines = [
-            line
-            + (
-                " Linepack saves more than pressure costs."
-                if s.extra_cost < -1e-6 * abs(s.solved_cost) - 1
-                else ""
-            )
-        ]
+        saves = s.extra_cost < -1e-6 * abs(s.solved_cost) - 1
+        lines = [f"{line} Linepack saves more than pressure costs." if saves else line]
         if s.shedding_cost >= 0.5:
             lines.append(
                 f"Of that, {s.shedding_cost:,.0f} is the price of shedding {s.shed:,.1f} MWh (t of CO2)."

@@ -1,4 +1,4 @@
-"""The capacity of a diameter, and the unit costs of a level."""
+"""Reading the pipes with their options and costs, the stations, the sources and the biomethane plants."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.physics import biomethane
 from gasgrid_pypsa.physics import pipes as physics
+from gasgrid_pypsa.studies.common import refuse
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Pipes, Stations, Supplies
 from gasgrid_pypsa.studies.transition.demand import by_month
 from gasgrid_pypsa.studies.transition.scope import Scope, is_plant, numbers, words, wrong
@@ -118,24 +119,18 @@ def read_pipes(scope: Scope, gas: xr.Dataset, settings: TransitionSettings) -> P
     real = (table.gas_role == "pipe").to_numpy()
     diameter, capacity = np.zeros((2, len(table), len(settings.sizes) + 2))
     diameter[real, 1:OLD], diameter[real, OLD] = settings.sizes, numbers(table, "diameter")[real]
-    capacity[real, 1:] = _capacities(table[real], diameter[real, 1:], gas, settings)
+    start, end = (gas.indexes["name"].get_indexer(table[port][real]) for port in ("bus0", "bus1"))
+    capacity[real, 1:] = capacities(diameter[real, 1:], gas, start, end, settings)
     own = np.where(real, given_capacity(table), np.minimum(table.p_nom, UNLIMITED))
     capacity[:, OLD] = np.where(np.isnan(own), capacity[:, OLD], own)
     per_mw = np.zeros((2, len(table)))
     per_mw[:, real] = costs_per_mw(pipe_levels(scope)[real], numbers(table, "length")[real], settings, "Link")
     investment, fixed = per_mw[:, :, None] * capacity
     investment[:, [CLOSED, OLD]] = 0.0
-    start = numbers(table, "build_year") - settings.first_year
-    built, due = np.clip([start, np.ceil(start + numbers(table, "lifetime"))], 0, count).astype(int)
+    year = numbers(table, "build_year") - settings.first_year
+    built, due = np.clip([year, np.ceil(year + numbers(table, "lifetime"))], 0, count).astype(int)
     forward, backward = (1 + settings.tolerance * real) * np.array([table.p_max_pu, -table.p_min_pu])
     return Pipes(table.index, built, due, forward, backward, diameter, capacity, investment, fixed)
-
-
-def _capacities(
-    pipes: pd.DataFrame, diameter: np.ndarray, gas: xr.Dataset, settings: TransitionSettings
-) -> np.ndarray:
-    start, end = (gas.indexes["name"].get_indexer(pipes[port]) for port in ("bus0", "bus1"))
-    return capacities(diameter, gas, start, end, settings)
 
 
 def capacities(
@@ -149,10 +144,8 @@ def capacities(
 
 
 def read_stations(table: pd.DataFrame, settings: TransitionSettings) -> Stations:
-    regulator, size = (
-        (table.gas_role == "regulator").to_numpy(),
-        np.minimum(numbers(table, "p_nom"), UNLIMITED),
-    )
+    regulator = (table.gas_role == "regulator").to_numpy()
+    size = np.minimum(numbers(table, "p_nom"), UNLIMITED)
     reversible = regulator & (settings.reverse_flow | _reversible(table))
     forward, backward = size * numbers(table, "p_max_pu"), -size * numbers(table, "p_min_pu")
     least, most = numbers(table, "ratio_min"), np.nan_to_num(numbers(table, "ratio_max"), nan=1.0)
@@ -168,35 +161,35 @@ TOP_LEVEL = "transmission"
 
 
 def supply_faults(n: pypsa.Network, table: pd.DataFrame, settings: TransitionSettings) -> Iterator[Fault]:
-    def refuse(mask: object, column: str, expected: str) -> list[Fault]:
+    def where(mask: object, column: str, expected: str) -> list[Fault]:
         return wrong(table, mask, "Generator", column, expected)
 
     plant, sized = is_plant(table), ~np.isnan(numbers(table, "electric_size"))
     least, most = (by_month(n, "Generator", column, table.index) for column in ("p_min_pu", "p_max_pu"))
-    yield from refuse(~((least >= 0) & (least <= most)).all(axis=0), "p_min_pu", "0 to p_max_pu")
-    yield from refuse(plant & least.any(axis=0), "p_min_pu", "0, since `biomethane` says what is forced")
-    yield from refuse(least.any(axis=0) & np.isinf(table.p_nom), "p_nom", "a finite size, for p_min_pu")
-    yield from refuse(~(table.p_nom >= 0), "p_nom", "at least 0")
-    yield from refuse(
+    yield from where(~((least >= 0) & (least <= most)).all(axis=0), "p_min_pu", "0 to p_max_pu")
+    yield from where(plant & least.any(axis=0), "p_min_pu", "0, since `biomethane` says what is forced")
+    yield from where(least.any(axis=0) & np.isinf(table.p_nom), "p_nom", "a finite size, for p_min_pu")
+    yield from where(~(table.p_nom >= 0), "p_nom", "at least 0")
+    yield from where(
         np.nan_to_num(by_month(n, "Generator", "p_set", table.index)).any(axis=0), "p_set", "none"
     )
-    yield from refuse(sized & (table.p_nom != 0), "p_nom", "either this or `electric_size`")
+    yield from where(sized & (table.p_nom != 0), "p_nom", "either this or `electric_size`")
     unsized = plant & ~sized & ~((table.p_nom > 0) & np.isfinite(table.p_nom))
-    yield from refuse(unsized, "electric_size", "the biogas plant's size in MW, or its gas as `p_nom`")
-    yield from refuse(
+    yield from where(unsized, "electric_size", "the biogas plant's size in MW, or its gas as `p_nom`")
+    yield from where(
         ~sized & ~np.isnan(numbers(table, "electric_efficiency")),
         "electric_efficiency",
         "none without `electric_size`",
     )
-    yield from refuse(
+    yield from where(
         ~plant & (numbers(table, "connection_length") > 0),
         "connection_length",
         "none, or the carrier 'biomethane'",
     )
     undated = np.isfinite(table.lifetime) & (table.build_year < EARLIEST_BUILD)
-    yield from refuse(undated, "build_year", "the year in which its `lifetime` began")
+    yield from where(undated, "build_year", "the year in which its `lifetime` began")
     limited = ~np.isnan(numbers(table, "annual_limit"))
-    yield from refuse(limited & np.isfinite(table.e_sum_max), "e_sum_max", "either this or `annual_limit`")
+    yield from where(limited & np.isfinite(table.e_sum_max), "e_sum_max", "either this or `annual_limit`")
     if settings.biomethane != "none" and not plant.any():
         expected = "'none', since no Generator has the carrier 'biomethane'"
         yield Fault("Settings", "", "biomethane", settings.biomethane, expected)
@@ -239,20 +232,12 @@ def _connection_costs(
 
     As in table 5.2, the operator pays its share of the investment and all of the fixed cost.
     """
-    at, level = (
-        gas.indexes["name"].get_indexer(plants.bus),
-        _bus_levels(scope)[plants.bus].set_axis(plants.index),
-    )
+    at = gas.indexes["name"].get_indexer(plants.bus)
+    level = _bus_levels(scope)[plants.bus].set_axis(plants.index)
     offered = capacities(np.tile(settings.sizes, (len(plants), 1)), gas, at, at, settings)
     enough = offered * (1 + settings.tolerance) >= output[:, None]
-    if faults := wrong(
-        plants.assign(output=output),
-        ~enough[:, -1],
-        "Generator",
-        "output",
-        "no more than the largest pipe carries",
-    ):
-        raise InputError(faults)
+    expected = "no more than the largest pipe carries"
+    refuse(wrong(plants.assign(output=output), ~enough[:, -1], "Generator", "output", expected))
     capacity = offered[np.arange(len(plants)), enough.argmax(axis=1)]
     priced = level if settings.connection_level is None else level.map(lambda _: settings.connection_level)
     investment, fixed = costs_per_mw(priced, numbers(plants, "connection_length"), settings, "Generator")

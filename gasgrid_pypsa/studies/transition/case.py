@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -82,7 +82,7 @@ class LossCurve:
 
 @dataclass(frozen=True)
 class Physics:
-    """A bus's potential is `scale`·p², which takes its height out of the pipe law.
+    """A bus's potential is `scale`·p², which takes its height out of the Weymouth equation.
 
     `low` and `high` are the limits of the potential. `drop` and `speed` are by pipe and option: the fall
     in potential, and the velocity in m/s of one MW at one bar.
@@ -93,6 +93,19 @@ class Physics:
     high: np.ndarray
     drop: LossCurve
     speed: np.ndarray
+
+    def pressure(self, potential: np.ndarray) -> np.ndarray:
+        """Return bar for potentials whose last axis is the buses."""
+        return np.asarray(np.sqrt(np.maximum(potential, 0) / self.scale))
+
+
+class Edges(NamedTuple):
+    """Where each kind stands among the edges. `links` are the pipes and the stations together."""
+
+    pipes: slice
+    stations: slice
+    supplies: slice
+    links: slice
 
 
 @dataclass(frozen=True)
@@ -118,26 +131,66 @@ class TransitionCase:
     pipes: Pipes
     stations: Stations
     supplies: Supplies
-    physics: Physics | None
+    _physics: Physics | None
 
     @cached_property
     def years(self) -> np.ndarray:
         return np.arange(self.settings.first_year, self.settings.last_year + 1)
 
+    @property
+    def months(self) -> np.ndarray:
+        return np.arange(len(self.demand))
+
+    @property
+    def physics(self) -> Physics:
+        """Only a case with the setting `hydraulics` has it."""
+        assert self._physics is not None
+        return self._physics
+
     @cached_property
-    def edges(self) -> tuple[slice, slice, slice]:
-        """Where the pipes, the stations and the supplies stand among the edges."""
+    def flow_unit(self) -> float:
+        """The MW that solvers see as 1, so that a grid in kW has the precision of one in GW."""
+        return float(self.demand.sum(axis=1).max()) / 1000 or 1.0
+
+    @cached_property
+    def edges(self) -> Edges:
         pipes, links = len(self.pipes.names), len(self.pipes.names) + len(self.stations.names)
-        return slice(0, pipes), slice(pipes, links), slice(links, len(self.graph.start))
+        return Edges(
+            slice(0, pipes), slice(pipes, links), slice(links, len(self.graph.start)), slice(0, links)
+        )
 
     @cached_property
     def pipe_graph(self) -> Graph:
-        return Graph(self.graph.start[self.edges[0]], self.graph.end[self.edges[0]], len(self.buses))
+        return Graph(self.graph.start[self.edges.pipes], self.graph.end[self.edges.pipes], len(self.buses))
 
     @cached_property
     def zones(self) -> np.ndarray:
         """Number the buses, with one number for all that pipes join without a station."""
         return self.pipe_graph.parts
+
+    @cached_property
+    def pipe_zones(self) -> np.ndarray:
+        return self.zones[self.pipe_graph.start]
+
+    @cached_property
+    def pressure_bands(self) -> np.ndarray:
+        """How far the potentials in each zone may lie apart."""
+        top, bottom = np.zeros(self.zones.max() + 1), np.full(self.zones.max() + 1, np.inf)
+        np.maximum.at(top, self.zones, self.physics.high)
+        np.minimum.at(bottom, self.zones, self.physics.low)
+        return np.maximum(top - bottom, 1e-4 * top)
+
+    @cached_property
+    def station_ratios(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The stations' inlets and outlets, and the least and greatest ratio of their potentials."""
+        inlet, outlet = self.graph.start[self.edges.stations], self.graph.end[self.edges.stations]
+        scale = self.physics.scale[outlet] / self.physics.scale[inlet]
+        return inlet, outlet, scale * self.stations.ratio_min**2, scale * self.stations.ratio_max**2
+
+    @cached_property
+    def is_due(self) -> np.ndarray:
+        """Whether a pipe's life has ended, by month and pipe."""
+        return (self.months // MONTHS)[:, None] >= self.pipes.due
 
     @cached_property
     def decided(self) -> np.ndarray:
@@ -161,10 +214,18 @@ class TransitionCase:
         year = year[:, None]
         return np.where(year < self.pipes.built, CLOSED, np.where(year < self.pipes.due, OLD, plan.option))
 
+    def month_name(self, month: int) -> str:
+        return f"{self.years[month // MONTHS]}-{month % MONTHS + 1:02d}"
+
+    def touching(self, zones: np.ndarray) -> np.ndarray:
+        """Mark by month the edges that have an end in one of the marked zones."""
+        buses = np.pad(zones[:, self.zones], ((0, 0), (0, 1)))
+        return np.asarray(buses[:, self.graph.start] | buses[:, self.graph.end])
+
     def epochs(self) -> np.ndarray:
         """Number the months, with one number for all between two changes of the pipes."""
         changes = np.unique(np.append(self.pipes.built, self.pipes.due))
-        return np.searchsorted(changes, np.arange(len(self.demand)) // MONTHS, side="right")
+        return np.searchsorted(changes, self.months // MONTHS, side="right")
 
     def yearly_costs(self, plan: Plan) -> pd.DataFrame:
         """Return the terms of eqs. 1 to 11 and 21 to 34, by year."""
@@ -195,7 +256,3 @@ class TransitionCase:
         options = pipes.investment * capital[pipes.due, None] + pipes.fixed * upkeep[pipes.due, None]
         connections = plants.investment * capital[plants.year] + plants.fixed * upkeep[plants.year]
         return options, connections, float(pipes.fixed[:, OLD] @ (upkeep[pipes.built] - upkeep[pipes.due]))
-
-
-def month_name(case: TransitionCase, month: int) -> str:
-    return f"{case.years[month // MONTHS]}-{month % MONTHS + 1:02d}"

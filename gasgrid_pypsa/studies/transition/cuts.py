@@ -1,4 +1,4 @@
-"""What the search has learnt from the plans that failed, and adds to its model."""
+"""The cut pool: the months, pressures, tangents and no-good cuts that failed plans add to the master."""
 
 from __future__ import annotations
 
@@ -8,14 +8,7 @@ import numpy as np
 
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.dispatch import route
-from gasgrid_pypsa.studies.transition.flow_bounds import (
-    PRECISION,
-    FlowBounds,
-    circling,
-    flow_unit,
-    limits,
-    tightened,
-)
+from gasgrid_pypsa.studies.transition.flow_bounds import PRECISION, FlowBounds, circling, limits, tightened
 from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, violation_by_zone
 
 
@@ -33,7 +26,7 @@ class CutPool:
     """`months` are those in the model, and `means` the years whose mean is held to the annual limits.
 
     `held` marks by month the zones that have pressures. `points` has rows of month, pipe, option and flow, at
-    which the pipe law gets a tangent. `proven` says whether all this cuts off only plans that cannot work.
+    which the Weymouth equation gets a tangent. `proven` says whether only infeasible plans are cut off.
     """
 
     case: TransitionCase
@@ -48,7 +41,7 @@ class CutPool:
     @classmethod
     def first(cls, case: TransitionCase, bounds: FlowBounds) -> CutPool:
         """Begin with the peak between each two changes of the pipes, and with the last year's extremes."""
-        total, every = case.demand.sum(axis=1), np.arange(len(case.demand))
+        total, every = case.demand.sum(axis=1), case.months
         months = worst_of_epochs(case, total[:, None] + 1)[:, 0]
         months &= every // MONTHS >= np.append(case.pipes.due, case.supplies.year[case.optional]).min()
         means = months.reshape(-1, MONTHS).any(axis=1) & _limits_can_bind(case, bounds)
@@ -90,7 +83,7 @@ class CutPool:
         self.proven &= not len(circling(case))
         self.held |= worst_of_epochs(case, violation)
         self.months |= self.held.any(axis=1)
-        month, pipe = np.nonzero((self.held & (violation > 0))[:, case.zones[case.pipe_graph.start]])
+        month, pipe = np.nonzero((self.held & (violation > 0))[:, case.pipe_zones])
         option = case.options(plan, np.arange(len(case.years)))[month // MONTHS, pipe]
         for flow in (state.flow[month, pipe], modelled[month, pipe]):
             useful = (option != CLOSED) & (abs(flow) > 0) & ~self._is_fixed[month, pipe]
@@ -99,16 +92,14 @@ class CutPool:
 
     @property
     def _is_fixed(self) -> np.ndarray:
-        return self.bounds.high - self.bounds.low <= PRECISION * flow_unit(self.case)
+        return self.bounds.high - self.bounds.low <= PRECISION * self.case.flow_unit
 
     def _add_no_good_cut(self, plan: Plan, violation: np.ndarray, again: bool) -> None:
         """A zone whose stations and supplies have no choice fails with these pipes, whatever else is done."""
-        case, pipes = self.case, self.case.edges[0]
-        zones = np.append(case.zones, -1)
-        failing = np.pad(violation > 0, ((0, 0), (0, 1)))
-        touched = failing[:, zones[case.graph.start]] | failing[:, zones[case.graph.end]]
+        case, pipes = self.case, self.case.edges.pipes
+        failing, due = violation > 0, case.is_due
+        touched = case.touching(failing)
         certain = failing.any(axis=1) & ~(touched & ~self._is_fixed)[:, pipes.stop :].any(axis=1)
-        due = (np.arange(len(violation)) // MONTHS)[:, None] >= case.pipes.due
         if certain.any():
             month = min(np.flatnonzero(certain), key=lambda month: (touched[month, pipes] & due[month]).sum())
             self.no_good_cuts.append(
@@ -128,5 +119,5 @@ def worst_of_epochs(case: TransitionCase, score: np.ndarray) -> np.ndarray:
 
 
 def _limits_can_bind(case: TransitionCase, bounds: FlowBounds) -> np.ndarray:
-    most = case.hours @ bounds.high[:, case.edges[2]].reshape(len(case.years), MONTHS, -1)
+    most = case.hours @ bounds.high[:, case.edges.supplies].reshape(len(case.years), MONTHS, -1)
     return np.asarray((most > case.supplies.annual).any(axis=1))

@@ -10,6 +10,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
+from gasgrid_pypsa.studies.common import refuse
 from gasgrid_pypsa.studies.transition.case import MONTHS
 from gasgrid_pypsa.studies.transition.scope import numbers, words, wrong
 from gasgrid_pypsa.studies.transition.settings import PROFILES, TransitionSettings, key_of
@@ -62,8 +63,7 @@ def load_demand(n: pypsa.Network, loads: pd.DataFrame, settings: TransitionSetti
     power = np.nan_to_num(by_month(n, "Load", "p_set", loads.index))
     draws = (annual > 0) | power.any(axis=0)
     faults = [*_load_faults(loads, annual, power), *_name_faults(loads, profile, shares, draws, settings)]
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
     spread = np.array([shares[name] / shares[name].sum() for name in profile]).reshape(-1, MONTHS).T
     first = _scaled(
         np.where(np.isnan(annual), power, annual * spread / hours[:, None]), hours, sector, settings

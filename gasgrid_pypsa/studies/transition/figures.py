@@ -10,9 +10,10 @@ import pandas as pd
 
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, gap
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, TransitionCase, month_name
-from gasgrid_pypsa.studies.transition.flow_bounds import circling, limits, reached
-from gasgrid_pypsa.studies.transition.hydraulics import SLACK, HydraulicState, physics_of
+from gasgrid_pypsa.studies.common import reached
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, TransitionCase
+from gasgrid_pypsa.studies.transition.flow_bounds import circling, limits
+from gasgrid_pypsa.studies.transition.hydraulics import SLACK, HydraulicState
 from gasgrid_pypsa.studies.transition.search import Incumbent, Search
 
 ISLAND_COLUMNS = ("first_year", "last_year", "buses", "plants", "demand")
@@ -41,8 +42,8 @@ def outcome(search: Search, found: Incumbent, unchecked: Incumbent) -> dict[str,
 
 
 def _pressure_error(case: TransitionCase, found: Incumbent, state: HydraulicState) -> float:
-    graph, option = case.pipe_graph, case.options(found.plan, np.arange(len(state.flow)) // MONTHS)
-    fall = physics_of(case).drop[np.arange(option.shape[1]), option].at(state.flow[:, case.edges[0]])[0]
+    graph, option = case.pipe_graph, case.options(found.plan, case.months // MONTHS)
+    fall = case.physics.drop[np.arange(option.shape[1]), option].at(state.flow[:, case.edges.pipes])[0]
     start, end = state.potential[:, graph.start], state.potential[:, graph.end]
     error = abs(start - end - fall) / np.maximum(np.sqrt(abs(start)) + np.sqrt(abs(end)), SLACK)
     return float(error[option != CLOSED].max(initial=0.0))
@@ -50,7 +51,7 @@ def _pressure_error(case: TransitionCase, found: Incumbent, state: HydraulicStat
 
 def years(case: TransitionCase, found: Incumbent) -> pd.DataFrame:
     """Return each year's costs, and its demand and biomethane in MWh."""
-    injected = found.routed[:, case.edges[2]] @ case.supplies.is_plant
+    injected = found.routed[:, case.edges.supplies] @ case.supplies.is_plant
     demand, green = (power.reshape(-1, MONTHS) @ case.hours for power in (case.demand.sum(axis=1), injected))
     share = green / np.where(demand > 0, demand, np.inf)
     return (
@@ -64,12 +65,10 @@ def hydraulics(case: TransitionCase, found: Incumbent) -> pd.DataFrame:
     """Return the bus nearest to its lowest pressure and the fastest pipe, in each year's two extremes."""
     if (state := found.state) is None:
         return pd.DataFrame()
-    physics, total = physics_of(case), case.demand.sum(axis=1).reshape(-1, MONTHS)
+    physics, total = case.physics, case.demand.sum(axis=1).reshape(-1, MONTHS)
     first = np.arange(len(total))[:, None] * MONTHS
     months = (first + np.stack([total.argmax(axis=1), total.argmin(axis=1)], axis=1)).ravel()
-    pressure, least = (
-        np.sqrt(np.maximum(p, 0) / physics.scale) for p in (state.potential[months], physics.low)
-    )
+    pressure, least = physics.pressure(state.potential[months]), physics.pressure(physics.low)
     ranked = (physics.low < physics.high) & (abs(case.pipe_graph.incidence).sum(axis=1) > 0)
     bus, rows = np.where(ranked, pressure - least, np.inf).argmin(axis=1), np.arange(len(months))
     table = {
@@ -99,12 +98,11 @@ def _islands_of(
 ) -> Iterator[tuple[tuple[str, ...], pd.Index, float]]:
     low, high = limits(case, found.plan, months)
     forward, backward = high.max(axis=0) > 0, low.min(axis=0) < 0
-    plants, at = case.supplies.is_plant & forward[case.edges[2]], case.graph.end[case.edges[2]]
-    forward[case.edges[2]] &= ~plants
+    plants, at = case.supplies.is_plant & forward[case.edges.supplies], case.graph.end[case.edges.supplies]
+    forward[case.edges.supplies] &= ~plants
     apart = ~reached(case.graph, forward, backward, np.array([len(case.buses)]))
-    parts = case.graph.subset((forward | backward) & apart[case.graph.start] & apart[case.graph.end]).parts[
-        :-1
-    ]
+    within = (forward | backward) & apart[case.graph.start] & apart[case.graph.end]
+    parts = case.graph.subset(within).parts[:-1]
     demand = case.hours @ case.demand[months]
     for part in np.unique(parts[apart[:-1] & (demand > 0)]):
         inside = parts == part
@@ -112,13 +110,11 @@ def _islands_of(
 
 
 def warnings(search: Search, found: Incumbent) -> Iterator[str]:
-    case, pipes = search.case, search.case.edges[0]
+    case, pipes = search.case, search.case.edges.pipes
     if found.state is None:
         yield "Pressure and velocity were not checked."
         return
-    low, high = (
-        limit[:, pipes] * (1 + SLACK) for limit in limits(case, found.plan, np.arange(len(case.demand)))
-    )
+    low, high = (limit[:, pipes] * (1 + SLACK) for limit in limits(case, found.plan, case.months))
     flow = found.state.flow[:, pipes]
     if (over := ((flow > high + SLACK) | (flow < low - SLACK)).any(axis=0)).any():
         yield (
@@ -155,23 +151,21 @@ def diagnosis(search: Search) -> list[str]:
 
 
 def _violations(case: TransitionCase, state: HydraulicState) -> Iterator[str]:
-    physics, names = physics_of(case), case.pipes.names
+    physics, names = case.physics, case.pipes.names
     for month, bus in _first_months(state.low):
-        pressure, least = np.sqrt(
-            np.maximum([state.potential[month, bus], physics.low[bus]], 0) / physics.scale[bus]
-        )
+        pressure, least = physics.pressure(np.array([state.potential[month], physics.low]))[:, bus]
         problem = (
             f"{pressure:.7g} bar of the {least:.7g} that it needs"
             if pressure < least
             else "a pressure that its stations' ratios forbid"
         )
-        yield f"Bus '{case.buses[bus]}' gets {problem}, in {month_name(case, month)}."
+        yield f"Bus '{case.buses[bus]}' gets {problem}, in {case.month_name(month)}."
     for month, pipe in _first_months(state.fast):
         speed = state.velocity[month, pipe]
-        yield f"Pipe '{names[pipe]}' runs at {speed:.4g} m/s in {month_name(case, month)}."
+        yield f"Pipe '{names[pipe]}' runs at {speed:.4g} m/s in {case.month_name(month)}."
     for month, pipe in _first_months(state.full):
         flow = state.flow[month, pipe]
-        yield f"Pipe '{names[pipe]}' may not carry its {flow:.4g} MW of {month_name(case, month)}."
+        yield f"Pipe '{names[pipe]}' may not carry its {flow:.4g} MW of {case.month_name(month)}."
 
 
 def _first_months(violation: np.ndarray) -> list[tuple[int, int]]:

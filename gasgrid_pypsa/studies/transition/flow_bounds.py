@@ -1,4 +1,4 @@
-"""The least and the greatest flow of each edge in each month. In a tree the two meet."""
+"""Bounds on each edge's flow in each month, by feasibility-based bound tightening. In a tree they meet."""
 
 from __future__ import annotations
 
@@ -23,11 +23,6 @@ class FlowBounds(NamedTuple):
     high: np.ndarray
 
 
-def flow_unit(case: TransitionCase) -> float:
-    """The MW that solvers see as 1, so that a grid in kW has the precision of one in GW."""
-    return float(case.demand.sum(axis=1).max()) / 1000 or 1.0
-
-
 def limits(case: TransitionCase, plan: Plan, months: np.ndarray) -> FlowBounds:
     """Return what a plan's capacities allow (eqs. 18, 19 and 36)."""
     option = case.options(plan, months // MONTHS)
@@ -46,12 +41,12 @@ def _limits(
 
 def of_any_plan(case: TransitionCase) -> FlowBounds:
     """Return limits that hold in every plan, also for flows that pressure drives beyond a capacity."""
-    months = np.arange(len(case.demand))
+    months = case.months
     exists = (months // MONTHS)[:, None] >= case.pipes.built
     low, high = _limits(case, exists * np.finfo(np.float32).max.item(), case.largest.connected, months)
     most = _demand_beyond(case)
-    high[:, case.edges[2]] = np.minimum(
-        high[:, case.edges[2]], case.supplies.annual / case.hours[months % MONTHS, None]
+    high[:, case.edges.supplies] = np.minimum(
+        high[:, case.edges.supplies], case.supplies.annual / case.hours[months % MONTHS, None]
     )
     return tightened(
         case,
@@ -63,7 +58,7 @@ def of_any_plan(case: TransitionCase) -> FlowBounds:
 def _demand_beyond(case: TransitionCase) -> np.ndarray:
     """Return the demand that gas at each bus can get to. Only a flow in circles could be larger."""
     zones, count, stations = case.zones, case.zones.max() + 1, case.stations
-    start, end = zones[case.graph.start[case.edges[1]]], zones[case.graph.end[case.edges[1]]]
+    start, end = zones[case.graph.start[case.edges.stations]], zones[case.graph.end[case.edges.stations]]
     passes = np.append(stations.forward, stations.backward) > 0
     arcs = (np.append(start, end)[passes], np.append(end, start)[passes])
     reaches = np.isfinite(csgraph.shortest_path(sp.csr_array((np.ones(passes.sum()), arcs), (count, count))))
@@ -73,10 +68,10 @@ def _demand_beyond(case: TransitionCase) -> np.ndarray:
 
 def tightened(case: TransitionCase, months: np.ndarray, bounds: FlowBounds) -> FlowBounds:
     """Narrow each edge by the balances at its ends, while that gains much. The limits never cross."""
-    total, least = case.demand[months].sum(axis=1), PRECISION * flow_unit(case)
+    total, least = case.demand[months].sum(axis=1), PRECISION * case.flow_unit
     low = np.maximum(bounds.low.T, -total)
     high = np.maximum(np.minimum(bounds.high.T, total), low)
-    demand, graph, linked = np.pad(case.demand[months].T, ((0, 1), (0, 0))), case.graph, case.edges[2].start
+    demand, graph, linked = np.pad(case.demand[months].T, ((0, 1), (0, 0))), case.graph, case.edges.links.stop
     leaving, entering = graph.incidence.maximum(0), (-graph.incidence).maximum(0)
     for _ in range(graph.size):
         spare, lacking = entering @ high - leaving @ low - demand, demand - entering @ low + leaving @ high
@@ -102,8 +97,8 @@ def loops(graph: Graph, present: np.ndarray) -> np.ndarray:
 
 def circling(case: TransitionCase) -> pd.Index:
     """Name the compressors on loops. They may drive more gas round than these ranges allow."""
-    looped = loops(case.graph, np.arange(len(case.graph.start)) < case.edges[2].start)[0]
-    return case.stations.names[looped[case.edges[1]] & (case.stations.ratio_max > 1)]
+    looped = loops(case.graph, np.arange(len(case.graph.start)) < case.edges.links.stop)[0]
+    return case.stations.names[looped[case.edges.stations] & (case.stations.ratio_max > 1)]
 
 
 def parts_by_month(graph: Graph, present: np.ndarray) -> np.ndarray:
@@ -116,15 +111,3 @@ def stacked(graph: Graph, present: np.ndarray) -> Graph:
     month, branch = np.nonzero(present)
     shift = month * graph.size
     return Graph(graph.start[branch] + shift, graph.end[branch] + shift, len(present) * graph.size)
-
-
-def reached(graph: Graph, forward: np.ndarray, backward: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Say which buses gas from the seeds can get to, on branches that pass it forward or backward."""
-    arcs = (
-        np.append(graph.start[forward], graph.end[backward]),
-        np.append(graph.end[forward], graph.start[backward]),
-    )
-    if not len(seeds):
-        return np.zeros(graph.size, bool)
-    matrix = sp.csr_array((np.ones(len(arcs[0])), np.array(arcs, np.int32)), (graph.size, graph.size))
-    return np.asarray(np.isfinite(csgraph.dijkstra(matrix, indices=seeds, min_only=True)))

@@ -1,4 +1,7 @@
-"""The pressures and velocities of a plan, for given flows of its sources, plants and stations."""
+"""The subproblem: whether a plan can be run so that pressure and velocity hold in every month.
+
+`check` simulates given flows of the sources, plants and stations. `operate` searches for flows that pass.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gasgrid_pypsa.simulation.arrays import steady_state
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Physics, Plan, TransitionCase
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.dispatch import BALANCE, route
 from gasgrid_pypsa.studies.transition.flow_bounds import (
     FlowBounds,
-    flow_unit,
     limits,
     parts_by_month,
     stacked,
@@ -26,7 +28,7 @@ MOST_SWEEPS = 100
 
 @dataclass(frozen=True)
 class HydraulicState:
-    """All by month. `routed` are flows within the capacities, and `flow` has the pipes' by the pipe law.
+    """All by month. `routed` are flows within the capacities, and `flow` those that pressure drives.
 
     `low` is by bus, `fast` and `full` by pipe: how far the pressure, the velocity and the flow are beyond
     their limits, as shares, or 0. `tied` marks the stations that keep a part's pressure down.
@@ -58,14 +60,9 @@ class HydraulicState:
         return HydraulicState(**arrays)
 
 
-def physics_of(case: TransitionCase) -> Physics:
-    assert case.physics is not None
-    return case.physics
-
-
 def check(case: TransitionCase, plan: Plan, months: np.ndarray, routed: np.ndarray) -> HydraulicState:
-    """Let the gas split by the pipe law, and give each part the highest pressure that is allowed."""
-    physics, graph, pipes = physics_of(case), case.pipe_graph, case.edges[0]
+    """Let the gas split by the Weymouth equation, and give each part the highest allowed pressure."""
+    physics, graph, pipes = case.physics, case.pipe_graph, case.edges.pipes
     option = case.options(plan, months // MONTHS)
     parts, flow = parts_by_month(graph, option != CLOSED), routed.copy()
     demand = -routed[:, pipes] @ graph.incidence.T
@@ -73,7 +70,7 @@ def check(case: TransitionCase, plan: Plan, months: np.ndarray, routed: np.ndarr
         case, option, demand, references(parts, np.zeros(parts.shape, bool))
     )
     potential, tied, untied = _highest(case, parts, relative)
-    pressure = np.sqrt(np.maximum(potential, np.maximum(physics.low, SLACK * physics.high)) / physics.scale)
+    pressure = physics.pressure(np.maximum(potential, np.maximum(physics.low, SLACK * physics.high)))
     speed = physics.speed[np.arange(option.shape[1]), option]
     velocity = speed * abs(flow[:, pipes]) / np.minimum(pressure[:, graph.start], pressure[:, graph.end])
     low = np.maximum((physics.low - potential) / physics.high, untied)
@@ -93,28 +90,19 @@ def simulate(
     case: TransitionCase, option: np.ndarray, demand: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pipes' flows, the potentials and the supply, with the held buses at their highest."""
-    physics = physics_of(case)
+    physics = case.physics
     flow, potential, supply = np.zeros(option.shape), np.zeros(demand.shape), np.zeros(demand.shape)
     fixed = np.where(held, np.sqrt(physics.high), np.nan)
     for rows in np.array_split(np.arange(len(option)), min(-(-demand.size // BUSES_AT_ONCE), len(option))):
         present = option[rows] != CLOSED
         graph, (month, pipe) = stacked(case.pipe_graph, present), np.nonzero(present)
-        law = physics.drop[pipe, option[rows][present]]
-        given = law.resistance**-0.5, demand[rows].ravel(), fixed[rows].ravel()
-        state = steady_state(graph.start, graph.end, *given, reynolds=law.reynolds, roughness=law.roughness)
+        loss = physics.drop[pipe, option[rows][present]]
+        given = loss.resistance**-0.5, demand[rows].ravel(), fixed[rows].ravel()
+        state = steady_state(graph.start, graph.end, *given, reynolds=loss.reynolds, roughness=loss.roughness)
         flow[rows[month], pipe] = state.flow
-        potential[rows], supply[rows] = (
-            state.squared.reshape(len(rows), -1),
-            state.supply.reshape(len(rows), -1),
-        )
+        potential[rows] = state.squared.reshape(len(rows), -1)
+        supply[rows] = state.supply.reshape(len(rows), -1)
     return flow, potential, supply
-
-
-def station_ratios(case: TransitionCase) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the stations' inlets and outlets, and the least and greatest ratio of their potentials."""
-    inlet, outlet = case.graph.start[case.edges[1]], case.graph.end[case.edges[1]]
-    scale = physics_of(case).scale[outlet] / physics_of(case).scale[inlet]
-    return inlet, outlet, scale * case.stations.ratio_min**2, scale * case.stations.ratio_max**2
 
 
 def _highest(
@@ -124,7 +112,7 @@ def _highest(
 
     A bus that is below its limit passes on the limit, so that one fault does not show everywhere behind it.
     """
-    physics, (inlet, outlet, least, most) = physics_of(case), station_ratios(case)
+    physics, (inlet, outlet, least, most) = case.physics, case.station_ratios
     shift = np.full(parts.max() + 1, np.inf)
     np.minimum.at(shift, parts, physics.high - relative)
     tied = np.zeros((len(parts), len(inlet)), bool)
@@ -148,13 +136,13 @@ def _highest(
 def _overload(
     case: TransitionCase, plan: Plan, months: np.ndarray, routed: np.ndarray, flow: np.ndarray
 ) -> np.ndarray:
-    """Hold the routed flows to the capacities, and those by the pipe law to the pipes' directions."""
-    pipes = case.edges[0]
+    """Hold the routed flows to the capacities, and those that pressure drives to the pipes' directions."""
+    pipes = case.edges.pipes
     low, high = (limit[:, pipes] for limit in limits(case, plan, months))
     bound = case.settings.loop_capacity | np.where(flow[:, pipes] > 0, high == 0, low == 0)
     flows = np.stack([routed[:, pipes], np.where(bound, flow[:, pipes], 0.0)])
     return np.asarray(
-        (np.maximum(flows - high, low - flows) / np.maximum(abs(flows), flow_unit(case))).max(axis=0)
+        (np.maximum(flows - high, low - flows) / np.maximum(abs(flows), case.flow_unit)).max(axis=0)
     )
 
 
@@ -162,8 +150,8 @@ def violation_by_zone(case: TransitionCase, state: HydraulicState) -> np.ndarray
     """Return the worst breach by month and zone. It is shared by the zones that keep a failing one down."""
     worst = np.zeros((case.zones.max() + 1, len(state.low)))
     np.maximum.at(worst, case.zones, state.low.T)
-    np.maximum.at(worst, case.zones[case.pipe_graph.start], (state.fast + state.full).T)
-    ends = [case.zones[bus] for bus in station_ratios(case)[:2]]
+    np.maximum.at(worst, case.pipe_zones, (state.fast + state.full).T)
+    ends = [case.zones[bus] for bus in case.station_ratios[:2]]
     for _ in range(len(worst)):
         before = worst.copy()
         for one, other in (ends, ends[::-1]):
@@ -194,7 +182,7 @@ def operate(
 
 def _free_limits(case: TransitionCase, plan: Plan, state: HydraulicState, months: np.ndarray) -> FlowBounds:
     """Limit the months so that each may change on its own: they share what is left of the annual limits."""
-    supplies, year = case.edges[2], months // MONTHS
+    supplies, year = case.edges.supplies, months // MONTHS
     used = case.hours @ state.routed[:, supplies].reshape(len(case.years), MONTHS, -1)
     hours = np.bincount(year, case.hours[months % MONTHS])[year, None]
     low, high = limits(case, plan, months)
@@ -207,16 +195,11 @@ def _rerouted(
     case: TransitionCase, plan: Plan, state: HydraulicState, hints: np.ndarray | None
 ) -> HydraulicState:
     """Route the failing months anew, with no more biomethane than eases the pipes."""
-    others = slice(case.edges[0].stop, None)
+    others = slice(case.edges.pipes.stop, None)
     hinted = True if hints is None else ~np.isnan(hints[:, others]).all(axis=1)
     months = np.flatnonzero((state.violation > 0) & hinted)
-    return _tried(
-        case,
-        plan,
-        state,
-        months,
-        _routed(case, plan, state, months, None if hints is None else hints[months]),
-    )
+    routed = _routed(case, plan, state, months, None if hints is None else hints[months])
+    return _tried(case, plan, state, months, routed)
 
 
 def _routed(
@@ -225,8 +208,8 @@ def _routed(
     """Route each month on its own, with the stations and supplies as `given`. NaN where that fails."""
     low, high = _free_limits(case, plan, state, months)
     if given is not None:
-        given = np.where(np.arange(given.shape[1]) < case.edges[0].stop, np.nan, given)
-        width = HINT_WIDTH * flow_unit(case)
+        given = np.where(np.arange(given.shape[1]) < case.edges.pipes.stop, np.nan, given)
+        width = HINT_WIDTH * case.flow_unit
         low, high = (
             np.minimum(np.fmax(low, given - width), high),
             np.maximum(np.fmin(high, given + width), low),
@@ -244,19 +227,19 @@ def _routed(
 def _tried(
     case: TransitionCase, plan: Plan, state: HydraulicState, months: np.ndarray, routed: np.ndarray
 ) -> HydraulicState:
-    new = abs(routed - state.routed[months]).max(axis=1) > BALANCE * flow_unit(case)  # NaN is not
+    new = abs(routed - state.routed[months]).max(axis=1) > BALANCE * case.flow_unit  # NaN is not
     return state.improved(months[new], check(case, plan, months[new], routed[new])) if new.any() else state
 
 
 def _balanced(case: TransitionCase, plan: Plan, state: HydraulicState) -> HydraulicState:
-    """Let the sources and stations of a failing part hold its highest pressure, and share by the pipe law.
+    """Let the sources and stations of a failing part hold its highest pressure, and share the supply.
 
     Between fixed pressures no other split is possible. There it is kept even if it overloads a pipe, so
     that the repair sizes for it.
     """
     if state.holds:
         return state
-    physics, months = physics_of(case), np.flatnonzero(state.violation > 0)
+    physics, months = case.physics, np.flatnonzero(state.violation > 0)
     option, bounds = case.options(plan, months // MONTHS), _free_limits(case, plan, state, months)
     parts = parts_by_month(case.pipe_graph, option != CLOSED)
     if (free := _feeds(case, state, months, parts, bounds)) is None:
@@ -276,11 +259,11 @@ def _feeds(
 
     A failing part has all that run or have a fixed pressure. Any other has the one with most room.
     """
-    physics, part = physics_of(case), parts[:, case.graph.end]
+    physics, part = case.physics, parts[:, case.graph.end]
     fixed = (physics.low == physics.high)[case.graph.end]
     feeds = (state.routed[months] > 0) | fixed
-    feeds[:, case.edges[0]] = False
-    feeds[:, case.edges[2]] &= ~case.supplies.is_plant
+    feeds[:, case.edges.pipes] = False
+    feeds[:, case.edges.supplies] &= ~case.supplies.is_plant
     strained = parts[:, case.pipe_graph.start][(state.fast + state.full)[months] > 0]
     failing = np.isin(part, np.append(parts[state.low[months] > 0], strained))
     if np.bincount(part[feeds & failing], minlength=1).max() < 2:
@@ -301,13 +284,13 @@ def _settled(
     months: np.ndarray,
 ) -> np.ndarray:
     """Pass each feed's change up the levels, and hold a feed at a limit that it meets. NaN if unsettled."""
-    pipes, at, rows = case.edges[0], case.graph.end, np.arange(len(flow))[:, None]
+    pipes, at, rows = case.edges.pipes, case.graph.end, np.arange(len(flow))[:, None]
     for _ in range(MOST_STEPS):
         flow[:, pipes], sharing = 0.0, np.zeros(parts.shape)
         np.add.at(sharing, (rows, at), free)
         demand = case.demand[months] + (flow @ case.graph.incidence.T)[:, :-1]
         flow[:, pipes], _, supply = simulate(case, option, demand, references(parts, sharing > 0))
-        if (settled := abs(supply).max(axis=1) <= BALANCE * flow_unit(case)).all():
+        if (settled := abs(supply).max(axis=1) <= BALANCE * case.flow_unit).all():
             break
         wanted = flow + free * (supply / np.maximum(sharing, 1))[:, at] * ~settled[:, None]
         flow = np.where(free, np.clip(wanted, *bounds), flow)

@@ -1,4 +1,10 @@
-"""The thesis's MILP, on the months and with the pressures that the search has found to matter."""
+"""The master problem: the thesis's MILP on the cut pool's months, with an outer approximation of pressure.
+
+A pipe's fall in potential is a convex function f_k of its flow q, which depends on its option k. For any
+slope a, fall ≥ a·q − Σ_k x_k·max_q (a·q − f_k(q)), where x_k is 1 for the option taken. Every working plan
+obeys these cuts, and with a known flow, as in a tree, they are the Weymouth equation itself. The squared
+pressure that the velocity limit needs is treated alike.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +15,8 @@ import numpy as np
 from gasgrid_pypsa.optimization.program import Program
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, LossCurve, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.cuts import CutPool
-from gasgrid_pypsa.studies.transition.dispatch import add_balances, pressure_bands
-from gasgrid_pypsa.studies.transition.flow_bounds import PRECISION, FlowBounds, flow_unit, loops
-from gasgrid_pypsa.studies.transition.hydraulics import physics_of, station_ratios
+from gasgrid_pypsa.studies.transition.dispatch import add_balances
+from gasgrid_pypsa.studies.transition.flow_bounds import PRECISION, FlowBounds, loops
 from gasgrid_pypsa.studies.transition.rows import ABSENT, ProgramBuilder
 
 
@@ -75,10 +80,10 @@ def _offered(case: TransitionCase) -> np.ndarray:
 
 def carries(case: TransitionCase, forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
     """Say by pipe and option whether it takes these flows, by month and edge, from its due year on."""
-    pipes, later = case.pipes, (np.arange(len(forward)) // MONTHS)[:, None] >= case.pipes.due
+    pipes, later = case.pipes, case.is_due
     enough = np.ones(pipes.capacity.shape, bool)
     for flow, share in ((forward, pipes.forward), (backward, pipes.backward)):
-        need = np.where(later, flow[:, case.edges[0]], 0.0).max(axis=0) - 100 * PRECISION * flow_unit(case)
+        need = np.where(later, flow[:, case.edges.pipes], 0.0).max(axis=0) - 100 * PRECISION * case.flow_unit
         enough &= pipes.capacity * share[:, None] >= need[:, None]
     return enough
 
@@ -90,14 +95,12 @@ def add_potentials(
 
     Return their columns by month and bus, and their unit by bus.
     """
-    physics, unit = physics_of(case), pressure_bands(case)[case.zones] / 100
+    physics, unit = case.physics, case.pressure_bands[case.zones] / 100
     potential = builder.columns(physics.low, physics.high, unit=unit, where=held[:, case.zones])
-    inlet, outlet, least, most = station_ratios(case)
+    inlet, outlet, least, most = case.station_ratios
     both = held[:, case.zones[inlet]] & held[:, case.zones[outlet]]
-    rising, falling = (
-        least * physics.high[inlet] > physics.low[outlet],
-        most * physics.low[inlet] < physics.high[outlet],
-    )
+    rising = least * physics.high[inlet] > physics.low[outlet]
+    falling = most * physics.low[inlet] < physics.high[outlet]
     for lower, upper, ratio, binds in ((0, np.inf, least, rising), (-np.inf, 0, most, falling)):
         terms = (1.0, potential[:, outlet]), (-ratio, potential[:, inlet])
         builder.rows(lower, upper, *terms, unit=unit[outlet], where=both & binds)
@@ -119,18 +122,18 @@ class MasterProblem:
     @classmethod
     def of(cls, pool: CutPool) -> MasterProblem:
         case, builder = pool.case, ProgramBuilder()
-        decisions = Decisions.add(builder, case, _worth_choosing(pool))
+        decisions = Decisions.add(builder, case, _offered_sizes(pool))
         months, flow = np.flatnonzero(pool.months), np.full(pool.bounds.low.shape, ABSENT)
         bounds = FlowBounds(*(limit[months] for limit in pool.bounds))
         flow[months] = _add_flows(builder, decisions, months, case.demand[months], bounds)
         means = _add_annual_limits(builder, decisions, pool, flow)
-        shared = np.vstack([flow[months], means])[:, case.edges[1]].ravel()
+        shared = np.vstack([flow[months], means])[:, case.edges.stations].ravel()
         _add_no_good_cuts(builder, decisions, pool)
         if pool.held.any():
-            flow[:, case.edges[0]] = add_pressure_rows(builder, decisions, pool, flow[:, case.edges[0]])
-        held, zones = np.pad(pool.held, ((0, 0), (0, 1))), np.append(case.zones, -1)
-        touched = held[:, zones[case.graph.start]] | held[:, zones[case.graph.end]]
-        return cls(builder, decisions, np.where(touched, flow, ABSENT), shared)
+            flow[:, case.edges.pipes] = _add_outer_approximation(
+                builder, decisions, pool, flow[:, case.edges.pipes]
+            )
+        return cls(builder, decisions, np.where(case.touching(pool.held), flow, ABSENT), shared)
 
     @property
     def program(self) -> Program:
@@ -142,7 +145,7 @@ class MasterProblem:
         return self.decisions.plan(values), np.where(self.flow == ABSENT, np.nan, values[self.flow])
 
 
-def _worth_choosing(pool: CutPool) -> np.ndarray:
+def _offered_sizes(pool: CutPool) -> np.ndarray:
     """Leave out the sizes below a pipe's least flow in any month, and those above its greatest.
 
     That decides most of a tree. Larger sizes come back where pressure may call for them.
@@ -150,7 +153,7 @@ def _worth_choosing(pool: CutPool) -> np.ndarray:
     case, (low, high) = pool.case, pool.bounds
     ample = carries(case, high, -low)[:, :-1]
     needless = np.pad(np.cumsum(ample, axis=1) > 1, ((0, 0), (0, 1)))
-    watched = pool.held.max(axis=0)[case.zones[case.pipe_graph.start]]
+    watched = pool.held.max(axis=0)[case.pipe_zones]
     for cut in pool.no_good_cuts:
         watched = watched | cut.pipes
     return carries(case, low, -high) & (watched[:, None] | ~needless)
@@ -160,8 +163,9 @@ def _add_flows(
     builder: ProgramBuilder, decisions: Decisions, months: np.ndarray, demand: np.ndarray, bounds: FlowBounds
 ) -> np.ndarray:
     """Add the balances, and hold flows to the capacities (eqs. 18, 19 and 36), cut down to their ranges."""
-    case, (pipes, _, supplies) = decisions.case, decisions.case.edges
-    unit = flow_unit(case)
+    case = decisions.case
+    pipes, supplies = case.edges.pipes, case.edges.supplies
+    unit = case.flow_unit
     flow = builder.columns(*bounds, unit=unit)
     add_balances(builder, case, demand, np.ones(1), flow[..., None])
     options = decisions.at(*np.broadcast_arrays(months[:, None], np.arange(pipes.stop)))
@@ -182,7 +186,7 @@ def _add_annual_limits(
     builder: ProgramBuilder, decisions: Decisions, pool: CutPool, flow: np.ndarray
 ) -> np.ndarray:
     """State eq. 15 on the months in the model, and on a year's mean, which stands for those left out."""
-    case, supplies, unit = pool.case, pool.case.edges[2], flow_unit(pool.case)
+    case, supplies, unit = pool.case, pool.case.edges.supplies, pool.case.flow_unit
     by_year = flow[:, supplies].reshape(len(case.years), MONTHS, -1).transpose(0, 2, 1)
     present = pool.months.reshape(-1, MONTHS).sum(axis=1)
     limited = np.isfinite(case.supplies.annual) & (present > 1)[:, None]
@@ -225,13 +229,13 @@ class Arcs:
     unit: np.ndarray
 
 
-def add_pressure_rows(
+def _add_outer_approximation(
     builder: ProgramBuilder, decisions: Decisions, pool: CutPool, routed: np.ndarray
 ) -> np.ndarray:
-    """Add the rows for the held zones, and return the columns of the flows by the pipe law."""
+    """Add the rows for the held zones, and return the columns of the flows that pressure drives."""
     case, graph = pool.case, pool.case.pipe_graph
     potential, unit = add_potentials(builder, case, pool.held)
-    held = pool.held[:, case.zones[graph.start]]
+    held = pool.held[:, case.pipe_zones]
     looped = loops(graph, np.ones(len(graph.start), bool))[0] & (not case.settings.loop_capacity)
     flow, (month, pipe) = _with_loop_flows(builder, pool, routed, held & looped), np.nonzero(held)
     ends = potential[month, graph.start[pipe]], potential[month, graph.end[pipe]]
@@ -239,7 +243,7 @@ def add_pressure_rows(
         _add_arcs(builder, decisions, pool, month, pipe, looped, sign, unit) for sign in (1, -1)
     )
     parts = (1.0, flow[month, pipe]), (-1.0, along.flow), (1.0, against.flow)
-    builder.rows(np.zeros(len(pipe)), 0, *parts, unit=flow_unit(case))
+    builder.rows(np.zeros(len(pipe)), 0, *parts, unit=case.flow_unit)
     builder.rows(
         0, 0, (1.0, ends[0]), (-1.0, ends[1]), (-1.0, along.fall), (1.0, against.fall), unit=along.unit
     )
@@ -260,9 +264,9 @@ def _with_loop_flows(
 ) -> np.ndarray:
     """Give pipes on loops a second flow, which knows no capacity and makes the same balances."""
     case, graph = pool.case, pool.case.pipe_graph
-    low, high = (limit[:, case.edges[0]] for limit in pool.bounds)
-    flow = builder.columns(low, high, unit=flow_unit(case), where=own)
-    rows = builder.rows(0, 0, unit=flow_unit(case), where=own @ abs(graph.incidence).T > 0)
+    low, high = (limit[:, case.edges.pipes] for limit in pool.bounds)
+    flow = builder.columns(low, high, unit=case.flow_unit, where=own)
+    rows = builder.rows(0, 0, unit=case.flow_unit, where=own @ abs(graph.incidence).T > 0)
     for bus, sign in ((graph.start, 1.0), (graph.end, -1.0)):
         builder.add(rows[:, bus], sign * own, flow)
         builder.add(rows[:, bus], -sign * own, routed)
@@ -279,7 +283,7 @@ def _add_arcs(
     sign: int,
     unit: np.ndarray,
 ) -> Arcs:
-    case, physics, graph = pool.case, physics_of(pool.case), pool.case.pipe_graph
+    case, physics, graph = pool.case, pool.case.physics, pool.case.pipe_graph
     low, top = np.maximum(np.sort([sign * limit[month, pipe] for limit in pool.bounds], axis=0), 0.0)
     inlet, outlet = (graph.start[pipe], graph.end[pipe])[::sign]
     share = (case.pipes.forward if sign > 0 else case.pipes.backward)[pipe, None]
@@ -293,8 +297,8 @@ def _add_arcs(
     high = np.minimum(high, top[:, None])
     high[:, CLOSED] = 0.0
     most, options = np.maximum(physics.high[inlet] - physics.low[outlet], 0.0), decisions.at(month, pipe)
-    flow, fall = builder.columns(low, top, unit=flow_unit(case)), builder.columns(0, most, unit=unit[inlet])
-    builder.rows(-np.inf, 0, (1.0, flow), (-high, options), unit=flow_unit(case), where=top > 0)
+    flow, fall = builder.columns(low, top, unit=case.flow_unit), builder.columns(0, most, unit=unit[inlet])
+    builder.rows(-np.inf, 0, (1.0, flow), (-high, options), unit=case.flow_unit, where=top > 0)
     return Arcs(pipe, options, low, np.maximum(high, low[:, None]), most, flow, fall, unit[inlet])
 
 
@@ -304,7 +308,7 @@ def _add_directions(builder: ProgramBuilder, case: TransitionCase, along: Arcs, 
     forward = builder.columns(0, 1, integer=True, where=either)
     for arcs, base, sign in ((along, 0, 1.0), (against, 1, -1.0)):
         for columns, most, unit in (
-            (arcs.flow, arcs.high.max(axis=1), flow_unit(case)),
+            (arcs.flow, arcs.high.max(axis=1), case.flow_unit),
             (arcs.fall, arcs.most, arcs.unit),
         ):
             builder.rows(
@@ -318,7 +322,7 @@ def _with_first_points(
     """Add a point without flow to each arc, and a few with flow where that is not known."""
     every = np.arange(len(arcs.pipe))
     smallest = (arcs.options[:, 1:] != ABSENT).argmax(axis=1) + 1
-    free = every[arcs.high.max(axis=1) - arcs.low > PRECISION * flow_unit(case)]
+    free = every[arcs.high.max(axis=1) - arcs.low > PRECISION * case.flow_unit]
     first = [
         np.array([free, smallest[free], share * arcs.high[free, smallest[free]]]) for share in FIRST_TANGENTS
     ]
@@ -335,16 +339,16 @@ def _add_tangents(
     option: np.ndarray,
     flow: np.ndarray,
 ) -> None:
-    physics, pipe = physics_of(case), arcs.pipe[at]
+    physics, pipe = case.physics, arcs.pipe[at]
     low, high, most, options = arcs.low[at, None], arcs.high[at], arcs.most[at, None], arcs.options[at]
-    law, unit, each = physics.drop[pipe], arcs.unit[at], np.arange(len(at))
-    value, slope = law[each, option].at(flow)
+    loss, unit, each = physics.drop[pipe], arcs.unit[at], np.arange(len(at))
+    value, slope = loss[each, option].at(flow)
     slope = slope * (flow > 0)
-    offset = np.maximum(_conjugate(law, slope[:, None], low, high), -2 * most - unit[:, None])
+    offset = np.maximum(_conjugate(loss, slope[:, None], low, high), -2 * most - unit[:, None])
     terms = (1.0, arcs.fall[at]), (-slope, arcs.flow[at]), (offset, options)
     builder.rows(0, np.inf, *terms, unit=unit, where=(flow > 0) | (low[:, 0] > 0))
     chord = (value / np.where(flow > 0, flow, 1.0))[:, None]
-    ceiling = np.minimum(np.maximum(law.at(low)[0] - chord * low, law.at(high)[0] - chord * high), most)
+    ceiling = np.minimum(np.maximum(loss.at(low)[0] - chord * low, loss.at(high)[0] - chord * high), most)
     ceiling[:, CLOSED] = most[:, 0]
     builder.rows(
         -np.inf, 0, (1.0, arcs.fall[at]), (-chord[:, 0], arcs.flow[at]), (-ceiling, options), unit=unit
@@ -366,16 +370,16 @@ def _add_tangents(
 
 def velocity_curve(case: TransitionCase, pipe: np.ndarray, bus: np.ndarray) -> LossCurve:
     """Return, by option, the potential that a bus needs to keep a pipe's flow within the velocity limit."""
-    physics = physics_of(case)
+    physics = case.physics
     factor = physics.scale[bus, None] * (physics.speed[pipe] / case.settings.velocity_max) ** 2
     return LossCurve(factor, 0 * factor, 0 * factor)
 
 
-def _conjugate(law: LossCurve, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _conjugate(loss: LossCurve, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Return the most that slope·q − f(q) is between the limits, from f's tangent near that point."""
     flow = high
-    for _ in range(6 if law.reynolds.any() else 1):
-        own = law.at(flow)[1]
+    for _ in range(6 if loss.reynolds.any() else 1):
+        own = loss.at(flow)[1]
         flow = np.clip(np.where(own > 0, flow * slope / np.where(own > 0, own, 1.0), flow), low, high)
-    value, own = law.at(flow)
+    value, own = loss.at(flow)
     return np.asarray(np.maximum((slope - own) * low, (slope - own) * high) - value + own * flow)

@@ -1,4 +1,4 @@
-"""From a network to a `TransitionCase`."""
+"""From a network to a `TransitionCase`, with notes on all that is assumed or left out."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.physics import pipes as law
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.studies.common import refuse
 from gasgrid_pypsa.studies.transition.assets import (
     given_capacity,
     link_faults,
@@ -86,8 +87,7 @@ def _refuse_faults(n: pypsa.Network, settings: TransitionSettings) -> None:
         *link_faults(scope, settings),
         *supply_faults(n, scope.generators, settings),
     ]
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
 
 
 def _grid(n: pypsa.Network, settings: TransitionSettings) -> Grid:
@@ -128,10 +128,8 @@ def _drop(table: pd.DataFrame, grid: Grid, gas: xr.Dataset, diameter: np.ndarray
     def column(name: str) -> np.ndarray:
         return numbers(table, name)[:, None]
 
-    size, content = (
-        np.where(diameter > 0, diameter, np.nan),
-        law.content_per_kg(gas.heating_value.data)[:, None],
-    )
+    size = np.where(diameter > 0, diameter, np.nan)
+    content = law.content_per_kg(gas.heating_value.data)[:, None]
     sound2 = law.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility).data[:, None]
     varying = np.isnan(column("friction")) & ~np.isnan(column("roughness")) & (diameter > 0)
     varying[:, OLD] &= np.isnan(numbers(table, "weymouth"))
@@ -182,8 +180,7 @@ def _join_plants(n: pypsa.Network, scope: Scope, assumptions: Assumptions) -> No
     faults += wrong(
         plants, ~unmeasured[apart], "Generator", "connection_length", "none, or a `bus` of the grid"
     )
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
     _snap(n, sites.assign(level=words(sites, "level"))[["x", "y", "level"]])
 
 

@@ -1,4 +1,4 @@
-"""Making a failing plan hold, by sizing its pipes anew for the flows that it has."""
+"""A primal heuristic that makes a failing plan hold, by sizing its pipes anew for the flows that it has."""
 
 from __future__ import annotations
 
@@ -7,18 +7,19 @@ import numpy as np
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.physics.graph import Graph
+from gasgrid_pypsa.studies.common import reached
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.cuts import worst_of_epochs
 from gasgrid_pypsa.studies.transition.dispatch import dispatch
-from gasgrid_pypsa.studies.transition.flow_bounds import loops, reached
-from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, operate, physics_of, violation_by_zone
+from gasgrid_pypsa.studies.transition.flow_bounds import loops
+from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, operate, violation_by_zone
 from gasgrid_pypsa.studies.transition.master import Decisions, add_potentials, carries, velocity_curve
 from gasgrid_pypsa.studies.transition.rows import ProgramBuilder
 from gasgrid_pypsa.studies.transition.settings import MOST_SIZES
 
 MOST_STEPS = 12
 Loose = tuple[np.ndarray, np.ndarray]
-"""By month, the pipes on loops, which may fall by more than their law, or only those that may fall freely."""
+"""By month, the pipes on loops, whose fall may exceed the Weymouth equation's, and the chords, left free."""
 
 
 def repair(
@@ -46,11 +47,11 @@ def repair(
 
 def _widened(case: TransitionCase, plan: Plan, state: HydraulicState, steps: int) -> Plan:
     """Go up some sizes in the failing zones and those that feed them. More than one reopens all there."""
-    graph, largest, links = case.graph, case.largest, np.arange(len(case.graph.start)) < case.edges[2].start
+    graph, largest, links = case.graph, case.largest, np.arange(len(case.graph.start)) < case.edges.links.stop
     failing = np.flatnonzero(violation_by_zone(case, state).max(axis=0)[case.zones] > 0)
-    around = reached(graph, np.arange(len(links)) < case.edges[0].stop, links, failing)[graph.end]
-    pipes = around[case.edges[0]] & case.decided & ((plan.option != CLOSED) | (steps > 1))
-    plants = around[case.edges[2]] & largest.connected & (steps > 1)
+    around = reached(graph, np.arange(len(links)) < case.edges.pipes.stop, links, failing)[graph.end]
+    pipes = around[case.edges.pipes] & case.decided & ((plan.option != CLOSED) | (steps > 1))
+    plants = around[case.edges.supplies] & largest.connected & (steps > 1)
     return Plan(
         np.where(pipes, np.minimum(plan.option + steps, largest.option), plan.option), plan.connected | plants
     )
@@ -75,7 +76,7 @@ def _sized(
             floor = np.where(looped[due, np.arange(len(floor))], plan.option, floor)
         elif free is chords:
             return None
-        else:  # a fall beyond the pipe law hid the fault, so state the law on a tree of each loop
+        else:  # the inequality hid the fault, so state the equation on a spanning tree
             free = chords
         if state.holds:
             return plan, state
@@ -84,7 +85,7 @@ def _sized(
 
 def _loops(case: TransitionCase, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     """Mark by month the pipes on a loop, and one of each loop. Buses of fixed pressure count as one."""
-    physics, graph = physics_of(case), case.pipe_graph
+    physics, graph = case.physics, case.pipe_graph
     fixed = physics.low == physics.high
     joined = np.where(fixed, fixed.argmax(), np.arange(graph.size))
     graph = Graph(joined[graph.start], joined[graph.end], graph.size)
@@ -124,16 +125,14 @@ def _add_weymouth(
     loose: Loose,
 ) -> None:
     """With known flows, the fall along a pipe and the pressure that its velocity needs are linear."""
-    case, physics, graph = decisions.case, physics_of(decisions.case), decisions.case.pipe_graph
+    case, physics, graph = decisions.case, decisions.case.physics, decisions.case.pipe_graph
     potential, unit = add_potentials(builder, case, held)
-    present = case.options(plan, np.arange(len(held)) // MONTHS) != CLOSED
-    month, pipe = np.nonzero(held[:, case.zones[graph.start]] & present)
-    flow, options, start, end = (
-        state.flow[month, pipe],
-        decisions.at(month, pipe),
-        graph.start[pipe],
-        graph.end[pipe],
-    )
+    present = case.options(plan, case.months // MONTHS) != CLOSED
+    month, pipe = np.nonzero(held[:, case.pipe_zones] & present)
+    flow = state.flow[month, pipe]
+    options = decisions.at(month, pipe)
+    start = graph.start[pipe]
+    end = graph.end[pipe]
     sign, size = np.where(flow < 0, -1.0, 1.0), abs(flow)[:, None]
     fall = np.minimum(
         physics.drop[pipe].at(size)[0], 2 * np.maximum(physics.high[start], physics.high[end])[:, None]

@@ -74,10 +74,8 @@ class Transition:
         table = old[["bus0", "bus1", "level", "length", "decision"]].assign(
             year=old.decision_year.astype("Int64")
         )
-        kept, renewed = (
-            old.decision == "kept",
-            self.network.c["Link"].static.p_nom.reindex(old.renewed_as).to_numpy(),
-        )
+        kept = old.decision == "kept"
+        renewed = self.network.c["Link"].static.p_nom.reindex(old.renewed_as).to_numpy()
         return table.assign(
             old_diameter=old.diameter,
             diameter=old.new_diameter.where(~kept, old.diameter).fillna(0.0),

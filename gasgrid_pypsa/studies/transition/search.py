@@ -1,4 +1,8 @@
-"""The search for the cheapest plan: solve, check every month, learn from what fails, and solve again."""
+"""The search for the cheapest plan, by logic-based Benders decomposition.
+
+Each round solves the master problem, which bounds the cost from below, and checks its plan in every month. A
+plan that fails adds to the cut pool, and is repaired. The cheapest plan that has passed is the incumbent.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
 from gasgrid_pypsa.studies.transition import blocks
 from gasgrid_pypsa.studies.transition.case import Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.cuts import CutPool
-from gasgrid_pypsa.studies.transition.dispatch import dispatch, refusal
+from gasgrid_pypsa.studies.transition.dispatch import dispatch, infeasibility
 from gasgrid_pypsa.studies.transition.flow_bounds import of_any_plan
 from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, operate
 from gasgrid_pypsa.studies.transition.master import MasterProblem
@@ -74,7 +78,7 @@ class Search:
         """Search, or raise `InputError` if no plan has the capacity."""
         solvers, routed = solvers.started(), dispatch(case, case.largest)
         if np.isnan(routed).any():
-            raise refusal(case, np.isnan(routed).any(axis=1))
+            raise infeasibility(case, np.isnan(routed).any(axis=1))
         search = cls(case, solvers, CutPool.first(case, of_any_plan(case)))
         search.bound = search.capacity_bound = search.model_bound = case.prices[2]
         search.condition = search._rounds()
@@ -168,7 +172,7 @@ class Search:
         """Check a plan that has the capacity. If it fails, learn from that, and repair it."""
         case = self.case
         self.by_capacity = _cheaper(self.by_capacity, Incumbent(plan, case.cost(plan), routed))
-        if case.physics is None:
+        if not case.settings.hydraulics:
             self.best = self.by_capacity
             return
         state = operate(case, plan, routed, modelled)
@@ -179,10 +183,8 @@ class Search:
         self.failure, self.failed = state, [*self.failed, plan]
         self.pool.add_hydraulic_cuts(plan, state, routed * np.nan if modelled is None else modelled, again)
         if not again:
-            solvers, desperate = (
-                self._solvers(time=1.0, gap=0.05),
-                self.best is None and len(self.failed) == 1,
-            )
+            solvers = self._solvers(time=1.0, gap=0.05)
+            desperate = self.best is None and len(self.failed) == 1
             if mended := repair(case, plan, state, self.pool.held, solvers, desperate):
                 self._keep(*mended)
 

@@ -1,4 +1,4 @@
-"""The settings of a transition plan, validated once. The defaults are the thesis's."""
+"""The settings of a transition plan. Defaults and tables are from Moretto's thesis on Piedmont (2024)."""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.physics.finance import discount_factors
 from gasgrid_pypsa.studies.transition.assets import SAME_SIZE, pipe_levels, sizes_of
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, Plan, TransitionCase
-from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState, physics_of
+from gasgrid_pypsa.studies.transition.hydraulics import HydraulicState
 from gasgrid_pypsa.studies.transition.read import Reading
 from gasgrid_pypsa.studies.transition.search import Incumbent
 
@@ -31,7 +31,7 @@ def planned_network(reading: Reading, found: Incumbent, unchecked: Plan) -> pyps
     parts = {
         "Bus": (reading.scope.buses, _bus_series(case, found.state)),
         "Link": _links(reading, found.plan, unchecked, flow),
-        "Generator": _generators(reading, found.plan, flow[:, case.edges[2]]),
+        "Generator": _generators(reading, found.plan, flow[:, case.edges.supplies]),
         "Load": (
             reading.scope.loads,
             dict.fromkeys(("p_set", "p"), pd.DataFrame(reading.loads, None, reading.scope.loads.index)),
@@ -74,10 +74,8 @@ def _add(n: pypsa.Network, component: str, table: pd.DataFrame, series: Series) 
 def _bus_series(case: TransitionCase, state: HydraulicState | None) -> Series:
     if state is None:
         return {}
-    pressure = pd.DataFrame(
-        np.sqrt(np.maximum(state.potential, 0) / physics_of(case).scale), None, case.buses
-    )
-    linked = np.union1d(case.graph.start[: case.edges[2].start], case.graph.end[: case.edges[2].start])
+    pressure = pd.DataFrame(case.physics.pressure(state.potential), None, case.buses)
+    linked = np.union1d(case.graph.start[case.edges.links], case.graph.end[case.edges.links])
     return {"pressure": pressure.iloc[:, linked]}
 
 
@@ -85,8 +83,8 @@ def _links(reading: Reading, plan: Plan, unchecked: Plan, flow: np.ndarray) -> t
     case, stations = reading.case, reading.scope.stations
     old, renewed = _old_pipes(reading, plan, unchecked), plan.option > CLOSED
     new = _new_pipes(case, old[renewed], plan)
-    early = (np.arange(len(flow)) // MONTHS)[:, None] < case.pipes.due
-    piped, passed = flow[:, case.edges[0]], flow[:, case.edges[1]]
+    early = ~case.is_due
+    piped, passed = flow[:, case.edges.pipes], flow[:, case.edges.stations]
     lifted = (stations.gas_role == "regulator").to_numpy() & (passed < 0).any(axis=0)
     back = _reverse_compressors(reading, stations[lifted])
     table = pd.concat([old, new, stations, back])
@@ -167,15 +165,15 @@ def _unused(names: pd.Index, reading: Reading) -> pd.Index:
 
 
 def _friction(case: TransitionCase, plan: Plan, flow: pd.DataFrame) -> Series:
-    """State Colebrook-White's factor at each flow, so that any tool finds the pipe law to hold."""
-    if case.physics is None or not case.physics.drop.reynolds.any():
+    """State Colebrook-White's factor at each flow, so that any tool finds the Weymouth equation to hold."""
+    if not case.settings.hydraulics or not case.physics.drop.reynolds.any():
         return {}
     renewed = np.flatnonzero(plan.option > CLOSED)
     pipe = np.append(np.arange(len(plan.option)), renewed)
-    law = case.physics.drop[pipe, np.append(np.full(len(plan.option), OLD), plan.option[renewed])]
+    loss = case.physics.drop[pipe, np.append(np.full(len(plan.option), OLD), plan.option[renewed])]
     size = np.maximum(abs(flow.to_numpy()), 1e-9)
-    factor = np.clip(law.at(size)[0] / (law.resistance * size**2), *INPUTS["Link"]["friction"].limits)
-    return {"friction": pd.DataFrame(factor, None, flow.columns).loc[:, law.reynolds > 0]}
+    factor = np.clip(loss.at(size)[0] / (loss.resistance * size**2), *INPUTS["Link"]["friction"].limits)
+    return {"friction": pd.DataFrame(factor, None, flow.columns).loc[:, loss.reynolds > 0]}
 
 
 def _generators(reading: Reading, plan: Plan, flow: np.ndarray) -> tuple[pd.DataFrame, Series]:
