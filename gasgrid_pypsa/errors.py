@@ -13,7 +13,26 @@ MOST_FAULTS_SHOWN = 200
 
 @dataclass(frozen=True)
 class Fault:
-    """One wrong value: where it stands, and what was expected there."""
+    """One wrong value: where it stands, and what was expected there.
+
+    Attributes
+    ----------
+    component : str
+        The kind of component, such as "Link", or the place in a file.
+    name : str
+        The component's name, or "".
+    column : str
+        The column or option, or "" if the fault is not in one value.
+    value : object
+        What was found.
+    expected : str
+        What would have been right.
+
+    Examples
+    --------
+    >>> print(gg.Fault("Link", "main", "diameter", -1.0, "a number above 0"))
+    Link 'main': diameter is -1; expected a number above 0
+    """
 
     component: str
     name: str
@@ -29,7 +48,28 @@ class Fault:
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `faults` holds every wrong value that was found."""
+    """Input that cannot be used. It is a `ValueError`.
+
+    Parameters
+    ----------
+    problem : str or list of Fault
+        A message, or the wrong values.
+
+    Attributes
+    ----------
+    faults : tuple of Fault
+        Every wrong value that was found. It is empty if there is only a message.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> try:
+    ...     gg.add_pipes(n, "main", "a", "b", weymuth=10.0)
+    ... except gg.InputError as error:
+    ...     print(error.faults[0])
+    Link: weymuth is 'given'; expected a known column (did you mean 'weymouth'?)
+    """
 
     def __init__(self, problem: str | Iterable[Fault]) -> None:
         self.faults: tuple[Fault, ...] = () if isinstance(problem, str) else tuple(dict.fromkeys(problem))

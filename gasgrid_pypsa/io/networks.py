@@ -96,14 +96,77 @@ def _are_whole_tables(files: Sequence[Path]) -> bool:
     return "buses" in tables and not tables.isdisjoint({"pipes", "links", "lines"})
 
 
-def read(path: PathLike | Iterable[PathLike], *more: PathLike, **options: Any) -> pypsa.Network:
-    """Read one network from files, folders or archives, in any format of docs/formats.md.
+def read(
+    path: PathLike | Iterable[PathLike],
+    *more: PathLike,
+    countries: Sequence[str] | None = None,
+    regions: Any = None,
+    clusters: int | None = None,
+    demand: float | None = None,
+    max_distance: float | None = None,
+    tolerance: float | None = None,
+    crs: str | None = None,
+    columns: Sequence[str] | Mapping[str, str] | None = None,
+    **options: Any,
+) -> pypsa.Network:
+    """Read one network from files, folders or archives.
 
-    What the reader assumes or leaves out is logged once, and kept in `n.meta["gasgrid"]["assumptions"]`.
-    `options` are those of the format; any other is refused, unless it is None.
+    The format is recognised by the content: PyPSA's NetCDF or CSV export, GasLib, matgas, SciGRID_gas, GIS
+    lines, or a folder of tables. A format refuses the options of another. What the reader assumes or leaves
+    out is logged once, and kept in `n.meta["gasgrid"]["assumptions"]`.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        A file, folder or archive, or several that together hold one network.
+    *more : path
+        Further files of the same network.
+    countries : list of str, optional
+        SciGRID_gas: keep these countries, such as "DE".
+    regions : path, list of paths or geopandas.GeoDataFrame, optional
+        SciGRID_gas: polygons with a `name`, to cluster the grid to.
+    clusters : int, optional
+        SciGRID_gas: cluster the grid to this many nodes instead.
+    demand : float, optional
+        SciGRID_gas: an illustrative demand in MW, shared among the consumers.
+    max_distance : float, optional
+        SciGRID_gas and GIS: how many km a point may lie from the grid. By default 50.
+    tolerance : float, optional
+        GIS: line ends this many metres apart are one node. By default 1 % of the median line, from 0.1
+        to 10 m.
+    crs : str, optional
+        GIS: the coordinate system of files that state none, such as "EPSG:25832".
+    columns : dict or list of str, optional
+        GIS: what a column means, as in `{"DN_ZOLL": "diameter [in]"}` or `["DN_ZOLL=diameter [in]"]`.
+        The meaning "note" skips a column.
+    **options
+        Any other keyword is refused, unless it is None.
+
+    Returns
+    -------
+    pypsa.Network
+        The network.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be used. It names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> Path("grid").mkdir()
+    >>> buses = pd.DataFrame({"name": ["a", "b"], "carrier": "gas", "pressure_max": 50})
+    >>> buses.to_csv("grid/buses.csv", index=False)
+    >>> pipes = pd.DataFrame({"name": ["main"], "bus0": "a", "bus1": "b", "weymouth": 10})
+    >>> pipes.to_csv("grid/pipes.csv", index=False)
+    >>> gg.read("grid").links.gas_role.to_dict()
+    {'main': 'pipe'}
     """
     paths = _paths(path, more)
     source = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    options |= {"countries": countries, "regions": regions, "clusters": clusters, "demand": demand}
+    options |= {"max_distance": max_distance, "tolerance": tolerance, "crs": crs, "columns": columns}
     options = {name: value for name, value in options.items() if value is not None}
     assumptions = Assumptions()
     with opened(paths) as sources:
@@ -115,7 +178,27 @@ def read(path: PathLike | Iterable[PathLike], *more: PathLike, **options: Any) -
 
 
 def write(n: pypsa.Network, path: PathLike) -> None:
-    """Write a network as NetCDF. Whatever happens, `path` holds its old content or all of the new."""
+    """Write a network as NetCDF, which plain PyPSA can open too.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, solved or not.
+    path : path
+        The file. Whatever happens, it holds its old content or all of the new. Missing folders are made.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> gg.write(n, "grid.nc")
+    >>> gg.read("grid.nc").buses.pressure_max.to_dict()
+    {'a': 50.0, 'b': 50.0}
+    """
     require_network(n)
     update_record(n)  # so that an input states its format version too
     tidy_columns(n)

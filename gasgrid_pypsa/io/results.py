@@ -73,7 +73,32 @@ def require_summary_path(path: Path) -> None:
 
 
 def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
-    """Write a row of figures for each result. A workbook adds what is built, what binds and so on."""
+    """Write a row of figures for each result, as a CSV file or an Excel workbook.
+
+    Parameters
+    ----------
+    results : pypsa.Network, xarray.Dataset or dict
+        A solved or simulated network or its Dataset from `gg.results`, or several of them by name.
+    path : path
+        A name that ends in .csv or .xlsx. A workbook has further sheets: what is built, the decisions of a
+        transition, the limits that bind, the demand that is not served, and the checks.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> gg.write_summary({"base": n}, "summary.csv")
+    >>> pd.read_csv("summary.csv", index_col="run").objective.round().to_dict()
+    {'base': 1400.0}
+    """
     require_summary_path(path := Path(path))
     runs = runs_of(results)
     summary = pd.DataFrame([{RUN: run.name} | findings.figures(run) for run in runs]).dropna(

@@ -43,7 +43,33 @@ MOST_VECTOR_BYTES = 150_000
 
 
 def write_report(results: Results, path: str | os.PathLike[str]) -> None:
-    """Write the answer, an interactive map and the plots as one HTML file. Several results are compared."""
+    """Write the answer, an interactive map and the plots as one HTML file, which needs no network.
+
+    Parameters
+    ----------
+    results : pypsa.Network, xarray.Dataset or dict
+        A solved or simulated network or its Dataset from `gg.results`, or several of them by name.
+        Several are compared.
+    path : path
+        The file to write.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> gg.write_report(n, "report.html")
+    >>> "1,400" in Path("report.html").read_text(encoding="utf-8")
+    True
+    """
     require_writable(Path(path))
     html = page(runs_of(results))
     with replacing(Path(path)) as scratch:

@@ -36,7 +36,29 @@ FLOOR = 1e-12
 
 
 def plot_costs(results: Results) -> Figure:
-    """Draw a bar for each result and stochastic scenario, split by kind of cost."""
+    """Draw a bar for each result and stochastic scenario, split by kind of cost.
+
+    Parameters
+    ----------
+    results : pypsa.Network, xarray.Dataset or dict
+        A network that was optimised for cost or its Dataset from `gg.results`, or several of them by name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> round(sum(bar.get_width() for bar in gg.plot_costs(n).axes[0].patches))
+    1400
+    """
     return costs_of(runs_of(results))
 
 
@@ -85,7 +107,29 @@ def _bars(run: Run, named: bool) -> list[pd.Series]:
 
 
 def plot_errors(table: pd.DataFrame) -> Figure:
-    """Draw a table of `compare`: the quartiles and range of each method's errors, on a log scale."""
+    """Draw the quartiles and the range of each method's error in the Weymouth equation, on a log scale.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `gg.compare` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> figure = gg.plot_errors(gg.compare(n, ["exact", "taylor"]))
+    >>> [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    ['exact', 'taylor']
+    """
     if missing := [column for column in QUANTILES if column not in table]:
         raise InputError(f"The table lacks the column '{missing[0]}'; expected a table of `compare`")
     errors = table[list(QUANTILES)].astype(float).clip(lower=FLOOR).reset_index(drop=True)

@@ -46,7 +46,35 @@ MOST_PANELS, MOST_PLAN_NAMES = 6, 16
 
 
 def plot_map(result: Results, snapshot: Any = None, *, scenario: str | None = None) -> Figure:
-    """Draw all grids with their pressures, flows and limits; by default where the result is tightest."""
+    """Draw all grids with their pressures, flows and binding limits in one snapshot.
+
+    A network without coordinates is laid out by its topology.
+
+    Parameters
+    ----------
+    result : pypsa.Network or xarray.Dataset
+        A solved or simulated network, or its Dataset from `gg.results`.
+    snapshot : label, optional
+        A snapshot, or a pair of period and snapshot. By default the one in which the result is tightest.
+    scenario : str, optional
+        A stochastic scenario. By default the one in which the result is tightest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> gg.plot_map(n).axes[0].get_title("left")
+    'Flows and limits at now (laid out, without coordinates)'
+    """
     run = one_run(result)
     at = run.scenario_place(scenario), run.step_place(snapshot)
     drawing = Drawing.of(run)
@@ -183,7 +211,32 @@ def has_plan(run: Run) -> bool:
 
 
 def plot_plan(result: Results) -> Figure:
-    """Draw the grids in each period. Of more than six periods, six are drawn, the last among them."""
+    """Draw a map for each period, with what is built, kept and closed.
+
+    Of more than six periods, six are drawn, the last among them.
+
+    Parameters
+    ----------
+    result : pypsa.Network, xarray.Dataset or Transition
+        A solved network with candidates or extendable components, its Dataset from `gg.results`, or what
+        `gg.transition` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_candidate_pipes(n, "new", "a", "b", length=40.0, cost_per_km={300: 1.0})
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n, method="transport")
+    >>> [text.get_text() for text in gg.plot_plan(n).legends[0].get_texts()]
+    ['Built']
+    """
     return plan_of(one_run(result))
 
 

@@ -24,9 +24,35 @@ MOST_NAMES = 40
 def plot_route(
     result: Results, route: Sequence[str] | None = None, *, snapshot: Any = None, scenario: str | None = None
 ) -> Figure:
-    """Draw the pressure along the shortest way through the buses of `route`.
+    """Draw the pressure along a route, against its limits.
 
-    By default the route follows the greatest flows to the bus that is nearest to its lowest pressure.
+    Parameters
+    ----------
+    result : pypsa.Network or xarray.Dataset
+        A solved or simulated network, or its Dataset from `gg.results`.
+    route : list of str, optional
+        At least two buses, which are joined by the shortest way. By default the route follows the greatest
+        flows to the bus that is nearest to its lowest pressure.
+    snapshot : label, optional
+        A snapshot, or a pair of period and snapshot. By default the one in which the result is tightest.
+    scenario : str, optional
+        A stochastic scenario. By default the one in which the result is tightest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> gg.plot_route(n).axes[0].get_title("left")
+    'Pressure from a to b'
     """
     return route_of(one_run(result), route, snapshot, scenario)
 

@@ -74,7 +74,33 @@ class Timeline:
 
 
 def plot_balance(result: Results, carrier: str | None = None, *, scenario: str | None = None) -> Figure:
-    """Draw what covers the demand of a carrier, or of the first four, and the gas in its pipes."""
+    """Draw what covers the demand over time, and the linepack.
+
+    Parameters
+    ----------
+    result : pypsa.Network or xarray.Dataset
+        A solved or simulated network, or its Dataset from `gg.results`.
+    carrier : str, optional
+        A carrier of buses. By default the first four are drawn.
+    scenario : str, optional
+        A stochastic scenario. By default the one in which the result is tightest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> gg.plot_balance(n, "gas").axes[0].get_title("left")
+    'Supply and demand of gas'
+    """
     return balance_of(one_run(result), carrier, scenario)
 
 
@@ -163,7 +189,33 @@ def _flows(axes: Axes, time: Timeline, scenario: int, buses: np.ndarray) -> None
 
 
 def plot_prices(result: Results, carrier: str | None = None, *, scenario: str | None = None) -> Figure:
-    """Draw the prices of a carrier, or of the first four: over time, or bus by bus for a single snapshot."""
+    """Draw the nodal prices over time, or bus by bus for a single snapshot.
+
+    Parameters
+    ----------
+    result : pypsa.Network or xarray.Dataset
+        A network that was optimised for cost, or its Dataset from `gg.results`.
+    carrier : str, optional
+        A carrier of buses. By default the first four are drawn.
+    scenario : str, optional
+        A stochastic scenario. By default the one in which the result is tightest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save with `savefig`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0)
+    >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
+    >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
+    >>> _ = gg.optimize(n)
+    >>> [round(bar.get_height()) for bar in gg.plot_prices(n).axes[0].patches]
+    [10, 10]
+    """
     return prices_of(one_run(result), carrier, scenario)
 
 

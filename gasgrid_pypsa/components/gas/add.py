@@ -22,14 +22,69 @@ Names: TypeAlias = str | int | Sequence[str | int] | pd.Index
 DERIVED_CAPACITY = "p_nom_derived"
 
 
-def add_pipes(n: pypsa.Network, names: Names, bus0: Any, bus1: Any, **attributes: Any) -> pd.Index:
-    """Add pipes, and return their names.
+def add_pipes(
+    n: pypsa.Network,
+    names: Names,
+    bus0: Any,
+    bus1: Any,
+    *,
+    length: Any = None,
+    diameter: Any = None,
+    roughness: Any = None,
+    friction: Any = None,
+    weymouth: Any = None,
+    linepack_per_bar: Any = None,
+    **attributes: Any,
+) -> pd.Index:
+    """Add gas pipes as Links.
 
-    Give `length` (km) and `diameter` (mm), or `weymouth`, and any other Link column. A pipe carries
-    gas both ways, as far as `p_max_pu` lets it, unless `p_min_pu=0` or `pipe_law="active"`. Without a
-    `p_nom` its capacity is the most that the pressure limits can drive, and follows them until you set
-    another. With a `p_nom_standard` it is that of one such pipe.
+    Give `length` and `diameter`, or `weymouth`. As in `n.add`, each argument is one value, one for each
+    name, or a time series.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    names : str or list of str
+        Names that no other Link has.
+    bus0, bus1 : str or list of str
+        The gas buses at the two ends. Flow from `bus0` to `bus1` is positive.
+    length : float, optional
+        In km.
+    diameter : float, optional
+        The inner diameter in mm.
+    roughness : float, optional
+        Of the wall, in mm. By default 0.05.
+    friction : float, optional
+        The Darcy friction factor. It wins over `roughness`.
+    weymouth : float, optional
+        W in MW/bar, of the Weymouth equation q·|q| = W²·(p0² − p1²). It wins over the geometry.
+    linepack_per_bar : float, optional
+        The gas that the pipe holds, in MWh/bar. It wins over the geometry.
+    **attributes
+        Any other Link column. A pipe carries gas both ways, as far as `p_max_pu` lets it, unless
+        `p_min_pu=0` or `pipe_law="active"`. Without a `p_nom` its capacity is the most that the pressure
+        limits can drive, and follows them until you set another. With a `p_nom_standard` it is that of
+        one such pipe.
+
+    Returns
+    -------
+    pandas.Index
+        The names of the new Links.
+
+    Examples
+    --------
+    Between 50 and 30 bar this pipe carries 10·√(50² − 30²) MW.
+
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> gg.add_pipes(n, "pipe", "a", "b", weymouth=10.0).tolist()
+    ['pipe']
+    >>> round(n.links.p_nom["pipe"])
+    400
     """
+    attributes |= only_given(length=length, diameter=diameter, roughness=roughness, friction=friction)
+    attributes |= only_given(weymouth=weymouth, linepack_per_bar=linepack_per_bar)
     defaults: dict[str, Any] = {
         "carrier": "gas pipeline",
         "p_min_pu": _negated(attributes.get("p_max_pu", 1.0)),
@@ -59,11 +114,41 @@ def add_compressors(
     electricity_bus: Any = None,
     **attributes: Any,
 ) -> pd.Index:
-    """Add compressors from `bus0` to `bus1`, and return their names.
+    """Add compressors as Links.
 
-    `fuel` is the share of the inflow that is burnt, and sets `efficiency`. `electricity` is drawn
-    at `electricity_bus` for each unit of inflow, and sets `bus2` and `efficiency2`. Without a
-    `p_nom` the flow has no limit.
+    As in `n.add`, each argument is one value, one for each name, or a time series.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    names : str or list of str
+        Names that no other Link has.
+    bus0, bus1 : str or list of str
+        The gas buses at the inlet and at the outlet.
+    ratio_max : float
+        The greatest ratio of outlet to inlet pressure.
+    fuel : float, optional
+        The share of the inflow that is burnt. It sets `efficiency`.
+    electricity : float, optional
+        The power drawn for each unit of inflow. It sets `efficiency2`.
+    electricity_bus : str, optional
+        Where `electricity` is drawn. It sets `bus2`. Give both or neither.
+    **attributes
+        Any other Link column, such as `ratio_min` or `two_way`. Without a `p_nom` the flow has no limit.
+
+    Returns
+    -------
+    pandas.Index
+        The names of the new Links.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_compressors(n, "station", "a", "b", ratio_max=1.5, fuel=0.02)
+    >>> n.links.loc["station", ["gas_role", "ratio_max", "efficiency"]].to_dict()
+    {'gas_role': 'compressor', 'ratio_max': 1.5, 'efficiency': 0.98}
     """
     use: dict[str, Any] = {}
     if fuel is not None:
@@ -84,9 +169,27 @@ def add_compressors(
 
 
 def add_rationing(n: pypsa.Network, prices: Mapping[str, float]) -> None:
-    """Let Loads go unserved at a price per MWh, given for each `customer_class`.
+    """Let Loads go unserved at a price, by their `customer_class`.
 
-    This sets the Loads' `rationing_price`. Loads of other classes stay as they are.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, whose Loads get a `rationing_price`. Loads of other classes stay as they are.
+    prices : dict of str to float
+        The price per MWh that is not served, for each class. A class that no Load has is refused.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = n.add("Load", ["town", "mill"], bus="b", customer_class=["homes", "industry"])
+    >>> gg.add_rationing(n, {"industry": 200.0})
+    >>> n.loads.rationing_price.to_dict()
+    {'town': nan, 'mill': 200.0}
     """
     require_network(n)
     classes = columns.text(n, "Load", "customer_class")
@@ -124,6 +227,10 @@ def refresh_capacities(n: pypsa.Network, as_read: Grid | None = None) -> bool:
     for column in ("p_nom", DERIVED_CAPACITY) if changed else ():
         columns.put(n, "Link", column, most)
     return changed
+
+
+def only_given(**keywords: Any) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}
 
 
 def _unlimited(attributes: dict[str, Any]) -> Any:

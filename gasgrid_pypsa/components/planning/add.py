@@ -31,11 +31,41 @@ def add_candidate_pipes(
     cost_per_km: Mapping[float, float],
     **attributes: Any,
 ) -> pd.Index:
-    """Offer each route in each diameter, of which one at most is built. Return the candidates' names.
+    """Offer each route in each diameter, of which one at most is built.
 
-    `cost_per_km` maps diameters in mm to costs. Like PyPSA's `capital_cost`, they are the cost for the
-    time that a period's snapshots stand for, such as an annuity. The other arguments are one value, or
-    one for each route. A candidate's size is the most that the pressure limits can drive through it.
+    A candidate's capacity is the most that the pressure limits can drive through it. `bus0`, `bus1`,
+    `length` and `attributes` are one value, or one for each route.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    routes : str or list of str
+        The names of the routes.
+    bus0, bus1 : str or list of str
+        The gas buses at the two ends. They need pressure limits.
+    length : float or list of float
+        In km.
+    cost_per_km : dict of float to float
+        The cost for each diameter in mm. Like PyPSA's `capital_cost`, it is the cost for the time that a
+        period's snapshots stand for, such as an annuity.
+    **attributes
+        Any other Link column, except those that set the capacity and its cost.
+
+    Returns
+    -------
+    pandas.Index
+        The names of the candidates, each `<route> <diameter> mm`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> costs = {300: 20_000.0, 500: 35_000.0}
+    >>> gg.add_candidate_pipes(n, "east", "a", "b", length=40.0, cost_per_km=costs).tolist()
+    ['east 300 mm', 'east 500 mm']
+    >>> (n.links.capital_cost * n.links.p_nom_max).round().tolist()
+    [800000.0, 1400000.0]
     """
     require_network(n)
     if not isinstance(cost_per_km, Mapping) or not cost_per_km:
@@ -52,10 +82,38 @@ def add_candidate_pipes(
 def add_repurposing(
     n: pypsa.Network, pipes: Names, bus0: Any, bus1: Any, *, cost: Any, **attributes: Any
 ) -> pd.Index:
-    """Let each pipe close, once and for good, to carry the gas of `bus0` and `bus1` instead.
+    """Let each pipe close, once and for good, to carry another gas instead.
 
-    This adds a candidate `<pipe> repurposed` with the pipe's geometry, resistance and number of parallel
-    pipes, and returns the names. `cost` is that of the whole Link, in the sense of PyPSA's `capital_cost`.
+    This adds a candidate with the pipe's geometry, resistance and number of parallel pipes. `bus0`, `bus1`,
+    `cost` and `attributes` are one value, or one for each pipe.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    pipes : str or list of str
+        The pipes that may be repurposed.
+    bus0, bus1 : str or list of str
+        The buses of the other gas at the two ends. They need pressure limits.
+    cost : float or list of float
+        The cost of the whole Link, for the same time as PyPSA's `capital_cost`.
+    **attributes
+        Any other Link column of the candidate, except those that set its capacity and cost.
+
+    Returns
+    -------
+    pandas.Index
+        The names of the candidates, each `<pipe> repurposed`.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = n.add("Bus", ["a H2", "b H2"], carrier="H2", pressure_min=30.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "main", "a", "b", length=40.0, diameter=500.0)
+    >>> added = gg.add_repurposing(n, "main", "a H2", "b H2", cost=400_000.0)
+    >>> n.links.replaces[added].to_dict()
+    {'main repurposed': 'main'}
     """
     require_network(n)
     table = _table(pipes, {"bus0": bus0, "bus1": bus1, "cost": cost, **attributes})

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, cost_column
-from gasgrid_pypsa.components.gas.add import Names
+from gasgrid_pypsa.components.gas.add import Names, only_given
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.regions import zones
 from gasgrid_pypsa.components.regions.faults import share_faults, value_faults
@@ -32,8 +32,33 @@ def add_grid_allocation(
 ) -> None:
     """Spread the generation and the demand of a bus over grid buses, in place of any earlier shares.
 
-    Each set of shares sums to 1. It maps grid buses to numbers, or is a DataFrame with a column
-    for each, over snapshots or periods. `generation` serves the carriers that have no shares of their own.
+    Each set of shares sums to 1. It maps grid buses to numbers, or is a DataFrame with a column for each,
+    over snapshots or periods.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    regional_bus : str
+        The bus that stands for the whole region. It keeps its components.
+    demand : dict, pandas.Series or pandas.DataFrame
+        The shares of its demand.
+    generation : dict, pandas.Series or pandas.DataFrame, optional
+        The shares of its generation, for the carriers that have none of their own.
+    generation_by_carrier : dict, optional
+        A set of shares for each of these carriers.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["land", "north", "south"])
+    >>> gg.add_grid_allocation(n, "land", demand={"north": 0.2, "south": 0.8}, generation={"north": 1})
+    >>> n.buses.demand_share.dropna().to_dict()
+    {'north': 0.2, 'south': 0.8}
     """
     require_network(n)
     sets = {"demand_share": demand} | ({} if generation is None else {"generation_share": generation})
@@ -54,8 +79,29 @@ def add_grid_allocation(
 def add_border_limit(n: pypsa.Network, regions: Names, share: Value, *, carrier: str | None = None) -> None:
     """Limit the net imports and the net exports of regions to a share of their border capacity.
 
-    `share` is a number, or a Series over snapshots or periods. `carrier` chooses the commodity,
-    where a region has several.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, whose buses in these regions get a `border_share`.
+    regions : str or list of str
+        Values of the buses' `region`, or the names of regional buses that have none.
+    share : float or pandas.Series
+        A number, or a Series over snapshots or periods.
+    carrier : str, optional
+        Chooses the commodity, where a region has several.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["home", "abroad"], region=["land", ""])
+    >>> _ = n.add("Line", "border", bus0="abroad", bus1="home", x=0.1, s_nom=100.0)
+    >>> gg.add_border_limit(n, "land", 0.7)
+    >>> n.buses.border_share.dropna().to_dict()
+    {'home': 0.7}
     """
     require_network(n)
     _set(n, _region_buses(n, regions, carrier), {"border_share": share})
@@ -67,17 +113,57 @@ def add_flow_costs(
     *,
     regions: Names | None = None,
     carrier: str | None = None,
+    production: Value | None = None,
+    consumption: Value | None = None,
+    imports: Value | None = None,
+    exports: Value | None = None,
+    net_imports: Value | None = None,
+    net_generation: Value | None = None,
     **prices: Value,
 ) -> None:
-    """Put prices per MWh on the flows of each of `buses`, or of each of `regions` as a whole.
+    """Put prices per MWh on the flows of buses, or of whole regions.
 
-    The flows are `production`, `consumption`, `imports`, `exports`, `net_imports` and
-    `net_generation`. A price is a number, or a Series over snapshots or periods, and is paid
-    where the flow is positive. `carrier` chooses the commodity, where a region has several.
+    A price is a number, or a Series over snapshots or periods. The objective gains price times flow.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    buses : str or list of str, optional
+        Price the flows of each of these buses.
+    regions : str or list of str, optional
+        Or price the flows of each of these regions as a whole.
+    carrier : str, optional
+        Chooses the commodity, where a region has several.
+    production, consumption : float or pandas.Series, optional
+        The prices on generation and on demand, of either sign.
+    imports, exports : float or pandas.Series, optional
+        The prices on what each branch brings in and takes out, at least 0. Transit pays both.
+    net_imports : float or pandas.Series, optional
+        The price on imports less exports, of either sign. Net exports earn it.
+    net_generation : float or pandas.Series, optional
+        The price on production less consumption where that is positive, at least 0.
+    **prices
+        Any other keyword is refused, with the name of the nearest flow.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["home", "abroad"], region=["land", ""])
+    >>> _ = n.add("Line", "border", bus0="abroad", bus1="home", x=0.1, s_nom=100.0)
+    >>> gg.add_flow_costs(n, regions="land", imports=5.0)
+    >>> n.buses.region_import_cost.dropna().to_dict()
+    {'home': 5.0}
     """
     require_network(n)
     if (buses is None) == (regions is None) or (carrier is not None and regions is None):
         raise InputError("add_flow_costs: give either `buses`, or `regions` and perhaps their `carrier`")
+    prices |= only_given(production=production, consumption=consumption, imports=imports, exports=exports)
+    prices |= only_given(net_imports=net_imports, net_generation=net_generation)
     chosen = _names(buses) if regions is None else _region_buses(n, regions, carrier)
     faults = [*_unknown("Bus", chosen, columns.static_table(n, "Bus").index)]
     faults += _unknown("Flow", _names(list(prices)), pd.Index(list(FLOWS)))

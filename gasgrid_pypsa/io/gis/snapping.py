@@ -31,12 +31,39 @@ def snap_points(
     tolerance: float = 10.0,
     max_distance: float = MAX_DISTANCE,
 ) -> pd.DataFrame:
-    """Give each point a bus on the nearest pipe, which is split there.
+    """Give each point, such as a plant, a bus on the nearest pipe, which is split there.
 
-    `points` has the names as its index, and `x` and `y` in degrees, or is a GeoDataFrame. Only pipes of
-    the `level` count, which may also be a column, and only those between buses of the `carrier`. A bus
-    within `tolerance` metres along the pipe is taken as it is. Returns each point's `bus`, its `distance`
-    in km, and the `pipe` that was split for it.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place. Its buses have longitude and latitude as `x` and `y`.
+    points : pandas.DataFrame or geopandas.GeoDataFrame
+        The names as the index, and `x` and `y` in degrees or a geometry. A column `level` wins over the
+        argument.
+    level : str, optional
+        Only pipes of this network level count.
+    carrier : str, optional
+        Only pipes between buses of this carrier count. It is needed if there are several gases.
+    tolerance : float, default 10.0
+        A bus within this many metres along the pipe is taken as it is.
+    max_distance : float, default 50.0
+        A point that is more km than this from any pipe is refused.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each point its `bus`, its `distance` in km, and the `pipe` that was split for it.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["a", "b"], carrier="gas", x=[4.0, 5.0], y=50.0, pressure_max=50.0)
+    >>> _ = gg.add_pipes(n, "main", "a", "b", length=80.0, diameter=500.0)
+    >>> plants = pd.DataFrame({"x": 4.25, "y": 50.01}, index=["plant"])
+    >>> gg.snap_points(n, plants)["pipe"].to_dict()
+    {'plant': 'main'}
+    >>> n.links.length.round().tolist()
+    [20.0, 60.0]
     """
     require_network(n)
     require_distances(tolerance, max_distance)
