@@ -27,8 +27,7 @@ from gasgrid_pypsa.studies.adequacy.outages import outage_tasks
 from gasgrid_pypsa.studies.adequacy.run import outage_problems
 from gasgrid_pypsa.workflow.files import INDEX, SIZE
 from gasgrid_pypsa.workflow.jobs import adequacy_keywords, solve_keywords
-from gasgrid_pypsa.workflow.resources import Load, Size
-from gasgrid_pypsa.workflow.threads import hold_highs
+from gasgrid_pypsa.workflow.resources import Load, Size, hold_highs
 
 
 class Batch(NamedTuple):

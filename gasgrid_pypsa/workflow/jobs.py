@@ -168,6 +168,22 @@ def _built(n: pypsa.Network) -> dict[str, str]:
     return {label: ", ".join(parts) for label, parts in built.items()}
 
 
+def dataset(solved: Path, name: str, path: Path) -> None:
+    from gasgrid_pypsa.io.results import read_result, write_dataset  # `publish` starts without xarray
+
+    write_dataset(read_result(solved).assign_attrs(name=name), path)
+
+
+def gather(names: list[str], datasets: list[str], joined: Path, workbook: Path, page: Path) -> None:
+    """Write the joined Dataset, the workbook and the report. They need no PyPSA."""
+    from gasgrid_pypsa.io.results import read_result, write_dataset
+
+    results = {name: read_result(Path(file)) for name, file in zip(names, datasets, strict=True)}
+    write_dataset(gg.results(results), joined)
+    gg.write_summary(results, workbook)
+    gg.write_report(results, page)
+
+
 def publish(solved: Path, result: Path) -> None:
     with replacing(result) as scratch:
         shutil.copyfile(solved, scratch)

@@ -1,4 +1,4 @@
-"""What a job asks of a scheduler: memory and time, from the size of its problem.
+"""What a job asks of a scheduler: memory and time by the size of its problem, and threads by its solver.
 
 docs/cluster.md has the measurements behind the figures.
 """
@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gasgrid_pypsa.workflow.config import Jobs
 
@@ -59,6 +59,16 @@ BYTES_PER_CELL = 10
 UNKNOWN_MB, UNKNOWN_MINUTES = 4000, 120
 """For a job that is the first to read its data."""
 
+THREAD_OPTIONS = {
+    "gurobi": "Threads",
+    "copt": "Threads",
+    "cplex": "threads",
+    "xpress": "threads",
+    "mosek": "MSK_IPAR_NUM_THREADS",
+}
+"""The solvers that take every core unless they are told otherwise."""
+_THREAD_KEYS = {"threads", "msk_ipar_num_threads"}
+
 
 def summary_load(datasets: Sequence[str]) -> Load:
     return Load(read=sum(Path(file).stat().st_size for file in datasets) // BYTES_PER_CELL)
@@ -78,3 +88,33 @@ def runtime(load: Load | None, given: Jobs, attempt: int, time_limit: float = 0)
 
 def _total(load: Load, rates: Load) -> int:
     return math.ceil(sum(cells * rate for cells, rate in zip(load, rates, strict=True)))
+
+
+def threads_of(options: Mapping[str, Any]) -> int:
+    """A job has as many threads as its solver's options say, or else one."""
+    return _given_threads(options) or 1
+
+
+def within_threads(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords of a solve with the solver held to `threads_of` its options."""
+    name, options = keywords.get("solver_name", "").lower(), keywords.get("solver_options", {})
+    hold_highs(options)
+    if name not in THREAD_OPTIONS or _given_threads(options):
+        return dict(keywords)
+    others = {key: value for key, value in options.items() if key.lower() not in _THREAD_KEYS}
+    return {**keywords, "solver_options": others | {THREAD_OPTIONS[name]: 1}}
+
+
+def hold_highs(options: Mapping[str, Any]) -> None:
+    """HiGHS's first run fixes its threads for the whole process."""
+    import highspy
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", threads_of(options))
+    highs.run()
+
+
+def _given_threads(options: Mapping[str, Any]) -> int | None:
+    counts = (value for key, value in options.items() if key.lower() in _THREAD_KEYS)
+    return next((count for count in counts if isinstance(count, int) and count > 0), None)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.io.folder import read_folder
 
 # Illustrative data.
 TABLES = {
@@ -30,7 +29,7 @@ def read(tmp_path):
         for name, content in (TABLES | (changes or {})).items():
             if content is not None:
                 (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_folder(tmp_path)
+        return gg.read(tmp_path)
 
     return read
 
@@ -41,7 +40,7 @@ def clean(tmp_path_factory):
     others = {"README.md": "Not a table.", ".~lock.buses.csv": "", "buses.xlsx": "The original."}
     for name, content in (TABLES | others).items():
         (folder / name).write_text(content, encoding="utf-8")
-    return read_folder(folder)
+    return gg.read(folder)
 
 
 def test_tables_become_components_in_their_order(clean):

@@ -14,9 +14,8 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import batches, jobs, stages
 from gasgrid_pypsa.workflow.config import Jobs, Scenario
 from gasgrid_pypsa.workflow.files import shipped
-from gasgrid_pypsa.workflow.resources import Size, mem_mb, runtime
+from gasgrid_pypsa.workflow.resources import Size, mem_mb, runtime, threads_of, within_threads
 from gasgrid_pypsa.workflow.runner import find_profile
-from gasgrid_pypsa.workflow.threads import threads_of, within_threads
 from tests.networks import hours, one_pipe, solve
 from tests.optimization.test_windows import WINDOWS, seasonal
 from tests.workflow.test_run import gasgrid, write

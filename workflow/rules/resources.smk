@@ -1,7 +1,6 @@
 from gasgrid_pypsa.workflow import resources as estimates
-from gasgrid_pypsa.workflow.threads import threads_of
 
-solver_threads = threads_of(plan.config.solver.options)
+solver_threads = estimates.threads_of(plan.config.solver.options)
 
 
 def asking_for(load):

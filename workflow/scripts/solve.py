@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from gasgrid_pypsa.workflow import jobs, reports
+from gasgrid_pypsa.workflow import jobs
 from gasgrid_pypsa.workflow.job_log import logged
-from gasgrid_pypsa.workflow.threads import within_threads
+from gasgrid_pypsa.workflow.resources import within_threads
 
 job: Any = globals()["snakemake"]
 
@@ -14,4 +14,4 @@ with logged(job.log[0], f"Solving {job.params.name!r}", job.resources.attempt):
     out = jobs.Outputs(*(Path(job.output[key]) for key in jobs.Outputs._fields))
     options = within_threads(job.params.options | (job.params.audit or {}))
     jobs.answer(job.params.question, n, options, job.input.batches, out)
-    reports.dataset(out.solved, job.params.name, Path(job.output.dataset))
+    jobs.dataset(out.solved, job.params.name, Path(job.output.dataset))

@@ -5,7 +5,7 @@ from typing import Any
 
 from gasgrid_pypsa.workflow import batches, jobs
 from gasgrid_pypsa.workflow.job_log import logged
-from gasgrid_pypsa.workflow.threads import within_threads
+from gasgrid_pypsa.workflow.resources import within_threads
 
 job: Any = globals()["snakemake"]
 stage = job.wildcards.stage

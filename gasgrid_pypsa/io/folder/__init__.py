@@ -1,5 +1,5 @@
 """A folder of raw tables, or a workbook of them, as a network. docs/tables.md describes the tables."""
 
-from gasgrid_pypsa.io.folder.reader import read, read_folder, recognises
+from gasgrid_pypsa.io.folder.reader import read, recognises
 
-__all__ = ["read", "read_folder", "recognises"]
+__all__ = ["read", "recognises"]

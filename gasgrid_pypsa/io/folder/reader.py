@@ -13,7 +13,6 @@ import pypsa
 
 from gasgrid_pypsa.errors import InputError, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.io.files import visible_files
 from gasgrid_pypsa.io.folder import times
 from gasgrid_pypsa.io.folder.add import add_missing_carriers, add_table
 from gasgrid_pypsa.io.folder.columns import (
@@ -43,22 +42,11 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     """Build a network from CSV files and workbooks. Raises `InputError` with the faults of all."""
     files = data_folder(files)
     assumptions.unused(file for file in files if file.suffix.lower() in _OTHER_FORMATS)
-    return _read(files, files[0] if len(files) == 1 else files[0].parent, assumptions)
-
-
-def read_folder(path: Path) -> pypsa.Network:
-    """Build a network from the tables in a folder, or in one workbook."""
-    assumptions = Assumptions()
-    n = _read([path] if path.is_file() else visible_files(path), path, assumptions)
-    assumptions.report(n, str(path))
-    return n
-
-
-def _read(files: Sequence[Path], place: Path, assumptions: Assumptions) -> pypsa.Network:
     found = find_sources(files, assumptions)
     known = with_carrier_shares(kinds(), found.named)
     sources = match_tables(found, known, assumptions)
     if "buses" not in sources and not found.faults:
+        place = files[0] if len(files) == 1 else files[0].parent
         found.refuse(place, "a table buses.csv, a workbook buses.xlsx or a sheet 'buses'")
     tables = _scan(sources, known)
     _check(tables)
