@@ -35,8 +35,7 @@ def blocks(page):
     return BLOCK.findall(GENERATED.sub("", page.read_text(encoding="utf-8")))
 
 
-def follow(page, skipped=()):
-    """Of the `gasgrid` commands in `skipped`, only the arguments are checked."""
+def follow(page):
     names, printed = {}, []
     for file, language, text in blocks(page):
         if file and language in ("csv", "yaml"):
@@ -45,7 +44,7 @@ def follow(page, skipped=()):
         if language == "python":
             printed = run_python(text, names)
         elif language == "sh":
-            printed = [line for command in text.splitlines() for line in run_shell(command, skipped)]
+            printed = [line for command in text.splitlines() for line in run_shell(command)]
         elif language == "text":
             assert set(text.splitlines()) <= set(printed), "\n".join(printed)
         elif language == "yaml":
@@ -64,12 +63,12 @@ def run_python(code, names):
     return printed
 
 
-def run_shell(line, skipped):
+def run_shell(line):
     program, *words = shlex.split(line, comments=True) or [""]
     if program == "cd":
         chdir(*words)
     elif program == "gasgrid":
-        return run_gasgrid(words, skipped)
+        return run_gasgrid(words)
     elif program == "make":
         assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
     else:
@@ -77,10 +76,10 @@ def run_shell(line, skipped):
     return []
 
 
-def run_gasgrid(words, skipped):
+def run_gasgrid(words):
     name, *arguments = words
     get_command(app).commands[name].make_context(name, list(arguments))
-    if name in skipped or "--profile" in arguments:  # `make test-slurm` has a cluster
+    if "--profile" in arguments:  # `make test-slurm` has a cluster
         return []
     provide(word for before, word in zip(words, arguments, strict=False) if before != "-o")
     arguments = [match for word in arguments for match in (sorted(glob(word)) if "*" in word else [word])]  # noqa: PTH207

@@ -3,22 +3,24 @@ import runpy
 
 import pytest
 
+from gasgrid_pypsa.workflow import runner
+from gasgrid_pypsa.workflow.config import load_config
+from gasgrid_pypsa.workflow.files import CONFIG, shipped
 from tests.docs.snippets import ROOT, blocks, follow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("config/**/*.md"))]
-SLOW = ("run", "solve", "simulate", "compare", "adequacy", "audit", "transition", "report", "check")
-ALWAYS = {"tutorial.md": ("solve", "report"), "how-to/plan.md": ("solve",)}
 
 
 def named(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
-def put_off(page):
-    """The commands of a page that take too long for every run of the tests."""
-    slow = [name for name in SLOW if name not in ALWAYS.get(named(page), ())]
-    shell = "".join(text for _, language, text in blocks(page) if language == "sh")
-    return [name for name in slow if f"gasgrid {name}" in shell]
+def short_example(path):
+    """Of the example, a page runs one scenario. tests/workflow/test_run.py runs them all."""
+    config = load_config(path)
+    if path.read_bytes() != shipped(CONFIG).read_bytes():
+        return config
+    return config.model_copy(update={"scenarios": {"transport": config.scenarios["transport"]}})
 
 
 def test_generated_parts_are_current(monkeypatch):
@@ -41,12 +43,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=named)
 def test_snippets_do_what_they_say(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow(page, skipped=put_off(page))
-
-
-@pytest.mark.parametrize("page", [*filter(put_off, PAGES)], ids=named)
-def test_slow_commands_too(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runner, "load_config", short_example)
     follow(page)
 
 
@@ -63,4 +60,4 @@ def test_slow_commands_too(page, tmp_path, monkeypatch):
 def test_a_wrong_snippet_fails(block, tmp_path):
     (tmp_path / "page.md").write_text(block, encoding="utf-8")
     with pytest.raises(Exception, match=r"no.such|^1?$|^assert"):
-        follow(tmp_path / "page.md", skipped=["run"])
+        follow(tmp_path / "page.md")

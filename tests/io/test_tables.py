@@ -195,8 +195,7 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
         read_table(path, COLUMNS)
 
 
-@pytest.mark.parametrize(("seed", "count"), [(1, 150), (1, 1500)])
-def test_damaged_input_gives_a_table_or_a_refusal(read, damage, seed, count):
+def test_damaged_input_gives_a_table_or_a_refusal(read, damage):
     sample = (
         "Title\nname,length [m],p_max_pu,active,build_year,snapshot,note\n"
         'Liège,1500.5,80%,yes,1990,2030-01-15T08:00+01:00,"a, b"\n007,2e3,0.5,0,2001,15 Jan 2030 9:00 UTC,\n'
@@ -206,7 +205,7 @@ def test_damaged_input_gives_a_table_or_a_refusal(read, damage, seed, count):
         sample.encode("utf-16"),
         b"name;length;snapshot\na;1.234,5;15.01.2030 08:00\n",
     ]
-    rng, tables, refusals = random.Random(seed), 0, 0
+    rng, count, tables, refusals = random.Random(1), 1500, 0, 0
     for _ in range(count):
         try:
             table = read(damage(rng, rng.choice(samples)))

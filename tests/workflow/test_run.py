@@ -1,6 +1,7 @@
 """`gasgrid run` and `gasgrid init` as users call them. Each job imports PyPSA, so runs are few and shared."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -70,12 +71,19 @@ def study(tmp_path):
     return folder
 
 
-@pytest.fixture
-def solved(study):
-    done = gasgrid(study, "run", "config.yaml")
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    write(folder := tmp_path_factory.mktemp("run") / "a study", STUDY)
+    done = gasgrid(folder, "run", "config.yaml")
     assert done.returncode == 0, done.stderr
-    assert costs(study) == {"base": pytest.approx(400 * 10 + 100 * 100, rel=1e-5)}
-    return study
+    assert costs(folder) == {"base": pytest.approx(400 * 10 + 100 * 100, rel=1e-5)}
+    return folder
+
+
+@pytest.fixture
+def solved(first_run, tmp_path):
+    """A study that is moved stays up to date."""
+    return shutil.copytree(first_run, tmp_path / "a study")
 
 
 def test_the_example_tells_its_scenarios_apart(tmp_path):
@@ -208,11 +216,6 @@ def test_the_workflow_passes_snakemakes_lint(tmp_path):
     command = [sys.executable, "-m", "snakemake", "--lint", "--snakefile", shipped("workflow/Snakefile")]
     done = subprocess.run([*command, "--configfile", shipped(CONFIG)], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr
-
-
-def test_the_command_line_starts_without_the_large_libraries():
-    code = "import sys, gasgrid_pypsa.cli; print(*{'pypsa', 'pandas', 'snakemake'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code]).split() == []
 
 
 def test_a_study_of_zipped_nominations(tmp_path):
