@@ -22,7 +22,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.studies.audit.frozen import series
+from gasgrid_pypsa.studies.audit.redispatch import series
 from gasgrid_pypsa.studies.common import add_slack_generators, drop_costs
 
 SLACKS = {"shortfall": 1.0, "surplus": -1.0}

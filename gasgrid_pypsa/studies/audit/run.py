@@ -32,8 +32,7 @@ from gasgrid_pypsa.studies.audit.delivery import (
     unserved_buses,
     withdrawals,
 )
-from gasgrid_pypsa.studies.audit.frozen import chosen_positions, frozen, series
-from gasgrid_pypsa.studies.audit.limits import Limits, unknown_limits
+from gasgrid_pypsa.studies.audit.redispatch import Limits, chosen_positions, frozen, series, unknown_limits
 from gasgrid_pypsa.studies.audit.result import Audit, recorded
 
 COST_TOLERANCE = 1e-4
