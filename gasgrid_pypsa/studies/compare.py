@@ -23,7 +23,7 @@ from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.optimization.options import parse_request
-from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings
+from gasgrid_pypsa.settings import METHODS, METHODS_BY_SETTING, Settings, takes_settings
 
 COLUMNS = [
     *("status", "condition", "result_kind", "cost", "lower_bound", "time"),
@@ -34,6 +34,7 @@ NOISE = 1e-6
 """Flows and pressure drops below this share of the greatest have no direction."""
 
 
+@takes_settings(without=["method"])
 def compare(
     n: pypsa.Network,
     methods: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
@@ -41,11 +42,45 @@ def compare(
     time_limit: float | None = 120,
     **keywords: Any,
 ) -> pd.DataFrame:
-    """Solve copies of a network by each method, all by default, and return a row for each.
+    """Solve copies of a network by several methods, to compare their costs, times and pressure errors.
 
-    A method is a name, a name with its directions such as `"taylor:binary"`, or, in a mapping from
-    labels, its keywords for `optimize`. `keywords` go to every method that has them, and `time_limit`
-    holds for each. A method that fails is a row that says so; bad input raises `InputError` at once.
+    Each setting goes to the methods that have it. A method that fails is a row that says so.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is not changed.
+    methods : sequence of str or dict, optional
+        Names of methods, each with its directions if it has any, such as "taylor:binary". A dict maps
+        your own labels to keywords of `optimize`. By default all methods.
+    time_limit : float or None, default 120
+        Seconds for each method.
+    **keywords
+        Any other keyword of `optimize`, such as `solver_name`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method, which `plot_errors` draws. It has the `status`, `condition`, `result_kind`,
+        `cost`, `lower_bound` and `time`, quantiles of the pressure error in bar, the `uphill_share` of flows
+        that run towards the higher pressure, `gas_rationed` in MWh, and the `diagnosis` of a failure.
+
+    Raises
+    ------
+    InputError
+        If the network or a keyword is wrong for any method. Nothing is solved before that is known.
+
+    Examples
+    --------
+    Without pressure, this illustrative pipe seems to carry all 500 MW of the cheap gas. It carries 400.
+
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> n.add("Generator", ["well", "tank"], bus=["a", "b"], p_nom=1000, marginal_cost=[10, 40])
+    >>> n.add("Load", "town", bus="b", p_set=500)
+    >>> gg.compare(n, ["exact", "transport"]).cost.round().to_dict()
+    {'exact': 8000.0, 'transport': 5000.0}
     """
     require_network(n)
     shared = {"time_limit": time_limit, "multi_investment_periods": n.has_periods, **keywords}

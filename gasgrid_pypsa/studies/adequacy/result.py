@@ -28,24 +28,54 @@ TABLES = (
 
 @dataclass(frozen=True, repr=False)
 class Adequacy:
-    """Power and gas are in MW. Without a solution `status` is not "ok", and `diagnosis` says why."""
+    """The answer of `adequacy`. Power and gas are in MW.
+
+    Attributes
+    ----------
+    status : str
+        "ok", or "warning" if the intact grid has no solution.
+    summary : pandas.Series
+        The totals as means over time, with `result_kind`, `power_bound` and `max_pressure_error`.
+    p_nom : pandas.Series
+        Each plant's output with all the gas that it can take.
+    power, gas : pandas.DataFrame
+        What the plants give and burn, by snapshot and plant.
+    unserved_gas : pandas.DataFrame
+        Firm demand that is not served, by snapshot and Load.
+    binding : pandas.DataFrame
+        The limits that bind in each snapshot, with the `gain` in power for easing each by one `unit`.
+    outages : pandas.DataFrame
+        A row for each outage, the worst first.
+    outage_power : pandas.DataFrame
+        The plants' power, with a row for each outage and snapshot.
+    network : pypsa.Network
+        The solved gas side, with its pressures and flows.
+    diagnosis : list of str
+        Why there is no solution, if there is none.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000)
+    >>> n.add("Load", "town", bus="b", p_set=100)
+    >>> n.add("Bus", "grid", carrier="AC")
+    >>> n.add("Link", "ccgt", bus0="b", bus1="grid", p_nom=800, efficiency=0.5)
+    >>> gg.adequacy(n).p_max_pu.ccgt.round(3).tolist()
+    [0.375]
+    """
 
     status: str
     summary: pd.Series
-    """The totals as means over time, with `result_kind`, `power_bound` and `max_pressure_error`."""
     p_nom: pd.Series
-    """Each plant's greatest output with all the gas that it can take."""
     power: pd.DataFrame
     gas: pd.DataFrame
-    """What the plants burn, by snapshot and plant like `power`."""
     unserved_gas: pd.DataFrame
-    """By snapshot and Load."""
     binding: pd.DataFrame
     outages: pd.DataFrame
     outage_power: pd.DataFrame
-    """By outage and snapshot, and plant."""
     network: pypsa.Network
-    """The solved gas side, with its pressures and flows."""
     diagnosis: list[str] = field(default_factory=list)
 
     @property
@@ -55,6 +85,7 @@ class Adequacy:
 
     @property
     def outage_p_max_pu(self) -> pd.DataFrame:
+        """The same series for each outage."""
         return self._per_unit(self.outage_power)
 
     @property
@@ -67,7 +98,32 @@ class Adequacy:
         return (power / self.p_nom.where(self.p_nom > 0, 1.0)).clip(0, 1)
 
     def write(self, folder: str | os.PathLike[str], *, network: bool = True) -> None:
-        """Write the tables as CSV, and the network. No file is replaced until all are ready."""
+        """Write each table as a CSV file, and `network.nc`. No file is replaced until all are ready.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+        network : bool, default True
+            Whether to write the network.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> n = pypsa.Network()
+        >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+        >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+        >>> n.add("Generator", "well", bus="a", p_nom=1000)
+        >>> n.add("Load", "town", bus="b", p_set=100)
+        >>> n.add("Bus", "grid", carrier="AC")
+        >>> n.add("Link", "ccgt", bus0="b", bus1="grid", p_nom=800, efficiency=0.5)
+        >>> gg.adequacy(n).write("adequacy")
+        >>> pd.read_csv("adequacy/power.csv").ccgt.round().tolist()
+        [150.0]
+        """
         if self.status != "ok":
             raise InputError("There is no solution to write")
         tables = {name: getattr(self, name) for name in TABLES} | {"summary": self.summary.to_frame().T}

@@ -28,7 +28,7 @@ from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faults
 from gasgrid_pypsa.optimization.write_back import write_back
-from gasgrid_pypsa.settings import EXACT_METHODS
+from gasgrid_pypsa.settings import EXACT_METHODS, Settings, takes_settings
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.outages import (
     Names,
@@ -51,6 +51,7 @@ logger = logging.getLogger(__name__)
 SETTINGS = {"method", "linepack", "linepack_cycle", "time_limit"}
 
 
+@takes_settings(without=Settings.model_fields.keys() - SETTINGS)
 def adequacy(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -65,14 +66,60 @@ def adequacy(
 ) -> Adequacy:
     """Find the greatest power of the gas-fired plants once firm gas demand is served (Muñoz et al.).
 
-    The power grid and all costs are left out, and `n` is not changed. `plants` names Links, by default
-    all from gas to power. Every gas Load is firm unless its `customer_class` is `interruptible`.
-    Without `linepack` each snapshot is a steady state; with it the greatest energy is found.
+    The power grid and all costs are left out.
 
-    `outages` is True for each pipe, compressor and source in turn, or a list or dict of sets of names.
-    They are solved in `cores` processes; a script that asks for several needs a `__main__` guard.
-    The folder `checkpoints` keeps each solved outage, so that a later call resumes.
-    `keywords` are the settings and solver options of `optimize`, for an exact method.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is not changed.
+    snapshots : sequence, optional
+        The snapshots to study. By default all.
+    plants : str or list of str, optional
+        The Links whose output counts. By default all from gas to power.
+    interruptible : str or list of str, optional
+        Each `customer_class` whose gas Loads give way to the plants. Any other Load is firm.
+    linepack : bool, default False
+        Let pipes store gas, and find the greatest energy. Without it each snapshot is a steady state.
+    outages : bool, list or dict, default False
+        True takes out each gas Link and each source in turn. A list holds names, or sets of names that
+        fail together, and a dict labels such sets.
+    cores : int, default 1
+        How many processes solve the outages. With several, a script needs a `__main__` guard.
+    checkpoints : str or pathlib.Path, optional
+        A folder for the solved outages, from which a later call resumes.
+    method : {'exact', 'sequential', 'mpcc', 'two-phase'}, default 'exact'
+        How the Weymouth equation is solved.
+    time_limit : float, optional
+        Seconds for the intact grid, and as many for each outage.
+    **keywords
+        The solver's keywords of `optimize`, such as `solver_name` and `ipopt_options`.
+
+    Returns
+    -------
+    Adequacy
+        Each plant's power, the limits that bind, and the outages from the worst down.
+
+    Raises
+    ------
+    InputError
+        If the network or a keyword is wrong, or a size on the gas side is extendable.
+
+    Examples
+    --------
+    This illustrative pipe carries 400 MW, of which the town takes 100.
+
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000)
+    >>> n.add("Load", "town", bus="b", p_set=100)
+    >>> n.add("Bus", "grid", carrier="AC")
+    >>> n.add("Link", "ccgt", bus0="b", bus1="grid", p_nom=800, efficiency=0.5)
+    >>> result = gg.adequacy(n, outages=["pipe"])
+    >>> result.power.ccgt.round().tolist()
+    [150.0]
+    >>> result.outages.unserved_gas.round().to_dict()
+    {'pipe': 100.0}
     """
     request = _parse(n, {"linepack": linepack, **keywords}, _workplace_faults(outages, cores, checkpoints))
     runner = Runner(request.solvers, int(cores), Checkpoints.at(checkpoints))

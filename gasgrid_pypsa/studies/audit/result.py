@@ -20,17 +20,42 @@ TABLES = ("summary", "buses", "pipes")
 
 @dataclass(frozen=True, repr=False)
 class Audit:
-    """Flows are in MW and amounts in MWh, or for CO2 in t/h and t. True if the flows are `feasible`."""
+    """The answer of `audit`, which is true if the flows are feasible.
+
+    Flows are in MW and amounts in MWh, or for CO2 in t/h and t.
+
+    Attributes
+    ----------
+    feasible : bool or None
+        Whether every bus can get and feed in what it did. None if the solver found no answer.
+    buses : pandas.DataFrame
+        The buses where it cannot: `shortfall` and `surplus` in all, the `worst` flow and its `snapshot`.
+    pipes : pandas.DataFrame
+        The Links with another flow: `solved` and `physical`, in the `snapshot` that differs most.
+    summary : pandas.Series
+        The totals, the costs of both dispatches, and `max_pressure_error`.
+    network : pypsa.Network or None
+        The physical dispatch of the whole network, or without a cost that of its gas grid alone.
+    notes : list of str
+        The pressure limits that are reached, and what the answer leaves out.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> n.add("Generator", ["well", "tank"], bus=["a", "b"], p_nom=1000, marginal_cost=[10, 40])
+    >>> n.add("Load", "town", bus="b", p_set=500)
+    >>> _ = gg.optimize(n, method="transport")
+    >>> gg.audit(n, cost=False).buses.worst.round().sort_index().to_dict()
+    {'a': 100.0, 'b': 100.0}
+    """
 
     feasible: bool | None
-    """Whether every bus can get and feed in what it did. None if the solver found no answer."""
     buses: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The buses where it cannot: `shortfall` and `surplus` in all, the `worst` flow and its `snapshot`."""
     pipes: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The Links with another flow: `solved` and `physical`, in the `snapshot` that differs most."""
     summary: pd.Series = field(default_factory=pd.Series)
     network: pypsa.Network | None = None
-    """The physical dispatch of the whole network, or without a cost that of its gas grid alone."""
     notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
@@ -42,7 +67,29 @@ class Audit:
         return float(self.summary.get("extra_cost", np.nan))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables as CSV, and the network. No file is replaced until all are ready."""
+        """Write each table as a CSV file, and `network.nc`. No file is replaced until all are ready.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> n = pypsa.Network()
+        >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+        >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+        >>> n.add("Generator", ["well", "tank"], bus=["a", "b"], p_nom=1000, marginal_cost=[10, 40])
+        >>> n.add("Load", "town", bus="b", p_set=500)
+        >>> _ = gg.optimize(n, method="transport")
+        >>> gg.audit(n, cost=False).write("audit")
+        >>> pd.read_csv("audit/summary.csv").shortfall.round().tolist()
+        [100.0]
+        """
         if self.network is None:
             raise InputError("There is no solution to write")
         summary = pd.Series({"feasible": self.feasible, **self.summary, "notes": " ".join(self.notes)})

@@ -20,7 +20,7 @@ from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import give_physics
 from gasgrid_pypsa.optimization.optimize import optimize
-from gasgrid_pypsa.settings import EXACT_METHODS, METHODS_BY_SETTING
+from gasgrid_pypsa.settings import EXACT_METHODS, METHODS_BY_SETTING, takes_settings
 from gasgrid_pypsa.studies.audit.delivery import (
     SLACKS,
     add_slacks,
@@ -39,6 +39,7 @@ COST_TOLERANCE = 1e-4
 LOCAL = "A local search found this. It is the least shortfall that it could find, and no proof."
 
 
+@takes_settings(without=["directions", "points", "degree"])
 def audit(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | slice | None = None,
@@ -51,11 +52,59 @@ def audit(
     extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
     **keywords: Any,
 ) -> Audit:
-    """Test a result against the exact gas physics, with the capacities that it built. `n` is not changed.
+    """Test a result against the exact gas physics, with the capacities that it built.
 
-    First the gas grid alone must carry what each bus drew and fed in. For the `cost`, the whole network is
-    then dispatched twice, as it was solved and with the physics; `extra_functionality` adds your constraints
-    to both. Pipelines without physics get that of `add_gas_physics`. `keywords` are those of `optimize`.
+    First the gas grid alone must carry what each bus drew and fed in. For the cost, the whole network is
+    then dispatched twice: as it was solved, and with the physics.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        A solved network, which is not changed. Pipelines without physics get that of `add_gas_physics`.
+    snapshots : sequence or slice, optional
+        Snapshots that follow each other, by default all. A slice may hold the start of a label, such as
+        `slice("2013-01-14", "2013-01-16")`.
+    cost : bool, default True
+        Whether to find the extra cost, which takes by far the longest.
+    pressure : dict, optional
+        The least and greatest pressure in bar by gas, as for `add_gas_physics`.
+    spacing, ratio_max : float or dict, optional
+        The most km between compressor stations, and their greatest ratio, as for `add_gas_physics`.
+    shedding_price : float, default 10000
+        The price of a MWh that no dispatch can carry.
+    extra_functionality : callable, optional
+        Adds your constraints to both dispatches, as for `optimize`.
+    method : {'exact', 'sequential', 'mpcc', 'two-phase'}, default 'exact'
+        How the Weymouth equation is solved.
+    time_limit : float, optional
+        Seconds for each of the three solves.
+    **keywords
+        Any other keyword of `optimize`, such as `solver_name`.
+
+    Returns
+    -------
+    Audit
+        Whether the flows can happen, where not, and at what extra cost.
+
+    Raises
+    ------
+    InputError
+        If the network has no result or no gas grid, or a keyword is wrong.
+
+    Examples
+    --------
+    Solved without pressure, this illustrative pipe carries 500 MW. It can carry 400, and the rest costs 30
+    more for each MWh.
+
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> n.add("Generator", ["well", "tank"], bus=["a", "b"], p_nom=1000, marginal_cost=[10, 40])
+    >>> n.add("Load", "town", bus="b", p_set=500)
+    >>> _ = gg.optimize(n, method="transport")
+    >>> result = gg.audit(n)
+    >>> result.feasible, round(result.extra_cost)
+    (False, 3000)
     """
     _check_options(shedding_price, cost, extra_functionality, keywords)
     overrides = Overrides.parse({"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max})

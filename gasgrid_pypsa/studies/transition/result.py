@@ -22,10 +22,32 @@ DECISIONS = ("closed", "shrunk", "renewed", "enlarged", "kept")
 
 @dataclass(frozen=True, repr=False)
 class Transition:
-    """A plan. All its tables come from `network`, so `Transition(gg.read(path))` has them again.
+    """The answer of `transition`: a plan, as tables that all come from its network.
 
-    Without a plan `status` is not "ok", `network` is the input, and `diagnosis` says why. `condition` is
-    then "infeasible" only if it is proved that there is none.
+    So `Transition(gg.read(path))` has them again.
+
+    Attributes
+    ----------
+    network : pypsa.Network
+        The planned grid, with a period for each year and a snapshot for each month. Without a plan, the
+        input.
+    status : str
+        "ok" if there is a plan, and "warning" if not.
+    condition : str
+        Why the search ended. It is "infeasible" only if it is proved that no plan exists.
+    diagnosis : list of str
+        Why there is no plan, and where the last one that was tried fails.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", level="high-pressure", pressure_min=12, pressure_max=25)
+    >>> _ = gg.add_pipes(n, "main", "a", "b", length=20, diameter=304.8, build_year=1976, lifetime=50)
+    >>> n.add("Generator", "import", bus="a", p_nom=1000)
+    >>> n.add("Load", "town", bus="b", p_set=150)
+    >>> planned = gg.transition(n, last_year=2027).network
+    >>> gg.Transition(planned).summary.km_shrunk
+    20.0
     """
 
     network: pypsa.Network
@@ -144,7 +166,30 @@ class Transition:
         return self._stored("islands")
 
     def write(self, folder: str | os.PathLike[str], *, network: bool = True) -> None:
-        """Write the tables as CSV, and the network. No file is replaced until all are ready."""
+        """Write each table as a CSV file, and `network.nc`. No file is replaced until all are ready.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+        network : bool, default True
+            Whether to write the network.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> n = pypsa.Network()
+        >>> n.add("Bus", ["a", "b"], carrier="gas", level="high-pressure", pressure_min=12, pressure_max=25)
+        >>> _ = gg.add_pipes(n, "main", "a", "b", length=20, diameter=304.8, build_year=1976, lifetime=50)
+        >>> n.add("Generator", "import", bus="a", p_nom=1000)
+        >>> n.add("Load", "town", bus="b", p_set=150)
+        >>> gg.transition(n, last_year=2027).write("plan")
+        >>> pd.read_csv("plan/pipes.csv").decision.tolist()
+        ['shrunk']
+        """
         tables = {name: getattr(self, name) for name in TABLES} | {"summary": self.summary.to_frame().T}
         write_folder(Path(folder), tables, self.network if network else None)
 

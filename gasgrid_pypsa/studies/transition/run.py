@@ -24,13 +24,14 @@ from gasgrid_pypsa.studies.transition.hydraulics import SLACK, HydraulicState
 from gasgrid_pypsa.studies.transition.read import read_case
 from gasgrid_pypsa.studies.transition.result import Transition
 from gasgrid_pypsa.studies.transition.search import Incumbent, Search
-from gasgrid_pypsa.studies.transition.settings import TransitionSettings
+from gasgrid_pypsa.studies.transition.settings import TransitionSettings, takes_transition_settings
 from gasgrid_pypsa.studies.transition.write import planned_network
 from gasgrid_pypsa.versions import FORMAT_VERSION, package_versions
 
 logger = logging.getLogger(__name__)
 
 
+@takes_transition_settings
 def transition(
     n: pypsa.Network,
     *,
@@ -39,11 +40,48 @@ def transition(
     log_to_console: bool = False,
     **options: Any,
 ) -> Transition:
-    """Find the cheapest way to close, shrink and renew a gas grid's pipes, and prove it with the physics.
+    """Find the cheapest way to close, shrink and renew a gas grid's pipes as its demand falls.
 
-    This is the model of Moretto's thesis (2024), chapters 3 to 5, with a check of pressure and velocity in
-    every month. The `options` are those of `TransitionSettings`, such as `demand="DE"`, `biomethane="all"`
-    and `time_limit`. The network stays as it is. Raises `InputError` if no plan has the capacity.
+    This is the MILP of Moretto's thesis (2024), chapters 3 to 5. Each plan must also hold pressure and
+    velocity in every month.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        Today's grid with the demand of one year. It is not changed.
+    solver_name : str, optional
+        The MILP solver. By default PyPSA's.
+    solver_options : dict, optional
+        That solver's options.
+    log_to_console : bool, default False
+        Whether to show the solver's log.
+    **options
+        The settings above. Any other keyword is refused.
+
+    Returns
+    -------
+    Transition
+        The plan with its cost and lower bound, or the reason why none was found.
+
+    Raises
+    ------
+    InputError
+        If the network or a setting is wrong, or no plan has the capacity for the demand.
+
+    Examples
+    --------
+    This illustrative pipe wears out in 2026. 127 mm would have the capacity, but not hold the pressure.
+
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", level="high-pressure", pressure_min=12, pressure_max=25)
+    >>> _ = gg.add_pipes(n, "main", "a", "b", length=20, diameter=304.8, build_year=1976, lifetime=50)
+    >>> n.add("Generator", "import", bus="a", p_nom=1000)
+    >>> n.add("Load", "town", bus="b", p_set=150)
+    >>> plan = gg.transition(n, last_year=2027)
+    >>> plan.pipes[["decision", "year", "unchecked_diameter", "diameter"]]
+         decision  year  unchecked_diameter  diameter
+    name
+    main   shrunk  2026               127.0     203.2
     """
     settings, assumptions = TransitionSettings.parse(options), Assumptions()
     solver = {"solver_name": solver_name, "solver_options": solver_options, "log_to_console": log_to_console}

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
+import textwrap
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
-from gasgrid_pypsa.settings import parsed
+from gasgrid_pypsa.settings import Function, _type_text, parsed
 
 MM_PER_INCH = 25.4
 SECTORS = ("distribution", "industry", "transport", "thermoelectric")
@@ -200,6 +202,19 @@ class TransitionSettings(BaseModel):
             key_of(sector): rates if isinstance(rates, dict) else {self.first_year: rates}
             for sector, rates in self.demand.items()
         }
+
+
+def takes_transition_settings(function: Function) -> Function:
+    """List the settings that a function takes through `**options` in its signature and its docstring."""
+    signature, entries = inspect.signature(function), ""
+    *own, rest = signature.parameters.values()
+    for name, field in TransitionSettings.model_fields.items():
+        own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default))
+        text = textwrap.indent(textwrap.fill(field.description or "", 96), "    ")
+        entries += f"{name} : {_type_text(field.annotation)}, default {field.default!r}\n{text}\n"
+    function.__doc__ = (inspect.getdoc(function) or "").replace("**options", f"{entries}**options", 1)
+    function.__signature__ = signature.replace(parameters=[*own, rest])  # type: ignore[attr-defined]
+    return function
 
 
 def key_of(name: str) -> str:
