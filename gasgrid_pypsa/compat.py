@@ -114,7 +114,8 @@ def linear_expression(
 ) -> linopy.LinearExpression:
     """Sum coefficient · variable over a last axis, which follows `dims`. The label −1 is no variable.
 
-    That is several times quicker than linopy's arithmetic, and means the same under both of its semantics.
+    Every expression that is not made by linopy's arithmetic is made here. That is several times quicker,
+    and means the same under both of linopy's semantics.
     """
     dims = (*dims, TERM)
     data = {"vars": (dims, labels), "coeffs": (dims, np.where(labels == -1, 0.0, coefficients))}

@@ -18,6 +18,7 @@ from gasgrid_pypsa import compat
 PACKAGE = Path(compat.__file__).parent
 PUBLIC_MODULES = ("pypsa", "pypsa.geo", "linopy")
 UNDOCUMENTED = {"label_index", "solver_model", "assign_result"}
+BUILT_BY_HAND = {"LinearExpression", "Variable", "Constraint"}
 OURS = ("self", "cls", "compat")
 
 
@@ -163,6 +164,10 @@ def private_uses(source, private):
             case ast.Attribute(value=owner, attr=name) if getattr(owner, "id", "") not in OURS:
                 if name in private | UNDOCUMENTED:
                     yield name
+            case ast.Call(func=ast.Attribute(value=ast.Name(id="linopy"), attr=name)) if (
+                name in BUILT_BY_HAND
+            ):
+                yield name
             case ast.Constant(value=str(text)) if re.fullmatch(rf"{compat.TERM}|\S*nodal_balance", text):
                 yield text
             case ast.Import() | ast.ImportFrom():
@@ -180,5 +185,6 @@ def test_no_other_module_uses_a_private_name(solved):
         for path in PACKAGE.rglob("*.py")
         for name in private_uses(path.read_text(encoding="utf-8"), private)
     }
-    assert {name for path, name in found if path == "compat.py"} >= {"_model", "label_index", "pypsa.costs"}
+    known = {"_model", "label_index", "pypsa.costs", "LinearExpression"}
+    assert {name for path, name in found if path == "compat.py"} >= known
     assert not {(path, name) for path, name in found if path != "compat.py"}

@@ -14,7 +14,7 @@ import xarray as xr
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS, pick
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import Horizon, cost_weights
 from gasgrid_pypsa.settings import Settings
 
 
@@ -36,6 +36,11 @@ class Context:
         """Ones over scenario and snapshot."""
         ones = self.horizon.array(np.ones(len(self.horizon.positions), bool))
         return ones.expand_dims(scenario=self.n.scenarios.astype(object)) if self.n.has_scenarios else ones
+
+    @property
+    def cost_weights(self) -> np.ndarray:
+        """The weight that PyPSA puts on each snapshot's marginal costs."""
+        return cost_weights(self.n, compat.is_multi_invest(self.n))[self.horizon.positions]
 
     def dense(self, values: xr.DataArray) -> xr.DataArray:
         """Spread an array over all scenarios and snapshots."""
@@ -68,20 +73,12 @@ class Context:
         """Add Σ coefficient · variable `sign` rhs, wherever `where` holds. An absent variable counts as 0.
 
         A variable is summed over any dimension that `where` lacks.
-
-        The expression is assembled in one step. That is several times quicker than linopy's
-        arithmetic, and means the same under both of its semantics.
         """
         mask = self.dense(where)
         labels = np.concatenate([_as_terms(x.labels, x.labels, mask) for _, x in terms], axis=-1)
         coefficients = np.concatenate([_as_terms(factor, x.labels, mask) for factor, x in terms], axis=-1)
-        absent = (labels == -1) | ~mask.data[..., None]
-        dims = (*mask.dims, compat.TERM)
-        data = {
-            "vars": (dims, np.where(absent, -1, labels)),
-            "coeffs": (dims, np.where(absent, 0.0, coefficients)),
-        }
-        lhs = linopy.LinearExpression(xr.Dataset(data, coords=mask.coords), self.model)
+        labels = np.where(mask.data[..., None], labels, -1)
+        lhs = compat.linear_expression(self.model, labels, coefficients, mask.dims, mask.coords)
         right = mask.copy(data=np.where(mask.data, _spread(rhs, mask), 0.0))
         self.model.add_constraints(lhs, sign, right, name=name, mask=mask)
 
@@ -94,12 +91,16 @@ class Context:
         """Take some rows out of one of PyPSA's constraints."""
         constraint = self.model.constraints[name]
         dropped = self.dense(where).reindex(name=constraint.indexes["name"], fill_value=False)
-        kept = constraint.labels.copy(
-            data=(constraint.labels.data != -1) & ~_spread(dropped, constraint.labels)
-        )
-        self.model.remove_constraints(name)
-        if kept.any():
-            self.model.add_constraints(constraint.lhs, constraint.sign, constraint.rhs, name=name, mask=kept)
+        remove_rows(constraint, _spread(dropped, constraint.labels))
+
+
+def remove_rows(constraint: linopy.Constraint, dropped: np.ndarray) -> None:
+    """Put a constraint back into its model without some rows. `dropped` has the shape of its labels."""
+    model, name = constraint.model, constraint.name
+    kept = constraint.labels.copy(data=(constraint.labels.data != -1) & ~dropped)
+    model.remove_constraints(name)
+    if kept.any():
+        model.add_constraints(constraint.lhs, constraint.sign, constraint.rhs, name=name, mask=kept)
 
 
 def _as_terms(values: Any, labels: xr.DataArray, rows: xr.DataArray) -> np.ndarray:

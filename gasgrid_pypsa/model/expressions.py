@@ -1,4 +1,7 @@
-"""Sums of many variables into few rows."""
+"""Sparse linear expressions: rows that each sum a different number of variables, such as a bus balance.
+
+Rows that all have the same form need only `Context.add_constraints`.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from typing import Any
 import linopy
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 import xarray as xr
 
 from gasgrid_pypsa import compat
@@ -31,6 +35,14 @@ class Terms:
         return cls(np.arange(labels.shape[-1]), labels, np.ones(labels.shape))
 
     @classmethod
+    def product(cls, matrix: Any, labels: np.ndarray) -> Terms:
+        """Return matrix · variables."""
+        entries = sp.coo_array(matrix)
+        used = (labels != -1).reshape(-1, labels.shape[-1]).any(axis=0)[entries.col]
+        labels = labels[..., entries.col[used]]
+        return cls(entries.row[used], labels, np.broadcast_to(entries.data[used], labels.shape))
+
+    @classmethod
     def join(cls, c: Context, parts: Iterable[Terms]) -> Terms:
         parts = [cls.of(everywhere(c, pd.Index([])).to_numpy().astype(int)), *parts]
         fields = zip(*((part.rows, part.labels, part.coefficients) for part in parts), strict=True)
@@ -45,16 +57,18 @@ class Terms:
         """Move the terms of row i to `rows[i]`."""
         return Terms(np.asarray(rows, int)[self.rows], self.labels, self.coefficients)
 
-    def expression(self, like: xr.DataArray, model: linopy.Model) -> linopy.LinearExpression:
-        """Sum the terms of each row, under the labels of a dense array."""
+    def padded(self, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Return labels and coefficients over rows of this shape, with a last axis for each row's terms."""
         place = pd.Series(self.rows).groupby(self.rows).cumcount().to_numpy()
-        shape, dims = (*like.shape, place.max(initial=0) + 1), (*like.dims, compat.TERM)
+        shape = (*shape, place.max(initial=0) + 1)
         labels, coefficients = np.full(shape, -1), np.zeros(shape)
-        present = (self.labels != -1) & (self.coefficients != 0)
-        labels[..., self.rows, place] = np.where(present, self.labels, -1)
-        coefficients[..., self.rows, place] = np.where(present, self.coefficients, 0.0)
-        data = xr.Dataset({"vars": (dims, labels), "coeffs": (dims, coefficients)}, coords=like.coords)
-        return linopy.LinearExpression(data, model)
+        labels[..., self.rows, place] = np.where(self.coefficients != 0, self.labels, -1)
+        coefficients[..., self.rows, place] = self.coefficients
+        return labels, coefficients
+
+    def expression(self, like: xr.DataArray, model: linopy.Model) -> linopy.LinearExpression:
+        """Sum the terms of each row, under the coordinates of a dense array."""
+        return compat.linear_expression(model, *self.padded(like.shape), like.dims, like.coords)
 
 
 def everywhere(c: Context, names: pd.Index) -> xr.DataArray:
@@ -84,3 +98,21 @@ def add_rows(
     mask = where.copy(data=where.data & (lhs.vars.transpose(*where.dims, ...).data != -1).any(axis=-1))
     if mask.any():
         c.model.add_constraints(lhs, sign, mask.copy(data=np.where(mask, rhs, 0.0)), name=name, mask=mask)
+
+
+def add_to_balances(c: Context, terms: Terms, buses: pd.Series) -> None:
+    """Add the terms of row i to the left side of PyPSA's nodal balance of `buses[i]`."""
+    for balance in compat.nodal_balances(c.model):
+        moved = terms.into(balance.indexes["name"].get_indexer(buses))
+        if not (here := moved.rows >= 0).any():
+            continue
+        own = Terms(moved.rows[here], moved.labels[..., here], moved.coefficients[..., here])
+        like, mask = everywhere(c, balance.indexes["name"]), balance.labels != -1
+        order = [*map(like.get_axis_num, mask.dims), like.ndim]
+        labels, coefficients = (
+            np.concatenate([old, new.transpose(order)], axis=-1)
+            for old, new in zip(compat.terms_of(balance), own.padded(like.shape), strict=True)
+        )
+        lhs = compat.linear_expression(c.model, labels, coefficients, mask.dims, mask.coords)
+        c.model.remove_constraints(balance.name)
+        c.model.add_constraints(lhs, "=", balance.rhs.fillna(0), name=balance.name, mask=mask)

@@ -15,16 +15,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa import compat
-from gasgrid_pypsa.components.columns import DIMS, pick
+from gasgrid_pypsa.components.columns import pick
 from gasgrid_pypsa.components.heat import auxiliary
 from gasgrid_pypsa.components.heat.auxiliary import Account, attached
 from gasgrid_pypsa.components.heat.grid import WaterGrid
 from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.expressions import Terms, variable_labels
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, OfEnds
+
+logger = logging.getLogger(__name__)
+
+TEMPERATURE = "Bus-temperature"
 
 
 def define_heat(c: Context) -> bool:
@@ -54,9 +58,6 @@ def define_heat(c: Context) -> bool:
     if carried is None:
         warn_of_open_limits(water)
     return carried is not None
-
-
-TEMPERATURE = "Bus-temperature"
 
 
 def define_temperature(c: Context, water: WaterGrid) -> None:
@@ -137,9 +138,6 @@ def _tie_to_ends(
     c.add_constraints(name, [term, (-at0, start), (-at1, end)], "=", constant, _present(term[1]))
 
 
-logger = logging.getLogger(__name__)
-
-
 def define_heat_closure(c: Context, water: WaterGrid, stores: Account, start: np.ndarray, warn: bool) -> None:
     """Σ e(last) = Σ e(first) in each cycle, over the junctions of one grid that start from steady state.
 
@@ -160,15 +158,12 @@ def define_heat_closure(c: Context, water: WaterGrid, stores: Account, start: np
         )
     chosen = (closed & (lasts > firsts)[:, None])[..., stores.owners]
     if chosen.any():
-        energy = c.model.variables["Store-e"].labels.sel(name=stores.names)
-        labels = (
-            energy.transpose(*DIMS, missing_dims="ignore")
-            .to_numpy()
-            .reshape(len(chosen), -1, len(stores.names))
-        )
-        _add_equal_sums(
-            c, parts[..., stores.owners][chosen], labels[:, lasts][chosen], labels[:, firsts][chosen]
-        )
+        energy = variable_labels(c, "Store-e", stores.names).reshape(len(chosen), -1, len(stores.names))
+        grids, rows = np.unique(parts[..., stores.owners][chosen], return_inverse=True)
+        labels = np.append(energy[:, lasts][chosen], energy[:, firsts][chosen])
+        change = Terms(np.tile(rows, 2), labels, np.repeat([1.0, -1.0], len(rows)))
+        cycles = xr.DataArray(pd.Index(np.arange(len(grids)), name="cycle"))
+        c.model.add_constraints(change.expression(cycles, c.model), "=", 0, name="heat_closure")
 
 
 def warn_of_open_limits(water: WaterGrid) -> None:
@@ -192,18 +187,3 @@ def _parts(water: WaterGrid, firsts: np.ndarray) -> np.ndarray:
         copy * size + circuit.start[pipe], copy * size + circuit.end[pipe], exists[..., 0].size * size
     )
     return graph.parts.reshape(*exists.shape[:2], size)
-
-
-def _add_equal_sums(c: Context, groups: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    """Add Σ left = Σ right for each group, given the variables' labels."""
-    rows = np.unique(groups, return_inverse=True)[1]
-    terms = pd.Series(rows).groupby(rows).cumcount().to_numpy()
-    labels = np.full((rows.max() + 1, terms.max() + 1, 2), -1)
-    labels[rows, terms] = np.column_stack([left, right])
-    signs = np.where(labels == -1, 0.0, [1.0, -1.0])
-    data = {
-        key: (("cycle", compat.TERM), x.reshape(len(x), -1))
-        for key, x in (("vars", labels), ("coeffs", signs))
-    }
-    sums = linopy.LinearExpression(xr.Dataset(data, coords={"cycle": np.arange(len(labels))}), c.model)
-    c.model.add_constraints(sums, "=", 0, name="heat_closure")

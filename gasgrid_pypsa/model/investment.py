@@ -30,6 +30,10 @@ from gasgrid_pypsa.components.planning.candidates import (
     require_flows,
 )
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.expressions import Terms, add_rows, everywhere, variable_labels
+
+SERVICE = "CandidateLink-service"
+"""s, which is 1 while a candidate Link, or a Link that one may replace, is in service."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,19 @@ class Decision:
 def build_variable(component: str) -> str:
     """Name the variable. PyPSA would fail to write back one named `Line-…`, since it is over vintages."""
     return f"Candidate{component}-build"
+
+
+def build_terms(c: Context, component: str, names: pd.Index, weights: np.ndarray) -> Terms:
+    """Return Σ_v weights[v]·z[v] in a row for each candidate. `weights` is by vintage, snapshot and name."""
+    labels = c.model.variables[build_variable(component)].labels.sel(name=names).to_numpy()
+    rows, shape = np.arange(len(names)), everywhere(c, names).shape
+    return Terms.join(
+        c,
+        (
+            Terms(rows, np.broadcast_to(z, shape), np.broadcast_to(weight, shape))
+            for z, weight in zip(labels, weights, strict=True)
+        ),
+    )
 
 
 def define_build(c: Context, candidates: Candidates, whole: bool) -> Decision:
@@ -102,9 +119,8 @@ def _define_order(decision: Decision) -> None:
     labels = np.vstack([build.labels.data[:, first], build.labels.data[:, second]]).T
     until = np.tri(build.sizes["vintage"])[:, None, :]
     labels, signs = np.broadcast_arrays(labels, np.concatenate([until, -until], axis=-1))
-    dims = ("vintage", "name", compat.TERM)
-    data = {"vars": (dims, np.where(signs == 0, -1, labels)), "coeffs": (dims, signs.copy())}
-    lead = linopy.LinearExpression(xr.Dataset(data, build.labels.isel(name=second).coords), c.model)
+    rows = build.labels.isel(name=second)
+    lead = compat.linear_expression(c.model, np.where(signs == 0, -1, labels), signs, rows.dims, rows.coords)
     c.model.add_constraints(lead >= 0, name=_order_rows(candidates.component))
 
 
@@ -170,9 +186,6 @@ def _cancel_credit(c: Context, candidates: Candidates, charged: np.ndarray) -> N
     compat.add_to_objective_constant(c.n, -float(_expected(c.n, credit)))
 
 
-SERVICE = "CandidateLink-service"
-
-
 def define_link_candidates(c: Context) -> None:
     """Build them as candidate lines are built, with any gas role or none."""
     if not len(names := planned_links(c.n)):
@@ -207,18 +220,15 @@ def _define_service(decision: Decision, exists: xr.DataArray) -> None:
     """
     c, names, built = decision.context, decision.candidates.names, decision.build
     service = c.add_variables(SERVICE, xr.ones_like(exists), 0, 1)
-    everywhere = per_name(np.ones(len(names), bool), names)
     terms = [(1, columns.pick(service, names, names)), *decision.terms(decision.shares, -1.0)]
-    c.add_constraints("CandidateLink-in_service", terms, "=", 0, everywhere)
+    c.add_constraints("CandidateLink-in_service", terms, "=", 0, everywhere(c, names))
     if not len(replaced := replaced_links(c.n)):
         return
     begun = np.arange(built.sizes["vintage"])[:, None] <= period_numbers(c.n)[c.horizon.positions]
-    old, successors = _groups(replaced, built)
-    terms = [
-        (1, columns.pick(service, old, old)),
-        (xr.DataArray(1.0 * begun, dims=("vintage", "snapshot")), successors),
-    ]
-    c.add_constraints("CandidateLink-replaces", terms, "=", 1, per_name(np.ones(len(old), bool), old))
+    row, old = pd.factorize(replaced)
+    successors = build_terms(c, "Link", replaced.index, 1.0 * begun[..., None]).into(row)
+    parts = [Terms.of(variable_labels(c, SERVICE, old)), successors]
+    add_rows(c, "CandidateLink-replaces", parts, "=", 1, everywhere(c, old))
 
 
 def _define_flow_limits(c: Context, exists: xr.DataArray) -> None:
@@ -238,21 +248,6 @@ def _define_routes(c: Context, names: pd.Index) -> None:
     """Σ s ≤ 1 over the candidates of a route."""
     routes = columns.text(c.n, "Link", "route")[names]
     if len(routes := routes[(routes != "") & routes.duplicated(keep=False)]):
-        keys, members = _groups(routes, c.model.variables[SERVICE])
-        c.add_constraints(
-            "CandidateLink-route", [(1, members)], "<=", 1, per_name(np.ones(len(keys), bool), keys)
-        )
-
-
-def _groups(keys: pd.Series, variable: linopy.Variable) -> tuple[pd.Index, linopy.Variable]:
-    """Arrange a variable over Links by their keys, with a new dimension over the members of each."""
-    group, names = pd.factorize(keys)
-    member = keys.groupby(keys).cumcount().to_numpy()
-    places = np.full((len(names), member.max() + 1), -1)
-    places[group, member] = variable.indexes["name"].get_indexer(keys.index)
-    chosen = xr.DataArray(places, dims=("name", "member"))
-    data = variable.data.drop_vars("name").isel(name=chosen)
-    data["labels"] = data.labels.where(chosen >= 0, -1).variable
-    return pd.Index(names, dtype=object), linopy.Variable(
-        data, variable.model, variable.name, skip_broadcast=True
-    )
+        route, keys = pd.factorize(routes)
+        members = Terms.of(variable_labels(c, SERVICE, routes.index)).into(route)
+        add_rows(c, "CandidateLink-route", [members], "<=", 1, everywhere(c, keys))

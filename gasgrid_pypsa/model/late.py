@@ -7,7 +7,6 @@ dispatch, enter PyPSA's nodal balances, and become the Stores' results after the
 from __future__ import annotations
 
 import linopy
-import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
@@ -16,12 +15,12 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.gas.grid import anywhere
-from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.results import clear_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model import hook
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.gas.flows import add_operating_cost
+from gasgrid_pypsa.model.expressions import Terms, add_to_balances, variable_labels
+from gasgrid_pypsa.model.gas.flows import add_marginal_cost
 from gasgrid_pypsa.settings import Settings
 
 STAND_INS = {"Store-e": "Linepack-e", "Store-p": "Linepack-p"}
@@ -60,7 +59,9 @@ def define_late(n: pypsa.Network, settings: Settings) -> Context:
     auxiliary.hand_over(n, pipes, None)
     clear_results(n, horizon.positions)
     if STAND_INS["Store-p"] in c.model.variables:
-        _join_balances(c, c.model.variables[STAND_INS["Store-p"]])
+        stores = c.model.variables[STAND_INS["Store-p"]].indexes["name"]
+        release = Terms.of(variable_labels(c, STAND_INS["Store-p"], stores))
+        add_to_balances(c, release, columns.static_table(n, "Store").bus[stores])
     c.model.parameters.attrs[LATE_MARK] = 1
     return c
 
@@ -81,28 +82,6 @@ def _members(n: pypsa.Network) -> set[str]:
     return {f"{component} {name}" for component, table in tables.items() for name in table.index}
 
 
-def _join_balances(c: Context, release: linopy.Variable) -> None:
-    """Add each Store's dispatch to the balance of its bus. PyPSA splits those by how meshed a bus is."""
-    at = columns.static_table(c.n, "Store").bus[release.indexes["name"]]
-    for rows in compat.nodal_balances(c.model):
-        name = rows.name
-        bus = rows.indexes["name"].get_indexer(at)
-        if not len(stores := np.flatnonzero(bus >= 0)):
-            continue
-        slot = pd.Series(bus[stores]).groupby(bus[stores]).cumcount().to_numpy()
-        dims = [*(dim for dim in release.dims if dim != "name"), "name"]
-        mask = (rows.labels != -1).transpose(*dims)
-        added = np.full((*mask.shape, slot.max() + 1), -1)
-        added[..., bus[stores], slot] = release.labels.transpose(*dims).to_numpy()[..., stores]
-        data = {
-            key: ([*dims, compat.TERM], np.concatenate([old.transpose(*dims, compat.TERM), new], axis=-1))
-            for key, old, new in (("vars", rows.vars, added), ("coeffs", rows.coeffs, 1.0 * (added != -1)))
-        }
-        lhs, rhs = linopy.LinearExpression(xr.Dataset(data, mask.coords), c.model), rows.rhs.fillna(0)
-        c.model.remove_constraints(name)
-        c.model.add_constraints(lhs, "=", rhs, name=name, mask=mask)
-
-
 @compat.multiindex_snapshots()
 def refund_marginal_costs(c: Context, excess: xr.DataArray) -> None:
     """Take out of the objective what Links' marginal costs have fallen by since it was built."""
@@ -110,6 +89,4 @@ def refund_marginal_costs(c: Context, excess: xr.DataArray) -> None:
     in_model = excess.indexes["name"].isin(c.model.variables["Link-p"].indexes["name"])
     excess = excess.isel(name=in_model & anywhere(excess > 0))
     if excess.sizes["name"]:
-        weights = c.horizon.array(cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions])
-        refund = c.variable("Link-p", excess).fillna(0) * c.dense(-excess * weights)
-        add_operating_cost(c, refund.sum(["name", "snapshot"]))
+        add_marginal_cost(c, c.variable("Link-p", excess), -excess)

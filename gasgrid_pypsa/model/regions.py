@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import linopy
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import FLOWS, cost_column
 from gasgrid_pypsa.components.gas.grid import link_capacity, link_exists
-from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.planning.candidates import components_with_candidates, planned_links
 from gasgrid_pypsa.components.regions.allocation import fitting_links, share_columns, shares, wanted_links
 from gasgrid_pypsa.components.regions.faults import UNBOUNDED_BORDER
@@ -35,7 +32,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.expressions import Terms, add_rows, dense, everywhere, variable_labels
 from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.model.investment import SERVICE
-from gasgrid_pypsa.model.power.expansion import candidate_terms, fixed_shares
+from gasgrid_pypsa.model.power.expansion import candidate_capacity, fixed_shares
 
 
 def define_regions(c: Context) -> None:
@@ -123,22 +120,16 @@ def _available(
 ) -> Iterator[tuple[np.ndarray, Terms, np.ndarray]]:
     """Yield the zones of some branches, and the variable and the fixed part of what each can carry."""
     for component, port, names, positions in alike(ports):
-        capacity = branch_capacity(c, component, names)
-        labels, coefficients, size = (
-            part.transpose("scenario", "snapshot", "name", ..., missing_dims="ignore").to_numpy()
-            for part in (capacity.vars, capacity.coeffs, capacity.const)
-        )
+        built, size = _capacity(c, component, names)
         if len(unbounded := names[np.isinf(size).reshape(-1, len(names)).any(axis=0)]):
             column = nominal_column(component)
             raise InputError(Fault(component, name, column, np.inf, UNBOUNDED_BORDER) for name in unbounded)
-        rows, flat = np.repeat(np.arange(len(names)), labels.shape[-1]), (*labels.shape[:-2], -1)
         per_unit = dense(c, availability(c.n, component, port, names, direction)).to_numpy()
-        built = Terms(rows, labels.reshape(flat), coefficients.reshape(flat)).times(per_unit)
-        yield ports.row.to_numpy()[positions], built, np.nan_to_num(size) * per_unit
+        yield ports.row.to_numpy()[positions], built.times(per_unit), np.nan_to_num(size) * per_unit
 
 
-def branch_capacity(c: Context, component: str, names: pd.Index) -> linopy.LinearExpression:
-    """Return activity · (the nominal variable, or the fixed size), over (scenario,) snapshot and `names`.
+def _capacity(c: Context, component: str, names: pd.Index) -> tuple[Terms, np.ndarray]:
+    """Return the capacity in service as a variable and a fixed part, over (scenario,) snapshot and `names`.
 
     A candidate counts from the period in which it is built, until it retires.
     """
@@ -150,7 +141,7 @@ def branch_capacity(c: Context, component: str, names: pd.Index) -> linopy.Linea
         active = active.copy(data=active.data & ~names.isin(planned_links(c.n)))
     labels = variable_labels(c, f"{component}-{column}", names)
     size = dense(c, columns.given(c.n, component, column, names))
-    fixed = active.copy(data=np.where((active.data > 0) & (labels == -1), size, 0.0) * active.data)
+    fixed = np.where((active.data > 0) & (labels == -1), size, 0.0) * active.data
     parts = [Terms.of(labels).times(active.to_numpy())]
     if component == "Link" and SERVICE in c.model.variables:
         size = dense(c, link_capacity(c.n, names).where(link_exists(c.n, names), 0.0))
@@ -158,10 +149,8 @@ def branch_capacity(c: Context, component: str, names: pd.Index) -> linopy.Linea
             Terms.of(variable_labels(c, SERVICE, names)).times(np.nan_to_num(size.to_numpy(), posinf=0))
         )
     elif component in components_with_candidates(c.n):
-        rows, *terms = candidate_terms(c, component, names)
-        parts.append(Terms(rows, *(np.broadcast_to(each, (*active.shape[:-1], len(rows))) for each in terms)))
-    built = Terms.join(c, parts).expression(active, c.model)
-    return linopy.LinearExpression(built.data.assign(const=fixed.variable), c.model)
+        parts.append(candidate_capacity(c, component, names))
+    return Terms.join(c, parts), fixed
 
 
 def define_flow_costs(c: Context) -> None:
@@ -174,8 +163,7 @@ def define_flow_costs(c: Context) -> None:
     terms = Terms.join(c, costs)
     if not ((terms.labels != -1) & (terms.coefficients != 0)).any():
         return
-    weights = cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions, None]
-    total = Terms(np.zeros_like(terms.rows), terms.labels, terms.coefficients * weights)
+    total = Terms(np.zeros_like(terms.rows), terms.labels, terms.coefficients * c.cost_weights[:, None])
     add_operating_cost(
         c, total.expression(everywhere(c, pd.Index(["all"])), c.model).sum(["name", "snapshot"])
     )

@@ -5,9 +5,7 @@ from __future__ import annotations
 import linopy
 import xarray as xr
 
-from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas.shared import has_links, links_of
-from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.model.context import Context
 
 NET_FLOW = "Pipe-net_flow"
@@ -32,16 +30,19 @@ def gas_flow(c: Context, pipes: xr.Dataset) -> linopy.Variable:
 
 
 def define_transport_cost(c: Context) -> None:
-    """Pay transport_cost · s, with s ≥ q and s ≥ −q, weighted as PyPSA weights marginal costs."""
+    """Pay transport_cost · s, with s ≥ q and s ≥ −q."""
     links = c.grid.tariffs
     paid = links.exists & (links.transport_cost > 0)
     flow, size = c.variable("Link-p", links), c.add_variables("Pipe-flow_size", paid)
     c.add_constraints("Pipe-flow_size-forward", [(1, size), (-1, flow)], ">=", 0, paid)
     c.add_constraints("Pipe-flow_size-reverse", [(1, size), (1, flow)], ">=", 0, paid)
-    weights = c.horizon.array(cost_weights(c.n, compat.is_multi_invest(c.n))[c.horizon.positions])
-    add_operating_cost(
-        c, (size.fillna(0) * c.dense(links.transport_cost * weights)).sum(["name", "snapshot"])
-    )
+    add_marginal_cost(c, size, links.transport_cost)
+
+
+def add_marginal_cost(c: Context, variable: linopy.Variable, price: xr.DataArray) -> None:
+    """Pay price · variable, weighted as PyPSA weights marginal costs."""
+    weighted = c.dense(price * c.horizon.array(c.cost_weights))
+    add_operating_cost(c, (variable.fillna(0) * weighted).sum(["name", "snapshot"]))
 
 
 def add_operating_cost(c: Context, cost: linopy.LinearExpression) -> None:

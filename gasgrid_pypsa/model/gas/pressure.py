@@ -19,6 +19,8 @@ from gasgrid_pypsa.model.gas.flows import define_net_flows, gas_flow
 from gasgrid_pypsa.model.gas.parallel import define_standard_flow
 from gasgrid_pypsa.model.investment import service_of
 
+VIRTUAL_FLOW = "Pipe-virtual_flow"
+
 
 class PipeVariables(NamedTuple):
     """What a pipe law ties together. `inlet` is the pressure at `bus0` after any boost."""
@@ -77,9 +79,6 @@ def define_sections(
     ):
         if (where := pipes.exists & (pipes.stations >= least)).any():
             c.add_constraints(name, [(1, high), (-pipes.boost_max, low)], "<=", 0, where)
-
-
-VIRTUAL_FLOW = "Pipe-virtual_flow"
 
 
 def define_virtual_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:

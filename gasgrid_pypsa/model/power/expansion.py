@@ -26,7 +26,8 @@ from gasgrid_pypsa.components.power.throughput import throughput
 from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.investment import Decision, build_variable, define_build, define_capital_cost
+from gasgrid_pypsa.model.expressions import Terms
+from gasgrid_pypsa.model.investment import Decision, build_terms, define_build, define_capital_cost
 from gasgrid_pypsa.model.power.voltage_law import (
     VIRTUAL,
     FullGrid,
@@ -39,6 +40,10 @@ from gasgrid_pypsa.model.power.voltage_law import (
 from gasgrid_pypsa.physics.big_m import angle_bounds
 from gasgrid_pypsa.physics.finance import presence
 from gasgrid_pypsa.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+SIDES = (("upper", 1.0), ("lower", -1.0))
 
 
 def prepare_expansion(n: pypsa.Network, settings: Settings) -> None:
@@ -94,9 +99,6 @@ def _define_law(c: Context, grid: FullGrid, everything: Branches) -> bool:
         return define_ptdf_law(c, grid, given)
     define_cycle_law(c, grid)
     return True
-
-
-SIDES = (("upper", 1.0), ("lower", -1.0))
 
 
 def define_virtual_flows(c: Context, grid: FullGrid, present: np.ndarray) -> None:
@@ -164,9 +166,6 @@ def _limit_flows(
 
 def _labelled(c: Context, values: np.ndarray, names: pd.Index) -> xr.DataArray:
     return over_time(c, values, per_name(names, names).indexes["name"])
-
-
-logger = logging.getLogger(__name__)
 
 
 def valid_big_m(branches: Branches, present: np.ndarray) -> np.ndarray:
@@ -242,15 +241,10 @@ def fixed_shares(c: Context, component: str, names: pd.Index) -> np.ndarray:
     return branches.select(shares, component, names)
 
 
-def candidate_terms(c: Context, component: str, names: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return size · γ[v] · z[v] of the candidates among `names`.
-
-    Each term has its position in `names`, the label of z, and a coefficient in each snapshot.
-    """
+def candidate_capacity(c: Context, component: str, names: pd.Index) -> Terms:
+    """Return size · Σ_v γ[v]·z[v] in the row of each candidate among `names`."""
     candidates = Candidates.read(c.n, component, c.settings.partial_retirement)
     places = candidates.names.get_indexer(names)
     rows = np.flatnonzero(places >= 0)
-    labels = c.model.variables[build_variable(component)].labels.to_numpy()[:, places[rows]]
     shares = candidates.shares[:, period_numbers(c.n)[c.horizon.positions]]
-    coefficients = (shares * candidates.size)[..., places[rows]]
-    return np.tile(rows, len(labels)), labels.ravel(), np.hstack(list(coefficients))
+    return build_terms(c, component, names[rows], (shares * candidates.size)[..., places[rows]]).into(rows)

@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import linopy
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 import xarray as xr
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.components.columns import DIMS
 from gasgrid_pypsa.components.power.branches import Branches
 from gasgrid_pypsa.errors import Fault, InputError
-from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.context import Context, remove_rows
+from gasgrid_pypsa.model.expressions import Terms, variable_labels
 from gasgrid_pypsa.physics import power_flow
 from gasgrid_pypsa.physics.graph import Forest
 
@@ -100,7 +99,7 @@ def _add_law(c: Context, grid: FullGrid, terms: list, per_angle: sp.sparray) -> 
     virtual = (per_angle * grid.virtual_reactance, branch_labels(c, branches, VIRTUAL))
     fixed = np.where(optimised == -1, branches.shift_range()[0], 0.0)
     rhs = -(per_angle @ fixed.reshape(-1, fixed.shape[-1]).T).T.reshape(*fixed.shape[:-1], -1)
-    add_rows(c, NAME, grid.index, [*terms, virtual, (per_angle * np.radians(1), optimised)], rhs)
+    _add_equations(c, NAME, grid.index, [*terms, virtual, (per_angle * np.radians(1), optimised)], rhs)
 
 
 def _define_injections(c: Context, branches: Branches, flows: np.ndarray) -> np.ndarray:
@@ -109,7 +108,7 @@ def _define_injections(c: Context, branches: Branches, flows: np.ndarray) -> np.
     everywhere = over_time(c, np.ones((*flows.shape[:-1], len(buses)), bool), buses)
     labels = c.add_variables("GridBus-injection", everywhere).labels.data.reshape(*flows.shape[:-1], -1)
     terms = [(sp.eye_array(len(buses)), labels), (-branches.graph.incidence, flows)]
-    add_rows(c, "GridBus-injection", buses, terms, 0.0)
+    _add_equations(c, "GridBus-injection", buses, terms, 0.0)
     return np.asarray(labels)
 
 
@@ -145,10 +144,7 @@ def branch_labels(c: Context, branches: Branches, pattern: str) -> np.ndarray:
     """Return the labels of a variable such as "{}-s" for all branches, with -1 where there is none."""
     labels = np.full(branches.shape, -1)
     for component, names, places in branches.by_component():
-        if (name := pattern.format(component)) in c.model.variables:
-            own = c.model.variables[name].labels
-            at = own.indexes["name"].get_indexer(names)
-            labels[..., places[at >= 0]] = own.variable.set_dims(DIMS).to_numpy()[..., at[at >= 0]]
+        labels[..., places] = variable_labels(c, pattern.format(component), names)
     return labels
 
 
@@ -158,30 +154,17 @@ def over_time(c: Context, values: np.ndarray, index: pd.Index) -> xr.DataArray:
     return like.copy(data=values.reshape(like.shape))
 
 
-def add_rows(c: Context, name: str, index: pd.Index, terms: list[tuple[Any, np.ndarray]], rhs: Any) -> None:
+def _add_equations(
+    c: Context, name: str, index: pd.Index, terms: list[tuple[Any, np.ndarray]], rhs: Any
+) -> None:
     """Add Σ matrix · variables = rhs, a row for each of `index`. Terms are matrices and variable labels."""
-    used = [(labels != -1).any(axis=(0, 1)) for _, labels in terms]
-    matrix = sp.hstack([sp.csc_array(m)[:, k] for (m, _), k in zip(terms, used, strict=True)], format="csr")
-    labels = np.concatenate([each[..., k] for (_, each), k in zip(terms, used, strict=True)], axis=-1)
-    entry = matrix.indptr[:-1, None] + np.arange(np.diff(matrix.indptr).max())
-    padding = entry >= matrix.indptr[1:, None]
-    entry[padding] = 0
-    variables = np.where(padding, -1, labels[..., matrix.indices[entry]])
-    right = over_time(c, np.broadcast_to(rhs, variables.shape[:-1]).astype(float), index)
-    variables = variables.reshape(*right.shape, -1)
-    dims = (*right.dims, compat.TERM)
-    data = {"vars": (dims, variables), "coeffs": (dims, np.where(variables == -1, 0.0, matrix.data[entry]))}
-    lhs = linopy.LinearExpression(xr.Dataset(data, coords=right.coords), c.model)
-    c.model.add_constraints(lhs, "=", right, name=name)
+    right = over_time(c, np.broadcast_to(rhs, (*terms[0][1].shape[:-1], len(index))).astype(float), index)
+    parts = (Terms.product(matrix, labels.reshape(*right.shape[:-1], -1)) for matrix, labels in terms)
+    c.model.add_constraints(Terms.join(c, parts).expression(right, c.model), "=", right, name=name)
 
 
 def drop_rows_with(c: Context, name: str, labels: np.ndarray) -> None:
     """Take the rows that hold any of these variables out of one of PyPSA's constraints."""
-    if name not in c.model.constraints:
-        return
-    constraint = c.model.constraints[name]
-    touched = (constraint.vars.isin(labels[labels != -1]) & (constraint.coeffs != 0)).any(compat.TERM)
-    kept = (constraint.labels != -1) & ~touched
-    c.model.remove_constraints(name)
-    if kept.any():
-        c.model.add_constraints(constraint.lhs, constraint.sign, constraint.rhs, name=name, mask=kept)
+    if name in c.model.constraints:
+        own, factors = compat.terms_of(rows := c.model.constraints[name])
+        remove_rows(rows, (np.isin(own, labels[labels != -1]) & (factors != 0)).any(axis=-1))
