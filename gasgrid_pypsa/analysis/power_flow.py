@@ -11,9 +11,9 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.analysis.measures import FLOW_TOLERANCE, Measure
+from gasgrid_pypsa.analysis.measures import FLOW_TOLERANCE, Measure, tolerated_flow
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import DenseReader, Horizon
 from gasgrid_pypsa.components.planning.candidates import (
     Candidates,
     components_with_candidates,
@@ -51,7 +51,7 @@ class LineState:
     @property
     def tolerance(self) -> float:
         """The error in MW that is put down to the solver."""
-        return float(np.clip(FLOW_TOLERANCE * np.nan_to_num(abs(self.flow)).max(initial=0), 1e-6, 0.1))
+        return tolerated_flow(self.flow)
 
     @cached_property
     def error(self) -> np.ndarray:
@@ -114,7 +114,4 @@ def line_rules(n: pypsa.Network, horizon: Horizon, settings: Settings) -> Iterat
 
 
 def _labelled(branches: Branches, horizon: Horizon, values: np.ndarray) -> xr.DataArray:
-    n, names = branches.n, branches.table.index.get_level_values("name")
-    coords = horizon.coords.assign(name=names, scenario=n.scenarios if n.has_scenarios else pd.Index([""]))
-    labelled = xr.DataArray(values, coords, columns.DIMS)
-    return labelled if n.has_scenarios else labelled.isel(scenario=0, drop=True)
+    return DenseReader(branches.n, horizon).labelled(values, branches.table.index.get_level_values("name"))

@@ -18,6 +18,7 @@ from gasgrid_pypsa.components.gas.shared import net_flow
 from gasgrid_pypsa.components.gas.stations import directions, has_modes, rules
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.results import write_result
+from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.pipes import greatest_normalised_flow, pressure_error
 
 
@@ -53,7 +54,11 @@ class PipeState:
         if pipes.is_active_pipe.any():  # it may raise the pressure by more than its flow needs
             drive = drive.where(~pipes.is_active_pipe, np.maximum(drive, greatest_normalised_flow(high, low)))
         error = pressure_error(drive, high, low).where(pipes.exists, 0.0)
-        linepack = ((inlet + outlet) * pipes.linepack_per_bar / 2).where(pipes.exists, 0.0)
+        linepack = (
+            physics.linepack(pipes.linepack_per_bar, inlet, outlet)
+            .transpose(*inlet.dims)
+            .where(pipes.exists, 0.0)
+        )
         if pipes.blended.any():
             error = error.where(~pipes.blended, of_leader(pipes, error))
             linepack = linepack.where(~pipes.blended, solved(n, horizon, "Link", "linepack", names))

@@ -1,4 +1,4 @@
-"""One column of a component as a DataArray, and back.
+"""One column of a component as a DataArray, and back. The values come from `views`.
 
 Arrays have the dimensions (scenario, snapshot, name). `scenario` is there only in a stochastic
 network, and `snapshot` only where some value varies. Investment periods are a level of `snapshot`.
@@ -14,11 +14,9 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.views import FLAGS, Reader, parse_words
 
 DIMS = ("scenario", "snapshot", "name")
-FLAGS = {"true": True, "1": True, "1.0": True, "yes": True} | dict.fromkeys(
-    ("false", "0", "0.0", "no", ""), False
-)
 
 
 def static_table(n: pypsa.Network, component: str) -> pd.DataFrame:
@@ -32,7 +30,8 @@ def static_table(n: pypsa.Network, component: str) -> pd.DataFrame:
 
 def as_text(values: pd.Series) -> pd.Series:
     """Return a column as trimmed text, with "" for not given."""
-    return values.astype(object).fillna("").map(lambda value: str(value).strip()).astype(object)
+    codes, words = parse_words(values)
+    return pd.Series(words[codes], values.index, object, values.name)
 
 
 def text(n: pypsa.Network, component: str, column: str) -> pd.Series:
@@ -41,7 +40,8 @@ def text(n: pypsa.Network, component: str, column: str) -> pd.Series:
 
 
 def flag(n: pypsa.Network, component: str, column: str) -> pd.Series:
-    return text(n, component, column).str.lower().map(FLAGS).eq(True)
+    words = text(n, component, column)
+    return words.isin([word for word in words.unique() if FLAGS.get(word.lower())])
 
 
 def as_numbers(cells: pd.Series, component: str) -> pd.Series:
@@ -55,18 +55,9 @@ def as_numbers(cells: pd.Series, component: str) -> pd.Series:
 
 def given(n: pypsa.Network, component: str, column: str, names: pd.Index) -> xr.DataArray:
     """Read numbers, with NaN for not given. A time series wins over the static value where it has one."""
-    c = n.c[component]
-    keys = _keys(n, names)
-    values = (
-        _floats(as_numbers(c.static[column], component).reindex(keys))
-        if column in c.static
-        else np.full(len(keys), np.nan)
-    )
-    series = c.dynamic.get(column)
-    if series is None or not series.columns.isin(keys).any():
-        return _labelled(n, values, names)
-    varying = _floats(series.reindex(index=n.snapshots, columns=keys))
-    return _labelled(n, np.where(np.isnan(varying), values, varying), names)
+    view = Reader.of(n).view(component, names)
+    values, series = view.static(column), view.series(column)
+    return labelled(n, values if series is None else np.where(np.isnan(series), values, series), names)
 
 
 def number(n: pypsa.Network, component: str, column: str, names: pd.Index) -> xr.DataArray:
@@ -78,10 +69,7 @@ def number(n: pypsa.Network, component: str, column: str, names: pd.Index) -> xr
 
 def result(n: pypsa.Network, component: str, column: str, names: pd.Index, fill: float = 0.0) -> xr.DataArray:
     """Read a result series. PyPSA leaves columns of zeros out of its files."""
-    series, keys = n.c[component].dynamic.get(column), _keys(n, names)
-    if series is None or series.empty:
-        return _labelled(n, np.full((len(n.snapshots), len(keys)), fill), names)
-    return _labelled(n, _floats(series.reindex(index=n.snapshots, columns=keys, fill_value=fill)), names)
+    return labelled(n, Reader.of(n).view(component, names).result(column, float(fill)), names)
 
 
 def active(n: pypsa.Network, component: str, names: pd.Index) -> xr.DataArray:
@@ -97,8 +85,8 @@ def active(n: pypsa.Network, component: str, names: pd.Index) -> xr.DataArray:
             offered = table.active & flag(n, component, "candidate")[keys.get_level_values(-1)].to_numpy()
             periods = n.snapshots.get_level_values("period").to_numpy()[:, None]
             mask = mask | (offered.to_numpy(bool) & (table.build_year.to_numpy() <= periods))
-        return _labelled(n, mask, names)
-    return _labelled(n, c.static["active"].reindex(keys).to_numpy(bool), names)
+        return labelled(n, mask, names)
+    return labelled(n, c.static["active"].reindex(keys).to_numpy(bool), names)
 
 
 def filled(values: xr.DataArray, default: float) -> xr.DataArray:
@@ -147,24 +135,20 @@ def _keys(n: pypsa.Network, names: pd.Index) -> pd.Index:
     return _plain(names)
 
 
-def _floats(data: pd.Series | pd.DataFrame) -> np.ndarray:
-    """Convert to floats. Text that is no number becomes NaN here, and a fault in validation."""
-    try:
-        return data.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError):
-        cells = pd.Series(data.to_numpy(object).ravel())
-        return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan).reshape(data.shape)
-
-
-def _labelled(n: pypsa.Network, values: np.ndarray, names: pd.Index) -> xr.DataArray:
+def labelled(n: pypsa.Network, values: np.ndarray, names: pd.Index) -> xr.DataArray:
     """Label values whose last axis runs over `_keys`, and whose first, if there are two, over snapshots."""
-    varying = values.ndim == 2
-    if not varying and not n.has_scenarios:
-        return per_name(values, names)
-    coords = snapshot_coords(n.snapshots) if varying else xr.Coordinates()
-    coords = coords.assign(name=_plain(names))
-    dims = ["snapshot", "name"] if varying else ["name"]
+    coords: dict[str, Any] = {"snapshot": n.snapshots} if values.ndim == 2 else {}
+    coords["name"] = _plain(names)
     if n.has_scenarios:
         values = np.moveaxis(values.reshape(*values.shape[:-1], len(n.scenarios), len(names)), -2, 0)
-        coords, dims = coords.assign(scenario=pd.Index(n.scenarios, dtype=object)), ["scenario", *dims]
-    return xr.DataArray(values, coords=coords, dims=dims)
+        coords["scenario"] = pd.Index(n.scenarios, dtype=object)
+    dims = [dim for dim in DIMS if dim in coords]
+    if isinstance(coords.get("snapshot"), pd.MultiIndex):
+        return xr.DataArray(values, snapshot_coords(coords.pop("snapshot")).assign(coords), dims)
+    return xr.DataArray(values, coords, dims)
+
+
+def anywhere(condition: xr.DataArray) -> np.ndarray:
+    """Say for each name whether a condition holds in any snapshot and scenario."""
+    others = tuple(axis for axis, dim in enumerate(condition.dims) if dim != "name")
+    return np.asarray(condition.to_numpy().any(axis=others))

@@ -10,8 +10,11 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components.columns import snapshot_coords
+from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.columns import DIMS, snapshot_coords
 from gasgrid_pypsa.components.record import read_record, recorded_horizon
+from gasgrid_pypsa.components.views import Reader, TableView
 from gasgrid_pypsa.errors import InputError, name_some
 
 JUMP_HOURS = 24.0
@@ -72,6 +75,55 @@ class Horizon:
         """Put the entries at `indices` along `snapshot` under this horizon's labels."""
         labels = ["snapshot", "period", "timestep"]
         return data.isel(snapshot=indices).drop_vars(labels, errors="ignore").assign_coords(self.coords)
+
+
+@dataclass(frozen=True)
+class DenseReader:
+    """Reads plain arrays over scenario, snapshot and name, with one scenario if the network has none."""
+
+    n: pypsa.Network
+    horizon: Horizon
+
+    def shape(self, count: int) -> tuple[int, int, int]:
+        return max(len(self.n.scenarios), 1), len(self.horizon.positions), count
+
+    def number(
+        self, component: str, column: str, names: pd.Index, default: float | None = None
+    ) -> np.ndarray:
+        """Read an input. What is not given has the `default`, by default that of the attribute table."""
+        if default is None and (attribute := INPUTS.get(component, {}).get(column)):
+            default = attribute.default
+        return self._by_scenario(self._view(component, names).number(column, default), names)
+
+    def result(self, component: str, column: str, names: pd.Index, fill: float = 0.0) -> np.ndarray:
+        return self._by_scenario(self._view(component, names).result(column, fill), names)
+
+    def active(self, component: str, names: pd.Index) -> np.ndarray:
+        return self.cut(columns.active(self.n, component, names))
+
+    def dense(self, values: xr.DataArray) -> np.ndarray:
+        """Broadcast a DataArray that is already cut to the horizon."""
+        sizes = self.shape(values.sizes["name"])
+        shape = [size if dim in values.dims else 1 for dim, size in zip(DIMS, sizes, strict=True)]
+        data = values.variable.transpose(*DIMS, missing_dims="ignore").to_numpy()
+        return np.broadcast_to(data.reshape(shape), sizes)
+
+    def cut(self, values: xr.DataArray) -> np.ndarray:
+        """Broadcast a DataArray over all of the network's snapshots."""
+        return self.dense(self.horizon.select(values))
+
+    def labelled(self, values: np.ndarray, names: pd.Index) -> xr.DataArray:
+        coords = self.horizon.coords.assign(name=pd.Index(names, dtype=object, name="name"))
+        if not self.n.has_scenarios:
+            return xr.DataArray(values[0], coords=coords, dims=DIMS[1:])
+        return xr.DataArray(values, coords.assign(scenario=pd.Index(self.n.scenarios, dtype=object)), DIMS)
+
+    def _view(self, component: str, names: pd.Index) -> TableView:
+        return Reader(self.n, None, self.horizon.positions).view(component, names)
+
+    def _by_scenario(self, values: np.ndarray, names: pd.Index) -> np.ndarray:
+        shape = self.shape(len(names))
+        return np.broadcast_to(values.reshape(len(values), shape[0], len(names)).swapaxes(0, 1), shape)
 
 
 def starting_level(pipes: xr.Dataset, horizon: Horizon, carried: xr.DataArray | None = None) -> xr.DataArray:

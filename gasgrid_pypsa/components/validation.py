@@ -9,10 +9,11 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.columns import anywhere
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, name_clashes
 from gasgrid_pypsa.components.gas.faults import gas_faults, link_faults, station_faults
-from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links, having, link_exists
+from gasgrid_pypsa.components.gas.grid import Grid, gas_links, having, link_exists
 from gasgrid_pypsa.components.gas.plants import curve_faults
 from gasgrid_pypsa.components.gas.shared_faults import shared_faults
 from gasgrid_pypsa.components.heat.auxiliary import heat_auxiliary_names

@@ -1,70 +1,115 @@
-"""A component's static table, converted to arrays column by column."""
+"""The one reader from a network's tables to numpy arrays.
+
+A `TableView` holds some rows of a component's table. It decides how a cell is parsed, and that a time series
+wins over the static value. `columns` puts xarray's labels on what it reads.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.columns import FLAGS
 from gasgrid_pypsa.errors import label
+
+FLAGS = {"true": True, "1": True, "1.0": True, "yes": True} | dict.fromkeys(
+    ("false", "0", "0.0", "no", ""), False
+)
+
+
+def parse_numbers(data: pd.Series | pd.DataFrame, component: str, column: str) -> np.ndarray:
+    """Convert to floats. Text that is no number becomes NaN here, and a fault in validation."""
+    try:
+        return data.to_numpy(float)
+    except (TypeError, ValueError):
+        attribute = INPUTS.get(component, {}).get(column)
+        words = dict(attribute.words if attribute else ())
+        cells = [words.get(str(cell).strip().lower(), cell) for cell in data.to_numpy(object).ravel()]
+        numbers = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce")
+        return numbers.to_numpy(float, na_value=np.nan).reshape(data.shape)
+
+
+def parse_words(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's place among the trimmed words of a column, and those words. The last one is ""."""
+    if cells.dtype == bool:
+        return cells.to_numpy(int), np.array(["False", "True", ""], object)
+    try:
+        codes, words = pd.factorize(cells.to_numpy(object))
+    except TypeError:  # a cell holds a list or the like
+        codes, words = pd.factorize(cells.map(str, na_action="ignore").to_numpy(object))
+    return codes, np.array([*(str(word).strip() for word in words), ""], object)
 
 
 class ComponentTable:
-    """A component's tables in one scenario. A static column is converted once, however often it is read."""
+    """A component's tables in all scenarios. A static column is parsed once, however often it is read.
 
-    def __init__(self, n: pypsa.Network, component: str, scenario: str | None) -> None:
-        self.component, self.dynamic, static = component, n.c[component].dynamic, n.c[component].static
-        if scenario is not None and isinstance(static.index, pd.MultiIndex):
-            static = static[static.index.get_level_values("scenario") == scenario].droplevel("scenario")
-        self.static, self.columns = static, set(static.columns.tolist() if len(static) else ())
-        self.numbers, self.words, self.places = cache(self._numbers), cache(self._words), cache(self._places)
+    Each parsed column has one more entry than the table has rows, so that row -1 reads as not given.
+    """
 
-    def floats(self, data: pd.Series | pd.DataFrame, column: str) -> np.ndarray:
-        """Convert to floats. Text that is no number becomes NaN here, and a fault in validation."""
-        try:
-            return data.to_numpy(float)
-        except (TypeError, ValueError):
-            attribute = INPUTS.get(self.component, {}).get(column)
-            words = dict(attribute.words if attribute else ())
-            cells = [words.get(str(cell).strip().lower(), cell) for cell in data.to_numpy(object).ravel()]
-            numbers = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce")
-            return numbers.to_numpy(float, na_value=np.nan).reshape(data.shape)
+    def __init__(self, n: pypsa.Network, component: str) -> None:
+        c = n.c[component]
+        self.component, self.static, self.dynamic = component, c.static, c.dynamic
+        self.columns = set(self.static.columns.tolist() if len(self.static) else ())
+        self._parsed: dict[tuple[str, str], Any] = {}
 
-    def _numbers(self, column: str) -> np.ndarray:
-        return self.floats(self.static[column], column)
+    def numbers(self, column: str) -> np.ndarray:
+        if (key := (column, "numbers")) not in self._parsed:
+            self._parsed[key] = np.append(parse_numbers(self.static[column], self.component, column), np.nan)
+        return self._parsed[key]
 
-    def _words(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        if (cells := self.static[column]).dtype == bool:
-            return cells.to_numpy(int), np.array(["False", "True"], object)
-        codes, words = pd.factorize(cells.to_numpy())
-        return codes, np.array([*(str(word).strip() for word in words), ""], object)
+    def words(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        if (key := (column, "words")) not in self._parsed:
+            codes, words = parse_words(self.static[column])
+            self._parsed[key] = np.append(codes, -1), words
+        return self._parsed[key]
 
-    def _places(self, column: str, among: ComponentTable) -> np.ndarray:
-        return among.static.index.get_indexer(self.static[column])
+    def places(self, column: str, among: ComponentTable) -> np.ndarray:
+        """Return the rows of another table that a column names, each in its own scenario."""
+        if (key := (column, among.component)) not in self._parsed:
+            index, named = self.static.index, self.static[column]
+            if isinstance(index, pd.MultiIndex):
+                named = pd.MultiIndex.from_arrays([index.get_level_values("scenario"), named])
+            self._parsed[key] = np.append(among.static.index.get_indexer(named), -1)
+        return self._parsed[key]
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Some snapshots of one investment period, in one scenario. It must not outlast a change of its input."""
+    """The snapshots at `positions`, in one scenario or else in all. It must not outlast a change of `n`."""
 
     n: pypsa.Network
     scenario: str | None
     positions: np.ndarray
-    tables: dict[tuple[str, str | None], ComponentTable] = field(default_factory=dict)
+    tables: dict[str, ComponentTable] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, n: pypsa.Network) -> Reader:
+        """Read all scenarios and snapshots."""
+        return cls(n, None, np.arange(len(n.snapshots)))
 
     @cached_property
     def period(self) -> int | None:
+        """The investment period of the first snapshot."""
         return self.n.snapshots[self.positions[0]][0] if self.n.has_periods else None
 
-    def view(self, component: str) -> TableView:
-        if (table := self.tables.get(key := (component, self.scenario))) is None:
-            table = self.tables[key] = ComponentTable(self.n, component, self.scenario)
-        return TableView(self, table, np.arange(len(table.static)))
+    def view(self, component: str, names: pd.Index | None = None) -> TableView:
+        """Return the whole table, or `names` scenario by scenario. An unknown name reads as not given."""
+        if (table := self.tables.get(component)) is None:
+            table = self.tables[component] = ComponentTable(self.n, component)
+        index = table.static.index
+        if names is not None:
+            scenarios = self.n.scenarios if self.scenario is None else [self.scenario]
+            keys = pd.MultiIndex.from_product([scenarios, names]) if self.n.has_scenarios else names
+            rows = index.get_indexer(keys) if len(index) and len(keys) else np.full(len(keys), -1)
+            return TableView(self, table, rows)
+        if self.scenario is None or not len(index):
+            return TableView(self, table, np.arange(len(index)))
+        return TableView(self, table, np.flatnonzero(index.get_level_values("scenario") == self.scenario))
 
     def when(self, step: int) -> str:
         """Name a snapshot for a message, or nothing if the network has only one."""
@@ -89,34 +134,48 @@ class TableView:
         return self.table.component
 
     @property
-    def names(self) -> pd.Index:
+    def keys(self) -> pd.Index:
+        """The labels of the rows, with their scenario if the network has any."""
         return self.table.static.index.take(self.rows)
+
+    @property
+    def names(self) -> pd.Index:
+        return self.keys.get_level_values(-1)
+
+    def has(self, column: str) -> bool:
+        """Say whether the table has a column, static or as a time series."""
+        return column in self.table.columns or len(getattr(self.table.dynamic.get(column), "columns", ())) > 0
 
     def take(self, chosen: np.ndarray) -> TableView:
         return TableView(self.reader, self.table, self.rows[chosen])
 
+    def static(self, column: str) -> np.ndarray:
+        """Read the static numbers, one for each row."""
+        if column in self.table.columns:
+            return self.table.numbers(column)[self.rows]
+        return np.full(len(self.rows), np.nan)
+
     def number(self, column: str, default: float | np.ndarray | None = None) -> np.ndarray:
         """Read numbers. A time series wins over the static value, and that over the default or NaN."""
-        if column in self.table.columns:
-            values = self.table.numbers(column)[self.rows][None]
-        else:
-            values = np.full((1, len(self.rows)), np.nan)
+        values = self.static(column)[None]
         if (series := self.series(column)) is not None:
             values = filled(series, values)
         return values if default is None else filled(values, default)
 
     def series(self, column: str, missing: float = np.nan) -> np.ndarray | None:
-        """Read a time series, or return None if there is none."""
-        n, scenario, frame = self.reader.n, self.reader.scenario, self.table.dynamic.get(column)
-        if frame is None or not len(self.rows) or not len(frame.columns):
+        """Read a time series, with `missing` for the rows that have none. None if no row has one."""
+        snapshots, frame = self.reader.n.snapshots, self.table.dynamic.get(column)
+        if frame is None or not len(frame.columns) or not (self.rows >= 0).any():
             return None
-        if scenario is not None:
-            frame = frame.loc[:, frame.columns.get_level_values(0) == scenario].droplevel(0, axis=1)
-        if not frame.index.equals(n.snapshots):
-            frame = frame.reindex(n.snapshots)
-        values = self.table.floats(frame.iloc[self.reader.positions], column)
-        padded = np.pad(values, [(0, 0), (0, 1)], constant_values=missing)
-        return padded[:, frame.columns.get_indexer(self.names)]
+        places = np.where(self.rows >= 0, frame.columns.get_indexer(self.keys), -1)
+        if (places < 0).all():
+            return None
+        frame = frame.take(places[places >= 0], axis=1)
+        if not frame.index.equals(snapshots):
+            frame = frame.reindex(snapshots, fill_value=missing)
+        values = np.full((len(self.reader.positions), len(places)), missing, float)
+        values[:, places >= 0] = parse_numbers(frame, self.component, column)[self.reader.positions]
+        return values
 
     def result(self, column: str, missing: float = 0.0) -> np.ndarray:
         """Read a result in every snapshot. PyPSA leaves columns of zeros out of its files."""
@@ -128,7 +187,7 @@ class TableView:
         return words[codes]
 
     def words(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """Return each row's place among the trimmed words of a column, and those words."""
+        """Return `parse_words` of these rows."""
         if column not in self.table.columns or not len(self):
             return np.zeros(len(self), int), np.array([""], object)
         codes, words = self.table.words(column)
@@ -140,7 +199,7 @@ class TableView:
 
     def flag(self, column: str) -> np.ndarray:
         codes, words = self.words(column)
-        return np.array([FLAGS.get(word.lower(), False) for word in words])[codes]
+        return np.array([FLAGS.get(word.lower(), False) for word in words], bool)[codes]
 
     def places(self, column: str, among: TableView) -> np.ndarray:
         """Return where the names in a column, such as `bus0`, stand in another view, or −1."""

@@ -9,11 +9,11 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.gas.blends import over_leader
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.faults import reverse_flow_gains
-from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.plants import misleading_efficiencies
 from gasgrid_pypsa.components.horizon import Horizon

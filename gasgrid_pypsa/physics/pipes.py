@@ -1,4 +1,4 @@
-"""Coefficients and law of an isothermal pipe.
+"""The Weymouth equation of an isothermal pipe: its coefficients, its error, its linepack and velocity.
 
 Arguments are in the units of the attribute tables. The functions use numpy's ufuncs only, so
 they also take labelled arrays.
@@ -47,6 +47,36 @@ def linepack_per_bar(length: Values, diameter: Values, sound2: Values, content: 
     return area(diameter) * length * 1000 * PA_PER_BAR / sound2 * content
 
 
+def coefficients(
+    length: Values,
+    diameter: Values,
+    friction: Values,
+    sound2: Values,
+    content: Values,
+    sections: Values = 1.0,
+    drag_factor: Values = np.nan,
+) -> tuple[Values, Values]:
+    """Return W and β of a pipe or a resistor. What does not apply to it must be NaN.
+
+    A pipe has a `length`, and W is that of one of its `sections` between compressor stations. A resistor
+    has a `drag_factor` ζ in place of λ·L/D, and no β.
+    """
+    resisting = np.fmax(friction * (length / sections), drag_factor * diameter / 1e6)
+    return weymouth(resisting, diameter, 1.0, sound2, content), linepack_per_bar(
+        length, diameter, sound2, content
+    )
+
+
+def linepack(per_bar: Values, p0: Values, p1: Values) -> Values:
+    """Return the gas in a pipe, which is β times the mean of the pressures at its ends."""
+    return per_bar * (p0 + p1) / 2
+
+
+def velocity(mass_flow: Values, sound2: Values, pressure: Values, cross_section: Values) -> Values:
+    """Return v = ṁ·Z·R·T/M / (p·A) in m/s, from kg/h, bar and m². It has the sign of the flow."""
+    return mass_flow * sound2 / (SECONDS_PER_HOUR * PA_PER_BAR * pressure * cross_section)
+
+
 def head_factors(rise: Values, sound2: Values) -> tuple[Values, Values]:
     """Return k0 and k1 in q·|q|/W² = (k0·p0)² − (k1·p1)², for a pipe that climbs `rise` metres.
 
@@ -58,13 +88,13 @@ def head_factors(rise: Values, sound2: Values) -> tuple[Values, Values]:
     return np.sqrt(np.exp(-s) / stretch), np.sqrt(np.exp(s) / stretch)
 
 
-def pressure_error(drive: Values, p0: Values, p1: Values) -> Values:
-    """Return |u·|u| − p0² + p1²| / (p0 + p1) in bar, where the drive u is q/W.
+def pressure_error(u: Values, p0: Values, p1: Values) -> Values:
+    """Return |u·|u| − p0² + p1²| / (p0 + p1) in bar, where u is the normalised flow q/W.
 
     Between two vacuums that has no value. There it is |u|, the pressure that the flow would need.
     """
     vacuum = p0 + p1 < 1e-6
-    return abs(drive * abs(drive) - p0**2 + p1**2) / (p0 + p1 + vacuum * (abs(drive) + 1e-9))
+    return abs(u * abs(u) - p0**2 + p1**2) / (p0 + p1 + vacuum * (abs(u) + 1e-9))
 
 
 def greatest_normalised_flow(high: Values, low: Values) -> Values:
@@ -73,16 +103,11 @@ def greatest_normalised_flow(high: Values, low: Values) -> Values:
 
 
 def normalised_flow_limits(pipes: Any) -> tuple[Values, Values]:
-    """Return the greatest drive forward and in reverse, for pipes with head factors and pressure limits."""
+    """Return the greatest q/W forward and in reverse, for pipes with head factors and pressure limits."""
     return (
         greatest_normalised_flow(pipes.head0 * pipes.inlet_max, pipes.head1 * pipes.outlet_min),
         greatest_normalised_flow(pipes.head1 * pipes.outlet_max, pipes.head0 * pipes.inlet_min),
     )
-
-
-def resistor_length(diameter: Values, drag_factor: Values) -> Values:
-    """Return the km of pipe that resist as much at λ = 1, since ζ stands for λ·L/D."""
-    return drag_factor * diameter / 1e6
 
 
 def area(diameter: Values) -> Values:

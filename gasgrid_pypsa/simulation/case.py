@@ -134,8 +134,7 @@ class SimulationCase:
 
     def solved_packing(self) -> np.ndarray:
         """Return what each Link's linepack Stores take in, in the network's result."""
-        stores, names = self.reader.view("Store"), store_names(self.topology.links.names)
-        power = np.pad(stores.result("p"), [(0, 0), (0, 1)])[:, stores.names.get_indexer(names)]
+        power = self.reader.view("Store", store_names(self.topology.links.names)).result("p")
         return -np.add(*np.split(power, 2, axis=1))
 
     def initial_linepack(self) -> np.ndarray:

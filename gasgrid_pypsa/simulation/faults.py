@@ -40,7 +40,7 @@ def wrong(
     for row in np.flatnonzero(where.any(axis=0)):
         step = int(where[:, row].argmax())
         when = "" if where[:, row].all() else view.reader.when(step)
-        name = view.table.static.index[view.rows[row]]
+        name = view.names[row]
         yield Fault(view.component, str(name), column + when, values[step, row], expected)
 
 

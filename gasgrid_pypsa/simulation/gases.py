@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gasgrid_pypsa.components.attributes import INPUTS, VOLUME_SHARE
+from gasgrid_pypsa.components.attributes import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.views import Reader, at, filled
+from gasgrid_pypsa.components.gas.grid import gas_properties
+from gasgrid_pypsa.components.views import at, filled
 from gasgrid_pypsa.physics.compressibility import critical_point
 from gasgrid_pypsa.physics.gas_flow import Draws
-from gasgrid_pypsa.physics.gases import NATURAL_GAS, Gas, built_in
+from gasgrid_pypsa.physics.gases import NATURAL_GAS, Gas
 from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.pipes import content_per_kg
 from gasgrid_pypsa.physics.sums import summed
@@ -47,7 +48,7 @@ class Gases:
         used, codes = np.unique(codes, return_inverse=True)
         brought, sources = pd.factorize(ports.carrier)
         carriers = np.append(words[used], sources)
-        table = _properties(topology.buses.reader, carriers)
+        table = gas_properties(topology.buses.reader, pd.Index(carriers))
         known = ~np.isnan(table).any(axis=1)
         table[~known] = NATURAL_GAS
         own, brought = codes[ports.bus], brought + len(used)
@@ -90,15 +91,6 @@ class Gases:
         return np.where(
             self.pure(buses), getattr(self.local, column)[buses, None], getattr(self.kinds, column)
         )
-
-
-def _properties(reader: Reader, carriers: np.ndarray) -> np.ndarray:
-    """Take each property from the Carrier, else from the built-in gas of that name, else its default."""
-    view, defaults = reader.view("Carrier"), [INPUTS["Carrier"][column].default for column in Gas._fields]
-    own = np.array([np.append(view.number(column)[0], np.nan) for column in Gas._fields]).T
-    own = own[view.names.get_indexer(carriers)]
-    fallback = np.reshape([built_in(name) or defaults for name in carriers], own.shape)
-    return np.where(np.isnan(own), fallback, own)
 
 
 def _meet(topology: Topology, of_bus: np.ndarray) -> bool:

@@ -163,7 +163,6 @@ class HeatPort(NamedTuple):
 
 def given_ports(water: WaterGrid, replay: bool) -> Iterator[HeatPort]:
     """Yield the power at each port: its set point or else none, and in a replay what was solved."""
-    n = water.n
     for component, port, ends in attached(water):
         names, column = ends.index, f"p{port}"
         if replay and component != "Load":
@@ -171,8 +170,8 @@ def given_ports(water: WaterGrid, replay: bool) -> Iterator[HeatPort]:
         else:
             power = _set_points(water, component, names)
             power = _at_port(water, component, port, names, power) if port else power
-        power = np.nan_to_num(power) * water.dense(columns.active(n, component, names))
-        sign = -1.0 if port else water.dense(columns.given(n, component, "sign", names))
+        power = np.nan_to_num(power) * water.active(component, names)
+        sign = -1.0 if port else water.number(component, "sign", names)
         yield HeatPort(component, column, ends, power, sign)
 
 
@@ -187,19 +186,18 @@ def heat_input(water: WaterGrid, ports: list[HeatPort]) -> np.ndarray:
 def _set_points(water: WaterGrid, component: str, names: pd.Index) -> np.ndarray:
     """Read the set points as the gas grid does, so that a plant on both runs at one power."""
     positions = water.horizon.positions
-    views = (reader.view(component) for reader in scenario_readers(water.n, positions))
-    powers = [view.take(view.names.get_indexer(names)).set_point() for view in views]
+    powers = [reader.view(component, names).set_point() for reader in scenario_readers(water.n, positions)]
     return np.stack([np.broadcast_to(power, (len(positions), len(names))) for power in powers])
 
 
 def _at_port(water: WaterGrid, component: str, port: str, names: pd.Index, power: np.ndarray) -> np.ndarray:
     """Return what Links or Processes draw at one port when they run at `power`."""
     if component != "Link":
-        return -power * water.dense(columns.given(water.n, component, f"rate{port}", names))
+        return -power * water.number(component, f"rate{port}", names)
     if port == "0":
         return power
     if port == "1":
         curve = curve_of(water.horizon.select(read_plants(water.n, names)))
         output = curve.output(water.labelled(power, names)).transpose(*columns.DIMS, missing_dims="ignore")
         return -output.to_numpy().reshape(power.shape)
-    return -power * water.dense(columns.given(water.n, "Link", f"efficiency{port}", names))
+    return -power * water.number("Link", f"efficiency{port}", names)

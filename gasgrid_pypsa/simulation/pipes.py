@@ -70,11 +70,14 @@ class Pipes:
         roughness = filled(wall, INPUTS["Link"]["roughness"].default) / diameter
         factor = np.where(colebrook, 1.0, filled(factor, physics.rough_friction(1.0, roughness)))
         sections = np.fmax(topology.described(_positive(topology.kin.number("stations"))), 1)
-        run = np.where(
-            is_resistor, physics.resistor_length(diameter, drag_factor), factor * length / sections
+        length, drag_factor = (
+            np.where(is_resistor, np.nan, length),
+            np.where(is_resistor, drag_factor, np.nan),
         )
-        drag = filled(stated_drag, physics.weymouth(run, diameter, 1.0, UNIT_SOUND, 1.0) ** -2.0) / count**2
-        volume = filled(stated_volume, physics.linepack_per_bar(length, diameter, UNIT_SOUND, 1.0)) * count
+        weymouth, held = physics.coefficients(
+            length, diameter, factor, UNIT_SOUND, 1.0, sections, drag_factor
+        )
+        drag, volume = filled(stated_drag, weymouth**-2.0) / count**2, filled(stated_volume, held) * count
         bus0, bus1, height = (
             topology.bus0[topology.lead],
             topology.bus1[topology.lead],

@@ -10,7 +10,7 @@ import numpy as np
 from gasgrid_pypsa.components.attributes import BYPASS, CLOSED, INPUTS, REVERSE
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics.friction import squared_drop
-from gasgrid_pypsa.physics.pipes import PA_PER_BAR, SECONDS_PER_HOUR, pressure_error
+from gasgrid_pypsa.physics.pipes import linepack, pressure_error, velocity
 from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.simulation.case import SimulationCase
 from gasgrid_pypsa.simulation.pipes import UNIT_SOUND, Coefficients
@@ -56,7 +56,7 @@ class SimulatedState:
     @cached_property
     def linepack(self) -> np.ndarray:
         """By Link, in MWh."""
-        amount = self.coefficients.capacity * sum(self.ends) / 2
+        amount = linepack(self.coefficients.capacity, *self.ends)
         return self.case.booking.by_link(amount[..., None] * self.inside) * self.case.heads
 
     @cached_property
@@ -66,11 +66,13 @@ class SimulatedState:
         packing = summed(self.packing, case.topology.edge, self.flow.shape[1]) / (
             self.inside @ case.gases.content
         )
-        volumes = (
-            abs(self.flow + half * packing) * self._gas_factor(pressure) / pressure
+        speeds = (  # M cancels between the mass flow and the speed of sound
+            velocity(
+                self.flow + half * packing, UNIT_SOUND * self._gas_factor(pressure), pressure, case.pipes.area
+            )
             for half, pressure in zip((0.5, -0.5), self.ends, strict=True)
         )
-        return np.maximum(*volumes) * UNIT_SOUND / PA_PER_BAR / SECONDS_PER_HOUR / case.pipes.area
+        return np.maximum(*map(np.abs, speeds))
 
     @property
     def working(self) -> np.ndarray:

@@ -153,13 +153,7 @@ def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.D
         values[:, used] = old.reindex(index=n.snapshots, columns=keys[used]).to_numpy(float)
     values[positions] = np.where(used, values[positions], 0.0)
     for view, _, part in parts:
-        scenario = view.reader.scenario
-        rows = (
-            view.rows
-            if scenario is None
-            else np.flatnonzero(keys.get_level_values("scenario") == scenario)[view.rows]
-        )
-        values[np.ix_(view.reader.positions, rows)], used[rows] = part, True
+        values[np.ix_(view.reader.positions, view.rows)], used[view.rows] = part, True
     if used.all():
         return pd.DataFrame(values, n.snapshots, keys, copy=False)
     return pd.DataFrame(values[:, used], n.snapshots, keys[used], copy=False)

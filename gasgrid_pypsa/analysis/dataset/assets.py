@@ -35,7 +35,7 @@ def size(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
 
 def capacity(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     """Return the size where a component is in service, and else 0."""
-    exists = s.cut(columns.active(s.n, component, names))
+    exists = s.active(component, names)
     if component == "Link":
         exists = exists & s.cut(in_service(s.n, names))
     sizes = np.where(exists, size(s, component, names), 0.0)

@@ -82,9 +82,7 @@ def _branches(s: SolvedNetwork, component: str, buses: Arrays) -> Arrays:
     kind = columns.text(s.n, component, "gas_role").replace("", dim).str.replace("_", " ")
     if component == "Link" and has_water(s.n):
         kind[water_pipes(s.n).index] = "water pipe"
-        size = np.where(
-            (kind == "water pipe").to_numpy() & s.cut(columns.active(s.n, "Link", table.index)), np.inf, size
-        )
+        size = np.where((kind == "water pipe").to_numpy() & s.active("Link", table.index), np.inf, size)
     used = limits.utilisation(s, component, table.index, flow, size)
     length = table.get("length", pd.Series(np.nan, table.index))
     own = {

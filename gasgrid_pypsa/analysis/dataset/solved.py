@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
-import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import DenseReader, Horizon
 from gasgrid_pypsa.components.record import is_stale, read_record, require_network
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.sums import summed
@@ -47,17 +46,15 @@ def solved_record(n: pypsa.Network) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class SolvedNetwork:
+class SolvedNetwork(DenseReader):
     """Only the solved snapshots count. A network without scenarios or periods has one of each."""
 
-    n: pypsa.Network
     record: dict[str, Any]
-    horizon: Horizon
 
     @classmethod
     def of(cls, n: pypsa.Network) -> SolvedNetwork:
         record = solved_record(n)
-        return cls(n, record, Horizon.solved(n))
+        return cls(n, Horizon.solved(n), record)
 
     @cached_property
     def grid(self) -> Grid:
@@ -89,23 +86,7 @@ class SolvedNetwork:
         return columns.static_table(self.n, component)
 
     def full(self, count: int, value: float = 0.0) -> np.ndarray:
-        return np.full((len(self.probability), len(self.periods), count), value)
-
-    def dense(self, values: xr.DataArray) -> np.ndarray:
-        """Broadcast an array that is already cut to the solved snapshots."""
-        sizes = (len(self.probability), len(self.periods), values.sizes["name"])
-        shape = [size if dim in values.dims else 1 for dim, size in zip(columns.DIMS, sizes, strict=True)]
-        data = values.transpose(*columns.DIMS, missing_dims="ignore").to_numpy()
-        return np.broadcast_to(data.reshape(shape), sizes)
-
-    def cut(self, values: xr.DataArray) -> np.ndarray:
-        return self.dense(self.horizon.select(values))
-
-    def number(self, component: str, column: str, names: pd.Index) -> np.ndarray:
-        return self.cut(columns.number(self.n, component, column, names))
-
-    def result(self, component: str, column: str, names: pd.Index, fill: float = 0.0) -> np.ndarray:
-        return self.cut(columns.result(self.n, component, column, names, fill))
+        return np.full(self.shape(count), value)
 
     def has(self, component: str, column: str) -> bool:
         series = self.n.c[component].dynamic.get(column)

@@ -11,8 +11,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.columns import filled, given, per_name, pick
-from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.columns import anywhere, filled, given, per_name, pick
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.errors import Fault
 

@@ -10,9 +10,9 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.columns import given, per_name, pick
+from gasgrid_pypsa.components.columns import anywhere, given, per_name, pick
 from gasgrid_pypsa.components.gas.auxiliary import RATIONING_CARRIERS, auxiliary_names
-from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.ports import bus_columns

@@ -11,9 +11,9 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import BYPASS, INPUTS, MODES, REVERSE, ROLES
-from gasgrid_pypsa.components.columns import given, per_name
+from gasgrid_pypsa.components.columns import anywhere, given, per_name
 from gasgrid_pypsa.components.faults import faults_where
-from gasgrid_pypsa.components.gas.grid import Grid, anywhere, at_bus, gas_links
+from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links
 from gasgrid_pypsa.components.gas.points import point_faults
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.physics.gases import BUILT_IN

@@ -13,7 +13,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.columns import filled, given, number, per_name, pick
+from gasgrid_pypsa.components.columns import anywhere, filled, given, number, per_name, pick
 from gasgrid_pypsa.components.gas.blends import with_shared_limits
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.pipes import counted, read_pipes
@@ -21,7 +21,8 @@ from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import in_service, planned_links
-from gasgrid_pypsa.physics import gases
+from gasgrid_pypsa.components.views import Reader
+from gasgrid_pypsa.physics.gases import Gas, built_in
 
 
 @dataclass(frozen=True)
@@ -79,12 +80,6 @@ class Grid:
         return having(pipes, pipes.exists & (pipes.linepack_per_bar > 0))
 
 
-def anywhere(condition: xr.DataArray) -> np.ndarray:
-    """Say for each name whether a condition holds in any snapshot and scenario."""
-    others = tuple(axis for axis, dim in enumerate(condition.dims) if dim != "name")
-    return np.asarray(condition.to_numpy().any(axis=others))
-
-
 def having(data: xr.Dataset, condition: xr.DataArray) -> xr.Dataset:
     """Select the names for which a condition holds anywhere."""
     chosen = anywhere(condition)
@@ -126,26 +121,30 @@ def _read_buses(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
     low, high = (given(n, "Bus", column, table.index) for column in ("pressure_min", "pressure_max"))
     chosen = anywhere(low.notnull()) | anywhere(high.notnull()) | table.index.isin([*links.bus0, *links.bus1])
     names, carriers = table.index[chosen], table.carrier[chosen]
+    properties = gas_properties(Reader.of(n), pd.Index(carriers)).T
     return xr.Dataset(
         {
             "carrier": per_name(carriers.to_numpy(object), names),
             "pressure_min": low.isel(name=chosen),
             "pressure_max": high.isel(name=chosen),
             "elevation": number(n, "Bus", "elevation", names),
-            **pick(_read_gases(n, pd.Index(carriers.unique())), carriers, names),
+            **{
+                key: columns.labelled(n, row, names) for key, row in zip(Gas._fields, properties, strict=True)
+            },
         }
     )
 
 
-def _read_gases(n: pypsa.Network, carriers: pd.Index) -> xr.Dataset:
-    """Take each property from the Carrier, else from the built-in gas of that name, else its default."""
-    known = [gases.built_in(carrier) for carrier in carriers]
-    properties = {}
-    for column in gases.Gas._fields:
-        own = given(n, "Carrier", column, carriers)
-        fallback = [getattr(gas, column) if gas else INPUTS["Carrier"][column].default for gas in known]
-        properties[column] = own.copy(data=np.where(np.isnan(own.data), fallback, own.data))
-    return xr.Dataset(properties)
+def gas_properties(reader: Reader, carriers: pd.Index) -> np.ndarray:
+    """Return the fields of `Gas` by carrier, scenario by scenario.
+
+    Each comes from the Carrier, else from the built-in gas of that name, else from the attribute table.
+    """
+    view = reader.view("Carrier", carriers)
+    own = np.array([view.static(column) for column in Gas._fields]).T
+    defaults = [INPUTS["Carrier"][column].default for column in Gas._fields]
+    known = np.reshape([built_in(name) or defaults for name in carriers], (-1, len(defaults)))
+    return np.where(np.isnan(own), np.resize(known, own.shape), own)
 
 
 def _read_links(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray]:

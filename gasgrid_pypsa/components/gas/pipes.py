@@ -59,25 +59,20 @@ def _with_coefficients(
 ) -> xr.Dataset:
     """Derive friction, W and β from the geometry, where they are not given."""
     read, names = sharing.read, pipes.indexes["name"]
-    length, diameter = read("length"), read("diameter")
+    length, diameter, drag = read("length"), read("diameter"), xr.DataArray(np.nan)
     friction = read("friction").fillna(physics.rough_friction(diameter, read("roughness")))
-    weymouth = physics.weymouth(length / pipes.stations.clip(min=1), diameter, friction, sound2, content)
     if (resistor := per_name(columns.text(sharing.n, "Link", "gas_role")[names] == "resistor", names)).any():
-        length, friction = length.where(~resistor), friction.where(~resistor)
-        dragged = physics.weymouth(
-            physics.resistor_length(diameter, read("drag_factor")), diameter, 1.0, sound2, content
+        length, friction, drag = (
+            length.where(~resistor),
+            friction.where(~resistor),
+            read("drag_factor").where(resistor),
         )
-        weymouth = weymouth.where(~resistor, dragged)
+    sections = pipes.stations.clip(min=1)
+    weymouth, held = physics.coefficients(length, diameter, friction, sound2, content, sections, drag)
     weymouth = blends.converted(pipes, read("weymouth"), weymouth, content / np.sqrt(sound2))
-    held = physics.linepack_per_bar(length, diameter, sound2, content)
-    held = blends.converted(pipes, read("linepack_per_bar"), held, content / sound2)
+    held = filled(blends.converted(pipes, read("linepack_per_bar"), held, content / sound2), 0.0)
     return assigned(
-        pipes,
-        length=length,
-        diameter=diameter,
-        friction=friction,
-        weymouth=weymouth,
-        linepack_per_bar=filled(held, 0.0),
+        pipes, length=length, diameter=diameter, friction=friction, weymouth=weymouth, linepack_per_bar=held
     )
 
 

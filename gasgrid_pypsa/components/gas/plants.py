@@ -11,9 +11,9 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CURVE
-from gasgrid_pypsa.components.columns import given, number
+from gasgrid_pypsa.components.columns import anywhere, given, number
 from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.gas.grid import anywhere, link_exists
+from gasgrid_pypsa.components.gas.grid import link_exists
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.physics.plants import Cubic
 

@@ -10,18 +10,10 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.columns import given, per_name, pick
+from gasgrid_pypsa.components.columns import anywhere, given, per_name, pick
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.gas.blends import has_several_gases, junctions, of_leader, over_leader
-from gasgrid_pypsa.components.gas.grid import (
-    Grid,
-    anywhere,
-    at_bus,
-    gas_links,
-    having,
-    link_capacity,
-    sharing_of,
-)
+from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links, having, link_capacity, sharing_of
 from gasgrid_pypsa.components.gas.groups import Groups
 from gasgrid_pypsa.components.gas.pipes import is_active_pipe
 from gasgrid_pypsa.components.gas.shared import Sharing

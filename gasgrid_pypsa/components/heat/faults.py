@@ -10,9 +10,9 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import HEAT_INPUTS, INPUTS
-from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.gas.grid import anywhere, gas_links
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.heat.auxiliary import accounts, heat_auxiliary_names
 from gasgrid_pypsa.components.heat.grid import WaterGrid, has_water
 from gasgrid_pypsa.components.ports import bus_columns

@@ -11,10 +11,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import HEAT_INPUTS
-from gasgrid_pypsa.components.columns import DIMS, given
-from gasgrid_pypsa.components.gas.grid import anywhere
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.columns import anywhere, given
+from gasgrid_pypsa.components.horizon import DenseReader, Horizon
 from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, Circuit, heat_capacity, wall_conductance
 
 
@@ -32,11 +30,9 @@ def water_pipes(n: pypsa.Network) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class WaterGrid:
+class WaterGrid(DenseReader):
     """The grid in the snapshots of a horizon. Arrays have a scenario axis in any network."""
 
-    n: pypsa.Network
-    horizon: Horizon
     pipes: pd.DataFrame
     buses: pd.Index
 
@@ -49,32 +45,15 @@ class WaterGrid:
         horizon = horizon or Horizon.of(n, n.snapshots, "period")
         return cls(n, horizon, pipes, buses[buses.isin([*pipes.bus0, *pipes.bus1])])
 
-    def dense(self, values: xr.DataArray) -> np.ndarray:
-        """Cut an array over the network's snapshots down to the horizon, and spread it over all axes."""
-        values = self.horizon.select(values)
-        shape = (max(len(self.n.scenarios), 1), len(self.horizon.positions), values.sizes["name"])
-        return np.asarray(values.variable.set_dims(dict(zip(DIMS, shape, strict=True))).to_numpy())
-
-    def labelled(self, values: np.ndarray, names: pd.Index) -> xr.DataArray:
-        coords = self.horizon.coords.assign(name=pd.Index(names, dtype=object, name="name"))
-        if not self.n.has_scenarios:
-            return xr.DataArray(values[0], coords=coords, dims=DIMS[1:])
-        return xr.DataArray(values, coords.assign(scenario=pd.Index(self.n.scenarios, dtype=object)), DIMS)
-
     def of_pipes(self, column: str) -> np.ndarray:
-        values = self.dense(given(self.n, "Link", column, self.pipes.index))
-        known = HEAT_INPUTS["Link"].get(column)
-        return values if known is None else np.where(np.isnan(values), known.default, values)
+        return self.number("Link", column, self.pipes.index)
 
     def of_buses(self, column: str) -> np.ndarray:
-        return self.dense(given(self.n, "Bus", column, self.buses))
-
-    def result(self, component: str, column: str, names: pd.Index, fill: float = 0.0) -> np.ndarray:
-        return self.dense(columns.result(self.n, component, column, names, fill))
+        return self.number("Bus", column, self.buses)
 
     @cached_property
     def pipe_exists(self) -> np.ndarray:
-        return self.dense(columns.active(self.n, "Link", self.pipes.index))
+        return self.active("Link", self.pipes.index)
 
     @cached_property
     def bus_exists(self) -> np.ndarray:
@@ -102,7 +81,7 @@ class WaterGrid:
     @cached_property
     def fixed(self) -> np.ndarray:
         """The temperature where it is given, and NaN elsewhere."""
-        return self.dense(self._fixed)
+        return self.cut(self._fixed)
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -126,9 +105,9 @@ class WaterGrid:
     def initial(self) -> np.ndarray:
         """The bus's own initial temperature, else its Carrier's, else NaN."""
         carriers = pd.Index(columns.static_table(self.n, "Bus").carrier[self.buses])
-        default = given(self.n, "Carrier", "temperature_initial", carriers.unique())
+
         own = self.of_buses("temperature_initial")
-        return np.where(np.isnan(own), self.dense(columns.pick(default, carriers, self.buses)), own)
+        return np.where(np.isnan(own), self.number("Carrier", "temperature_initial", carriers), own)
 
     def starting(self, carried: np.ndarray | None = None) -> np.ndarray:
         """The temperature before each snapshot where it is given, and NaN elsewhere."""

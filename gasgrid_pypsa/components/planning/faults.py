@@ -9,9 +9,9 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.gas.grid import anywhere, link_exists
+from gasgrid_pypsa.components.gas.grid import link_exists
 from gasgrid_pypsa.components.planning.candidates import (
     NOMINAL,
     candidate_names,

@@ -11,10 +11,9 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, POSITIVE_PARTS, REGIONAL, cost_column
-from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.regions import ports as port_table
 from gasgrid_pypsa.components.regions.allocation import share_columns, shares, wanted_links

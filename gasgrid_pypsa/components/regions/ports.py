@@ -11,8 +11,8 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.columns import anywhere
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
-from gasgrid_pypsa.components.gas.grid import anywhere
 from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.regions.zones import Zones, commodities, regional_buses
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, REGIONAL
-from gasgrid_pypsa.components.gas.grid import anywhere
+from gasgrid_pypsa.components.columns import anywhere
 from gasgrid_pypsa.physics.graph import connected_parts
 
 Scope: TypeAlias = Literal["bus", "region"]
