@@ -43,9 +43,15 @@ def without_model(n: pypsa.Network) -> pypsa.Network:
     return copy.deepcopy(n, {id(n._model): None})
 
 
-def model_snapshots(n: pypsa.Network) -> pd.Index:
-    """Return the snapshots that the model was built for, labelled as the model labels them."""
-    return n.model.parameters["snapshots"].to_index()
+def snapshots_of(model: linopy.Model) -> pd.Index:
+    """Return the snapshots that PyPSA has built a model for, labelled as the model labels them."""
+    return model.parameters["snapshots"].to_index()
+
+
+def scenarios_of(model: linopy.Model) -> pd.Index:
+    """Return a model's scenarios, which are none in a deterministic one."""
+    found = (each.indexes["scenario"] for _, each in model.variables.items() if "scenario" in each.dims)
+    return next(found, pd.Index([]))
 
 
 def is_multi_invest(n: pypsa.Network) -> bool:

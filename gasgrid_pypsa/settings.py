@@ -22,6 +22,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 
 Method = Literal[
@@ -41,9 +42,6 @@ METHODS_BY_SETTING = {
 }
 """The settings that only some methods have."""
 LINE_SETTINGS = ("line_formulation", "line_investment", "partial_retirement")
-SPLIT_SNAPSHOTS, SPLIT_LAWS = 336, {"exact": 100_000}
-OTHERS_SPLIT_LAWS = 10_000
-"""`auto` splits above this many snapshots and Weymouth constraints. Only `exact` scales linearly in them."""
 PTDF_GIVEN = "given"
 Ptdf = Annotated[Any, PlainSerializer(lambda _: PTDF_GIVEN, when_used="json-unless-none")]
 Count = Annotated[PositiveInt, BeforeValidator(lambda value: None if isinstance(value, bool) else value)]
@@ -162,10 +160,14 @@ class Settings(BaseModel):
         """Whether a long horizon may be solved in windows."""
         return self.is_exact and self.bound == "simple" and self.window != "whole"
 
-    def splits(self, snapshots: int, laws: int) -> bool:
+    def splits(self, snapshots: int, equations: int) -> bool:
         """Say whether to try windows on a horizon with this many pipes times snapshots."""
-        is_long = snapshots > SPLIT_SNAPSHOTS and laws > SPLIT_LAWS.get(self.method, OTHERS_SPLIT_LAWS)
-        return self.may_split and (self.window != "auto" or is_long)
+        if not self.may_split or self.window != "auto":
+            return self.may_split
+        return (
+            snapshots > strategy.WINDOWS_FROM_SNAPSHOTS
+            and equations > strategy.WINDOWS_FROM_EQUATIONS[self.method]
+        )
 
     @property
     def is_linear(self) -> bool:

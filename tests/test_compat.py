@@ -83,7 +83,7 @@ def test_a_model_of_some_periods(semantics, solved):
         warnings.simplefilter("error")
         with compat.multiindex_snapshots():
             n.model.add_variables(n.model["Generator-p"].lower, name="ours")
-    assert list(compat.model_snapshots(n)) == [(2030, 1), (2040, 0), (2040, 1)]
+    assert list(compat.snapshots_of(n.model)) == [(2030, 1), (2040, 0), (2040, 1)]
     assert compat.is_multi_invest(n)
     assert not compat.is_multi_invest(solved)
 

@@ -15,6 +15,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS, pick
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon, cost_weights
+from gasgrid_pypsa.model.roles import Role, declare
 from gasgrid_pypsa.settings import Settings
 
 
@@ -58,6 +59,7 @@ class Context:
         lower: Any = -np.inf,
         upper: Any = np.inf,
         integer: bool = False,
+        role: Role | None = None,
     ) -> linopy.Variable:
         """Add a variable wherever `exists` holds. A bound that is NaN is no bound."""
         mask = self.dense(exists)
@@ -65,10 +67,19 @@ class Context:
         for bound, default in ((lower, -np.inf), (upper, np.inf)):
             data = self.dense(bound).to_numpy() if isinstance(bound, xr.DataArray) else bound
             bounds.append(mask.copy(data=np.where(mask.data & ~np.isnan(data), data, default)))
-        return self.model.add_variables(*bounds, name=name, mask=mask, integer=integer)
+        variable = self.model.add_variables(*bounds, name=name, mask=mask, integer=integer)
+        if role is not None:
+            declare(variable, role)
+        return variable
 
     def add_constraints(
-        self, name: str, terms: list[tuple[Any, linopy.Variable]], sign: str, rhs: Any, where: xr.DataArray
+        self,
+        name: str,
+        terms: list[tuple[Any, linopy.Variable]],
+        sign: str,
+        rhs: Any,
+        where: xr.DataArray,
+        role: Role | None = None,
     ) -> None:
         """Add Σ coefficient · variable `sign` rhs, wherever `where` holds. An absent variable counts as 0.
 
@@ -80,7 +91,9 @@ class Context:
         labels = np.where(mask.data[..., None], labels, -1)
         lhs = compat.linear_expression(self.model, labels, coefficients, mask.dims, mask.coords)
         right = mask.copy(data=np.where(mask.data, _spread(rhs, mask), 0.0))
-        self.model.add_constraints(lhs, sign, right, name=name, mask=mask)
+        rows = self.model.add_constraints(lhs, sign, right, name=name, mask=mask)
+        if role is not None:
+            declare(rows, role)
 
     def variable(self, name: str, of: xr.Dataset | xr.DataArray) -> linopy.Variable:
         """Return a variable of the model for the names of a Dataset."""

@@ -23,6 +23,7 @@ from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.expressions import Terms, variable_labels
+from gasgrid_pypsa.model.roles import Role
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.physics.heat import FREEZING, HOTTEST, OfEnds
 
@@ -63,7 +64,7 @@ def define_heat(c: Context) -> bool:
 def define_temperature(c: Context, water: WaterGrid) -> None:
     """temperature_min ≤ T ≤ temperature_max, or T = temperature_set."""
     exists, low, high = (water.labelled(x, water.buses) for x in (water.bus_exists, *water.bounds))
-    c.add_variables(TEMPERATURE, exists, low, high)
+    c.add_variables(TEMPERATURE, exists, low, high, role=Role.TEMPERATURE)
 
 
 def define_heat_transport(c: Context, water: WaterGrid) -> None:

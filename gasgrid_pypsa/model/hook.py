@@ -42,6 +42,7 @@ from gasgrid_pypsa.model.heat import define_heat
 from gasgrid_pypsa.model.investment import define_link_candidates
 from gasgrid_pypsa.model.power.expansion import define_expansion, prepare_expansion
 from gasgrid_pypsa.model.regions import define_regions
+from gasgrid_pypsa.model.roles import Role, declare, declaring
 from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)
@@ -195,7 +196,7 @@ def has_grid(model: linopy.Model) -> bool:
 
 
 def model_horizon(n: pypsa.Network, settings: Settings) -> Horizon:
-    return Horizon.of(n, compat.model_snapshots(n), settings.linepack_cycle)
+    return Horizon.of(n, compat.snapshots_of(n.model), settings.linepack_cycle)
 
 
 @compat.multiindex_snapshots()
@@ -219,20 +220,29 @@ def define_grid(
         define_transport_cost(c)
     define_plants(c)
     define_regions(c)
+    for balance in compat.nodal_balances(c.model):
+        declare(balance, Role.BALANCE)
+        declare(balance, Role.GAS_BALANCE, c.grid.buses.indexes["name"])
+    with declaring(c.model, Role.HYDRAULIC):
+        return Built(c, _define_hydraulics(c, carried))
+
+
+def _define_hydraulics(c: Context, carried: xr.DataArray | None) -> PipeVariables | None:
+    settings = c.settings
     if settings.has_pressure and c.grid.buses.sizes["name"]:
         define_pressure(c)
     define_stations(c)
     if not settings.has_pressure:
         define_transported_shares(c)
     if not settings.has_pressure or not c.grid.pipes.sizes["name"]:
-        return Built(c, None)
+        return None
     ends = define_pipe_variables(c)
     if len(stored := stored_pipes(c.grid, settings)):
         define_linepack(c, ends)
         define_linepack_stores(c, None if carried is None else carried.sel(name=stored))
     if settings.method in LINEAR_PIPE_MODELS:
         LINEAR_PIPE_MODELS[settings.method](c, ends)
-    return Built(c, ends)
+    return ends
 
 
 def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:

@@ -47,7 +47,7 @@ def build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request:
         if carried is not None:
             auxiliary.hand_over(n, pipes, carried)
     built = define_grid(n, grid, settings, carried)
-    update_record(n, solver_name=request.solvers.name)  # not its options, which may hold a licence key
+    update_record(n, **request.solvers.record)
     return built
 
 

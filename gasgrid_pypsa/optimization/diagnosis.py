@@ -1,4 +1,4 @@
-"""Why there is no solution: an elastic solve in which balances and limits may give, at a price."""
+"""Why there is no solution: a feasibility relaxation, in which balances and limits may give at a price."""
 
 from __future__ import annotations
 
@@ -6,28 +6,37 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import linopy
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from gasgrid_pypsa import compat
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.model.hook import Built
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.roles import Role, describe
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
-from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.nlp import method_for
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import solve_presolved
-from gasgrid_pypsa.optimization.program import Program, Solution, columns_of, sparse_rows
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.optimization.problem import Problem
+from gasgrid_pypsa.optimization.program import Program, Solution, sparse_rows
+from gasgrid_pypsa.optimization.search import search
 
 # The prices order the explanations: missing gas, then other energy, and a limit if nothing else helps.
 GAS_PRICE, OTHER_PRICE, LIMIT_PRICE = 1.0, 20.0, 1e3
 MOST_LINES = 10
 LIMITS = {
-    "Bus-pressure": ("Bus", "pressure", "bar"),
-    "Link-linepack": ("Pipe", "linepack", "MWh"),
-    "Bus-temperature": ("Bus", "temperature", "K"),
+    Role.PRESSURE: ("Bus", "pressure", "bar"),
+    Role.LINEPACK: ("Pipe", "linepack", "MWh"),
+    Role.TEMPERATURE: ("Bus", "temperature", "K"),
+}
+PLAN_EFFORT, PLAN_SHARE = 0.02, 0.7
+HEADLINES = {
+    "infeasible": "There is no solution.",
+    "infeasible_or_unbounded": "There is no solution, or the cost has no lower limit.",
+    "locally_infeasible": "No solution was found, though a local search cannot prove that there is none.",
+    "unbounded": "The cost has no lower limit. Look for a negative cost on something of unlimited size.",
+    "time_limit": "The time limit was hit before a solution was found.",
 }
 
 
@@ -40,36 +49,33 @@ class Elastic:
     limits: pd.DataFrame
 
 
-@dataclass(frozen=True)
-class Places:
-    """The name and time of each balance with its `row`, and of each limited variable with its `column`."""
-
-    balances: pd.DataFrame
-    limits: pd.DataFrame
-    most_buses: int = MOST_LINES
-
-    @classmethod
-    def of(cls, built: Built) -> Places:
-        return cls(_balances(built), _limited(built))
-
-    def only(self, rows: np.ndarray, columns: np.ndarray, most_buses: int) -> Places:
-        """Follow a program that is cut down to these, both in order."""
-        balances = self.balances[self.balances.row.isin(rows)]
-        limits = self.limits[self.limits.column.isin(columns)]
-        return Places(
-            balances.assign(row=np.searchsorted(rows, balances.row)),
-            limits.assign(column=np.searchsorted(columns, limits.column)),
-            most_buses,
-        )
+def headline_of(condition: str) -> str:
+    return HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")
 
 
-def diagnose(
-    built: Built, program: Program, law: PipeLaw, solvers: Solvers, places: Places | None = None
+def explain(
+    built: Built, problem: Problem, condition: str, solvers: Solvers, most_buses: int = MOST_LINES
 ) -> list[str]:
-    """Return sentences that say where the problem is. A part of the model comes with its own `places`."""
-    places = places or Places.of(built)
-    elastic = _elastic(places, program, law)
-    solution = _solve(elastic.program, law, solvers, built.context.settings)
+    """Return sentences that say how a solve of the model, or of a part of it, failed, and where."""
+    lines, method = [headline_of(condition)], built.context.settings.method
+    if condition in ("time_limit", "unbounded"):
+        return lines
+    method = "exact" if method in ("mpcc", "two-phase") else method
+    if problem.has_choices and (x := _closest_plan(problem, method, solvers)) is not None:
+        problem, solvers = problem.planned(x), solvers.for_last_step()
+        lines.append("With the plan and the modes that came closest:")
+    return [*lines, *_where(built, problem, method, solvers, most_buses)]
+
+
+def _closest_plan(problem: Problem, method: str, solvers: Solvers) -> np.ndarray | None:
+    """Choose so that the balances need least help. Fractions of a valve or a pipe would hide the cause."""
+    elastic = problem.with_program(problem.program.without_cost()).with_slacks(_balance_rows(problem), 1.0)
+    return search(elastic, method, solvers.for_share(PLAN_SHARE), effort=PLAN_EFFORT).x
+
+
+def _where(built: Built, problem: Problem, method: str, solvers: Solvers, most_buses: int) -> list[str]:
+    program, elastic = problem.program, _elastic(built.context.model, problem)
+    solution = _solve(elastic.program, problem.nonlinear, solvers, method)
     if solution.x is None:
         if solution.condition == "time_limit":
             return ["The time limit left no time to find where."]
@@ -79,7 +85,7 @@ def diagnose(
         ]
     activity = elastic.program.matrix[:, program.shape[1] :] @ solution.x[program.shape[1] :]
     lines = [
-        *_balance_lines(elastic.balances, activity, places.most_buses),
+        *_balance_lines(elastic.balances, activity, most_buses),
         *_limit_lines(elastic.limits, activity),
     ]
     if lines:
@@ -95,66 +101,35 @@ def diagnose(
     return ["No balance or limit has to give, so the solver failed on a solvable case. Try another method."]
 
 
-def _elastic(places: Places, p: Program, law: PipeLaw) -> Elastic:
-    balances, limits = places.balances, _limits(places.limits, p)
-    lower, upper = p.lower.copy(), p.upper.copy()
-    lower[limits.column], upper[limits.column] = 0, np.inf
-    nothing = np.zeros(p.shape[1])
-    free = replace(p.continuous(), cost=nothing, curvature=nothing, constant=0.0, lower=lower, upper=upper)
-    free = free.with_rows(sparse_rows(p.shape[1], (1, limits.column.to_numpy())), limits.lower, limits.upper)
-    limits = limits.assign(row=p.shape[0] + np.arange(len(limits)))
-    flow = np.median(law.typical_flow) if len(law) else 1e3
-    prices = np.append(np.where(balances.is_gas, GAS_PRICE, OTHER_PRICE), LIMIT_PRICE * flow / limits.span)
-    return Elastic(free.with_slacks(np.append(balances.row, limits.row), prices), balances, limits)
+def _balance_rows(problem: Problem) -> np.ndarray:
+    return np.flatnonzero(np.isin(problem.rows.role, [Role.BALANCE, Role.GAS_BALANCE]))
 
 
-def _solve(p: Program, law: PipeLaw, solvers: Solvers, settings: Settings) -> Solution:
-    if law.is_empty:
-        return solve_linear(p, solvers)
-    rest = law.at_rest(p.lower, p.upper)
-    linear = solve_linear(p, solvers)
-    if linear.x is None:
-        return linear
-    method = method_for(Settings() if settings.method in ("mpcc", "two-phase") else settings)
-    return solve_presolved(p, law.sized_for(linear.x), solvers, method, rest)
-
-
-def _places(labels: xr.DataArray) -> pd.DataFrame:
-    """List the entries that exist, with their name and time."""
-    where = np.nonzero(labels.to_numpy() != -1)
-    axes = {dim: labels.indexes[dim].to_flat_index()[i] for dim, i in zip(labels.dims, where, strict=True)}
-    when = pd.Index([" ".join(map(str, t)) if isinstance(t, tuple) else str(t) for t in axes["snapshot"]])
-    if "scenario" in axes:
-        when = when + " in scenario " + axes["scenario"].astype(str)
-    return pd.DataFrame({"label": labels.to_numpy()[where], "name": axes["name"], "when": when})
-
-
-def _balances(built: Built) -> pd.DataFrame:
-    model = built.context.model
-    places = pd.concat([_places(balance.labels) for balance in compat.nodal_balances(model)])
-    rows = pd.Index(compat.row_labels(model)).get_indexer(places.label)
-    gas = places.name.isin(built.context.grid.buses.indexes["name"])
-    return places.assign(row=rows, is_gas=gas.to_numpy()).reset_index(drop=True)
-
-
-def _limited(built: Built) -> pd.DataFrame:
-    model = built.context.model
-    found = [
-        _places(model.variables[name].labels).assign(kind=name) for name in LIMITS if name in model.variables
-    ]
-    places = (
-        pd.concat(found, ignore_index=True)
-        if found
-        else pd.DataFrame(columns=["label", "name", "when", "kind"])
+def _elastic(model: linopy.Model, problem: Problem) -> Elastic:
+    p, rows = problem.program, _balance_rows(problem)
+    balances = describe(model, tags := problem.rows.only(rows), rows=True)
+    balances = balances.assign(row=rows, is_gas=tags.role == Role.GAS_BALANCE)
+    at = np.flatnonzero(
+        np.isin(problem.columns.role, list(LIMITS)) & (np.isfinite(p.lower) | np.isfinite(p.upper))
     )
-    return places.assign(column=columns_of(model, places.label.to_numpy(int)))
+    span = np.where(np.isfinite(p.upper), p.upper, p.lower)[at].clip(min=1e-6)
+    limits = describe(model, tags := problem.columns.only(at), rows=False)
+    limits = limits.assign(kind=tags.role, span=span, row=p.shape[0] + np.arange(len(at)))
+    lower, upper = p.lower.copy(), p.upper.copy()
+    lower[at], upper[at] = 0, np.inf
+    free = replace(p.continuous().without_cost(), lower=lower, upper=upper)
+    free = free.with_rows(sparse_rows(p.shape[1], (1, at)), p.lower[at], p.upper[at])
+    flow = problem.nonlinear.usual_flow if len(problem.pipes) else 1e3
+    prices = np.append(np.where(balances.is_gas, GAS_PRICE, OTHER_PRICE), LIMIT_PRICE * flow / span)
+    return Elastic(free.with_slacks(np.append(rows, limits.row), prices), balances, limits)
 
 
-def _limits(places: pd.DataFrame, p: Program) -> pd.DataFrame:
-    places = places.assign(lower=p.lower[places.column], upper=p.upper[places.column])
-    places = places[np.isfinite(places.lower) | np.isfinite(places.upper)]
-    size = np.where(np.isfinite(places.upper), places.upper, places.lower)
-    return places.assign(span=np.maximum(size, 1e-6))
+def _solve(p: Program, nonlinear: Nonlinear, solvers: Solvers, method: str) -> Solution:
+    linear = solve_linear(p, solvers)
+    if linear.x is None or not nonlinear:
+        return linear
+    rest = nonlinear.start(p.lower, p.upper)
+    return solve_presolved(p, nonlinear.sized_for(linear.x), solvers, method_for(method), rest)
 
 
 def _balance_lines(balances: pd.DataFrame, activity: np.ndarray, most: int) -> Iterator[str]:
@@ -200,7 +175,7 @@ def _binding_lines(limits: pd.DataFrame, solution: Solution) -> Iterator[str]:
     noise = max(1e-4 * abs(worth).max(), 1e-4)
     for kind, (component, quantity, _) in LIMITS.items():
         for sign, limit in ((1, "min"), (-1, "max")):
-            found = limits.assign(size=sign * worth).query(f"kind == '{kind}' and size > {noise}")
+            found = limits.assign(size=sign * worth).query(f"kind == {int(kind)} and size > {noise}")
             if len(found):
                 names = name_some(found.sort_values("size", ascending=False).name.unique(), MOST_LINES)
                 yield f"{quantity}_{limit} binds at {component.lower()} {names}."

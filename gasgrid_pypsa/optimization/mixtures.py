@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas.auxiliary import per_store
 from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.components.gas.groups import Groups
@@ -19,7 +20,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.flows import gas_flow
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import Program, Solution, columns_of, sparse_rows
+from gasgrid_pypsa.optimization.program import Program, Solution, sparse_rows
 
 IDLE = 1e-4
 """A snapshot counts by the share of the pipe's content that flows in an hour, and by this much more."""
@@ -35,7 +36,7 @@ def with_flowing_mixtures(c: Context, p: Program, solution: Solution, solvers: S
     level, stored = c.variable("Link-linepack", pipes).labels, c.variable("Store-e", per_store(where)).labels
     labels = np.append(c.entries(level, where), c.entries(stored, per_store(where)))
     wanted, weight = (c.entries(each, where) for each in _wanted_change(c, pipes, solution.x, where))
-    columns = columns_of(c.model, labels)
+    columns = compat.columns_of(c.model, labels)
     moves = _moves(p, solution.x, columns)
     rows = moves.shape[0] + np.arange(len(wanted))
     moves = moves.with_rows(sparse_rows(len(columns), (1, np.arange(len(wanted)))), wanted, wanted)
@@ -53,7 +54,7 @@ def _wanted_change(
 
     def partial_pressure(labels: xr.DataArray) -> xr.DataArray:
         values = np.full(where.shape, np.nan)
-        values[where.data] = x[columns_of(c.model, c.entries(labels, where))]
+        values[where.data] = x[compat.columns_of(c.model, c.entries(labels, where))]
         return where.copy(data=values) / pipes.linepack_per_bar
 
     gases, held = Groups.of_gases(pipes), partial_pressure(c.variable("Link-linepack", pipes).labels)

@@ -17,6 +17,7 @@ from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.model.investment import release_order
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
+from gasgrid_pypsa.optimization.diagnosis import headline_of
 from gasgrid_pypsa.optimization.engines import solve_built
 from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.optimization.outcome import record_outcome
@@ -24,14 +25,6 @@ from gasgrid_pypsa.optimization.write_back import write_back
 from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)
-
-HEADLINES = {
-    "infeasible": "There is no solution.",
-    "infeasible_or_unbounded": "There is no solution, or the cost has no lower limit.",
-    "locally_infeasible": "No solution was found, though a local search cannot prove that there is none.",
-    "unbounded": "The cost has no lower limit. Look for a negative cost on something of unlimited size.",
-    "time_limit": "The time limit was hit before a solution was found.",
-}
 
 
 @takes_settings()
@@ -109,7 +102,7 @@ def optimize(
         built = build(n, snapshots, request)
     except StrandedDemand as stranded:
         clear_all_results(n, stranded.positions)
-        return _failure(n, request.settings, "infeasible", stranded.lines)
+        return _failure(n, request.settings, "infeasible", [headline_of("infeasible"), *stranded.lines])
     finally:
         release_lifetimes(n)
     if extra_functionality is not None:
@@ -119,10 +112,10 @@ def optimize(
     solution = answer.solution
     clear_all_results(n, built.context.horizon.positions)
     if solution.x is None:
-        return _failure(n, request.settings, solution.condition, answer.where)
+        return _failure(n, request.settings, solution.condition, answer.diagnosis)
     write_back(n, request.assign_all_duals)
     c = built.context
-    record_outcome(n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
+    record_outcome(n, c.grid, c.horizon, c.settings, solution)
     if answer.windows > 1:  # each is a local optimum only between the ends that it was given
         update_record(
             n,
@@ -132,12 +125,7 @@ def optimize(
     return "ok", solution.condition
 
 
-def headline_of(condition: str) -> str:
-    return HEADLINES.get(condition, f"The solver stopped without a solution ({condition}).")
-
-
-def _failure(n: pypsa.Network, settings: Settings, condition: str, where: list[str]) -> tuple[str, str]:
-    lines = [headline_of(condition), *where]
+def _failure(n: pypsa.Network, settings: Settings, condition: str, lines: list[str]) -> tuple[str, str]:
     compat.set_objective(n, None)
     update_record(n, method=settings.method, status="warning", condition=condition, diagnosis=lines)
     logger.error("\n  ".join(lines))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -27,6 +28,7 @@ TIME_LIMIT_OPTIONS = {
     "cbc": "sec",
 }
 LAST_STEP_SHARE = 0.5
+CREDENTIAL = re.compile("secret|pass|token|key|licen|access|user|server|manager|cloud|wls|auth|^env$", re.I)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,15 @@ class Solvers:
     def with_defaults(self, **options: Any) -> Solvers:
         """Add options for HiGHS. The user's own win, and other solvers get none."""
         return replace(self, options=options | self.options) if self.name == "highs" else self
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What a result says of its solvers. Results are shared, so nothing that may be a credential."""
+        return {
+            "solver_name": self.name,
+            "solver_options": _publishable(self.options),
+            "ipopt_options": _publishable(self.ipopt_options),
+        }
 
     @property
     def is_default(self) -> bool:
@@ -163,6 +174,17 @@ def _solver_faults(name: str, options: dict[str, Any], settings: Settings) -> li
             Fault("Settings", "", "time_limit", settings.time_limit, f"none for {name}; use its own option")
         )
     return faults
+
+
+def _publishable(options: dict[str, Any]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        return value if isinstance(value, int | float) and np.isfinite(value) else str(value)
+
+    return {
+        str(key): "(hidden)" if CREDENTIAL.search(str(key)) else plain(value)
+        for key, value in options.items()
+    }
 
 
 def _given(value: Any, default: Any) -> Any:

@@ -20,7 +20,7 @@ from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.optimization.expansion import record_line_plan, write_plan
-from gasgrid_pypsa.optimization.program import PROVEN_GAP, gap
+from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
 
@@ -28,9 +28,10 @@ logger = logging.getLogger(__name__)
 
 
 def record_outcome(
-    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, condition: str, bound: float
+    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, solution: Solution
 ) -> None:
     """Complete a network that PyPSA has written a solution to. `grid` is cut down to `horizon`."""
+    condition, bound = solution.condition, solution.bound
     write_plan(n, settings)
     grid = grid.as_built(n, horizon)
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
@@ -48,6 +49,7 @@ def record_outcome(
         method=settings.method,
         status="ok",
         condition=condition,
+        engine=", ".join(solution.engines),
         result_kind=_kind(settings, physical, condition, relative),
         objective=objective,
         lower_bound=lower_bound,

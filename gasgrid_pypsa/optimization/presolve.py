@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
-from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution
 
 TOLERANCE = 1e-8
 MOST_ROUNDS = 8
 
-Method = Callable[[Program, PipeLaw, np.ndarray, Solvers], Solution]
-"""Solves a program without integers under a pipe law, given a guess."""
+Method = Callable[[Program, Nonlinear, np.ndarray, Solvers], Solution]
+"""Solves a program without integers under nonlinear constraints, given a guess."""
 
 Point = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Values, duals and reduced costs."""
@@ -32,15 +32,19 @@ class Step:
     program: Program
     kept: np.ndarray
     """Which columns are left."""
+    rows: np.ndarray
+    """The earlier row of each, or −1 for a new one."""
     restore: Callable[[np.ndarray, np.ndarray, np.ndarray], Point]
 
 
 @dataclass(frozen=True)
 class Presolved:
     program: Program
-    law: PipeLaw
+    nonlinear: Nonlinear
     columns: np.ndarray
     """The original column of each that is left."""
+    rows: np.ndarray
+    """The original row of each, or −1 for one that was nonlinear."""
     steps: tuple[Step, ...]
 
     def restore(self, solution: Solution) -> Solution:
@@ -56,44 +60,55 @@ class Presolved:
         return replace(solution, x=point[0], duals=point[1], reduced=point[2], basis=None)
 
 
-def presolve(program: Program, law: PipeLaw) -> Presolved:
-    """Reduce a program. What is infeasible stays in it, for a solver to find."""
-    steps: list[Step] = []
-    columns = np.arange(program.shape[1])
+def presolve(
+    program: Program, nonlinear: Nonlinear | None = None, needed: np.ndarray | None = None
+) -> Presolved:
+    """Reduce a program, but for the columns marked as `needed`. What is infeasible stays, to be found."""
+    nonlinear, steps = nonlinear or Nonlinear(), list[Step]()
+    rows, columns = map(np.arange, program.shape)
     for _ in range(MOST_ROUNDS):
         done = len(steps)
-        wider, products = law.products.as_rows(program)
-        if wider is not program:
-            steps.append(_with_more_rows(program, wider))
-            program, law = wider, replace(law, products=products)
-        for reduce in (_fold_rows, _drop_fixed, _substitute):
-            protected = program.integer.copy()
-            protected[law.columns] = protected[law.ways.link] = True
-            if (step := reduce(program, protected)) is not None:
+        for reduce in (None, _fold_rows, _drop_fixed, _substitute):
+            if reduce is None:
+                step, nonlinear = _linear_members(program, nonlinear)
+            else:
+                protected = program.integer | (False if needed is None else needed[columns])
+                protected[nonlinear.columns] = protected[nonlinear.counterflow.link] = True
+                step = reduce(program, protected)
+            if step is not None:
                 steps.append(step)
-                program, law, columns = (
-                    step.program,
-                    law.renumbered(np.cumsum(step.kept) - 1),
-                    columns[step.kept],
-                )
+                program, nonlinear = step.program, nonlinear.renumbered(np.cumsum(step.kept) - 1)
+                rows, columns = np.append(rows, -1)[step.rows], columns[step.kept]
         if len(steps) == done:
             break
-    return Presolved(program, law, columns, tuple(steps))
+    return Presolved(program, nonlinear, columns, rows, tuple(steps))
 
 
 def solve_presolved(
-    program: Program, law: PipeLaw, solvers: Solvers, method: Method, guess: np.ndarray
+    program: Program, nonlinear: Nonlinear, solvers: Solvers, method: Method, guess: np.ndarray
 ) -> Solution:
     """Presolve a program without integers, and hand it to a method."""
-    small = presolve(program, law)
+    small = presolve(program, nonlinear)
     p = small.program
-    if law.is_empty and not p.curvature.any():
+    if not small.nonlinear and not p.curvature.any():
         return small.restore(solve_linear(p, solvers))
-    return small.restore(method(p, small.law, np.clip(guess[small.columns], p.lower, p.upper), solvers))
+    return small.restore(method(p, small.nonlinear, np.clip(guess[small.columns], p.lower, p.upper), solvers))
 
 
-def _with_more_rows(p: Program, wider: Program) -> Step:
-    return Step(wider, np.ones(p.shape[1], bool), lambda x, y, z: (x, y[: p.shape[0]], z))
+def _linear_members(p: Program, nonlinear: Nonlinear) -> tuple[Step | None, Nonlinear]:
+    """Turn into rows the nonlinear constraints that fixed variables have made linear. Return the rest."""
+    fixed, wider = p.lower == p.upper, p
+    x = np.where(fixed, p.lower, 0.0)
+    for family in nonlinear:
+        if len(linear := family.only(family.is_linear(fixed))):
+            matrix = linear.planes(linear.gradient(x) * ~fixed[linear.columns], p.shape[1])
+            matrix.eliminate_zeros()
+            wider = wider.with_rows(matrix, *(limit - linear.residual(x) for limit in linear.allowed))
+    if wider is p:
+        return None, nonlinear
+    rows = np.append(np.arange(p.shape[0]), np.full(wider.shape[0] - p.shape[0], -1))
+    step = Step(wider, np.ones(p.shape[1], bool), rows, lambda x, y, z: (x, y[: p.shape[0]], z))
+    return step, nonlinear.map(lambda family: family.only(~family.is_linear(fixed)))
 
 
 def _fold_rows(p: Program, protected: np.ndarray) -> Step | None:
@@ -136,7 +151,7 @@ def _fold_rows(p: Program, protected: np.ndarray) -> Step | None:
 
     lower, upper = np.where(crossed, p.lower, np.minimum(lower, upper)), np.where(crossed, p.upper, upper)
     smaller = replace(p.only(~gone), lower=lower, upper=upper)
-    return Step(smaller, np.ones(p.shape[1], bool), restore)
+    return Step(smaller, np.ones(p.shape[1], bool), np.flatnonzero(~gone), restore)
 
 
 def _source_rows(p: Program, rows: np.ndarray, column: np.ndarray, sets_bound: np.ndarray) -> np.ndarray:
@@ -161,7 +176,7 @@ def _drop_fixed(p: Program, protected: np.ndarray) -> Step | None:
         all_x[kept], all_z[kept] = x, z
         return all_x, y, all_z
 
-    return Step(shifted.only(slice(None), kept), kept, restore)
+    return Step(shifted.only(slice(None), kept), kept, np.arange(p.shape[0]), restore)
 
 
 def _substitute(p: Program, protected: np.ndarray) -> Step | None:
@@ -193,7 +208,7 @@ def _substitute(p: Program, protected: np.ndarray) -> Step | None:
         all_z[kept] = z
         return all_x, all_y, all_z
 
-    return Step(smaller, kept, restore)
+    return Step(smaller, kept, np.flatnonzero(kept_rows), restore)
 
 
 def _pivots(p: Program, eligible: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

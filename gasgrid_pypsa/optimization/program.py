@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import linopy
@@ -11,9 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.compat import columns_of as columns_of
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.model.nonlinear.family import Rows
 
+FEASIBILITY = 1e-5
+"""The greatest `violation` of a point that is reported as a solution."""
 PROVEN_GAP = 1e-4
 """A cost this close to a valid bound counts as the proven optimum. It is HiGHS's default for MILPs."""
 
@@ -56,7 +59,7 @@ class Program:
         return float(self.constant + self.cost @ x + self.curvature @ x**2 / 2)
 
     def violation(self, x: np.ndarray) -> float:
-        """Return the worst breach of a row or bound, relative to its terms where they are above 1."""
+        """Return the worst violation of a row or bound, relative to its terms where they are above 1."""
         value, size = self.matrix @ x, abs(self.matrix) @ abs(x)
         rows = np.maximum(self.row_lower - value, value - self.row_upper) / np.maximum(size, 1)
         bounds = np.maximum(self.lower - x, x - self.upper) / np.maximum(abs(x), 1)
@@ -70,6 +73,26 @@ class Program:
             row_lower=np.append(self.row_lower, np.broadcast_to(lower, count)),
             row_upper=np.append(self.row_upper, np.broadcast_to(upper, count)),
         )
+
+    def with_blocks(self, blocks: Iterable[Rows]) -> Program:
+        return reduce(lambda p, rows: p.with_rows(*rows), blocks, self)
+
+    def bounded(self, columns: np.ndarray, lower: Any, upper: Any) -> Program:
+        """Narrow the bounds of some columns, as far as their present ones allow."""
+        low, high, own = self.lower.copy(), self.upper.copy(), (self.lower[columns], self.upper[columns])
+        low[columns], high[columns] = np.clip(lower, *own), np.clip(upper, *own)
+        return replace(self, lower=low, upper=high)
+
+    def without_cost(self) -> Program:
+        nothing = np.zeros(self.shape[1])
+        return replace(self, cost=nothing, curvature=nothing, constant=0.0)
+
+    def costing_at_most(self, cutoff: float) -> Program:
+        """Add a row that limits a linear objective."""
+        if np.isinf(cutoff) or not self.cost.any():
+            return self
+        size = abs(self.cost).max()
+        return self.with_rows(sp.csr_array(self.cost[None] / size), -np.inf, (cutoff - self.constant) / size)
 
     def with_columns(
         self, entries: sp.sparray, lower: Any, upper: Any, cost: Any, integer: Any = False
@@ -86,7 +109,7 @@ class Program:
         )
 
     def with_slacks(self, rows: np.ndarray, cost: Any, size: Any = 1.0) -> Program:
-        """Let rows be breached at a cost. The new columns add `size` to each row, and then take it away."""
+        """Let rows be violated at a cost. The new columns add `size` to each row, and then take it away."""
         count = len(rows)
         entries = sp.csr_array(
             (np.broadcast_to(size, count), (rows, np.arange(count))), (self.shape[0], count)
@@ -164,6 +187,11 @@ class Solution:
     """The dearer points that HiGHS met on its way through a MILP, cheapest first, if asked to save them."""
     iterations: int = 0
     """HiGHS's simplex iterations."""
+    engines: tuple[str, ...] = ()
+    """What found the point, from the outermost search to the solver."""
+
+    def via(self, engine: str) -> Solution:
+        return replace(self, engines=tuple(dict.fromkeys((engine, *self.engines))))
 
     def within(self, program: Program) -> Solution:
         """Cut off the columns and rows that were appended to a program."""

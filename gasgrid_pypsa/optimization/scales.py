@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.program import Program
 
 
@@ -20,14 +20,10 @@ class Scales:
     objective: float
 
     @classmethod
-    def of(cls, p: Program, law: PipeLaw) -> Scales:
+    def of(cls, p: Program, nonlinear: Nonlinear) -> Scales:
         """Measure power in typical flows and pressure in its range; bring rows and costs to about 1."""
-        columns = np.full(p.shape[1], law.usual_flow)
-        columns[law.curves.fuel] = columns[law.curves.p1] = law.curves.top
-        products = law.products
-        columns[products.columns] = products.size, products.left_size, products.right_size
-        columns[law.flow] = law.typical_flow
-        columns[law.inlet] = columns[law.outlet] = law.pressure_span / 5
+        columns = nonlinear.sizes(p.shape[1], nonlinear.usual_flow)
+        columns[nonlinear.pressures] = columns[nonlinear.pressures] / 5
         span = p.upper - p.lower
         columns = np.where(span > 0, np.minimum(columns, span), columns)
         rows = abs(p.matrix @ sp.diags_array(columns)).max(axis=1).toarray().ravel()

@@ -138,7 +138,9 @@ def _solve(
 
 def _save(path: Path, solution: Solution) -> None:
     arrays = {name: values for name in ARRAYS if (values := getattr(solution, name)) is not None}
-    figures: dict[str, Any] = {name: getattr(solution, name) for name in ("condition", "objective", "bound")}
+    figures: dict[str, Any] = {
+        name: getattr(solution, name) for name in ("condition", "objective", "bound", "engines")
+    }
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savez(path, **arrays, **figures)
 
@@ -149,7 +151,10 @@ def _load(paths: list[Path]) -> Solution | None:
             with np.load(path) as data:
                 arrays = {name: data[name] for name in ARRAYS if name in data}
                 objective, bound = float(data["objective"]), float(data["bound"])
-                return Solution(str(data["condition"]), **arrays, objective=objective, bound=bound)
+                engines = tuple(data["engines"].tolist())
+                return Solution(
+                    str(data["condition"]), **arrays, objective=objective, bound=bound, engines=engines
+                )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             continue  # a run was killed while it wrote
     return None
@@ -160,7 +165,7 @@ def _add_to(digest: Any, value: Any) -> None:
         value = sp.csr_array(value).sorted_indices()  # scipy sorts them in place when it sees fit
         _add_to(digest, (value.shape, value.indptr, value.indices, value.data))
     elif is_dataclass(value):
-        _add_to(digest, tuple(getattr(value, each.name) for each in fields(value)))
+        _add_to(digest, (type(value).__name__, *(getattr(value, each.name) for each in fields(value))))
     elif isinstance(value, tuple):
         for item in value:
             _add_to(digest, item)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gasgrid_pypsa import strategy
+
 LARGE_COST, AIMED_COST, LEAST_COST = 1e6, 1e3, 1e-2
-TINY_INTEGERS, TINY_COLUMNS = 30, 3000
-FEW_INTEGERS, FEW_INTEGERS_SHARE = 100, 0.01
 SUB_MIP_HEURISTICS = (
     "mip_heuristic_run_rins",
     "mip_heuristic_run_rens",
@@ -28,13 +28,9 @@ def cost_scale(cost: np.ndarray) -> float:
 
 
 def highs_options(integers: int, columns: int) -> dict[str, Any]:
-    """Search a tiny MILP to the end: a line's cost can be less than 0.01 % of the whole.
-
-    With a few integers in a large LP, a heuristic's sub-problem costs as much as the whole search.
-    """
     options: dict[str, Any] = {}
-    if 0 < integers <= TINY_INTEGERS and columns <= TINY_COLUMNS:
+    if 0 < integers <= strategy.EXHAUSTIVE_UP_TO_INTEGERS and columns <= strategy.EXHAUSTIVE_UP_TO_COLUMNS:
         options["mip_rel_gap"] = 1e-8
-    if 0 < integers <= min(FEW_INTEGERS, FEW_INTEGERS_SHARE * columns):
+    if 0 < integers <= min(strategy.FEW_INTEGERS, strategy.FEW_INTEGERS_SHARE * columns):
         options |= dict.fromkeys(SUB_MIP_HEURISTICS, False)
     return options

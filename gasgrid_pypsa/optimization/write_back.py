@@ -16,6 +16,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
 from gasgrid_pypsa.optimization.outcome import record_outcome
+from gasgrid_pypsa.optimization.program import Solution
 from gasgrid_pypsa.settings import Settings
 
 
@@ -92,4 +93,10 @@ def finish_late(c: Context) -> None:
 
 def _record_linear(n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings) -> None:
     bound = compat.model_bound(n.model, "I" in n.model.type)
-    record_outcome(n, grid, horizon, settings, n.model.termination_condition, bound)
+    record_outcome(
+        n,
+        grid,
+        horizon,
+        settings,
+        Solution(n.model.termination_condition, bound=bound, engines=(n.model.solver_name,)),
+    )

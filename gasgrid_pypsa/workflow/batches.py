@@ -20,8 +20,9 @@ import pypsa
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace, stitcher_for
 from gasgrid_pypsa.optimization.decomposition.windows.stitch import Failed
-from gasgrid_pypsa.optimization.engines import matrices_of
 from gasgrid_pypsa.optimization.options import Solvers, parse_request
+from gasgrid_pypsa.optimization.problem import Problem
+from gasgrid_pypsa.optimization.program import refuse_unsupported
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, Task
 from gasgrid_pypsa.studies.adequacy.outages import outage_tasks
 from gasgrid_pypsa.studies.adequacy.run import outage_problems
@@ -89,7 +90,8 @@ def _windows(
     """Add to `following` the stage that comes after this one, if there is any."""
     request = parse_request(solve_keywords(n, options))
     built = build(n, None, request)
-    stitcher = stitcher_for(built.context, *matrices_of(built), request.solvers.started(), Workplace(1, kept))
+    refuse_unsupported(built.context.model, request.settings.method)
+    stitcher = stitcher_for(built.context, Problem.of(built), request.solvers.started(), Workplace(1, kept))
     if stitcher is None:
         return
     stitcher.guide()

@@ -194,14 +194,12 @@ def publish_tables(tables: Path, folder: Path) -> None:
         publish(table, folder / table.name)
 
 
-def summarise(
-    names: list[str], results: list[str], figures: list[str], table: Path, side_by_side: Path
-) -> None:
+def summarise(names: list[str], results: list[str], figures: list[str], table: Path, joined: Path) -> None:
     """Write a row for each scenario, and declare the results current."""
     rows = {name: json.loads(Path(file).read_bytes()) for name, file in zip(names, figures, strict=True)}
     files = {name: Path(result).name for name, result in zip(names, results, strict=True)}
     _write(table, as_csv(rows, files))
-    _write(side_by_side, side_by_side(rows))
+    _write(joined, side_by_side(rows))
     table.with_name(OUT_OF_DATE.name).unlink(missing_ok=True)
 
 

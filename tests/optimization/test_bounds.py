@@ -11,11 +11,14 @@ from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import app
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.nonlinear.weymouth import Weymouth
+from gasgrid_pypsa.model.roles import Tags
 from gasgrid_pypsa.optimization.decomposition.lagrangian import split
-from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.nlp import exact
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import solve_presolved
+from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
 from gasgrid_pypsa.optimization.relaxation.curve import lines_below
 from gasgrid_pypsa.optimization.relaxation.dual_bound import by_envelope, by_scip
@@ -34,6 +37,11 @@ def program(matrix, row_lower, row_upper, lower, upper, cost):
     return Program(
         sp.csr_array(np.array(matrix, float)), *arrays, np.zeros(len(cost)), np.zeros(len(cost), bool)
     )
+
+
+def problem_of(p, pipes, state=1):
+    rows, columns = p.shape
+    return Problem(p, Nonlinear(pipes), Tags.blank(0).extended(columns, state), Tags.blank(rows))
 
 
 def planted(seed, size=5):
@@ -63,7 +71,7 @@ def planted(seed, size=5):
     p = replace(p, constant=500 * flow, curvature=(cost > 0) * (seed % 4 == 3) * 20 / flow)
     limits = lower[inlet], upper[inlet], lower[outlet], upper[outlet], most, reverse
     ends = size + np.arange(count), inlet, outlet
-    return p, PipeLaw(*ends, weymouth, 1 / head, head, *limits, np.full(count, flow), np.arange(count)), x
+    return p, Weymouth(*ends, weymouth, 1 / head, head, *limits, np.full(count, flow), np.arange(count)), x
 
 
 def test_the_lines_lie_below_the_curve_and_meet_it_at_both_ends():
@@ -79,8 +87,8 @@ def test_the_lines_lie_below_the_curve_and_meet_it_at_both_ends():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_tightening_keeps_a_physical_point_at_the_cutoff(seed):
-    p, law, x = planted(seed)
-    lifted = Lifted.of(p, law)
+    p, pipes, x = planted(seed)
+    lifted = Lifted.of(p, pipes)
     point = lifted.lift(x)
     assert lifted.program.objective(point) == pytest.approx(p.objective(x))
     assert lifted.original(point) == pytest.approx(x)
@@ -94,32 +102,36 @@ def test_tightening_keeps_a_physical_point_at_the_cutoff(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bounds_rise_to_the_global_optimum(seed):
     pytest.importorskip("pyscipopt")
-    p, law, x = planted(seed)
+    p, pipes, x = planted(seed)
     if seed % 3 == 0:
         p = replace(p, integer=np.arange(len(x)) == len(x) - 1)
-    simple = search(p, law, Solvers(), exact.solve)
-    envelope = by_envelope(p, law, np.ones(len(x), int), simple, Solvers())
-    proof = by_scip(p, law, replace(simple, bound=-np.inf), Solvers(), exact.solve)
+    simple = search(problem_of(p, pipes), "exact", Solvers())
+    envelope = by_envelope(problem_of(p, pipes), simple, Solvers())
+    proof = by_scip(problem_of(p, pipes), replace(simple, bound=-np.inf), Solvers(), exact.solve)
     # From the planted point the cutoff is far above the optimum, and cannot hide a bound that is too high.
     start = Solution("optimal", x, objective=p.objective(x))
-    loose = by_envelope(p, law, np.ones(len(x), int), start, Solvers())
+    loose = by_envelope(problem_of(p, pipes), start, Solvers())
     assert simple.bound <= envelope.bound
     assert max(envelope.bound, loose.bound) <= proof.objective + 1e-6 * abs(proof.objective)
     assert gap(proof.objective, proof.bound) < 1e-5
     assert proof.objective <= simple.objective
-    assert law.holds(proof.x)
+    assert pipes.holds(proof.x).all()
 
 
 def test_the_pieces_cost_what_the_whole_does_at_any_duals():
-    p, law, x = planted(3)
+    p, pipes, x = planted(3)
     rng = np.random.default_rng(0)
-    pieces = list(split(p, law, rng.integers(3, size=len(x)), rng.normal(size=p.shape[0])))
+    state = rng.integers(3, size=len(x))
+    state[pipes.columns] = 1
+    pieces = list(split(problem_of(p, pipes, state), rng.normal(size=p.shape[0])))
     costs = [piece.program.objective(x[piece.columns]) for piece in pieces]
     assert p.constant + sum(costs) == pytest.approx(p.objective(x))
     assert sum(piece.program.shape[0] for piece in pieces) == p.shape[0]
-    assert sum(len(piece.law) for piece in pieces) == len(law)
+    assert sum(len(piece.problem.pipes) for piece in pieces) == len(pipes)
     for piece in pieces:
-        assert max(piece.program.violation(x[piece.columns]), piece.law.error(x[piece.columns])) < 1e-9
+        assert (
+            max(piece.program.violation(x[piece.columns]), piece.problem.pipes.error(x[piece.columns])) < 1e-9
+        )
 
 
 def test_a_boost_is_found_as_two_ratios():
@@ -129,8 +141,8 @@ def test_a_boost_is_found_as_two_ratios():
 
 
 def test_linopy_gives_the_same_least_value_as_the_warm_start():
-    p, law, x = planted(0)
-    lifted = Lifted.of(p, law)
+    p, pipes, x = planted(0)
+    lifted = Lifted.of(p, pipes)
     lp = lifted.envelope(lifted.lift(x))
     routes = Solvers(), Solvers(linopy_keywords={"io_api": "direct"})
     direct, through = (Minimiser(lp, solvers).minimise(lp.cost) for solvers in routes)
@@ -142,16 +154,18 @@ def two_valleys():
     """One pipe from 50 bar. Flow costs 1 and the outlet pressure 10, so both ends are local optima."""
     values = (0, 1, 2, 10.0, 1.0, 1.0, 50.0, 50.0, 20.0, 50.0, 1e3, 0.0, 300.0, 0)
     p = program([[1, 0, 0]], [10], [400], [0, 50, 20], [1e3, 50, 50], [1, 0, 10])
-    return p, PipeLaw(*(np.array([value]) for value in values))
+    return p, Weymouth(*(np.array([value]) for value in values))
 
 
 @pytest.mark.parametrize("known", [True, False])
 def test_scip_finds_what_the_local_search_missed_with_true_prices(known):
     pytest.importorskip("pyscipopt")
-    p, law = two_valleys()
+    p, pipes = two_valleys()
     local = Solution("optimal", np.array([400.0, 50, 30]), objective=700.0)
-    assert law.holds(local.x)
-    found = by_scip(p, law, local if known else Solution("locally_infeasible"), Solvers(), exact.solve)
+    assert pipes.holds(local.x).all()
+    found = by_scip(
+        problem_of(p, pipes), local if known else Solution("locally_infeasible"), Solvers(), exact.solve
+    )
     outlet = np.sqrt(50**2 - 1)
     assert found.condition == "optimal"
     assert (found.objective, found.bound) == pytest.approx((10 + 10 * outlet,) * 2, rel=1e-5)
@@ -159,10 +173,10 @@ def test_scip_finds_what_the_local_search_missed_with_true_prices(known):
 
 
 def test_a_time_limit_leaves_a_valid_bound():
-    p, law, x = planted(0)
-    optimum = solve_presolved(p, law, Solvers(), exact.solve, x)
+    p, pipes, x = planted(0)
+    optimum = solve_presolved(p, Nonlinear(pipes), Solvers(), exact.solve, x)
     start, began = Solution("optimal", x, objective=p.objective(x), bound=-1e9), time.monotonic()
-    found = by_envelope(p, law, np.ones(len(x), int), start, Solvers(time_limit=0.03).started())
+    found = by_envelope(problem_of(p, pipes), start, Solvers(time_limit=0.03).started())
     assert time.monotonic() - began < 1
     assert -1e9 <= found.bound <= optimum.objective
 
@@ -170,7 +184,7 @@ def test_a_time_limit_leaves_a_valid_bound():
 @pytest.mark.parametrize(("level", "small"), [((30.0, 70.0, 1000.0), 0), ((1.03, 1.06, 0.05), 150)])
 def test_the_envelope_narrows_the_gap_with_linepack_and_boost(level, small, monkeypatch):
     """With no model counted as small, the bound is the sum over the snapshots."""
-    monkeypatch.setattr("gasgrid_pypsa.optimization.relaxation.envelope.SMALL", small)
+    monkeypatch.setattr("gasgrid_pypsa.strategy.WHOLE_ENVELOPE_UP_TO_EQUATIONS", small)
     records = {}
     for bound in ("simple", "envelope"):
         n = random_mesh(1, 2, *level)
@@ -203,9 +217,12 @@ def test_the_envelope_proves_that_a_loop_cannot_carry_its_load():
 
 def test_scip_proves_infeasibility():
     pytest.importorskip("pyscipopt")
-    p, law = two_valleys()
+    p, pipes = two_valleys()
     p = p.with_rows(sp.csr_array([[1.0, 0, 10]]), -np.inf, 505)
-    assert by_scip(p, law, Solution("locally_infeasible"), Solvers(), exact.solve).condition == "infeasible"
+    assert (
+        by_scip(problem_of(p, pipes), Solution("locally_infeasible"), Solvers(), exact.solve).condition
+        == "infeasible"
+    )
 
 
 @pytest.mark.parametrize("method", ["taylor", "stepwise", "soc", "transport"])

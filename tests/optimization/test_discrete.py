@@ -9,13 +9,10 @@ import pytest
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.optimization.building import build
 from gasgrid_pypsa.optimization.minlp.incumbent import Incumbent
-from gasgrid_pypsa.optimization.minlp.plans import Plans
-from gasgrid_pypsa.optimization.minlp.roles import problem_of
-from gasgrid_pypsa.optimization.nlp import method_for
 from gasgrid_pypsa.optimization.options import Solvers, parse_request
+from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Solution
-from gasgrid_pypsa.optimization.search import search_choices
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.optimization.search import search
 from tests.gas_plans import Mesh
 from tests.networks import (
     GAS_PRICE,
@@ -30,11 +27,10 @@ from tests.networks import (
 )
 
 CANDIDATE = {"candidate": True, "p_nom_extendable": True, "p_nom_max": 1000.0}
-EXACT = method_for(Settings())
 
 
 def problem_for(n):
-    return problem_of(build(n, None, parse_request({})))
+    return Problem.of(build(n, None, parse_request({})))
 
 
 def assert_is_the_enumerated_optimum(mesh, rule=None, **options):
@@ -57,31 +53,28 @@ def crowded():
 def test_more_pipes_can_be_worse(crowded):
     plans, problem = crowded
     assert (1,) * 5 not in plans and (0,) * 5 not in plans
-    found = search_choices(problem, Solvers(), EXACT)
-    assert found.objective == pytest.approx(min(plans.values())) and problem.law.holds(found.x)
+    found = search(problem, "exact", Solvers())
+    assert found.objective == pytest.approx(min(plans.values())) and problem.holds(found.x)
     assert found.objective * (1 - 1e-4) <= found.bound <= found.objective
 
 
 def test_a_failed_local_solve_does_not_lift_the_bound(crowded, monkeypatch):
     plans, problem = crowded
     least, second = sorted(plans.values())[:2]
-    checked = Plans._checked
+    checked = Incumbent._checked
     monkeypatch.setattr(
-        Plans,
+        Incumbent,
         "_checked",
         lambda self, found: checked(self, found) if found.objective > least + 1e-3 else Solution("unknown"),
     )
-    found = search_choices(problem, Solvers(), EXACT)
+    found = search(problem, "exact", Solvers())
     assert found.objective == pytest.approx(second) and found.bound == pytest.approx(least, rel=1e-4)
 
 
 def test_failed_local_solves_do_not_prove_that_no_plan_works(crowded, monkeypatch):
-    monkeypatch.setattr(Plans, "_checked", lambda self, found: Solution("infeasible"))
+    monkeypatch.setattr(Incumbent, "_checked", lambda self, found: Solution("infeasible"))
     monkeypatch.setattr("gasgrid_pypsa.optimization.minlp.outer_approximation.MOST_ROUNDS", 2)
-    assert (
-        search_choices(crowded[1], Solvers(), lambda *_: Solution("infeasible")).condition
-        == "locally_infeasible"
-    )
+    assert search(crowded[1], "exact", Solvers()).condition == "locally_infeasible"
 
 
 def test_the_time_limit_leaves_the_best_proven_plan_and_its_gap(crowded, monkeypatch):
@@ -99,9 +92,9 @@ def test_the_time_limit_leaves_the_best_proven_plan_and_its_gap(crowded, monkeyp
         return found
 
     monkeypatch.setattr(Incumbent, "attempt", one_plan_and_no_more_time)
-    found = search_choices(problem, Solvers(time_limit=1e3).started(), EXACT)
+    found = search(problem, "exact", Solvers(time_limit=1e3).started())
     assert (found.condition, found.objective) == ("time_limit", pytest.approx(plans[dearest]))
-    assert 0 <= found.bound <= min(plans.values()) and problem.law.holds(found.x)
+    assert 0 <= found.bound <= min(plans.values()) and problem.holds(found.x)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -144,7 +137,7 @@ def test_snapshots_in_steady_state_are_searched_apart_and_keep_their_prices(monk
     n.add("Link", "valve", bus0="c", bus1="b", gas_role="valve", p_nom=50.0)
     sizes, attempt = [], Incumbent.attempt
     monkeypatch.setattr(
-        Incumbent, "attempt", lambda self, x: sizes.append(len(self.plans.problem.law)) or attempt(self, x)
+        Incumbent, "attempt", lambda self, x: sizes.append(len(self.problem.pipes)) or attempt(self, x)
     )
     solve(n)
     assert set(sizes) == {2} and n.links_t.mode["valve"].tolist()[1:] == [0, 0]

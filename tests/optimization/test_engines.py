@@ -5,8 +5,9 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.nonlinear.weymouth import Weymouth
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
-from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import presolve
 from gasgrid_pypsa.optimization.program import Program
@@ -29,7 +30,7 @@ def random_program(rng, size=30):
 @pytest.mark.parametrize("seed", range(25))
 def test_presolve_keeps_the_optimum_and_gives_optimal_duals(seed):
     p = random_program(np.random.default_rng(seed))
-    small = presolve(p, PipeLaw.none())
+    small = presolve(p)
     solution = small.restore(solve_linear(small.program, Solvers()))
     dense = p.matrix.toarray()
     best = linprog(
@@ -49,11 +50,11 @@ def test_no_plane_of_the_relaxation_cuts_off_a_point_of_the_law(seed):
     k0, k1, weymouth = *rng.uniform(0.95, 1.05, 2), 7.0
     reverse = 0.0 if seed % 5 == 0 else 1e3
     values = (0, 1, 2, weymouth, k0, k1, low0, high0, low1, high1, 1e3, reverse, 100.0, 0)
-    law, zeros = PipeLaw(*(np.array([value]) for value in values)), np.zeros(3)
+    pipes, zeros = Weymouth(*(np.array([value]) for value in values)), np.zeros(3)
     empty = Program(
         sp.csr_array((0, 3)), zeros[:0], zeros[:0], zeros - 1e3, zeros + 1e3, zeros, zeros, zeros > 0
     )
-    relaxation = Relaxation(empty, law)
+    relaxation = Relaxation(empty, Nonlinear(pipes))
     for _ in range(40):
         outside = np.array([rng.uniform(-reverse, 1e3), rng.uniform(low0, high0), rng.uniform(low1, high1)])
         relaxation = relaxation.cut_at(outside) or relaxation

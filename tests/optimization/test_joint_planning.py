@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.optimization import search
+from gasgrid_pypsa.optimization.minlp import incumbent
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.settings import METHODS
 from tests.networks import coupled_plan, gas_network, solve, supply
@@ -74,16 +76,15 @@ def test_the_plan_equals_the_enumeration_of_fixed_grids():
 
 def test_at_the_time_limit_the_best_plan_comes_with_its_gap(monkeypatch, caplog):
     """The clock runs out as soon as the first plan has been solved."""
-    import gasgrid_pypsa.optimization.search as search
 
     def then_time_is_up(*arguments):
         solution = solve_presolved(*arguments)
         monkeypatch.setattr(Solvers, "seconds_left", 0.0)
         return solution
 
-    solve_presolved = search.solve_presolved
+    solve_presolved = incumbent.solve_presolved
     monkeypatch.setattr(search, "CUT_ROUNDS", 0)
-    monkeypatch.setattr(search, "solve_presolved", then_time_is_up)
+    monkeypatch.setattr(incumbent, "solve_presolved", then_time_is_up)
     n = two_offers()
     assert gg.optimize(n, time_limit=1000) == ("ok", "time_limit")
     assert gg.plan(n).name.tolist() == ["to gas"]

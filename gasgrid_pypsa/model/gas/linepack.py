@@ -13,6 +13,7 @@ from gasgrid_pypsa.model.gas.blends import define_blended_linepack
 from gasgrid_pypsa.model.gas.parallel import define_counted_linepack
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
 from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.roles import Role, declare
 
 
 def define_linepack(c: Context, ends: PipeVariables) -> None:
@@ -21,7 +22,10 @@ def define_linepack(c: Context, ends: PipeVariables) -> None:
     names = pipes.indexes["name"]
     low, high = (pipes[column].where(~pipes.planned) for column in ("linepack_min", "linepack_max"))
     low = low.where(~pipes.blended | (low > 0), 0.0) if pipes.blended.any() else low
-    level, half = c.add_variables("Link-linepack", pipes.exists, low, high), pipes.linepack_per_bar / 2
+    level, half = (
+        c.add_variables("Link-linepack", pipes.exists, low, high, role=Role.LINEPACK),
+        pipes.linepack_per_bar / 2,
+    )
     inlet, outlet = ends.inlet.sel(name=names), ends.outlet.sel(name=names)
     full = [(-half, inlet), (-half, outlet)]
     plain = pipes.exists & ~pipes.planned & ((half == 0) | ~(pipes.extendable | pipes.blended))
@@ -46,6 +50,8 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
     for name in ("Store-fix-e-lower", "Store-fix-e-upper", "Store-energy_balance"):
         c.drop_rows(name, exists)
     energy, release = c.variable("Store-e", exists), c.variable("Store-p", exists)
+    declare(energy, Role.HYDRAULIC, exists.indexes["name"])
+    declare(release, Role.RELEASE, exists.indexes["name"])
     level = per_store(c.model.variables["Link-linepack"])
     c.add_constraints("Pipe-linepack_share", [(1, energy), (-0.5, level)], "=", 0, exists)
     before = energy.isel(snapshot=c.horizon.previous)

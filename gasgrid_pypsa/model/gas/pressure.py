@@ -18,22 +18,31 @@ from gasgrid_pypsa.model.gas.blends import define_blend_flow
 from gasgrid_pypsa.model.gas.flows import define_net_flows, gas_flow
 from gasgrid_pypsa.model.gas.parallel import define_standard_flow
 from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.roles import Role
 
 VIRTUAL_FLOW = "Pipe-virtual_flow"
 
 
 class PipeVariables(NamedTuple):
-    """What a pipe law ties together. `inlet` is the pressure at `bus0` after any boost."""
+    """What the Weymouth equation ties together. `inlet` is the pressure at `bus0` after any boost."""
 
     flow: linopy.Variable
     inlet: linopy.Variable
     outlet: linopy.Variable
+    real_flow: linopy.Variable | None = None
+    """The same as `flow`, but 0 for a candidate that is not built."""
 
 
 def define_pressure(c: Context) -> None:
     """pressure_min ≤ p ≤ pressure_max (TIMES eq. 16)."""
     buses = c.grid.buses
-    c.add_variables("Bus-pressure", xr.ones_like(buses.name, bool), buses.pressure_min, buses.pressure_max)
+    c.add_variables(
+        "Bus-pressure",
+        xr.ones_like(buses.name, bool),
+        buses.pressure_min,
+        buses.pressure_max,
+        role=Role.PRESSURE,
+    )
 
 
 def define_pipe_variables(c: Context) -> PipeVariables:
@@ -52,9 +61,9 @@ def define_pipe_variables(c: Context) -> PipeVariables:
         inlet = raised.where(c.dense(boosted), inlet)
     define_net_flows(c)
     flow = gas_flow(c, pipes)
-    for stand_in in (_driven_flow, define_standard_flow, define_blend_flow, define_virtual_flow):
+    for stand_in in (_driven_flow, define_standard_flow, define_blend_flow):
         flow = stand_in(c, flow)
-    return PipeVariables(flow, inlet, outlet)
+    return PipeVariables(define_virtual_flow(c, flow), inlet, outlet, flow)
 
 
 def _driven_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:

@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.gas.grid import at_bus, having
 from gasgrid_pypsa.components.gas.stations import Rule, allowed, directions, has_modes, rules
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.roles import Role
 
 Modes = dict[str, linopy.Variable]
 RATIO_ROWS = {"ratio_min": "Link-ratio-least", "ratio_max": "Link-ratio-most"}
@@ -65,7 +66,12 @@ def _define_flow_signs(c: Context, stations: xr.Dataset) -> None:
             barred = barred & ~(allowed(stations, mode) & directions(stations, mode)[side])
         if barred.any():
             c.add_constraints(
-                f"Station-barred-{name}", [(sign, c.variable("Link-p", stations))], "<=", 0, barred
+                f"Station-barred-{name}",
+                [(sign, c.variable("Link-p", stations))],
+                "<=",
+                0,
+                barred,
+                Role.STATION_RULE,
             )
 
 
@@ -77,23 +83,26 @@ def _define_fixed_rules(c: Context, stations: xr.Dataset) -> None:
         c.add_constraints("Link-ratio-fixed", [(1, p1), (-stations.ratio_max, p0)], "=", 0, fixed)
     for rule in rules(stations):
         name, where = f"Station-{rule.mode}-{rule.name}", allowed(stations, rule.mode) & rule.limit.notnull()
+        role = Role.STATION_RULE
         if rule.mode == "open" and rule.name in RATIO_ROWS:
-            name, where = RATIO_ROWS[rule.name], where & ~fixed
+            name, where, role = RATIO_ROWS[rule.name], where & ~fixed, Role.OTHER
         if where.any():
-            c.add_constraints(name, [(rule.at0, p0), (rule.at1, p1)], "<=", rule.limit, where)
+            c.add_constraints(name, [(rule.at0, p0), (rule.at1, p1)], "<=", rule.limit, where, role)
 
 
 def _define_modes(c: Context, stations: xr.Dataset) -> Modes:
     """Σ y = 1 over a station's modes, or 0 while the plan does not have it in service."""
     modes = {
-        mode: c.add_variables(f"Station-{mode}", allowed(stations, mode), 0, 1, integer=True)
+        mode: c.add_variables(f"Station-{mode}", allowed(stations, mode), 0, 1, integer=True, role=Role.MODE)
         for mode in MODES
         if stations[f"may_{mode}"].any()
     }
     terms: list[tuple[Any, linopy.Variable]] = [(1, y) for y in modes.values()]
     if stations.planned.any():
         terms.append((-1, service_of(c, stations)))
-    c.add_constraints("Station-one_mode", terms, "=", 1.0 * ~stations.planned, stations.exists)
+    c.add_constraints(
+        "Station-one_mode", terms, "=", 1.0 * ~stations.planned, stations.exists, Role.STATION_RULE
+    )
     return modes
 
 
@@ -103,7 +112,9 @@ def _define_switched_flows(c: Context, stations: xr.Dataset, modes: Modes) -> No
     for side, (name, sign, room) in enumerate((("upper", 1, most), ("lower", -1, -least))):
         terms = [(-room * directions(stations, mode)[side], y) for mode, y in modes.items()]
         if (where := stations.exists & (room > 0)).any():
-            c.add_constraints(f"Station-flow-{name}", [(sign, flow), *terms], "<=", 0, where)
+            c.add_constraints(
+                f"Station-flow-{name}", [(sign, flow), *terms], "<=", 0, where, Role.STATION_RULE
+            )
 
 
 def _define_switched_rule(c: Context, stations: xr.Dataset, rule: Rule, y: linopy.Variable) -> None:
@@ -116,7 +127,9 @@ def _define_switched_rule(c: Context, stations: xr.Dataset, rule: Rule, y: linop
     big_m, (p0, p1) = most - rule.limit, _pressures(c, stations)
     if (where := allowed(stations, rule.mode) & (big_m > 0)).any():
         terms = [(rule.at0, p0), (rule.at1, p1), (big_m, y)]
-        c.add_constraints(f"Station-{rule.mode}-{rule.name}-switch", terms, "<=", most, where)
+        c.add_constraints(
+            f"Station-{rule.mode}-{rule.name}-switch", terms, "<=", most, where, Role.STATION_RULE
+        )
 
 
 def _pressures(c: Context, stations: xr.Dataset) -> tuple[linopy.Variable, linopy.Variable]:

@@ -13,10 +13,8 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import Program, Solution
+from gasgrid_pypsa.optimization.program import FEASIBILITY, Program, Solution
 from gasgrid_pypsa.optimization.tuning import cost_scale, highs_options
-
-FEASIBILITY = 1e-5
 
 HIGHS_CONDITIONS = {
     "kOptimal": "optimal",
@@ -37,11 +35,11 @@ def solve_linear(program: Program, solvers: Solvers, warm: Solution | None = Non
     if solvers.seconds_left == 0:
         return Solution("time_limit")
     if solvers.name != "highs" or solvers.linopy_keywords or program.curvature.any():
-        return _through_linopy(program, solvers)
+        return _through_linopy(program, solvers).via(solvers.name)
     solution = _on_highs(program, solvers, warm)
     if warm is not None and solution.condition == "unknown":
-        return _on_highs(program, solvers, None)
-    return solution
+        solution = _on_highs(program, solvers, None)
+    return solution.via("highs")
 
 
 def load_highs(p: Program, solvers: Solvers, scale: float = 1.0) -> highspy.Highs:

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.optimization.backends.blocks import Block, Entries, Symbolic, as_casadi, assemble, stack
-from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY
-from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.nonlinear.family import Family
+from gasgrid_pypsa.optimization.backends.blocks import Entries, Symbolic, as_casadi, assemble, symbolic
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import Program, Solution
+from gasgrid_pypsa.optimization.program import FEASIBILITY, Program, Solution
 from gasgrid_pypsa.optimization.scales import Scales
 
 OPTIONS = {
@@ -41,7 +41,7 @@ NEAR_START = {
     "bound_mult_init_method": "mu-based",
 }
 """Options for a start that is almost a solution, which IPOPT would otherwise first move away from."""
-GIVES = (0.3, 0.02)
+LOOSENINGS = (0.3, 0.02)
 """On seeded meshes these steps ended up to 40 % below a start at rest. More steps gained little."""
 ROUGH: dict[str, Any] = {"tol": 1e-6}
 CASADI_OPTIONS = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False}
@@ -58,27 +58,27 @@ CONDITIONS = {
 
 def solve_nonlinear(
     p: Program,
-    law: PipeLaw,
-    pipes: Block,
+    nonlinear: Nonlinear,
     solvers: Solvers,
     start: np.ndarray,
     convex: bool = False,
     **options: Any,
 ) -> Solution:
-    """Find a local optimum near `start`, with `pipes` as the pipes' rows and `law` for their sizes.
+    """Find a local optimum near `start`.
 
     A point is returned only if it passes our own check of every row. With `convex`, the steps leave out
-    the Hessian's negative entries; without products it is diagonal. IPOPT would make up for those by damping
-    every variable alike, which takes a large grid with many compressors several times the steps.
+    the Hessian's negative entries; for separable equations it is diagonal. IPOPT would make up for those by
+    damping every variable alike, which takes a large grid with many compressors several times the steps.
     """
     if solvers.seconds_left == 0:
         return Solution("time_limit")
-    scales, blocks = Scales.of(p, law), [pipes, law.curves.block(), law.products.block()]
-    live = [block.only((p.lower < p.upper)[block.columns].any(axis=0)) for block in blocks]
-    live = [block for block in live if block.count]
+    scales, free = Scales.of(p, nonlinear), p.lower < p.upper
+    live = list(nonlinear.map(lambda family: family.only(free[family.columns].any(axis=0))))
     solver = _build(p, live, scales, OPTIONS | options | _run_options(solvers), convex)
-    lower = np.concatenate([p.row_lower / scales.rows, *(block.lower for block in live)])
-    upper = np.append(p.row_upper / scales.rows, np.zeros(len(lower) - p.shape[0]))
+    lower, upper = (
+        np.concatenate([limit / scales.rows, *(family.allowed[side] / family.scale for family in live)])
+        for side, limit in enumerate((p.row_lower, p.row_upper))
+    )
     bounds = {"lbx": p.lower / scales.columns, "ubx": p.upper / scales.columns, "lbg": lower, "ubg": upper}
     result = solver(x0=start / scales.columns, **bounds)
     status = solver.stats()["return_status"]
@@ -86,9 +86,9 @@ def solve_nonlinear(
         raise KeyboardInterrupt
     condition = CONDITIONS.get(status, "unknown")
     x = np.clip(result["x"].full().ravel() * scales.columns, p.lower, p.upper)
-    if max(p.violation(x), *(block.violation(x) for block in blocks)) > FEASIBILITY:
+    if max(p.violation(x), nonlinear.violation(x)) > FEASIBILITY:
         return Solution("unknown" if condition == "optimal" else condition)
-    solution = Solution(condition, x, objective=p.objective(x))
+    solution = Solution(condition, x, objective=p.objective(x)).via("ipopt")
     if condition != "optimal":
         return solution
     multipliers = result["lam_g"].full().ravel() * scales.objective
@@ -97,18 +97,20 @@ def solve_nonlinear(
     return replace(solution, duals=-multipliers[: p.shape[0]] / scales.rows, reduced=reduced)
 
 
-def first_point(p: Program, law: PipeLaw, pipes: Block, solvers: Solvers, guess: np.ndarray) -> np.ndarray:
-    """Return where to start: at rest, and from there on through ever less loosened products.
+def first_point(p: Program, nonlinear: Nonlinear, solvers: Solvers, guess: np.ndarray) -> np.ndarray:
+    """Return where to start: at rest, and from there on through ever less loosened families.
 
-    With shared or extendable pipes, a guess that all but solves the law is a solution to be put right.
+    With shared or extendable pipes, a guess that all but holds is a solution to be put right.
     """
-    products = law.products
-    near = (abs(products.residual(guess)) <= GIVES[-1] / 10 * products.size).all()
-    if len(products) + len(law.ways) and near and law.bare.holds(guess):
+    is_near = all(
+        (family.violation(guess) <= LOOSENINGS[-1] / 10 if family.starts_loose else family.holds(guess)).all()
+        for family in nonlinear
+    )
+    if is_near and (nonlinear.starts_loose or len(nonlinear.counterflow)):
         return guess
-    x = law.at_rest(p.lower, p.upper)
-    for give in GIVES if len(products) else ():
-        found = solve_nonlinear(p, law.loosened(give), pipes, solvers.for_share(0.3), x, **ROUGH)
+    x = nonlinear.start(p.lower, p.upper)
+    for share in LOOSENINGS if nonlinear.starts_loose else ():
+        found = solve_nonlinear(p, nonlinear.loosened(share), solvers.for_share(0.3), x, **ROUGH)
         x = x if found.x is None else found.x
     return x
 
@@ -119,10 +121,10 @@ def _run_options(solvers: Solvers) -> dict[str, Any]:
 
 
 def _build(
-    p: Program, blocks: list[Block], scales: Scales, options: dict[str, Any], convex: bool
+    p: Program, families: list[Family], scales: Scales, options: dict[str, Any], convex: bool
 ) -> ca.Function:
     """Pose the scaled problem, with the linear part as one sparse matrix."""
-    size, height = p.shape[1], p.shape[0] + sum(len(block.lower) for block in blocks)
+    size, (*firsts, height) = p.shape[1], np.cumsum([p.shape[0], *map(len, families)]).tolist()
     x, nothing = ca.MX.sym("x", size), ca.MX.sym("p", 0)
     weight, multipliers = ca.MX.sym("sigma"), ca.MX.sym("lambda", height)
     matrix = (sp.diags_array(1 / scales.rows) @ p.matrix @ sp.diags_array(scales.columns)).tocoo()
@@ -134,7 +136,10 @@ def _build(
             Entries(matrix.row, matrix.col, ca.DM(matrix.data)),
             Entries(curved, curved, weight * ca.DM(curvature[curved])),
         ),
-        *stack(blocks, x, scales.columns, multipliers, p.shape[0]),
+        *(
+            symbolic(family, x, scales.columns, multipliers, first)
+            for family, first in zip(families, firsts, strict=True)
+        ),
     ]
     rows = ca.vertcat(*(part.rows for part in parts))
     jacobian = assemble((height, size), [part.jacobian for part in parts])

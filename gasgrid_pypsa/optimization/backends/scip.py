@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.model.nonlinear.family import Family
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.products import Products
 from gasgrid_pypsa.optimization.program import Program, Solution
 from gasgrid_pypsa.optimization.relaxation.lifted import Lifted
-
-MOST_PIPES = 150
-"""The size limit, in pipes times snapshots."""
 
 GAP = 1e-6
 NODES_WITHOUT_TIME_LIMIT = 20_000
@@ -35,10 +34,10 @@ CONDITIONS = {
 
 def require_scip(pipes: int) -> None:
     """Refuse a model that is too large, or a missing SCIP."""
-    if pipes > MOST_PIPES:
+    if pipes > strategy.SCIP_UP_TO_EQUATIONS:
         raise InputError(
-            f"bound='global' takes at most {MOST_PIPES} pipes times snapshots, and this model has {pipes}. "
-            "Use bound='envelope', or fewer snapshots."
+            f"bound='global' takes at most {strategy.SCIP_UP_TO_EQUATIONS} pipes times snapshots, "
+            f"and this model has {pipes}. Use bound='envelope', or fewer snapshots."
         )
     try:
         import pyscipopt  # noqa: F401
@@ -47,13 +46,14 @@ def require_scip(pipes: int) -> None:
 
 
 def solve_globally(
-    lifted: Lifted, products: Products, start: np.ndarray | None, solvers: Solvers
+    lifted: Lifted, others: Iterable[Family], start: np.ndarray | None, solvers: Solvers
 ) -> Solution:
     """Return SCIP's bound and its best point, which obeys the rows only within SCIP's tolerance."""
     if solvers.seconds_left == 0:
         return Solution("time_limit")
     model, columns = _model(lifted)
-    _add_products(model, columns, lifted, products)
+    for family in others:
+        _add_family(model, columns, lifted, family)
     if start is not None:
         _suggest(model, columns, lifted.program, lifted.lift(start))
     model.hideOutput(not solvers.verbose)
@@ -86,10 +86,14 @@ def _model(lifted: Lifted) -> tuple[Any, list[Any]]:
     return model, x
 
 
-def _add_products(model: Any, x: list[Any], lifted: Lifted, products: Products) -> None:
-    for columns, factor, size in zip(products.columns.T, products.factor, products.size, strict=True):
-        z, left, right = (float(lifted.offset[k]) + float(lifted.unit[k]) * x[k] for k in columns)
-        model.addCons((float(factor) * left * right - z) / float(size) == 0)
+def _add_family(model: Any, x: list[Any], lifted: Lifted, family: Family) -> None:
+    from pyscipopt import ExprCons
+
+    limits = np.clip([limit / family.scale for limit in family.allowed], -model.infinity(), model.infinity())
+    data = np.array([*limits, family.scale, *family.parameters], float).T.tolist()
+    for columns, (least, most, scale, *parameters) in zip(family.columns.T, data, strict=True):
+        variables = (float(lifted.offset[k]) + float(lifted.unit[k]) * x[k] for k in columns)
+        model.addCons(ExprCons(family.equation(*variables, *parameters) / scale, least, most))
 
 
 def _suggest(model: Any, columns: list[Any], p: Program, point: np.ndarray) -> None:

@@ -5,22 +5,19 @@ A pivot costs about as much as the program is large, so seven parts take a seven
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.partition import blocks, connected, joined
 from gasgrid_pypsa.optimization.program import Program, Solution
-from gasgrid_pypsa.physics.graph import connected_parts
 
 AT_LOWER, BASIC = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisStatus.kBasic)
 STATUSES = [highspy.HighsBasisStatus(value) for value in range(len(highspy.HighsBasisStatus.__members__))]
-LEAST_ROWS = 500
-"""Smaller parts are solved together, since each call has its cost too."""
-INTERIOR_ROWS = 2000
-"""From here on, a part without a start takes about half the time by interior points and crossover."""
 DEVEX = 1
 
 
@@ -38,27 +35,25 @@ class Basis:
         return Solution("unknown", basis=basis)
 
 
-def solve_apart(p: Program, solvers: Solvers, start: Basis | None = None) -> Solution:
+def solve_in_parts(p: Program, solvers: Solvers, start: Basis | None = None) -> Solution:
     """Return an optimum with duals, and with a `Basis` if the solver gives one; or else only the condition.
 
     `start` may have more columns than the program.
     """
-    x, reduced, duals = np.zeros(p.shape[1]), np.zeros(p.shape[1]), np.zeros(p.shape[0])
-    basis: Basis | None = Basis(np.zeros(p.shape[1], int), np.zeros(p.shape[0], int))
-    pivots = 0
-    for rows, columns in parts_of(p):
+    parts, found = parts_of(p), []
+    for rows, columns in parts:
         own = None if start is None else start.as_start(rows, columns)
-        found = _solve(p.only(rows, columns), solvers, own)
-        if found.x is None or found.duals is None:
-            return Solution("unknown" if found.condition == "optimal" else found.condition)
-        x[columns], reduced[columns], duals[rows] = found.x, found.reduced, found.duals
-        pivots += found.iterations
-        if basis is None or found.basis is None:
-            basis = None
-        else:
-            basis.columns[columns] = [status.value for status in found.basis.col_status]
-            basis.rows[rows] = [status.value for status in found.basis.row_status]
-    return Solution("optimal", x, duals, reduced, p.objective(x), basis=basis, iterations=pivots)
+        found.append(last := _solve(replace(p.only(rows, columns), constant=0.0), solvers, own))
+        if last.x is None or last.duals is None:
+            return Solution("unknown" if last.condition == "optimal" else last.condition)
+    whole = joined(parts, found, p)
+    if any(own.basis is None for own in found):
+        return whole
+    basis = Basis(np.zeros(p.shape[1], int), np.zeros(p.shape[0], int))
+    for (rows, columns), each in zip(parts, found, strict=True):
+        basis.columns[columns] = [status.value for status in each.basis.col_status]
+        basis.rows[rows] = [status.value for status in each.basis.row_status]
+    return replace(whole, basis=basis)
 
 
 def _solve(p: Program, solvers: Solvers, start: Solution | None) -> Solution:
@@ -66,8 +61,8 @@ def _solve(p: Program, solvers: Solvers, start: Solution | None) -> Solution:
     # Steepest edge would begin with a solve for each row, and add one to every pivot.
     solvers = solvers.with_defaults(simplex_dual_edge_weight_strategy=DEVEX)
     if start is not None:
-        quick = solvers.with_defaults(simplex_iteration_limit=max(p.shape[0], LEAST_ROWS))
-    elif p.shape[0] >= INTERIOR_ROWS:
+        quick = solvers.with_defaults(simplex_iteration_limit=max(p.shape[0], strategy.LP_PARTS_FROM_ROWS))
+    elif p.shape[0] >= strategy.LP_BARRIER_FROM_ROWS:
         quick = solvers.with_defaults(solver="ipx")
     else:
         return solve_linear(p, solvers)
@@ -77,10 +72,7 @@ def _solve(p: Program, solvers: Solvers, start: Solution | None) -> Solution:
 
 def parts_of(p: Program) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return the rows and columns of parts that share nothing."""
-    entries, height = p.matrix.tocoo(), p.shape[0]
-    part = connected_parts(sum(p.shape), entries.row, height + entries.col)
-    rows, columns = (np.bincount(of, minlength=part.max() + 1) for of in np.split(part, [height]))
-    rows = np.where(columns > 0, rows, 0)
-    group = np.where(rows > 0, (np.cumsum(rows) - rows) // LEAST_ROWS, 0)
-    of_rows, of_columns = np.split(group[part], [height])
-    return [(np.flatnonzero(of_rows == k), np.flatnonzero(of_columns == k)) for k in np.unique(group)]
+    of_rows, of_columns = connected(p.matrix)
+    rows = np.bincount(of_rows, minlength=of_columns.max() + 1)
+    group = np.where(rows > 0, (np.cumsum(rows) - rows) // strategy.LP_PARTS_FROM_ROWS, 0)
+    return blocks(group[of_rows], group[of_columns])

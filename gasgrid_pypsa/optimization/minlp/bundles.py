@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.minlp.problem import Problem
+from gasgrid_pypsa.optimization.problem import Problem
 
 MOST_CANDIDATES = 3
 """Further candidates between two buses go into further bundles, each with the existing pipes."""
 
 
 @dataclass(frozen=True)
-class Members:
+class BundleMembers:
     """The flow in `column`, times `sign`, is part of the Q of `bundle`. `built` is a column or -1."""
 
     bundle: np.ndarray
@@ -36,7 +36,7 @@ class Bundles:
 
     leader: np.ndarray
     pressures: np.ndarray
-    members: Members
+    members: BundleMembers
     owner: np.ndarray
     """The bundle of each state."""
     present: sp.csr_array
@@ -45,15 +45,17 @@ class Bundles:
     @classmethod
     def of(cls, problem: Problem, pressures: np.ndarray) -> Bundles:
         pipe, bundle, bit = _grouped(problem)
-        law, roles, ones = problem.law, problem.roles, np.ones(len(pressures), int)
+        pipes, ones = problem.pipes, np.ones(len(pressures), int)
         leader = pipe[np.unique(bundle, return_index=True)[1]]
-        flow = law.flow[pipe]
-        members = Members(
+        flow = pipes.flow[pipe]
+        members = BundleMembers(
             bundle=np.append(bundle, len(leader) + np.arange(len(pressures))),
-            column=np.append(np.where(bit > 0, roles.real[flow], flow), pressures),
-            sign=np.append(np.where(law.inlet[pipe] == law.inlet[leader[bundle]], 1, -1), ones),
-            weymouth=np.append(law.weymouth[pipe], ones),
-            built=np.append(roles.built[flow], -ones),
+            column=np.append(
+                np.where(bit > 0, problem.by_pipe(problem.candidates.real)[pipe], flow), pressures
+            ),
+            sign=np.append(np.where(pipes.inlet[pipe] == pipes.inlet[leader[bundle]], 1, -1), ones),
+            weymouth=np.append(pipes.weymouth[pipe], ones),
+            built=np.append(problem.by_pipe(problem.candidates.built)[pipe], -ones),
             bit=np.append(bit, 0 * ones),
         )
         return cls(leader, pressures, members, *_states(members))
@@ -90,11 +92,11 @@ def counted(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _grouped(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pipe, bundle and bit of each member."""
-    law = problem.law
-    ends = np.array([law.inlet, law.head0.round(12), law.outlet, law.head1.round(12)])
-    ends = np.where(law.inlet < law.outlet, ends, ends[[2, 3, 0, 1]])
+    pipes = problem.pipes
+    ends = np.array([pipes.inlet, pipes.head0.round(12), pipes.outlet, pipes.head1.round(12)])
+    ends = np.where(pipes.inlet < pipes.outlet, ends, ends[[2, 3, 0, 1]])
     route = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
-    is_candidate = problem.roles.built[law.flow] >= 0
+    is_candidate = problem.by_pipe(problem.candidates.built) >= 0
     sure, candidates = np.flatnonzero(~is_candidate), np.flatnonzero(is_candidate)
     candidates = candidates[np.argsort(route[candidates], kind="stable")]
     counts = np.bincount(route[candidates], minlength=route.max(initial=-1) + 1)
@@ -108,7 +110,7 @@ def _grouped(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )
 
 
-def _states(m: Members) -> tuple[np.ndarray, sp.csr_array]:
+def _states(m: BundleMembers) -> tuple[np.ndarray, sp.csr_array]:
     owner, number = counted(np.bincount(m.bundle, m.bit).astype(int) + 1)
     member, state = pairs_within(m.bundle, owner)
     there = (number[state] & m.bit[member]) == m.bit[member]

@@ -1,6 +1,6 @@
 """Investment over snapshots that only the plan ties together: most of them never decide anything.
 
-The plan is chosen with the pipe law in a few snapshots only, which is a relaxation and so gives a bound. Then
+The plan is chosen with the physics in a few snapshots only, which is a relaxation and so gives a bound. Then
 each snapshot is operated by itself under that plan. Those that fail or cost more than promised join the few.
 """
 
@@ -12,30 +12,32 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gasgrid_pypsa import strategy
+from gasgrid_pypsa.model.roles import Role
 from gasgrid_pypsa.optimization.minlp.incumbent import target_gap
-from gasgrid_pypsa.optimization.minlp.problem import Part, Problem, joined
 from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.partition import joined
+from gasgrid_pypsa.optimization.problem import Part, Problem
 from gasgrid_pypsa.optimization.program import Solution, gap
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
 
 logger = logging.getLogger(__name__)
 
-LEAST_PIPES = 100
-"""Up to this many pipes times snapshots are searched at once."""
 PLANNING_SHARE = 0.6
 
 Solve = Callable[[Problem, Solvers, Solvers, float], Solution]
 """Searches one part, given the time limit, its share of that, and its share of the effort."""
 
 
-def has_stages(problem: Problem) -> bool:
-    snapshot = problem.roles.snapshot
-    several = len(np.unique(snapshot[problem.law.flow])) > 1
-    return len(problem.law) > LEAST_PIPES and several and bool(problem.program.integer[snapshot == 0].any())
+def suits(problem: Problem) -> bool:
+    state = problem.columns.state
+    several = len(np.unique(state[problem.pipes.flow])) > 1
+    is_large = len(problem.pipes) >= strategy.CONSTRAINT_GENERATION_FROM_EQUATIONS
+    return problem.has_choices and is_large and several and bool(problem.program.integer[state == 0].any())
 
 
 @dataclass
-class Stages:
+class ConstraintGeneration:
     problem: Problem
     solve: Solve
     whole: Solvers
@@ -44,10 +46,10 @@ class Stages:
     operated: dict[tuple[bytes, int], Solution] = field(default_factory=dict)
 
     def run(self) -> Solution:
-        """`counted` marks the snapshots whose law the plan is chosen under."""
-        counted, bound = np.arange(self.problem.roles.snapshot.max() + 1) == 0, -np.inf
+        """`counted` marks the snapshots whose physics the plan is chosen under."""
+        counted, bound = np.arange(self.problem.columns.state.max() + 1) == 0, -np.inf
         while True:
-            everything = counted[self.problem.roles.snapshot[self.problem.law.flow]].all()
+            everything = counted[self.problem.columns.state[self.problem.pipes.flow]].all()
             lead = self._plan(self.problem if everything else self._relaxed(counted), everything)
             logger.debug("Under %s snapshots the plan costs %.9g.", counted[1:].sum(), lead.objective)
             if lead.x is None and self.best.x is None:
@@ -62,7 +64,9 @@ class Stages:
             counted[wanted] = True
         late = "time_limit" in (lead.condition, self.best.condition) or self._clock.seconds_left == 0
         condition = "time_limit" if late and not self._is_proved(bound) else self.best.condition
-        return replace(self.best, condition=condition, bound=min(bound, self.best.objective))
+        return replace(self.best, condition=condition, bound=min(bound, self.best.objective)).via(
+            "constraint generation"
+        )
 
     @property
     def _clock(self) -> Solvers:
@@ -76,24 +80,27 @@ class Stages:
 
     def _relaxed(self, counted: np.ndarray) -> Problem:
         """Leave the other snapshots their linear rows, with fractions of modes."""
-        law, roles = self.problem.law, self.problem.roles
-        p, kept = Relaxation.of(self.problem.program, law).program, counted[roles.snapshot]
-        roles = replace(roles, is_pressure=roles.is_pressure & kept, is_choice=roles.is_choice & kept)
-        return Problem(replace(p, integer=p.integer & kept), law.within(kept), roles)
+        problem = self.problem
+        p, kept = Relaxation.of(problem.program, problem.nonlinear).program, counted[problem.columns.state]
+        columns = replace(problem.columns, role=np.where(kept, problem.columns.role, Role.OTHER))
+        relaxed = problem.with_program(replace(p, integer=p.integer & kept))
+        return replace(relaxed, nonlinear=problem.nonlinear.within(kept), columns=columns)
 
     def _operate(self, x: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """Search each part under the plan of `x`, the most loaded first. Return the snapshots to count."""
-        p, shared = self.problem.program, self.problem.program.integer & (self.problem.roles.snapshot == 0)
+        p, shared = self.problem.program, self.problem.program.integer & (self.problem.columns.state == 0)
         fixed = replace(replace(p, integer=shared).with_integers_fixed(x), integer=p.integer & ~shared)
         small, problem = replace(self.problem, program=fixed).presolved()
-        parts, every = problem.parts(), np.arange(len(counted))
-        if sum(len(part.problem.law) > 0 for part in parts) < 2:
+        parts, every = problem.independent_parts(), np.arange(len(counted))
+        if sum(len(part.problem.pipes) > 0 for part in parts) < 2:
             return every
         found = self._each(parts, x[shared].round().astype(int).tobytes())
-        snapshots = [np.unique(part.problem.roles.snapshot) for part in parts]
+        snapshots = [np.unique(part.problem.columns.state) for part in parts]
         if failed := [snapshots[k] for k, own in found.items() if own.x is None]:
             return every if counted[failed[0]].all() else failed[0]
-        whole = small.restore(joined(problem.program, parts, [found[k] for k in range(len(parts))]))
+        whole = small.restore(
+            joined([part.place for part in parts], [found[k] for k in sorted(found)], problem.program)
+        )
         self.best = min(self.best, whole, key=lambda each: each.objective)
         promised = [part.problem.program.objective(x[small.columns][part.columns]) for part in parts]
         beyond = {k: found[k].objective - promised[k] for k in found if not counted[snapshots[k]].all()}

@@ -1,4 +1,4 @@
-"""Plans from the law's tangent at a physical point. It proves nothing, but needs no binaries of its own."""
+"""Plans from the linearisation at a physical point. That proves nothing, but needs no binaries of its own."""
 
 from __future__ import annotations
 
@@ -33,17 +33,17 @@ def improve(incumbent: Incumbent, relaxation: Program, bound: float, most_plans:
         tried.append(proposal.x[: relaxation.shape[1]])
         incumbent.attempt(tried[-1])
         if incumbent.best.x is None:
-            point = incumbent.plans.nearest(tried[-1], incumbent.solvers)
+            point = incumbent.nearest(tried[-1])
         else:
             point, misses = incumbent.best.x, misses + 1 if incumbent.best is before else 0
 
 
 def _propose(incumbent: Incumbent, p: Program, point: np.ndarray | None) -> Solution:
-    """Without a point, the pipes are linear resistors. A breach of the tangent costs more than any plan."""
-    law = incumbent.plans.problem.law
-    penalty = max(first_penalty(p, law), 100 * abs(p.cost[p.integer]).sum(), 1.0)
-    at, floor = (law.at_rest(p.lower, p.upper), RESTING_FLOOR) if point is None else (point, SLOPE_FLOOR)
-    tangent = linearised(without_curvature(p, [at]), law, at, penalty, floor).program
+    """Without a point, the pipes are linear resistors. Violating the tangent costs more than any plan."""
+    nonlinear = incumbent.problem.nonlinear
+    penalty = max(first_penalty(p, nonlinear), 100 * abs(p.cost[p.integer]).sum(), 1.0)
+    at, floor = (nonlinear.start(p.lower, p.upper), RESTING_FLOOR) if point is None else (point, SLOPE_FLOOR)
+    tangent = linearised(without_curvature(p, [at]), nonlinear, at, penalty, floor).program
     nodes = int(np.clip(NODES_TIMES_ROWS / tangent.shape[0], LEAST_NODES, MOST_NODES))
     solvers = incumbent.solvers.for_share(TIME_SHARE).with_defaults(
         mip_max_nodes=nodes, mip_pscost_minreliable=1

@@ -1,4 +1,4 @@
-"""The best plan that has passed the exact solve, and the plans tried."""
+"""The exact solve of a plan, which is a value for each integer, and the best plan that has passed it."""
 
 from __future__ import annotations
 
@@ -6,10 +6,13 @@ import logging
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.minlp.plans import Plans
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
+from gasgrid_pypsa.optimization.presolve import Method, solve_presolved
+from gasgrid_pypsa.optimization.problem import Problem
+from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap, sparse_rows
+from gasgrid_pypsa.optimization.relaxation.dual_bound import polished
 
 logger = logging.getLogger(__name__)
 
@@ -23,9 +26,13 @@ def target_gap(solvers: Solvers) -> float:
 
 @dataclass
 class Incumbent:
-    """`whole` runs to the time limit, and `share` to the end of this part's share of it."""
+    """`whole` runs to the time limit, and `share` to the end of this part's share of it.
 
-    plans: Plans
+    A plan is given as a point of the problem, which is the local solver's guess too.
+    """
+
+    problem: Problem
+    method: Method
     whole: Solvers
     share: Solvers
     best: Solution = field(default_factory=lambda: Solution("locally_infeasible"))
@@ -54,19 +61,41 @@ class Incumbent:
         return bound == np.inf or (self.best.x is not None and gap(self.best.objective, bound) <= self.target)
 
     def key(self, x: np.ndarray) -> bytes:
-        return x[self.plans.problem.program.integer].round().astype(int).tobytes()
+        return x[self.problem.program.integer].round().astype(int).tobytes()
 
     def attempt(self, x: np.ndarray) -> Solution:
         """Solve the plan of a point, unless that has been done. It may finish after the time limit."""
         if (key := self.key(x)) not in self.tried:
-            found = self.plans.solve(x, self.whole.beyond_limit())
+            plan, solvers = self.problem.planned(x), self.whole.beyond_limit()
+            found = self._checked(solve_presolved(plan.program, plan.nonlinear, solvers, self.method, x))
             self.tried[key] = replace(found, duals=None, reduced=None)
             self._keep(found)
         return self.tried[key]
 
     def attempt_near(self, x: np.ndarray) -> None:
-        """Look for a better local optimum of a plan, beside a point that almost obeys the law."""
-        self._keep(self.plans.solve_near(x, self.solvers))
+        """Look for a better local optimum of a plan, beside a point that almost obeys the physics."""
+        self._keep(self._checked(polished(self.problem.planned(x), x, self.solvers, self.method)))
+
+    def nearest(self, x: np.ndarray) -> np.ndarray | None:
+        """For a plan that fails, return the physical point at which least gas passes beside the pipes."""
+        plan = self.problem.planned(x)
+        p, pipes = plan.program, plan.pipes
+        count, size = len(pipes), p.shape[1]
+        own = size + np.arange(count)
+        wide = p.without_cost().with_columns(sp.csr_array((p.shape[0], count)), -np.inf, np.inf, 0)
+        wide = wide.with_rows(sparse_rows(size + count, (1, own), (-1, pipes.flow)), 0, 0)
+        wide = wide.with_slacks(p.shape[0] + np.arange(count), 1 / plan.nonlinear.usual_flow)
+        guess = np.concatenate([x, x[pipes.flow], np.zeros(2 * count)])
+        nonlinear = replace(plan.nonlinear, pipes=replace(pipes, flow=own))
+        found = solve_presolved(wide, nonlinear, self.solvers, self.method, guess)
+        return None if found.x is None else self.problem.pipes.driven(found.x[:size])
+
+    def _checked(self, found: Solution) -> Solution:
+        """Give the unbuilt pipes their virtual flows, and keep the point only if all of the problem holds."""
+        if found.x is None:
+            return found
+        x = self.problem.pipes.only(self.problem.unbuilt(found.x)).driven(found.x)
+        return replace(found, x=x) if self.problem.holds(x) else Solution("imprecise")
 
     def _keep(self, found: Solution) -> None:
         logger.debug("The exact solve of a plan ends %s at %.9g.", found.condition, found.objective)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasgrid_pypsa.optimization.minlp.layout import Layout, laid_out
-from gasgrid_pypsa.optimization.minlp.problem import Problem
+from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Program, sparse_rows
 from gasgrid_pypsa.optimization.relaxation.outer_approximation import without_curvature
 from gasgrid_pypsa.optimization.relaxation.piecewise import Cells, Marks
@@ -63,13 +63,6 @@ class Master:
         p = without_curvature(p, list(self.visited))
         costs = np.full(p.shape[1] - len(unit), (self.base.curvature * self.layout.unit**2).max() / 2)
         return p.rescaled(np.zeros(p.shape[1]), np.append(unit, costs)).normalised()
-
-    def cheaper_than(self, cutoff: float) -> Program:
-        p = self.program
-        if np.isinf(cutoff) or not p.cost.any():
-            return p
-        size = abs(p.cost).max()
-        return p.with_rows(sp.csr_array(p.cost[None] / size), -np.inf, (cutoff - p.constant) / size)
 
     def values(self, point: np.ndarray) -> np.ndarray:
         """Return the base's columns at a point of `program`."""

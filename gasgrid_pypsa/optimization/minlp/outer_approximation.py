@@ -1,4 +1,4 @@
-"""Back and forth between the master, which proposes plans and bounds their cost, and the exact solve."""
+"""Outer approximation: the master proposes plans and bounds their cost, and the exact solve tries them."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.minlp import refine, tighten
 from gasgrid_pypsa.optimization.minlp.effort import WIDE_GAP, Effort
@@ -18,8 +19,6 @@ from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
 logger = logging.getLogger(__name__)
 
 MOST_ROUNDS, PLAN_ROUNDS = 200, 8
-MOST_DIRECTIONS = 300
-"""With more two-way bundles than this, a direction becomes a binary only where the law is far off."""
 MOST_PROPOSALS = 5
 CHEAP_TIGHTENING = 2e6
 NEAR = 1e-3
@@ -27,7 +26,7 @@ NEAR = 1e-3
 
 
 @dataclass
-class Proof:
+class OuterApproximation:
     incumbent: Incumbent
     effort: Effort
     proposed: set[bytes] = field(default_factory=set)
@@ -35,10 +34,10 @@ class Proof:
     def run(self, bound: float) -> float:
         """Raise a bound on all plans. It is infinite if none works."""
         incumbent = self.incumbent
-        master = tighten.by_balances(Master.of(incumbent.plans.problem), incumbent.solvers)
+        master = tighten.by_balances(Master.of(incumbent.problem), incumbent.solvers)
         master = tighten.by_hulls(master, incumbent.solvers, incumbent.cutoff, CHEAP_TIGHTENING)
         self._note(bound, incumbent.best)
-        few = len(master.break_columns) <= MOST_DIRECTIONS
+        few = len(master.break_columns) <= strategy.ALL_DIRECTIONS_UP_TO
         return self._rounds(replace(master, decided=master.decided | few), bound, whole=True)
 
     def _rounds(self, master: Master, bound: float, whole: bool) -> float:
@@ -84,7 +83,7 @@ class Proof:
     def _solve(self, master: Master) -> Solution:
         """Look for a point below the cutoff. If there is none, the cutoff is the bound."""
         incumbent, cutoff = self.incumbent, self.incumbent.cutoff
-        p, solvers = master.cheaper_than(cutoff), incumbent.solvers
+        p, solvers = master.program.costing_at_most(cutoff), incumbent.solvers
         limits = {"mip_max_nodes": self.effort.nodes(p), "mip_rel_gap": incumbent.target / 4}
         limits |= dict.fromkeys(SUB_MIP_HEURISTICS, self.effort.gap > WIDE_GAP)
         found = solve_linear(p, solvers.with_defaults(mip_improving_solution_save=True, **limits))

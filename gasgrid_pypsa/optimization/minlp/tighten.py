@@ -6,14 +6,14 @@ A narrow range has a close chord, and often only one direction. Given demands fi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from gasgrid_pypsa.optimization.minlp.master import Master
 from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.partition import common_label
 from gasgrid_pypsa.optimization.program import Program
-from gasgrid_pypsa.optimization.relaxation.minimiser import Minimiser
+from gasgrid_pypsa.optimization.relaxation.bound_tightening import ranges
 
 SAME, MARGIN = 1e-8, 1e-5
 """In units of a column: limits this close are one value, and all others are widened by the margin."""
@@ -32,7 +32,7 @@ def by_balances(master: Master, solvers: Solvers) -> Master:
 
 def by_hulls(master: Master, solvers: Solvers, cutoff: float, most_work: float = MOST_WORK) -> Master:
     """Narrow flows and pressures under the master without integers, at a cost of `cutoff` at most."""
-    layout, p = master.layout, master.cheaper_than(cutoff)
+    layout, p = master.layout, master.program.costing_at_most(cutoff)
     at = layout.snapshot[layout.flow]
     snapshot = np.concatenate(
         [layout.snapshot, np.tile(at[master.cells.bundle], 3), at[master.cells.divided]]
@@ -59,33 +59,16 @@ def _by_snapshot(
     p: Program, snapshot: np.ndarray, targets: np.ndarray
 ) -> Iterator[tuple[Program, np.ndarray, np.ndarray]]:
     """Yield the rows within each snapshot, their columns, and the targets among those."""
-    entries, first, last = (
-        p.matrix.tocoo(),
-        np.full(p.shape[0], snapshot.max() + 1),
-        np.zeros(p.shape[0], int),
-    )
-    timed = snapshot[entries.col] > 0
-    np.minimum.at(first, entries.row[timed], snapshot[entries.col[timed]])
-    np.maximum.at(last, entries.row[timed], snapshot[entries.col[timed]])
+    of_rows = common_label(p.matrix, snapshot)
     for number in np.unique(snapshot[targets]):
         columns = np.flatnonzero((snapshot == number) | (snapshot == 0))
-        rows = np.flatnonzero((last == 0) | ((first == number) & (last == number)))
+        rows = np.flatnonzero((of_rows == 0) | (of_rows == number))
         yield p.only(rows, columns), columns, np.searchsorted(columns, targets[snapshot[targets] == number])
 
 
 def _ranges(p: Program, targets: np.ndarray, solvers: Solvers) -> np.ndarray:
-    """Return the least and greatest value of each target. A limit that some solution meets is not tried."""
-    minimiser = Minimiser(replace(p, cost=0 * p.cost, curvature=0 * p.cost), solvers)
-    given = np.array([p.lower[targets], p.upper[targets]])
-    limits, open_ = given.copy(), np.ones(given.shape, bool)
-    for side, k in np.ndindex(*given.shape):
-        if open_[side, k]:
-            cost = np.zeros(p.shape[1])
-            cost[targets[k]] = sign = 1 - 2 * side
-            if (found := minimiser.minimise(cost)).x is None:
-                break
-            limits[side, k] = sign * found.bound
-            open_ &= abs(found.x[targets] - given) > MARGIN
+    """Return the least and greatest value of each target, with a margin."""
+    limits = ranges(p, targets, MARGIN, solvers)
     limits[abs(limits) < SAME] = 0
     widened = limits + MARGIN * np.array([[-1], [1]]) * (limits != 0)
     return np.where(limits[1] - limits[0] < SAME, limits.mean(axis=0), widened)

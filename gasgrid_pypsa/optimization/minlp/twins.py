@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import Method, solve_presolved
 from gasgrid_pypsa.optimization.program import Program, Solution
@@ -22,7 +22,7 @@ ROUNDING = 1e-9
 def without_twins(method: Method) -> Method:
     """Solve with parallel rows merged and idle rows dropped. A dual goes to the row that binds."""
 
-    def solve(p: Program, law: PipeLaw, guess: np.ndarray, solvers: Solvers) -> Solution:
+    def solve(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
         rows = np.flatnonzero(~_is_idle(p))
         group, factor = _twins(p.matrix[rows])
         lower, upper = np.sort([p.row_lower[rows] / factor, p.row_upper[rows] / factor], axis=0)
@@ -33,7 +33,7 @@ def without_twins(method: Method) -> Method:
             return Solution("infeasible")
         matrix = sp.csr_array(sp.diags_array(1 / factor[floor]) @ p.matrix[rows[floor]])
         merged = replace(p, matrix=matrix, row_lower=low, row_upper=np.where(high < low + margin, low, high))
-        found = solve_presolved(merged, law, solvers, method, guess)
+        found = solve_presolved(merged, nonlinear, solvers, method, guess)
         if found.duals is None:
             return found
         duals, source = np.zeros(p.shape[0]), np.where(found.duals > 0, floor, ceiling)

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.decomposition.separable_lp import AT_LOWER, BASIC, Basis
-from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.program import Program
 
 PIECE_ENDS = np.array([0.2, 0.8, 3.2])
@@ -29,21 +29,21 @@ LEAST_COST = 1e-4
 """The cost of any move beyond the flat piece, beside that of the gas."""
 LEAST_DAMPING, MORE_DAMPING, LESS_DAMPING = 1.0, 3.0, 0.5
 REACH_MEMORY = 0.3
-BEND_MEMORY = 0.5
+HESSIAN_MEMORY = 0.5
 CONCAVE_SHARE = 0.3
 SADDLE_SHARE = 0.1
 
 
 @dataclass
-class Moves:
-    """Arrays over the law's columns. A move d costs about curvature · d² / 2."""
+class StepPenalty:
+    """Arrays over the curved columns. A move d costs about curvature · d² / 2."""
 
     columns: np.ndarray
     size: np.ndarray
     is_pressure: np.ndarray
     least_cost: float
     curvature: np.ndarray
-    bend: np.ndarray
+    hessian: np.ndarray
     damping: np.ndarray
     last: np.ndarray
     reach: np.ndarray
@@ -51,15 +51,10 @@ class Moves:
     is_held: bool = False
 
     @classmethod
-    def of(cls, p: Program, law: PipeLaw) -> Moves:
-        size = np.zeros(p.shape[1])
-        size[law.products.left], size[law.products.right] = law.products.left_size, law.products.right_size
-        size[law.flow] = law.typical_flow
-        size[law.inlet] = size[law.outlet] = law.pressure_span
-        size[law.curves.fuel] = law.curves.top
-        columns = np.setdiff1d(law.columns, np.append(law.curves.p1, law.products.z))
-        zeros, least_cost = np.zeros(len(columns)), LEAST_COST * _typical_cost(p, law)
-        size, is_pressure = size[columns], np.isin(columns, np.append(law.inlet, law.outlet))
+    def of(cls, p: Program, nonlinear: Nonlinear) -> StepPenalty:
+        columns, least_cost = nonlinear.curved, LEAST_COST * _typical_cost(p, nonlinear)
+        size, zeros = nonlinear.sizes(p.shape[1], 0.0)[columns], np.zeros(len(columns))
+        is_pressure = np.isin(columns, nonlinear.pressures)
         return cls(columns, size, is_pressure, least_cost, zeros, zeros, zeros + 1, zeros, size, zeros > 0)
 
     @property
@@ -110,38 +105,25 @@ class Moves:
         own, pieces = np.split(values, [len(values) - 2 * PIECES * count])
         return own.copy(), pieces.reshape(2, PIECES, count)
 
-    def update(self, move: np.ndarray, law: PipeLaw, x: np.ndarray, multipliers: np.ndarray) -> None:
+    def update(self, move: np.ndarray, nonlinear: Nonlinear, x: np.ndarray, multipliers: np.ndarray) -> None:
         """Take the curvature from the Lagrangian's diagonal Hessian, and damp what swings to and fro.
 
         Where the Hessian is negative, or has just fallen, a free move would overshoot; so some cost stays.
         """
-        bends = np.concatenate([np.sign(x[law.flow]) / law.weymouth**2, -(law.head0**2), law.head1**2])
-        of_pipes, of_curves, of_products = np.split(multipliers, [len(law), len(law) + len(law.curves)])
-        curved = of_curves * law.curves.cubic.bend(x[law.curves.fuel])
-        products = law.products  # each is a saddle, so both of its variables count as concave
-        saddle = -SADDLE_SHARE * abs(of_products) * products.size
-        others = [
-            curved,
-            0 * curved,
-            0 * saddle,
-            saddle / products.left_size**2,
-            saddle / products.right_size**2,
-        ]
-        entries = np.concatenate([2 * np.tile(of_pipes, 3) * bends, *others])
-        hessian = np.bincount(law.columns, entries, len(x))[self.columns]
+        hessian = _diagonal_hessian(nonlinear, x, multipliers)[self.columns]
         moved = abs(move) > 1e-9 * self.size
         swings = moved & (move * self.last < 0) & (abs(move) > abs(self.last) / 2)
         factor = np.select([swings, moved & (move * self.last > 0)], [MORE_DAMPING, LESS_DAMPING], 1)
         self.damping = (self.damping * factor).clip(LEAST_DAMPING, 1e6)
-        self.bend = np.maximum(
-            np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian), BEND_MEMORY * self.bend
+        self.hessian = np.maximum(
+            np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian), HESSIAN_MEMORY * self.hessian
         )
-        self.curvature = self.damping * (self.bend + self.least_cost / self.size**2)
+        self.curvature = self.damping * (self.hessian + self.least_cost / self.size**2)
         self.reach = self._pooled(np.maximum(abs(move), REACH_MEMORY * self.reach))
         self.last, self.is_held = np.where(moved, move, self.last), False
 
     def hold(self) -> None:
-        """Let the next step do little but mend the law, and make long moves dearer for good."""
+        """Let the next step do little but mend the constraints, and make long moves dearer for good."""
         self.is_held, self.least_cost = True, HELD_COST * self.least_cost
 
     def _pooled(self, reach: np.ndarray) -> np.ndarray:
@@ -151,8 +133,20 @@ class Moves:
         return np.asarray(np.maximum(share, mean[kind]).clip(min=1e-5) * self.size)
 
 
-def _typical_cost(p: Program, law: PipeLaw) -> float:
+def _diagonal_hessian(nonlinear: Nonlinear, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """A term off the diagonal is a saddle, so both of its variables count as concave."""
+    diagonal, first = np.zeros(len(x)), 0
+    for family in nonlinear:
+        own, first = multipliers[first : first + len(family)], first + len(family)
+        for (i, j), values in family.hessian(x).items():
+            for one, other in [(i, j)] if i == j else [(i, j), (j, i)]:
+                saddle = -SADDLE_SHARE * abs(own * values) * family.sizes[other] / family.sizes[one]
+                diagonal += np.bincount(family.columns[one], own * values if i == j else saddle, len(x))
+    return diagonal
+
+
+def _typical_cost(p: Program, nonlinear: Nonlinear) -> float:
     """Return what a typical flow costs at a low price of the model."""
-    flow = law.usual_flow
+    flow = nonlinear.usual_flow
     costs = abs(p.cost) + p.curvature * flow
     return float(flow * (np.quantile(costs[costs > 0], 0.1) if costs.any() else 1.0))

@@ -1,4 +1,4 @@
-"""Narrowing the range of each flow and pressure, which draws its envelope closer to the curve."""
+"""Bound tightening, by propagation and by optimisation. A narrow range has an envelope close to its curve."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ WORTHWHILE = 0.01
 """No LP is solved for a bound that can move by no more than this share of the range."""
 
 
-def propagated(lifted: Lifted) -> Lifted:
+def by_propagation(lifted: Lifted) -> Lifted:
     """Narrow each v to what each single row allows, given the bounds of the row's other columns."""
     p = lifted.program
     entries, limit = sp.vstack([p.matrix, -p.matrix], format="coo"), np.append(p.row_upper, -p.row_lower)
@@ -31,23 +31,29 @@ def propagated(lifted: Lifted) -> Lifted:
     return lifted
 
 
-def optimised(lifted: Lifted, relaxation: Program, solvers: Solvers) -> Lifted:
+def by_optimisation(lifted: Lifted, relaxation: Program, solvers: Solvers) -> Lifted:
     """Narrow each v to its least and greatest value in a linear relaxation."""
-    base, lp = lifted.base, Minimiser(relaxation, solvers)
-    limits = np.array([lifted.program.lower[base], -lifted.program.upper[base]])  # of v and of −v
-    room, seen = np.maximum(-WORTHWHILE * limits.sum(axis=0), MARGIN), np.full(limits.shape, np.inf)
-    for side, index in np.ndindex(limits.shape):
-        if seen[side, index] <= limits[side, index] + room[index]:
-            continue
-        cost = np.zeros(relaxation.shape[1])
-        cost[base[index]] = 1 - 2 * side
-        found = lp.minimise(cost)
-        if found.condition in ("infeasible", "time_limit"):
-            break
-        if found.x is not None:
-            limits[side, index] = max(limits[side, index], found.bound)
-            seen = np.minimum(seen, [found.x[base], -found.x[base]])
-    return narrowed(lifted, limits[0], -limits[1])
+    width = (lifted.program.upper - lifted.program.lower)[lifted.base]
+    return narrowed(lifted, *ranges(relaxation, lifted.base, np.maximum(WORTHWHILE * width, MARGIN), solvers))
+
+
+def ranges(p: Program, targets: np.ndarray, room: np.ndarray | float, solvers: Solvers) -> np.ndarray:
+    """Return the least and the greatest value that each of some columns has in an LP.
+
+    A bound stays as it is, without a solve, if some solution has come within `room` of it.
+    """
+    lp, given = Minimiser(p.without_cost(), solvers), np.array([p.lower[targets], p.upper[targets]])
+    limits, is_open = given.copy(), np.ones(given.shape, bool)
+    for side, k in np.ndindex(*given.shape):
+        if is_open[side, k]:
+            cost = np.zeros(p.shape[1])
+            cost[targets[k]] = sign = 1 - 2 * side
+            if (found := lp.minimise(cost)).condition in ("infeasible", "time_limit"):
+                break
+            if found.x is not None:
+                limits[side, k] = sign * max(found.bound, sign * given[side, k])
+                is_open &= abs(found.x[targets] - given) > room
+    return limits
 
 
 def narrowed(lifted: Lifted, low: np.ndarray, high: np.ndarray) -> Lifted:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.nonlinear.weymouth import Weymouth
 from gasgrid_pypsa.optimization.program import Program, sparse_rows
 from gasgrid_pypsa.optimization.relaxation.curve import lines_below, signed_square
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
@@ -30,14 +31,14 @@ class Lifted:
     unit: np.ndarray
 
     @classmethod
-    def of(cls, program: Program, law: PipeLaw) -> Lifted:
-        program = within_limits(program, law)
-        offset, unit = _units(program, law)
-        base = np.unique(law.columns)
+    def of(cls, program: Program, pipes: Weymouth) -> Lifted:
+        program = within_limits(program, Nonlinear(pipes))
+        offset, unit = _units(program, pipes)
+        base = np.unique(pipes.columns)
         empty = sp.csr_array((program.shape[0], len(base)))
         wide = program.rescaled(offset, unit).with_columns(empty, -np.inf, np.inf, 0)
         lifted = cls(wide, base, program.shape[1] + np.arange(len(base)), offset, unit)
-        wide = lifted._with_ratios(lifted._with_law(law), program, law).normalised()
+        wide = lifted._with_ratios(lifted._with_equations(pipes), program, pipes).normalised()
         return replace(lifted, program=wide).within(wide.lower, wide.upper)
 
     def lift(self, x: np.ndarray) -> np.ndarray:
@@ -73,41 +74,44 @@ class Lifted:
         squares = self.square[np.searchsorted(self.base, columns)]
         return sparse_rows(self.program.shape[1], (2 * start * step, columns), (step**2, squares)), start**2
 
-    def _with_law(self, law: PipeLaw) -> Program:
+    def _with_equations(self, pipes: Weymouth) -> Program:
         """u·|u| − (head0·inlet)² + (head1·outlet)² = 0."""
-        drive, _ = self._squared(1 / law.weymouth, law.flow)
-        inlet, inlet_rest = self._squared(law.head0, law.inlet)
-        outlet, outlet_rest = self._squared(law.head1, law.outlet)
+        flow, _ = self._squared(1 / pipes.weymouth, pipes.flow)
+        inlet, inlet_rest = self._squared(pipes.head0, pipes.inlet)
+        outlet, outlet_rest = self._squared(pipes.head1, pipes.outlet)
         rest = inlet_rest - outlet_rest
-        return self.program.with_rows(drive - inlet + outlet, rest, rest)
+        return self.program.with_rows(flow - inlet + outlet, rest, rest)
 
-    def _with_ratios(self, wide: Program, original: Program, law: PipeLaw) -> Program:
+    def _with_ratios(self, wide: Program, original: Program, pipes: Weymouth) -> Program:
         """0 ≤ p ≤ ratio·p′ + shift gives p² ≤ (ratio·p′ + shift)²."""
-        low, high, ratio, shift = pressure_ratios(original, np.union1d(law.inlet, law.outlet))
+        low, high, ratio, shift = pressure_ratios(original, np.union1d(pipes.inlet, pipes.outlet))
         left, left_rest = self._squared(np.ones(len(low)), low)
         right, right_rest = self._squared(ratio, high, shift)
         return wide.with_rows(left - right, -np.inf, right_rest - left_rest)
 
 
-def within_limits(program: Program, law: PipeLaw) -> Program:
-    """Give the law's columns the finite bounds that the pressure limits imply."""
-    program = Relaxation.of(program, law).program
+def within_limits(program: Program, nonlinear: Nonlinear) -> Program:
+    """Return the linear relaxation, with the finite bounds that the pipes' pressure limits imply."""
+    program, pipes = Relaxation.of(program, nonlinear).program, nonlinear.pipes
     lower, upper = program.lower.copy(), program.upper.copy()
     for columns, least, most in (
-        (law.inlet, law.inlet_min, law.inlet_max),
-        (law.outlet, law.outlet_min, law.outlet_max),
+        (pipes.inlet, pipes.inlet_min, pipes.inlet_max),
+        (pipes.outlet, pipes.outlet_min, pipes.outlet_max),
     ):
         np.maximum.at(lower, columns, np.minimum(least, upper[columns]))
         np.minimum.at(upper, columns, np.maximum(most, lower[columns]))
     return replace(program, lower=lower, upper=upper)
 
 
-def _units(p: Program, law: PipeLaw) -> tuple[np.ndarray, np.ndarray]:
+def _units(p: Program, pipes: Weymouth) -> tuple[np.ndarray, np.ndarray]:
     """Measure power in typical flows, and pressure in its range from its least."""
-    offset, unit = np.zeros(p.shape[1]), np.full(p.shape[1], np.median(law.typical_flow) if len(law) else 1.0)
+    offset, unit = (
+        np.zeros(p.shape[1]),
+        np.full(p.shape[1], np.median(pipes.typical_flow) if len(pipes) else 1.0),
+    )
     span = p.upper - p.lower
     unit = np.where(span > 0, np.minimum(unit, span), unit)
-    unit[law.flow] = law.typical_drive * law.weymouth
-    for columns in (law.inlet, law.outlet):
-        offset[columns], unit[columns] = p.lower[columns], law.pressure_span
+    unit[pipes.flow] = pipes.typical_u * pipes.weymouth
+    for columns in (pipes.inlet, pipes.outlet):
+        offset[columns], unit[columns] = p.lower[columns], pipes.pressure_span
     return offset, np.where(p.integer, 1.0, unit)

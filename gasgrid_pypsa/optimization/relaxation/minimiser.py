@@ -12,7 +12,7 @@ from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution
 
 PRIMAL_SIMPLEX = 4
-LEAST_BREACH = 1e-6
+LEAST_VIOLATION = 1e-6
 
 
 class Minimiser:
@@ -58,10 +58,10 @@ class Minimiser:
 
 
 def least_cost(p: Program, solvers: Solvers) -> Solution:
-    """Solve an LP. Its `bound` is infinite only if the least breach of its rows proves it infeasible."""
+    """Solve an LP. Its `bound` is infinite only if the least violation of its rows proves it infeasible."""
     found = Minimiser(p, solvers).minimise(p.cost)
     if found.x is not None or found.condition == "time_limit":
         return replace(found, bound=found.bound + p.constant)
-    elastic = replace(p, cost=np.zeros_like(p.cost)).with_slacks(np.arange(p.shape[0]), 1.0)
-    breach = Minimiser(elastic, solvers).minimise(elastic.cost).bound
-    return Solution("infeasible", bound=np.inf) if breach > LEAST_BREACH else Solution("unknown")
+    elastic = p.without_cost().with_slacks(np.arange(p.shape[0]), 1.0)
+    violation = Minimiser(elastic, solvers).minimise(elastic.cost).bound
+    return Solution("infeasible", bound=np.inf) if violation > LEAST_VIOLATION else Solution("unknown")

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution
-from gasgrid_pypsa.optimization.relaxation.bound_tightening import MARGIN, optimised, propagated
+from gasgrid_pypsa.optimization.relaxation.bound_tightening import MARGIN, by_optimisation, by_propagation
 from gasgrid_pypsa.optimization.relaxation.curve import signed_square
 from gasgrid_pypsa.optimization.relaxation.lifted import Lifted
 from gasgrid_pypsa.optimization.relaxation.minimiser import least_cost
@@ -22,9 +21,6 @@ SPLITS = 40
 CUTOFF_SLACK = 1e-6
 STALL = 0.15
 """Tightening ends with a round that closes less than this share of what was left of the gap."""
-
-MOST_PIPES = 500
-"""A round takes up to four LPs for each pipe, so a larger program gets only its first envelope."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +55,9 @@ class Refinement:
             before = box.solution.bound
             if before == self.cutoff or self.solvers.seconds_left == 0:
                 return
-            box = self._solved(optimised(box.lifted, self._below_cutoff(box.lifted), self.solvers), before)
+            box = self._solved(
+                by_optimisation(box.lifted, self._below_cutoff(box.lifted), self.solvers), before
+            )
             yield box
             if np.isfinite(self.cutoff) and box.solution.bound - before < STALL * (self.cutoff - before):
                 return
@@ -88,7 +86,7 @@ class Refinement:
             yield boxes[0].solution.bound
 
     def _solved(self, lifted: Lifted, known: float) -> Box:
-        lifted = propagated(lifted)
+        lifted = by_propagation(lifted)
         found = least_cost(self._relaxation(lifted), self.solvers)
         return Box(lifted, replace(found, bound=min(max(found.bound, known), self.cutoff)))
 
@@ -97,12 +95,7 @@ class Refinement:
         return without_curvature(lifted.envelope(self.point), near)
 
     def _below_cutoff(self, lifted: Lifted) -> Program:
-        p = self._relaxation(lifted)
-        size = abs(p.cost).max()
-        if np.isinf(self.cutoff) or size == 0:
-            return p
-        limit = self.cutoff + CUTOFF_SLACK * abs(self.cutoff) - p.constant
-        return p.with_rows(sp.csr_array(p.cost[None] / size), -np.inf, limit / size)
+        return self._relaxation(lifted).costing_at_most(self.cutoff + CUTOFF_SLACK * abs(self.cutoff))
 
 
 def _halves(box: Box) -> list[Lifted]:

@@ -18,7 +18,7 @@ from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import Solution, columns_of
+from gasgrid_pypsa.optimization.program import Solution
 from gasgrid_pypsa.optimization.tasks import Runner, Task
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
@@ -42,12 +42,13 @@ class Outage:
     columns: np.ndarray
 
     def applied_to(self, problem: AdequacyProblem) -> AdequacyProblem:
-        p, law = problem.program, problem.law
+        p, intact = problem.program, problem.problem
         row_lower, row_upper, lower, upper = (v.copy() for v in (p.row_lower, p.row_upper, p.lower, p.upper))
         row_lower[self.rows], row_upper[self.rows] = -np.inf, np.inf
         lower[self.columns] = upper[self.columns] = 0.0
         program = replace(p, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-        return replace(problem, program=program, law=law.only(~np.isin(law.flow, self.columns)))
+        nonlinear = intact.nonlinear.with_pipes(~np.isin(intact.pipes.flow, self.columns))
+        return replace(problem, problem=replace(intact, program=program, nonlinear=nonlinear))
 
 
 def outage_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
@@ -119,7 +120,10 @@ def locate(c: Context, sets: Mapping[str, list[Part]]) -> list[Outage]:
         parts = parts + [("linepack", name) for name in store_names(links) if name in stores]
         keys = [(prefix, name) for kind, name in parts for prefix in _PREFIXES.get(kind, (kind,))]
         found.append(
-            Outage(rows.get_indexer(_gather(constraints, keys)), columns_of(model, _gather(variables, keys)))
+            Outage(
+                rows.get_indexer(_gather(constraints, keys)),
+                compat.columns_of(model, _gather(variables, keys)),
+            )
         )
     return found
 

@@ -18,11 +18,9 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.expressions import dense, variable_labels
 from gasgrid_pypsa.model.gas.plants import OUTPUT
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY
-from gasgrid_pypsa.optimization.law import PipeLaw
-from gasgrid_pypsa.optimization.nlp import method_for
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import PROVEN_GAP, Program, Solution, columns_of
+from gasgrid_pypsa.optimization.problem import Problem
+from gasgrid_pypsa.optimization.program import PROVEN_GAP, Program, Solution
 from gasgrid_pypsa.optimization.search import search
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
@@ -43,7 +41,8 @@ class Quantity(NamedTuple):
     def of(cls, built: Built, labels: np.ndarray, factors: np.ndarray | float = 1.0) -> Quantity:
         exists = labels != -1
         return cls(
-            np.where(exists, columns_of(built.context.model, labels), 0), np.where(exists, factors, 0.0)
+            np.where(exists, compat.columns_of(built.context.model, labels), 0),
+            np.where(exists, factors, 0.0),
         )
 
     def at(self, x: np.ndarray) -> np.ndarray:
@@ -58,8 +57,7 @@ class Quantity(NamedTuple):
 class AdequacyProblem:
     """Muñoz et al.'s eqs. 8 to 16, in which firm demand and least supply give way only if they must."""
 
-    program: Program
-    law: PipeLaw
+    problem: Problem
     settings: Settings
     solvers: Solvers
     hours: np.ndarray
@@ -72,7 +70,7 @@ class AdequacyProblem:
 
     @classmethod
     def of(cls, side: GasSide, built: Built, solvers: Solvers) -> AdequacyProblem:
-        c, law = built.context, PipeLaw.of(built)
+        c, problem = built.context, Problem.of(built)
         fuel, p1 = (variable_labels(c, name, side.plants) for name in ("Link-p", OUTPUT))
         plants = read_plants(c.n, side.plants)
         efficiency = dense(c, plants.efficiency).to_numpy()
@@ -81,13 +79,13 @@ class AdequacyProblem:
             Quantity.of(built, variable_labels(c, "Generator-p", names))
             for names in (auxiliary_names(c.n, "Generator"), side.vents)
         )
-        program = Program.of(c.model)
-        program = replace(program, curvature=np.zeros(program.shape[1]))
         sizes = (c.n.generators.p_nom[auxiliary_names(c.n, "Generator")], c.n.links.p_nom[side.plants])
-        flow = min((float(size[size > 0].median()) for size in sizes if size.any()), default=law.usual_flow)
+        flow = min(
+            (float(size[size > 0].median()) for size in sizes if size.any()),
+            default=problem.nonlinear.usual_flow,
+        )
         return cls(
-            program,
-            law,
+            problem.with_program(problem.program.without_cost()),
             c.settings,
             solvers,
             c.horizon.hours,
@@ -97,6 +95,10 @@ class AdequacyProblem:
             unserved,
             surplus,
         )
+
+    @property
+    def program(self) -> Program:
+        return self.problem.program
 
     @property
     def noise(self) -> float:
@@ -137,10 +139,7 @@ class AdequacyProblem:
         return found
 
     def _search(self, program: Program, solvers: Solvers) -> Solution:
-        found = search(program, self.law, solvers, method_for(self.settings))
-        if found.x is not None and (program.violation(found.x) > FEASIBILITY or not self.law.holds(found.x)):
-            return Solution("imprecise")
-        return found
+        return search(self.problem.with_program(program), self.settings.method, solvers)
 
     def read(self, quantity: Quantity, solution: Solution) -> np.ndarray:
         """Return MW by snapshot and name, or NaN without a solution."""
@@ -163,7 +162,7 @@ class AdequacyProblem:
         return means | {
             "power_bound": float(np.minimum(means["power"] + doubt, self.p_nom.sum())),
             "result_kind": _kind(solution, proven),
-            "max_pressure_error": np.nan if solution.x is None else self.law.error(solution.x),
+            "max_pressure_error": np.nan if solution.x is None else self.problem.pipes.error(solution.x),
         }
 
 
@@ -222,7 +221,7 @@ def _bounds(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterato
     for family in BOUNDS.keys() & set(c.model.variables):
         (component, column, unit) = BOUNDS[family]
         (labels, places) = _places(c.model.variables[family].labels)
-        at = columns_of(c.model, labels)
+        at = compat.columns_of(c.model, labels)
         value, reduced = solution.x[at], solution.reduced[at]
         limit = np.where(reduced > 0, problem.program.lower[at], problem.program.upper[at])
         yield places.assign(
@@ -247,10 +246,10 @@ def _rows(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterator[
 def _pipes(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterator[pd.DataFrame]:
     """At the same pressures a pipe's flow grows with W, and is worth what the linear rows pay for it."""
     assert solution.x is not None
-    if not len(law := problem.law):
+    if not len(pipes := problem.problem.pipes):
         return
     position, pipe = np.nonzero(c.dense(c.grid.pipes.exists).data)
-    worth = (problem.program.matrix.T @ solution.duals - problem.cost)[law.flow]
-    gain = worth * solution.x[law.flow] / law.weymouth
+    worth = (problem.program.matrix.T @ solution.duals - problem.cost)[pipes.flow]
+    gain = worth * solution.x[pipes.flow] / pipes.weymouth
     places = pd.DataFrame({"position": position, "name": c.grid.pipes.indexes["name"][pipe]})
-    yield places.assign(component="Link", limit="weymouth", gain=gain, unit="MW/bar", usual=law.weymouth)
+    yield places.assign(component="Link", limit="weymouth", gain=gain, unit="MW/bar", usual=pipes.weymouth)

@@ -21,8 +21,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.expressions import variable_labels
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.building import build
-from gasgrid_pypsa.optimization.diagnosis import diagnose
-from gasgrid_pypsa.optimization.optimize import headline_of
+from gasgrid_pypsa.optimization.diagnosis import explain
 from gasgrid_pypsa.optimization.options import Request, parse_request
 from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
@@ -222,7 +221,7 @@ def _screened(
 def _write_solution(c: Context, solution: Solution, request: Request) -> None:
     assign_solution(c.model, solution)
     write_back(c.n, request.assign_all_duals)
-    record_outcome(c.n, c.grid, c.horizon, c.settings, solution.condition, solution.bound)
+    record_outcome(c.n, c.grid, c.horizon, c.settings, solution)
 
 
 def _log_shortfall(summary: pd.Series) -> None:
@@ -233,8 +232,6 @@ def _log_shortfall(summary: pd.Series) -> None:
 
 
 def _explain(built: Built, problem: AdequacyProblem, failed: Solution) -> list[str]:
-    lines = [headline_of(failed.condition)]
-    if failed.condition not in ("time_limit", "unbounded"):
-        lines += diagnose(built, problem.program, problem.law, problem.solvers.started())
+    lines = explain(built, problem.problem, failed.condition, problem.solvers.started())
     logger.error("\n  ".join(lines))
     return lines

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse import csgraph
 
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.partition import connected
 from gasgrid_pypsa.optimization.program import Program, Solution
 
 FIXED = 1e-8
@@ -30,10 +30,8 @@ class Block:
     columns: np.ndarray
 
     def of(self, p: Program) -> Program:
-        rows, at = self.rows, self.columns
-        limits = p.row_lower[rows], p.row_upper[rows], p.lower[at], p.upper[at]
-        cost = p.cost[at] * np.isin(at, self.own)
-        return Program(p.matrix[rows][:, at], *limits, cost, p.curvature[at], p.integer[at])
+        part = p.only(self.rows, self.columns)
+        return replace(part, cost=part.cost * np.isin(self.columns, self.own), constant=0.0)
 
 
 def split(program: Program, shared: np.ndarray) -> list[Block]:
@@ -46,9 +44,9 @@ def split(program: Program, shared: np.ndarray) -> list[Block]:
     own &= ~free
     matrix = abs(program.matrix) @ sp.diags_array(own * 1.0)
     matrix.eliminate_zeros()
-    labels = csgraph.connected_components(sp.block_array([[None, matrix], [matrix.T, None]]), False)[1]
-    of_row, of_column = labels[: program.shape[0]], labels[program.shape[0] :]
-    ties = np.bincount(of_row, abs(program.matrix) @ free > 0, labels.max() + 1)
+    of_row, of_column = connected(matrix)
+    of_row = np.where(np.diff(matrix.indptr) > 0, of_row, -1)
+    ties = np.bincount(of_row + 1, abs(program.matrix) @ free > 0)[1:]
     hub = ties.argmax() if ties.any() else -1
     blocks = []
     for label in np.setdiff1d(of_column[own & ~program.integer], hub):

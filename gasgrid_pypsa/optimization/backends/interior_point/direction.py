@@ -1,4 +1,4 @@
-"""One step's direction: a predictor, and correctors for the products of limits and for the rows' bend."""
+"""One step's direction: a predictor, and correctors for complementarity and for the rows' curvature."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gasgrid_pypsa.optimization.backends.interior_point.form import Form
 from gasgrid_pypsa.optimization.backends.interior_point.rows import Terms
 from gasgrid_pypsa.optimization.backends.interior_point.system import System, Unstable
 
-CENTRING_STEPS, BEND_STEPS = 3, 2
+CENTRING_STEPS, SECOND_ORDER_STEPS = 3, 2
 SPREAD = 10.0
 """Gondzio's correctors bring each product of room and dual to within this factor of the aim."""
 LEAST_SIZE = 1e-7
@@ -72,11 +72,11 @@ class Newton:
             best = longer
         return best
 
-    def straightened(self, direction: Direction, allowed: float) -> tuple[Direction, np.ndarray]:
-        """Make up for the rows' bend along a direction. Return it with the error that each row keeps."""
+    def corrected(self, direction: Direction, allowed: float) -> tuple[Direction, np.ndarray]:
+        """Make up for the rows' curvature along a direction. Return it with the error that each row keeps."""
         made_up = np.zeros(self.form.rows.count)
-        error = self._bend(direction)
-        for _ in range(BEND_STEPS):
+        error = self._second_order_error(direction)
+        for _ in range(SECOND_ORDER_STEPS):
             if abs(error).max(initial=0) < allowed:
                 break
             more = error / direction.primal
@@ -86,7 +86,7 @@ class Newton:
                 )
             except Unstable:
                 break
-            left = self._bend(other) - other.primal * (made_up + more)
+            left = self._second_order_error(other) - other.primal * (made_up + more)
             if other.primal < 0.7 * direction.primal or abs(left).sum() > 0.7 * abs(error).sum():
                 break
             direction, error, made_up = other, left, made_up + more
@@ -109,10 +109,10 @@ class Newton:
         other = self.towards(best.products + push, best.residual)
         return other if other.primal + other.dual >= 1.01 * (best.primal + best.dual) else None
 
-    def _bend(self, direction: Direction) -> np.ndarray:
+    def _second_order_error(self, direction: Direction) -> np.ndarray:
         """Return how far each nonlinear row ends from its tangent."""
         rows, move = self.form.rows, direction.primal * direction.change.v
-        along = np.bincount(rows.row, self.terms.slope * move[rows.column], rows.count)
+        along = np.bincount(rows.row, self.terms.first * move[rows.column], rows.count)
         return np.asarray(
             self.form.terms(self.point.v + move, self.smoothing).value - self.terms.value - along
         )

@@ -53,9 +53,9 @@ class Form:
         return float(self.constant + ((self.cost + self.curvature * v / 2) * v).sum())
 
     def terms(self, v: np.ndarray, smoothing: float) -> Terms:
-        value, slope, bend = self.rows.at(self.columns(v), smoothing)
+        value, first, second = self.rows.at(self.columns(v), smoothing)
         size = self.scales.columns[self.rows.column]
-        return Terms(value, slope * size, bend * size**2)
+        return Terms(value, first * size, second * size**2)
 
     def residual(self, v: np.ndarray, terms: Terms) -> np.ndarray:
         linear = self.matrix @ v[: self.width] - self.right
@@ -65,7 +65,7 @@ class Form:
     def gradient(self, v: np.ndarray, y: np.ndarray, terms: Terms) -> np.ndarray:
         """Return that of objective + y · residual."""
         by_linear = np.append(y[: self.linear] @ self.matrix, -y[self.ranged])
-        by_terms = self.by_column(terms.slope * y[self.linear + self.rows.row])
+        by_terms = self.by_column(terms.first * y[self.linear + self.rows.row])
         return np.asarray(self.cost + self.curvature * v + by_linear + by_terms)
 
     def by_column(self, of_terms: np.ndarray) -> np.ndarray:

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasgrid_pypsa.model.nonlinear.weymouth import SMOOTHING
 from gasgrid_pypsa.optimization.backends.interior_point.direction import LEAST_SIZE, Newton, Point
 from gasgrid_pypsa.optimization.backends.interior_point.form import Form
 from gasgrid_pypsa.optimization.backends.interior_point.rows import Terms
 from gasgrid_pypsa.optimization.backends.interior_point.system import System, Unstable
-from gasgrid_pypsa.optimization.law import SMOOTHING
 
 GAP, ROW_TOLERANCE = 1e-7, 1e-6
 MOST_STEPS = 200
@@ -26,11 +26,11 @@ LEAST_WEIGHT, LEAST_GIVE = 1e-7, 1e-8
 SOFTNESS = 0.1
 """A nonlinear row gives by this times barrier, reach and dual, so that its tangent never blocks a step."""
 ROUNDING = 10.0
-"""The pipe law is rounded off over this times the barrier's root, and in the end over `SMOOTHING`."""
+"""Kinks are rounded off over this times the barrier's root, and in the end over `SMOOTHING`."""
 CONCAVE_SHARE = 0.5
 """A negative second derivative counts with this share of its size, so that every step is a convex one."""
 STRAY, FINAL_GAP, FINAL_PROGRESS = 100.0, 1e-5, 0.3
-"""A step may stray from a row by `STRAY` times the barrier's root; near the end, by a share of the breach."""
+"""A step may stray from a row by `STRAY` times the barrier's root; near the end, by a share of its error."""
 MORE_DAMPING, LESS_DAMPING = 4.0, 0.25
 LANDING_GAP, FIRST_LANDING = 1e-6, 1e-5
 """From this gap on, all rows' damping doubles until they hold. Long moves for no gain would keep them off."""
@@ -38,7 +38,7 @@ LANDING_GAP, FIRST_LANDING = 1e-6, 1e-5
 
 @dataclass(frozen=True)
 class State:
-    """A point, and how far it is from an optimum. `gap` and `slope` are shares of the objective."""
+    """A point, and how far it is from an optimum. `gap` and `stationarity` are shares of the objective."""
 
     point: Point
     smoothing: float
@@ -48,7 +48,7 @@ class State:
     objective: float
     size: float
     dual_residual: np.ndarray
-    slope: float
+    stationarity: float
     """What moving every variable by its own size could gain, to first order."""
 
     @classmethod
@@ -57,16 +57,16 @@ class State:
         gradient = form.gradient(point.v, point.y, terms)
         left = (gradient - form.by_bound(form.side * point.z)) * form.free
         size = max(min(abs(objective), abs(objective - form.constant)), 1.0)
-        slope = (abs(left) * np.minimum(abs(point.v) + 1, form.upper - form.lower)).sum() / size
+        stationarity = (abs(left) * np.minimum(abs(point.v) + 1, form.upper - form.lower)).sum() / size
         residual = form.residual(point.v, terms)
-        return cls(point, smoothing, terms, residual, gradient, objective, size, left, float(slope))
+        return cls(point, smoothing, terms, residual, gradient, objective, size, left, float(stationarity))
 
     @property
     def gap(self) -> float:
         return self.point.barrier * len(self.point.z) / self.size
 
     @property
-    def breach(self) -> float:
+    def infeasibility(self) -> float:
         return float(abs(self.residual).max(initial=0))
 
 
@@ -84,7 +84,7 @@ def follow(form: Form, start: np.ndarray) -> Iterator[State]:
                 return
             continue
         caution = max(caution / 3, 1.0)
-        is_landing = state.gap < LANDING_GAP and state.breach > ROW_TOLERANCE
+        is_landing = state.gap < LANDING_GAP and state.infeasibility > ROW_TOLERANCE
         landing = max(2 * landing, FIRST_LANDING) if is_landing else landing / 2
         rounding = 0.0 if state.gap < FINAL_GAP else ROUNDING * np.sqrt(point.barrier)
         state = State.of(form, point, float(np.clip(rounding, SMOOTHING, state.smoothing)))
@@ -98,12 +98,12 @@ def _step(
     point, barrier = state.point, state.point.barrier
     softness = np.pad(SOFTNESS * form.rows.reach, (form.linear, 0))
     weight = _weight(form, state, damping) + caution * LEAST_WEIGHT
-    system.factorise(state.terms.slope, weight, barrier * softness + caution * LEAST_GIVE)
-    sizes = max(abs(state.dual_residual).max(), barrier, LEAST_SIZE), max(state.breach, LEAST_SIZE)
+    system.factorise(state.terms.first, weight, barrier * softness + caution * LEAST_GIVE)
+    sizes = max(abs(state.dual_residual).max(), barrier, LEAST_SIZE), max(state.infeasibility, LEAST_SIZE)
     newton = Newton(form, system, point, state.smoothing, state.terms, state.residual, state.gradient, sizes)
     allowed = _allowed_stray(state)
     direction = newton.centred(GAP / 10 * state.size / len(point.z), softness * point.y)
-    direction, error = newton.straightened(direction, allowed)
+    direction, error = newton.corrected(direction, allowed)
     more = np.maximum(MORE_DAMPING * damping, FINAL_PROGRESS * barrier / allowed)
     share = TO_LIMIT if min(direction.primal, direction.dual) > 0.5 else TO_BLOCKING_LIMIT
     return direction.applied(point, share), np.where(abs(error) > allowed, more, LESS_DAMPING * damping)
@@ -111,10 +111,10 @@ def _step(
 
 def _weight(form: Form, state: State, damping: np.ndarray) -> np.ndarray:
     """Return the diagonal Hessian of the barrier problem, made positive."""
-    point, bend, row = state.point, state.terms.bend, form.rows.row
-    hessian = form.by_column(bend * point.y[form.linear + row])
+    point, second, row = state.point, state.terms.second, form.rows.row
+    hessian = form.by_column(second * point.y[form.linear + row])
     convex = np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian) + form.by_column(
-        abs(bend) * damping[row]
+        abs(second) * damping[row]
     )
     return np.asarray(form.by_bound(point.z / point.room) + form.curvature + convex)
 

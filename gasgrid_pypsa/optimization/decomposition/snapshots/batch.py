@@ -7,23 +7,20 @@ valves' and stations' modes. So a group is tried with the modes of the last snap
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from tqdm import tqdm
 
-from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.optimization.decomposition.snapshots.split import Split
-from gasgrid_pypsa.optimization.minlp.problem import Part, Problem
-from gasgrid_pypsa.optimization.nlp import method_for, soc
 from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.problem import Part, Problem
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
-from gasgrid_pypsa.optimization.search import search, search_choices
+from gasgrid_pypsa.optimization.search import search
 from gasgrid_pypsa.settings import Settings
 
-GROUP_COLUMNS = 25_000
-"""A group grows to about this many variables."""
 MOST_PAUSE = 20
 """Where groups keep failing, one is tried after about this many single snapshots."""
 
@@ -53,7 +50,10 @@ class Batch:
     def solve(self) -> list[Solution]:
         """Return a solution on each snapshot's own rows and columns."""
         found: dict[int, Solution] = {}
-        pace, plan = _Pace(max(GROUP_COLUMNS // max(len(self.split.columns[0]), 1), 1)), np.zeros(0)
+        pace, plan = (
+            _Pace(max(strategy.SNAPSHOT_GROUP_COLUMNS // max(len(self.split.columns[0]), 1), 1)),
+            np.zeros(0),
+        )
         with tqdm(total=len(self.split), desc="Snapshots", delay=5, leave=False, disable=None) as progress:
             while (start := len(found)) < len(self.split):
                 group = range(start, min(start + max(int(pace.size), 1), len(self.split)))
@@ -78,8 +78,7 @@ class Batch:
             own = np.searchsorted(part.columns, self.split.columns[snapshot])
             wanted[own[p.integer[own]]] = np.resize(plan, p.integer[own].sum())
         fixed = p.with_integers_fixed(np.clip(wanted, p.lower, p.upper))
-        decided = replace(part.problem.roles, is_choice=np.zeros_like(p.integer))
-        found = self._search(Problem(fixed, part.problem.law, decided))
+        found = self._search(part.problem.with_program(fixed))
         if found.condition != "optimal":
             return {}
         bounds = self._bounds(snapshots, part, found)
@@ -93,13 +92,13 @@ class Batch:
     def _bounds(self, snapshots: Sequence[int], part: Part, found: Solution) -> np.ndarray:
         """No snapshot is further from its optimum than the group is, nor cheaper than its relaxation."""
         assert found.x is not None
-        p, law = part.problem.program, part.problem.law
+        p, nonlinear = part.problem.program, part.problem.nonlinear
         if not p.cost.any() and not p.curvature.any():
             return np.zeros(len(snapshots))
         costs = np.array([self.split.cost(i, part, found.x) for i in snapshots])
         bounds = costs - (np.inf if p.integer.any() else found.objective - found.bound)
         if not p.curvature.any() and self.settings.method != "soc":
-            relaxed = Relaxation.of(p.continuous(), law).solve(self.solvers.started())
+            relaxed = Relaxation.of(p.continuous(), nonlinear).solve(self.solvers.started())
             if relaxed.x is not None and relaxed.condition == "optimal":
                 bounds = np.maximum(bounds, [self.split.cost(i, part, relaxed.x) for i in snapshots])
         return np.asarray(np.minimum(bounds, costs))
@@ -113,19 +112,13 @@ class Batch:
             else found.duals[np.searchsorted(part.rows, self.split.rows[snapshot])]
         )
         return Solution(
-            found.condition, x, duals, objective=self.split.cost(snapshot, part, found.x), bound=bound
+            found.condition,
+            x,
+            duals,
+            objective=self.split.cost(snapshot, part, found.x),
+            bound=bound,
+            engines=found.engines,
         )
 
     def _search(self, problem: Problem) -> Solution:
-        program, law, settings, solvers = problem.program, problem.law, self.settings, self.solvers.started()
-        if settings.method == "soc":
-            found = soc.search(program, law, solvers)
-        elif settings.is_exact and self.split.has_switches:
-            found = search_choices(problem, solvers, method_for(settings))
-        else:  # a linear method has no law, so that no method is called
-            found = search(program, law, solvers, method_for(Settings() if settings.is_linear else settings))
-        if found.x is None or (
-            program.violation(found.x) <= FEASIBILITY and (not settings.is_exact or law.holds(found.x))
-        ):
-            return found
-        return Solution("imprecise")
+        return search(problem, self.settings.method, self.solvers.started())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,11 @@ from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
 from gasgrid_pypsa.optimization.decomposition.snapshots.batch import Batch
 from gasgrid_pypsa.optimization.decomposition.snapshots.split import Split, TiedSnapshots
-from gasgrid_pypsa.optimization.diagnosis import Places, diagnose
-from gasgrid_pypsa.optimization.feasibility import diagnose_closest
-from gasgrid_pypsa.optimization.minlp.problem import Part
+from gasgrid_pypsa.optimization.diagnosis import explain
 from gasgrid_pypsa.optimization.mixtures import with_flowing_mixtures
-from gasgrid_pypsa.optimization.optimize import headline_of
-from gasgrid_pypsa.optimization.options import Request, Solvers, parse_request
+from gasgrid_pypsa.optimization.options import Request, parse_request
 from gasgrid_pypsa.optimization.outcome import record_outcome
+from gasgrid_pypsa.optimization.partition import joined
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
 from gasgrid_pypsa.optimization.write_back import write_back
 from gasgrid_pypsa.settings import Settings
@@ -107,23 +106,13 @@ def _build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request
 
 
 def _reasons(built: Built, split: Split, found: list[Solution], request: Request) -> dict[int, str]:
-    if not (failed := {i: solution.condition for i, solution in enumerate(found) if solution.x is None}):
-        return {}
-    places = Places.of(built)
+    failed = {i: solution.condition for i, solution in enumerate(found) if solution.x is None}
     return {
-        i: _reason(built, split.part([i]), places, condition, request.solvers.started())
+        i: " ".join(
+            explain(built, split.part([i]).problem, condition, request.solvers.started(), BUSES_NAMED)
+        )
         for i, condition in tqdm(failed.items(), desc="Reasons", delay=5, leave=False, disable=None)
     }
-
-
-def _reason(built: Built, part: Part, places: Places, condition: str, solvers: Solvers) -> str:
-    headline = headline_of(condition)
-    if condition in ("time_limit", "unbounded"):
-        return headline
-    own, problem = places.only(part.rows, part.columns, BUSES_NAMED), part.problem
-    if problem.has_choices:
-        return " ".join([headline, *diagnose_closest(built, problem, solvers, own)])
-    return " ".join([headline, *diagnose(built, problem.program, problem.law, solvers, own)])
 
 
 def _write_results(built: Built, split: Split, found: list[Solution], request: Request) -> None:
@@ -140,18 +129,19 @@ def _write_results(built: Built, split: Split, found: list[Solution], request: R
     horizon = Horizon.of(n, n.snapshots[c.horizon.positions[solved]], settings.linepack_cycle)
     record_horizon(n, horizon.positions, rolled=False)
     grid = c.grid.map(lambda data: data.isel(snapshot=solved, missing_dims="ignore")).existing()
-    record_outcome(n, grid, horizon, settings, whole.condition, whole.bound)
+    record_outcome(n, grid, horizon, settings, whole)
 
 
 def _joined(split: Split, found: list[Solution]) -> Solution:
-    rows, columns = split.whole.program.shape
-    x, duals = np.zeros(columns), np.zeros(rows)
-    solved = {i: solution for i, solution in enumerate(found) if solution.x is not None}
-    for i, own in solved.items():
-        x[split.columns[i]], duals[split.rows[i]] = own.x, np.nan if own.duals is None else own.duals
-    condition = next((own.condition for own in solved.values() if own.condition != "optimal"), "optimal")
-    objective, bound = np.sum([(own.objective, own.bound) for own in solved.values()], axis=0)
-    return Solution(condition, x, duals, objective=float(objective), bound=float(bound))
+    """Join the snapshots that have a solution. One that has no prices takes none from the others."""
+    solved = [i for i, own in enumerate(found) if own.x is not None]
+    places = [(split.rows[i], split.columns[i]) for i in solved]
+    unknown = [np.full(len(rows), np.nan) for rows, _ in places]
+    priced = [
+        found[i] if found[i].duals is not None else replace(found[i], duals=none)
+        for i, none in zip(solved, unknown, strict=True)
+    ]
+    return joined(places, priced, split.whole.program).via("snapshots one by one")
 
 
 def _table(built: Built, found: list[Solution], reasons: Mapping[int, str]) -> pd.DataFrame:

@@ -6,13 +6,13 @@ is valid for any prices; the guide's make it tight.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
-from gasgrid_pypsa.optimization.decomposition.windows.pieces import Piece, Rows
 from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
+from gasgrid_pypsa.optimization.problem import Part
 from gasgrid_pypsa.optimization.program import Solution
 
 ROUNDING = 1e-9
@@ -38,16 +38,15 @@ class Lagrangian:
         least = cost[own] @ np.where(cost[own] > 0, p.lower[own], p.upper[own])
         return cls(whole, cost, float(p.constant + prices @ limit + least))
 
-    def piece(self, window: Window) -> Piece:
+    def piece(self, window: Window) -> Part:
         """Relax a window. The snapshot before it comes along at no cost, to limit what it starts with."""
         whole, p, core = self.whole, self.whole.program, window.core
         timed = whole.columns(np.union1d(core, whole.previous[core]))
         rows, counts = whole.rows_with(columns := whole.with_shared(timed))
         rows = rows[counts == np.diff((p.matrix[rows] != 0).indptr)]
-        part = Rows(rows, p.matrix[rows], p.row_lower[rows], p.row_upper[rows])
-        piece = Piece.of(whole, columns, [part], self.cost[columns])
-        own, q = np.isin(whole.time[columns], core), piece.program
-        return replace(piece, program=replace(q, cost=q.cost * own, curvature=q.curvature * own))
+        own = np.isin(whole.time[columns], core)
+        piece = whole.problem.part(rows, columns)
+        return piece.changed(cost=self.cost[columns] * own, curvature=p.curvature[columns] * own)
 
 
 def _linepack_prices(whole: Timeline, guide: Solution) -> np.ndarray:

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
-from gasgrid_pypsa.optimization.decomposition.windows.pieces import Piece, Rows
 from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
-from gasgrid_pypsa.optimization.law import PipeLaw
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import presolve
+from gasgrid_pypsa.optimization.problem import Part
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
+from gasgrid_pypsa.optimization.relaxation.cuts import implied
 from gasgrid_pypsa.optimization.relaxation.outer_approximation import without_curvature
 
 SHORTFALL_PRICE = 10.0
@@ -31,25 +32,17 @@ def crossing_rows(whole: Timeline, windows: list[Window]) -> np.ndarray:
     return np.asarray(crossing)
 
 
-def guide_pieces(whole: Timeline, windows: list[Window], crossing: np.ndarray) -> list[Piece]:
+def guide_pieces(whole: Timeline, windows: list[Window], crossing: np.ndarray) -> list[Part]:
     """Return the problem without its physics: in one piece, or one for each window if nothing ties them."""
-    p, law, pieces = whole.program, whole.law, []
-    lower, upper = p.lower.copy(), p.upper.copy()
-    lower[law.flow] = np.clip(-law.reverse_max, p.lower[law.flow], p.upper[law.flow])
-    upper[law.flow] = np.clip(law.forward_max, p.lower[law.flow], p.upper[law.flow])
-    release = whole.release[whole.release >= 0]
-    lower[release] = upper[release] = 0
-    plain = replace(whole, program=replace(p, lower=lower, upper=upper), law=PipeLaw.none())
+    p = implied(whole.program, whole.problem.nonlinear).bounded(whole.release[whole.release >= 0], 0, 0)
+    plain, pieces = replace(whole.problem, program=p, nonlinear=Nonlinear()), []
     tied = (crossing & ~whole.physical).any()
     for snapshots in [np.arange(len(whole.table))] if tied else [window.core for window in windows]:
         columns = whole.columns(snapshots)
         rows = np.flatnonzero(~whole.physical) if tied else whole.rows_with(columns)[0]
-        rows, columns = (
-            rows[~whole.physical[rows]],
-            whole.with_shared(columns[~whole.physics[columns]]),
+        pieces.append(
+            plain.part(rows[~whole.physical[rows]], whole.with_shared(columns[~whole.physics[columns]]))
         )
-        part = Rows(rows, p.matrix[rows], p.row_lower[rows], p.row_upper[rows])
-        pieces.append(Piece.of(plain, columns, [part], p.cost[columns]))
     return pieces
 
 
@@ -66,7 +59,7 @@ def solve_guide(
 
 
 def _with_duals(program: Program, central: bool, solvers: Solvers) -> Solution:
-    small = presolve(program, PipeLaw.none())
+    small = presolve(program)
     linear = without_curvature(small.program, [])
     found = solve_linear(linear, solvers)
     if found.x is not None and linear.integer.any():

@@ -5,53 +5,25 @@ Cutting a piece takes time by its own size, not by the horizon's, or a year woul
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.decomposition.windows.layout import NONE, Window
+from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
 from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
-from gasgrid_pypsa.optimization.law import PipeLaw
+from gasgrid_pypsa.optimization.problem import Part
 from gasgrid_pypsa.optimization.program import Program
 
 
-class Rows(NamedTuple):
+class Shares(NamedTuple):
     """Rows over all the columns of the whole problem. `origin` says which of its rows each stands for."""
 
     origin: np.ndarray
     matrix: sp.csr_array
     lower: np.ndarray
     upper: np.ndarray
-
-
-@dataclass(frozen=True)
-class Piece:
-    """A small problem, with the column and the row of the whole that each of its own stands for."""
-
-    program: Program
-    law: PipeLaw
-    columns: np.ndarray
-    rows: np.ndarray
-    ends: np.ndarray = field(default_factory=NONE.copy)
-    """Those of its own rows that hand its linepack to the next window."""
-
-    @classmethod
-    def of(cls, whole: Timeline, columns: np.ndarray, parts: list[Rows], cost: np.ndarray) -> Piece:
-        """Take the parts' entries in these columns. `cost` is that of these alone."""
-        p, size = whole.program, whole.program.shape[1]
-        chosen, place = np.zeros(size, bool), np.zeros(size, int)
-        chosen[columns], place[columns] = True, np.arange(len(columns))
-        origin, matrices, lower, upper = zip(*parts, strict=True)
-        entries = sp.vstack(matrices, format="coo")
-        own = chosen[entries.col]
-        matrix = sp.csr_array(
-            (entries.data[own], (entries.row[own], place[entries.col[own]])), (entries.shape[0], len(columns))
-        )
-        by_column = p.lower[columns], p.upper[columns], cost, p.curvature[columns], p.integer[columns]
-        program = Program(matrix, np.concatenate(lower), np.concatenate(upper), *by_column)
-        return cls(program, whole.law.within(chosen).renumbered(place), columns, np.concatenate(origin))
 
 
 @dataclass(frozen=True)
@@ -62,16 +34,19 @@ class Cutter:
     x: np.ndarray
     pending: np.ndarray
 
-    def between(self, snapshots: np.ndarray) -> Piece:
-        """Fill a gap: linepack and storage must start and end where the neighbours have them."""
+    def between(self, snapshots: np.ndarray) -> tuple[Part, np.ndarray]:
+        """Fill a gap: linepack and storage must start and end where the neighbours have them.
+
+        Return too those of the part's rows that hand its linepack to the next window.
+        """
         whole = self.whole
         inside = np.isin(np.arange(len(whole.table)), snapshots)
         after = whole.rows_with(whole.columns(np.flatnonzero(~inside & inside[whole.previous])))[0]
         rows, counts = whole.rows_with(columns := whole.columns(snapshots))
         piece = self._piece(columns, [self._shares(rows, counts, columns)])
-        return replace(piece, ends=np.flatnonzero(whole.physical[rows] & np.isin(rows, after)))
+        return piece, np.flatnonzero(whole.physical[rows] & np.isin(rows, after))
 
-    def ahead(self, window: Window, prices: np.ndarray) -> Piece:
+    def ahead(self, window: Window, prices: np.ndarray) -> Part:
         """Solve a window whose neighbours are unknown, with linepack in a cycle of its own.
 
         Storage keeps to `x` at both ends of the core, and the core to its share of each limit over the
@@ -95,9 +70,9 @@ class Cutter:
         piece = self._piece(columns, parts)
         toll = p.matrix[limits][:, piece.columns].T @ prices[limits] if len(limits) else 0.0
         overlap = np.isin(whole.time[piece.columns], np.append(window.lead, window.trail))
-        return replace(piece, program=replace(piece.program, cost=piece.program.cost - toll * overlap))
+        return piece.changed(cost=piece.program.cost - toll * overlap)
 
-    def _shares(self, rows: np.ndarray, counts: np.ndarray, columns: np.ndarray) -> Rows:
+    def _shares(self, rows: np.ndarray, counts: np.ndarray, columns: np.ndarray) -> Shares:
         """Let these columns take their share of the room that each row has left at `x`."""
         p, chosen = self.whole.program, np.zeros(len(self.x), bool)
         chosen[columns] = True
@@ -106,9 +81,9 @@ class Cutter:
         mine, others = (np.bincount(entries.row, terms * part, len(rows)) for part in (own, ~own))
         limits = (share * (limit[rows] - others) + (1 - share) * mine for limit in (p.row_lower, p.row_upper))
         matrix = sp.csr_array((entries.data[own], (entries.row[own], entries.col[own])), entries.shape)
-        return Rows(rows, matrix, *limits)
+        return Shares(rows, matrix, *limits)
 
-    def _wrapped(self, rows: np.ndarray, window: Window) -> Rows:
+    def _wrapped(self, rows: np.ndarray, window: Window) -> Shares:
         """Let the window's last snapshot stand in for the one before its first."""
         whole, p, span = self.whole, self.whole.program, window.span
         before, last = whole.table[whole.previous[span[0]]], whole.table[span[-1]]
@@ -122,16 +97,23 @@ class Cutter:
         fixed = np.bincount(entries.row, entries.data * self.x[entries.col] * (time < 0), len(rows))[kept]
         timed = target >= 0
         moved = sp.csr_array((entries.data[timed], (entries.row[timed], target[timed])), entries.shape)
-        return Rows(rows[kept], moved[kept], p.row_lower[rows[kept]] - fixed, p.row_upper[rows[kept]] - fixed)
-
-    def _piece(self, columns: np.ndarray, parts: list[Rows]) -> Piece:
-        """Capacities come along as fixed columns, since the pipe law may hold them."""
-        whole, columns = self.whole, self.whole.with_shared(columns)
-        piece = Piece.of(whole, columns, parts, whole.program.cost[columns])
-        p, at = piece.program, self.x[columns]
-        shared = whole.time[columns] < 0
-        lower, upper = (np.where(shared, at, bound) for bound in (p.lower, p.upper))
-        fixed = replace(
-            p, lower=lower, upper=upper, integer=p.integer & ~shared, cost=np.where(shared, 0, p.cost)
+        return Shares(
+            rows[kept], moved[kept], p.row_lower[rows[kept]] - fixed, p.row_upper[rows[kept]] - fixed
         )
-        return replace(piece, program=fixed)
+
+    def _piece(self, columns: np.ndarray, parts: list[Shares]) -> Part:
+        """Capacities come along as fixed columns, since a nonlinear constraint may hold them."""
+        p, columns = self.whole.program, self.whole.with_shared(columns)
+        origin, matrices, *limits = zip(*parts, strict=True)
+        shared = self.whole.time[columns] < 0
+        program = Program(
+            sp.vstack(matrices, format="csr")[:, columns],
+            np.concatenate(limits[0]),
+            np.concatenate(limits[1]),
+            np.where(shared, self.x[columns], p.lower[columns]),
+            np.where(shared, self.x[columns], p.upper[columns]),
+            np.where(shared, 0, p.cost[columns]),
+            p.curvature[columns],
+            p.integer[columns] & ~shared,
+        )
+        return self.whole.problem.part(np.concatenate(origin), columns, program)

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from gasgrid_pypsa.optimization.backends.highs import FEASIBILITY
-from gasgrid_pypsa.optimization.law import PipeLaw
-from gasgrid_pypsa.optimization.minlp.problem import Problem, Roles
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.nlp import method_for
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import presolve, solve_presolved
-from gasgrid_pypsa.optimization.program import Program, Solution
+from gasgrid_pypsa.optimization.problem import Problem
+from gasgrid_pypsa.optimization.program import FEASIBILITY, Program, Solution
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
-from gasgrid_pypsa.optimization.search import search, search_choices
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.optimization.search import checked, search
 
 MISS_PRICES = (10.0, 1000.0)
 """Missing the next window's linepack costs this many times the dearest of all else. The second is a retry."""
@@ -23,9 +19,7 @@ MOST_MISS = FEASIBILITY / 10
 
 
 def solve_piece(
-    program: Program,
-    law: PipeLaw,
-    roles: Roles | None,
+    problem: Problem,
     guess: np.ndarray,
     ends: np.ndarray,
     method: str,
@@ -37,39 +31,28 @@ def solve_piece(
     loses its way if each step must keep to these. So the rows get a price, and are checked afterwards.
     """
     if not len(ends):
-        return _solve(program, law, roles, guess, method, solvers)
+        return _solve(problem, guess, method, solvers)
+    program = problem.program
     dearest, guess = max(abs(program.cost).max(), 1.0), np.append(guess, np.zeros(2 * len(ends)))
-    roles = roles and _with_slacks(roles, program, ends)
     for price in MISS_PRICES:
-        found = _solve(program.with_slacks(ends, price * dearest), law, roles, guess, method, solvers)
-        found = found.within(program)
+        found = _solve(problem.with_slacks(ends, price * dearest), guess, method, solvers).within(program)
         if found.x is None or program.only(ends).violation(found.x) <= MOST_MISS:
             return found
     return Solution("time_limit" if found.condition == "time_limit" else "locally_infeasible")
 
 
-def _with_slacks(roles: Roles, program: Program, rows: np.ndarray) -> Roles:
-    snapshot = (program.matrix[rows] != 0).multiply(roles.snapshot).max(axis=1).toarray().ravel()
-    no, none = np.zeros(2 * len(rows), bool), np.full(2 * len(rows), -1)
-    more = {"is_pressure": no, "is_choice": no, "snapshot": np.tile(snapshot, 2), "real": none, "built": none}
-    return replace(roles, **{name: np.append(getattr(roles, name), values) for name, values in more.items()})
-
-
-def _solve(
-    program: Program, law: PipeLaw, roles: Roles | None, guess: np.ndarray, method: str, solvers: Solvers
-) -> Solution:
-    solve = method_for(Settings.parse({"method": method}))
-    if roles is not None:
-        return search_choices(Problem(program, law, roles), solvers, solve)
-    if program.integer.any():
-        return search(program, law, solvers, solve)
-    found = solve_presolved(program, law.sized_for(guess), solvers, solve, guess)
-    if found.condition == "infeasible" and not law.is_empty:
+def _solve(problem: Problem, guess: np.ndarray, method: str, solvers: Solvers) -> Solution:
+    """With nothing to choose, the guide's point takes the place of the search's relaxation."""
+    if problem.has_switches or problem.program.integer.any():
+        return search(problem, method, solvers)
+    nonlinear = problem.nonlinear.sized_for(guess)
+    found = solve_presolved(problem.program, nonlinear, solvers, method_for(method), guess)
+    if found.condition == "infeasible" and nonlinear:
         return Solution("locally_infeasible")  # a local solver's failure proves nothing
-    return found if found.x is None or law.holds(found.x) else Solution("imprecise")
+    return checked(problem, found)
 
 
-def solve_relaxed(program: Program, law: PipeLaw, solvers: Solvers) -> Solution:
-    small = presolve(program.continuous(), law)
-    found = Relaxation.of(small.program, small.law).solve(solvers)
+def solve_relaxed(program: Program, nonlinear: Nonlinear, solvers: Solvers) -> Solution:
+    small = presolve(program.continuous(), nonlinear)
+    found = Relaxation.of(small.program, small.nonlinear).solve(solvers)
     return Solution(found.condition, bound=found.bound)

@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window, lay_out
-from gasgrid_pypsa.optimization.decomposition.windows.pieces import Piece
 from gasgrid_pypsa.optimization.decomposition.windows.stitch import Stitcher
 from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
-from gasgrid_pypsa.optimization.law import PipeLaw
-from gasgrid_pypsa.optimization.minlp.problem import Roles
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.program import Program
+from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faults
 from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
-
-AUTO_WINDOW = 240
 
 
 @dataclass(frozen=True)
@@ -44,24 +38,26 @@ class Workplace:
         return cls(int(str(cores)), Checkpoints.at(None if folder is None else str(folder)))
 
 
-def stitcher_for(
-    c: Context, program: Program, law: PipeLaw, roles: Roles | None, solvers: Solvers, place: Workplace
-) -> Stitcher | None:
+def stitcher_for(c: Context, problem: Problem, solvers: Solvers, place: Workplace) -> Stitcher | None:
     """Return what solves the horizon in windows, or None if it is to be solved whole."""
-    windows = _windows(c, len(law))
+    windows = _windows(c, len(problem.pipes))
     if len(windows) < 2:
         if place.checkpoints:
             logger.warning("The horizon is solved whole, so no checkpoints are kept; see `window`.")
         return None
     runner = Runner(solvers, place.cores, place.checkpoints)
-    return Stitcher(Timeline.of(c, program, law, roles), windows, c.settings.method, runner)
+    return Stitcher(Timeline(problem, c.horizon.previous), windows, c.settings.method, runner)
 
 
-def _windows(c: Context, laws: int) -> list[Window]:
+def _windows(c: Context, equations: int) -> list[Window]:
     settings, count = c.settings, len(c.horizon.positions)
-    if not settings.splits(count, laws):
+    if not settings.splits(count, equations):
         return []
-    length = settings.window if isinstance(settings.window, int) else max(AUTO_WINDOW, 3 * settings.overlap)
+    length = (
+        settings.window
+        if isinstance(settings.window, int)
+        else max(strategy.WINDOW_SNAPSHOTS, 3 * settings.overlap)
+    )
     windows = lay_out(c.horizon.starts, length, settings.overlap)
     if len(windows) > 1 and (chosen := name_some(_chosen_for_all(c))):
         if settings.window == "auto":
@@ -81,19 +77,3 @@ def _chosen_for_all(c: Context) -> list[str]:
         for name, each in c.model.variables.items()
         if "snapshot" not in each.dims and ((each.lower < each.upper) & (each.labels >= 0)).any()
     ]
-
-
-def narrowed(whole: Timeline, piece: Piece) -> tuple[Program, PipeLaw]:
-    """Return the problem with only the rows of a piece in force, to find out why that has no solution."""
-    p, columns = whole.program, np.zeros(whole.program.shape[1], bool)
-    columns[piece.columns] = True
-    rows = np.isin(np.arange(p.shape[0]), piece.rows)
-    rest = np.clip(0, p.lower, p.upper)
-    only = replace(
-        p,
-        lower=np.where(columns, p.lower, rest),
-        upper=np.where(columns, p.upper, rest),
-        row_lower=np.where(rows, p.row_lower, -np.inf),
-        row_upper=np.where(rows, p.row_upper, np.inf),
-    )
-    return only, whole.law.within(columns) if len(piece.law) else PipeLaw.none()

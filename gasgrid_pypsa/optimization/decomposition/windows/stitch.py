@@ -10,10 +10,11 @@ import numpy as np
 
 from gasgrid_pypsa.optimization.decomposition.windows.bound import Lagrangian
 from gasgrid_pypsa.optimization.decomposition.windows.guide import crossing_rows, guide_pieces, solve_guide
-from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
-from gasgrid_pypsa.optimization.decomposition.windows.pieces import Cutter, Piece
+from gasgrid_pypsa.optimization.decomposition.windows.layout import NONE, Window
+from gasgrid_pypsa.optimization.decomposition.windows.pieces import Cutter
 from gasgrid_pypsa.optimization.decomposition.windows.solving import solve_piece, solve_relaxed
 from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
+from gasgrid_pypsa.optimization.problem import Part
 from gasgrid_pypsa.optimization.program import Solution
 from gasgrid_pypsa.optimization.tasks import Runner, Task
 
@@ -23,7 +24,7 @@ logger = logging.getLogger(__name__)
 class Failed(Exception):
     """No solution was found. `piece` is the part of the problem that has none."""
 
-    def __init__(self, condition: str, piece: Piece) -> None:
+    def __init__(self, condition: str, piece: Part) -> None:
         super().__init__(condition)
         self.condition, self.piece = condition, piece
 
@@ -42,7 +43,7 @@ class Stitcher:
     def __post_init__(self) -> None:
         rows, columns = self.whole.program.shape
         self.solved, self.bound = np.zeros(len(self.whole.table), bool), 0.0
-        self.condition = "optimal"
+        self.condition, self.engines = "optimal", dict.fromkeys(["windows"])
         self.x, self.duals, self.trust = np.zeros(columns), np.zeros(rows), np.zeros(rows)
 
     @property
@@ -81,10 +82,14 @@ class Stitcher:
         cutter = self._cutter()
         for window in windows:
             if self._is_ready(window):
-                piece = cutter.between(window.core) if window.is_join else cutter.ahead(window, self.prices)
-                yield self._task(window, piece, cutter.x)
+                cut = (
+                    cutter.between(window.core)
+                    if window.is_join
+                    else (cutter.ahead(window, self.prices), NONE)
+                )
+                yield self._task(window, *cut, cutter.x)
             piece = self.relaxed.piece(window)
-            yield Task((None, piece), solve_relaxed, (piece.program, piece.law))
+            yield Task((None, piece), solve_relaxed, (piece.program, piece.problem.nonlinear))
 
     def of_step(self, joins: bool) -> list[Window]:
         return [window for window in self.windows if window.is_join == joins]
@@ -117,7 +122,9 @@ class Stitcher:
             reach *= 2
         objective = self.whole.program.objective(self.x)
         bound = min(self.bound + self.relaxed.constant, objective)
-        return Solution(self.condition, self.x, self.duals, objective=objective, bound=bound)
+        return Solution(
+            self.condition, self.x, self.duals, objective=objective, bound=bound, engines=tuple(self.engines)
+        )
 
     def _cutter(self) -> Cutter:
         pending = self.whole.count_in_rows(self.whole.columns(np.flatnonzero(~self.solved)))
@@ -129,13 +136,11 @@ class Stitcher:
             self.solved[previous[core[0]]] and self.solved[previous == core[-1]].all()
         )
 
-    def _task(self, window: Window | None, piece: Piece, x: np.ndarray) -> Task:
-        roles = self.whole.roles and self.whole.roles.only(piece.columns)
-        arguments = piece.program, piece.law, roles, x[piece.columns], piece.ends, self.method
-        return Task((window, piece), solve_piece, arguments)
+    def _task(self, window: Window | None, piece: Part, ends: np.ndarray, x: np.ndarray) -> Task:
+        return Task((window, piece), solve_piece, (piece.problem, x[piece.columns], ends, self.method))
 
-    def _solve_one(self, piece: Piece) -> Solution:
-        return self.runner.one("Repair", self._task(None, piece, self.x))
+    def _solve_one(self, piece: Part, ends: np.ndarray = NONE) -> Solution:
+        return self.runner.one("Repair", self._task(None, piece, ends, self.x))
 
     def _require_solvable(self, window: Window) -> None:
         """Give up early on a window that fails however it starts and ends."""
@@ -146,14 +151,14 @@ class Stitcher:
 
     def _repair(self, snapshots: np.ndarray) -> None:
         self.solved[snapshots] = False
-        piece, is_all = self._cutter().between(snapshots), len(snapshots) == len(self.solved)
-        found = self._solve_one(piece)
+        (piece, ends), is_all = self._cutter().between(snapshots), len(snapshots) == len(self.solved)
+        found = self._solve_one(piece, ends)
         if found.x is None and found.condition != "time_limit" and is_all and len(self.whole.chosen):
             logger.warning(
                 "No solution was found with what the transport solve chose, so all is solved whole."
             )
             rows, columns = map(np.arange, self.whole.program.shape)
-            piece = Piece(self.whole.program, self.whole.law, columns, rows)
+            piece = Part(self.whole.problem, rows, columns)
             if (found := self._solve_one(piece)).x is not None:
                 self.x, self.windows = found.x, [Window(np.arange(len(self.solved)))]
         if found.x is not None:
@@ -162,12 +167,13 @@ class Stitcher:
         elif found.condition == "time_limit" or is_all:
             raise Failed("time_limit" if found.condition == "time_limit" else "locally_infeasible", piece)
 
-    def _take(self, window: Window, piece: Piece, found: Solution) -> None:
+    def _take(self, window: Window, piece: Part, found: Solution) -> None:
         """Keep the core's values. A row's dual is from the solve in which it was farthest from an end."""
         assert found.x is not None
         time, span = self.whole.time[piece.columns], window.span
         own = np.isin(time, window.core)
         self.x[piece.columns[own]], self.solved[window.core] = found.x[own], True
+        self.engines |= dict.fromkeys(found.engines)
         if found.condition != "optimal":
             self.condition = found.condition
         if found.duals is None:

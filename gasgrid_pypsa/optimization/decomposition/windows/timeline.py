@@ -1,4 +1,4 @@
-"""The whole problem as matrices, with the snapshot that each column belongs to."""
+"""A problem by snapshot, with what windows ask of its rows and columns again and again."""
 
 from __future__ import annotations
 
@@ -8,48 +8,39 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
-from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.optimization.law import PipeLaw
-from gasgrid_pypsa.optimization.minlp.problem import Roles
-from gasgrid_pypsa.optimization.program import Program, columns_of
-
-PHYSICS = ("Bus-pressure", "Link-linepack", "Link-boost", "Pipe-", "Station-")
-"""How the names begin of the variables that a transport model lacks."""
+from gasgrid_pypsa.model.roles import Role
+from gasgrid_pypsa.optimization.problem import Problem
+from gasgrid_pypsa.optimization.program import Program
 
 
 @dataclass(frozen=True)
 class Timeline:
-    program: Program
-    law: PipeLaw
-    roles: Roles | None
-    """Given where the gas grid has stations or candidates."""
-    table: np.ndarray
-    """The column of each series in each snapshot, or -1."""
+    problem: Problem
     previous: np.ndarray
-    physics: np.ndarray
-    """Whether a column is a pressure, a linepack or the like."""
-    release: np.ndarray
-    """The part of `table` that is gas drawn from linepack."""
+    """The snapshot that each one takes its linepack from."""
 
-    @classmethod
-    def of(cls, c: Context, program: Program, law: PipeLaw, roles: Roles | None) -> Timeline:
-        count, stores = len(c.horizon.positions), auxiliary_names(c.n, "Store")
+    @property
+    def program(self) -> Program:
+        return self.problem.program
 
-        def columns(name: str, linepack_only: bool = False) -> np.ndarray:
-            if name not in c.model.variables:
-                return np.zeros((count, 0), int)
-            labels = c.model.variables[name].labels
-            labels = labels.isel(name=labels.indexes["name"].isin(stores)) if linepack_only else labels
-            labels = labels.transpose("snapshot", ...).to_numpy().reshape(count, -1)
-            return np.where(labels >= 0, columns_of(c.model, labels), -1)
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The column of each series in each snapshot, or -1."""
+        timed = np.flatnonzero(self.time >= 0)
+        series, place = np.unique(self.problem.columns.series[timed], return_inverse=True)
+        table = np.full((len(self.previous), len(series)), -1)
+        table[self.time[timed], place] = timed
+        return table
 
-        timed = {name: columns(name) for name, each in c.model.variables.items() if "snapshot" in each.dims}
-        physics = np.zeros(program.shape[1], bool)
-        for own in (columns("Store-e", True), *(timed[name] for name in timed if name.startswith(PHYSICS))):
-            physics[own[own >= 0]] = True
-        table = np.hstack(list(timed.values()))
-        return cls(program, law, roles, table, c.horizon.previous, physics, columns("Store-p", True))
+    @cached_property
+    def physics(self) -> np.ndarray:
+        """Whether a column is one that a transport model lacks."""
+        return np.asarray((self.problem.columns.role >= Role.HYDRAULIC) & (self.time >= 0))
+
+    @cached_property
+    def release(self) -> np.ndarray:
+        """The part of `table` that is gas drawn from linepack."""
+        return np.asarray(self.table[:, self.problem.columns.role[self.table.max(axis=0)] == Role.RELEASE])
 
     def columns(self, snapshots: np.ndarray) -> np.ndarray:
         own = self.table[snapshots].ravel()
@@ -62,9 +53,7 @@ class Timeline:
     @cached_property
     def time(self) -> np.ndarray:
         """The snapshot of each column. It is -1 for a capacity, or whatever else holds for all."""
-        time = np.full(self.program.shape[1], -1)
-        time[self.table[self.table >= 0]] = np.nonzero(self.table >= 0)[0]
-        return time
+        return self.problem.columns.snapshot
 
     @cached_property
     def shared(self) -> np.ndarray:
