@@ -39,12 +39,30 @@ from gasgrid_pypsa.settings import Settings
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    """The answer of `check`, which is true if every rule holds."""
+    """The answer of `check`, which is true if every rule holds.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each rule: its `worst` violation, its `tolerance`, `unit`, `where` and `ok`.
+    notes : list of str
+        What was not checked, and why.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> _ = gg.optimize(n)
+    >>> answer = gg.check(n)
+    >>> answer.ok, answer.notes
+    (True, [])
+    """
 
     table: pd.DataFrame
-    """A row for each rule: its `worst` breach, its `tolerance`, `unit`, `where` and `ok`."""
     notes: list[str]
-    """What was not checked, and why."""
 
     @property
     def ok(self) -> bool:
@@ -63,9 +81,35 @@ class Check:
 
 
 def check(n: pypsa.Network, *, tolerance: float = TOLERANCE) -> Check:
-    """Check a solved network's pipe law, limits, linepack, balances and DC power flow, without a solver.
+    """Check a result against the physics, without a solver.
 
-    `tolerance` is the pipe error allowed, in bar. The answer is true if every rule holds.
+    The rules are the Weymouth equation, the limits, linepack, the balances and the DC power flow.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        A solved network.
+    tolerance : float, optional
+        The error allowed in a pipe's pressure drop, in bar.
+
+    Returns
+    -------
+    Check
+        True if every rule holds. Printed, it shows the worst violation of each.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> _ = gg.optimize(n)
+    >>> bool(gg.check(n))
+    True
+    >>> n.buses_t.pressure["b"] -= 1
+    >>> bool(gg.check(n))
+    False
     """
     if not tolerance > 0:
         raise InputError(f"tolerance is {tolerance}; expected more than 0 bar")

@@ -18,12 +18,32 @@ from gasgrid_pypsa.errors import InputError
 
 
 def plan(n: pypsa.Network) -> pd.DataFrame:
-    """Return a row for each candidate that is built, in the order of their periods.
+    """List the candidates that are built, in the order of their periods.
 
-    The columns are `component`, `name`, `bus0`, `bus1`, `period`, `capacity` in MW, its `share` of
-    the candidate's size, the year when it `retires`, and the Link that it `replaces`. Without
-    investment periods, `period` and `retires` are missing values. If investment was relaxed, a candidate
-    has a row for each part.
+    Parameters
+    ----------
+    n : pypsa.Network
+        A solved network.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are `component`, `name`, `bus0`, `bus1`, `period`, `capacity` in MW, its `share` of the
+        candidate's size, the year when it `retires`, and the Link that it `replaces`. Without investment
+        periods, `period` and `retires` are missing values. If investment was relaxed, a candidate has a
+        row for each part.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=500)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> _ = gg.add_candidate_pipes(n, "twin", "a", "b", length=50, cost_per_km=1, diameters=[0.5])
+    >>> _ = gg.optimize(n)
+    >>> gg.plan(n).name.tolist()
+    ['twin']
     """
     require_network(n)
     if read_record(n).get("status") != "ok":

@@ -35,9 +35,33 @@ from gasgrid_pypsa.errors import InputError
 
 
 def grid_flows(n: pypsa.Network, *, by: Scope = "region") -> xr.Dataset:
-    """Return the six flows in MW of each region and commodity, or of each bus, in the solved snapshots.
+    """Return the six flows of each region and commodity, or of each bus, in the solved snapshots.
 
-    `cost` is what the prices of that region or bus make of them in an hour, before any weighting.
+    They are production, consumption, imports, exports, net generation and net imports.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        A solved network.
+    by : {'region', 'bus'}, default 'region'
+        What the flows are summed over.
+
+    Returns
+    -------
+    xarray.Dataset
+        The flows in MW. `cost` is what the prices of that region or bus make of them in an hour, before any
+        weighting.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> _ = gg.optimize(n)
+    >>> round(float(gg.grid_flows(n, by="bus").consumption.sum()))
+    300
     """
     if by not in SCOPES:
         raise InputError(f"by is {by!r}; expected 'bus' or 'region'")

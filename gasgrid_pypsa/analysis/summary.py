@@ -14,10 +14,30 @@ FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pres
 
 
 def summary(n: pypsa.Network) -> pd.Series:
-    """Return how a network was solved and how well, and its gas totals in MWh.
+    """Say how a network was solved and how well, and give its gas totals.
 
-    Totals use the `generators` weighting, the periods' years and the scenarios' probabilities.
-    `linepack_swing` is the grid's greatest linepack less its least, within any period or scenario.
+    Parameters
+    ----------
+    n : pypsa.Network
+        A solved network.
+
+    Returns
+    -------
+    pandas.Series
+        Totals are in MWh, and use the `generators` weighting, the periods' years and the scenarios'
+        probabilities. `linepack_swing` is the grid's greatest linepack less its least, within any period or
+        scenario.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> _ = gg.optimize(n)
+    >>> gg.summary(n)["result_kind"]
+    'proven optimum'
     """
     s = SolvedNetwork.of(n)
     totals = gas_totals(s, bus_kinds(s), balance(s))

@@ -30,7 +30,37 @@ ANY_LINK = ("transport_cost", "candidate")
 
 
 def validate(n: pypsa.Network) -> None:
-    """Raise `InputError` with every fault that would keep `optimize` from solving the physics."""
+    """Find every fault that would keep `optimize` from solving the physics.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is not changed.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If there is any fault. It lists them all, each with its place and cause.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> gg.validate(n)
+    >>> n.buses.loc["b", "pressure_min"] = 60
+    >>> try:
+    ...     gg.validate(n)
+    ... except gg.InputError as error:
+    ...     print(len(error.faults))
+    1
+    """
     validated_grid(n, Settings())
 
 

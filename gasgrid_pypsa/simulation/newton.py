@@ -27,7 +27,13 @@ FACTORING = {
 
 
 class NotConverged(RuntimeError):
-    """The simulation found no state, though the input was not seen to be wrong."""
+    """The simulation found no state, though the input was not seen to be wrong.
+
+    Examples
+    --------
+    >>> issubclass(gg.NotConverged, RuntimeError)
+    True
+    """
 
 
 class Scale(NamedTuple):

@@ -39,10 +39,27 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """The answer of `simulate`, which is true if no limit is violated. The state is in the network."""
+    """The answer of `simulate`, which is true if no limit is violated. The state is in the network.
+
+    Attributes
+    ----------
+    violations : pandas.DataFrame
+        A row for each limit or set point that a component misses in a snapshot.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=450)
+    >>> n.buses.loc["a", "pressure_min"] = 50
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> answer = gg.simulate(n)
+    >>> answer.ok, answer.violations.name.tolist()
+    (False, ['b'])
+    """
 
     violations: pd.DataFrame
-    """A row for each limit or set point that a component misses in a snapshot."""
     _headline: str
 
     @property
@@ -68,16 +85,55 @@ def simulate(
     compressibility: Literal["constant", "srk"] = "constant",
     velocity_max: float = 25.0,
 ) -> Simulation:
-    """Find the pressures and flows at the set points, and write them to `n`. Fixed pressures supply the rest.
+    """Find the pressures and flows at the set points, and write them to `n`.
 
-    `replay` takes the injections and settings from the network's result, and is the default if it was
-    optimised. With `linepack` the snapshots follow each other, which is the default if a pipe has a
-    `linepack_initial` or the replayed result has linepack; without, each is a steady state. `friction` is
-    Colebrook-White's where a pipe gives its `roughness` (`auto`) or everywhere, or that of `optimize`
-    (`rough`). `compressibility` is the Carrier's, or follows the pressure by Soave-Redlich-Kwong.
+    Buses with a fixed pressure supply the rest.
 
-    Raises `InputError` for bad input, which includes demand that no pressure could serve, and
-    `NotConverged` if no state is found. Then the network is unchanged.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    snapshots : sequence, optional
+        The snapshots to solve. By default all.
+    replay : bool, optional
+        Take the injections and settings from the network's result. The default if it was optimised.
+    linepack : bool, optional
+        Let the snapshots follow each other; without, each is a steady state. The default if a pipe has a
+        `linepack_initial`, or the replayed result has linepack.
+    linepack_cycle : str or int, optional
+        As in `optimize`.
+    friction : {'auto', 'colebrook', 'rough'}, default 'auto'
+        Colebrook-White's where a pipe gives its `roughness` (`auto`) or everywhere, or that of `optimize`
+        (`rough`).
+    compressibility : {'constant', 'srk'}, default 'constant'
+        The Carrier's, or one that follows the pressure by Soave-Redlich-Kwong.
+    velocity_max : float, default 25
+        The speed of gas in m/s above which a pipe is reported.
+
+    Returns
+    -------
+    Simulation
+        True if no limit is violated.
+
+    Raises
+    ------
+    InputError
+        For bad input, which includes demand that no pressure could serve. The network is unchanged.
+    NotConverged
+        If no state is found. The network is unchanged.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> n.buses.loc["a", "pressure_min"] = 50
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> gg.simulate(n).ok
+    True
+    >>> n.buses_t.pressure.iloc[0].round(6).to_dict()
+    {'a': 50.0, 'b': 40.0}
     """
     require_network(n)
     given = {"replay": replay, "linepack": linepack, "linepack_cycle": linepack_cycle, "friction": friction}

@@ -39,7 +39,9 @@ def names(section):
 def check_sections(thing):
     """A class may describe what it is made from under Attributes, and has no Returns."""
     doc = NumpyDocString(inspect.getdoc(thing) or "")
-    taken = [name for name in inspect.signature(thing).parameters if name != "self" and name[0] != "_"]
+    is_plain_error = inspect.isclass(thing) and thing.__init__ is RuntimeError.__init__
+    parameters = [] if is_plain_error else inspect.signature(thing).parameters
+    taken = [name for name in parameters if name != "self" and name[0] != "_"]
     described = names(doc["Parameters"] + doc["Other Parameters"])
     if inspect.isclass(thing):
         described += [name for name in names(doc["Attributes"]) if name in taken and name not in described]

@@ -21,11 +21,30 @@ LACKING = {"scenario": "", "period": 0}
 
 
 def results(n: Results) -> xr.Dataset:
-    """Return a solved or simulated network as one Dataset, with `units` and `long_name` on its variables.
+    """Return a result as one Dataset, with `units` and `long_name` on its variables.
 
-    Its dimensions are `scenario` and `period` where the network has them, `snapshot`, and one for each kind
-    of component. The answer of `adequacy`, `audit` or `transition` stands for its `network`. A mapping of
-    names to results is joined along the dimension `run`.
+    Parameters
+    ----------
+    n : pypsa.Network, or a mapping of names to them
+        A solved or simulated network. The answer of `adequacy`, `audit` or `transition` stands for its
+        `network`. A mapping is joined along the dimension `run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its dimensions are `scenario` and `period` where the network has them, `snapshot`, and one for each
+        kind of component.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> _ = gg.optimize(n)
+    >>> gg.results(n).pressure.units
+    'bar'
     """
     if isinstance(n, xr.Dataset):
         return _checked(n)

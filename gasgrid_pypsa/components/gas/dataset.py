@@ -28,11 +28,30 @@ VARIABLES = {
 
 
 def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "stations"]) -> xr.Dataset:
-    """Return the columns of a part of the gas grid over name and snapshot, with W and β derived.
+    """Return the columns of a part of the gas grid over name and snapshot, with the derived coefficients.
 
-    Investment periods are the `period` level of `snapshot`, and stochastic scenarios a dimension.
-    `stations` are the gas Links without a pipe law, such as compressors and valves. `exists` says
-    when a Link is active and has a capacity.
+    Parameters
+    ----------
+    n : pypsa.Network
+        Any network; it need not be solved.
+    part : {'buses', 'pipes', 'stations'}
+        `stations` are the gas Links that are no pipes, such as compressors and valves.
+
+    Returns
+    -------
+    xarray.Dataset
+        Investment periods are the `period` level of `snapshot`, and stochastic scenarios a dimension.
+        `exists` says when a Link is active and has a capacity.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=300)
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> float(gg.as_dataset(n, "pipes").weymouth.max())
+    10.0
     """
     require_network(n)
     if part not in VARIABLES:

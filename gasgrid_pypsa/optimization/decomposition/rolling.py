@@ -17,11 +17,12 @@ from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
 from gasgrid_pypsa.components.record import read_record, record_horizon, require_network, update_record
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.optimization.optimize import optimize
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.settings import Settings, takes_settings
 
 LEVELS = {"Store": ("e_initial", "e"), "StorageUnit": ("state_of_charge_initial", "state_of_charge")}
 
 
+@takes_settings(without=["bound", "overlap"])
 def optimize_with_rolling_horizon(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -30,10 +31,43 @@ def optimize_with_rolling_horizon(
     overlap: int = 0,
     **keywords: Any,
 ) -> tuple[str, str]:
-    """Solve `horizon` snapshots at a time, of which the next window solves the last `overlap` again.
+    """Solve a few snapshots at a time, each window from the storage and linepack that the last one left.
 
-    Takes the keywords of `optimize`, which apply to each window. Stops at a window without a
-    solution. The windows do not see ahead, so the whole is no optimum and has no bound.
+    The windows do not see ahead, so the whole is no optimum and has no bound. It stops at a window
+    without a solution.
+
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    snapshots : sequence, optional
+        The snapshots to solve. By default all.
+    horizon : int, default 100
+        The snapshots in a window.
+    overlap : int, default 0
+        How many of those the next window solves again.
+    **keywords
+        The others of `optimize`. They apply to each window.
+
+    Returns
+    -------
+    status : str
+        "ok" if every window has a solution, and "warning" if not.
+    condition : str
+        Why the solve ended.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.set_snapshots(range(4))
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=[100, 200, 300, 200])
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
+    >>> gg.optimize_with_rolling_horizon(n, horizon=2)
+    ('ok', 'optimal')
+    >>> round(n.objective)
+    8000
     """
     require_network(n)
     if not 0 <= overlap < horizon:

@@ -29,7 +29,7 @@ from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.partition import joined
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
 from gasgrid_pypsa.optimization.write_back import write_back
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +46,7 @@ _ONLY: dict[str, tuple[object, ...]] = {
 """The keywords of `optimize` that could not be honoured with any other value."""
 
 
+@takes_settings(without=_ONLY)
 def optimize_each(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -55,9 +56,40 @@ def optimize_each(
 ) -> pd.DataFrame:
     """Solve every snapshot as a steady state of its own, and write the results of those that have one.
 
-    Takes the keywords of `optimize`; `time_limit` is for each snapshot. Returns a row for each snapshot
-    with `solved`, `condition`, `objective`, `lower_bound`, `max_pressure_error`, and a `diagnosis` where
-    there is no solution. Raises `InputError` if anything ties the snapshots together.
+    Parameters
+    ----------
+    n : pypsa.Network
+        The network, which is changed in place.
+    snapshots : sequence, optional
+        The snapshots to solve. By default all.
+    extra_functionality : callable, optional
+        As in `optimize`. Its constraints must not tie snapshots together.
+    time_limit : float, optional
+        Seconds for each snapshot.
+    **keywords
+        Those of `n.optimize`, and the solver's options.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each snapshot with `solved`, `condition`, `objective`, `lower_bound`,
+        `max_pressure_error`, and a `diagnosis` where there is no solution.
+
+    Raises
+    ------
+    InputError
+        If anything ties the snapshots together, such as storage or investment.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.set_snapshots(range(2))
+    >>> n.add("Bus", ["a", "b"], carrier="gas", pressure_min=30, pressure_max=50)
+    >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
+    >>> n.add("Load", "town", bus="b", p_set=[300, 500])
+    >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
+    >>> gg.optimize_each(n).solved.tolist()
+    [True, False]
     """
     if _unsuited(keywords):
         raise InputError(
