@@ -20,8 +20,7 @@ from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
 from gasgrid_pypsa.optimization.diagnosis import headline_of
 from gasgrid_pypsa.optimization.engines import solve_built
 from gasgrid_pypsa.optimization.options import parse_request
-from gasgrid_pypsa.optimization.outcome import record_outcome
-from gasgrid_pypsa.optimization.write_back import write_back
+from gasgrid_pypsa.optimization.write_back import record_outcome, write_back
 from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Sorting the keywords of `optimize` into ours, PyPSA's and the solver's."""
+"""Sorting the keywords of `optimize` into ours, PyPSA's and the solver's, and our defaults for HiGHS."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import linopy
 import numpy as np
 import pypsa
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.compat import LINOPY_KEYWORDS, MODEL_KEYWORDS
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
-from gasgrid_pypsa.optimization.tuning import cost_scale, highs_options
 from gasgrid_pypsa.settings import Settings
 
 TIME_LIMIT_OPTIONS = {
@@ -29,6 +29,12 @@ TIME_LIMIT_OPTIONS = {
 }
 LAST_STEP_SHARE = 0.5
 CREDENTIAL = re.compile("secret|pass|token|key|licen|access|user|server|manager|cloud|wls|auth|^env$", re.I)
+LARGE_COST, AIMED_COST, LEAST_COST = 1e6, 1e3, 1e-2
+SUB_MIP_HEURISTICS = (
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 @dataclass(frozen=True)
@@ -189,3 +195,23 @@ def _publishable(options: dict[str, Any]) -> dict[str, Any]:
 
 def _given(value: Any, default: Any) -> Any:
     return default if value is None else value
+
+
+def cost_scale(cost: np.ndarray) -> float:
+    """Return a power of two that brings large costs down, as far as the small ones allow.
+
+    Years of weight on a rationing price make costs on which the simplex method stalls.
+    """
+    sizes = abs(cost[cost != 0])
+    if not sizes.size or sizes.max() <= LARGE_COST:
+        return 1.0
+    return float(2 ** np.ceil(np.log2(min(max(AIMED_COST / sizes.max(), LEAST_COST / sizes.min()), 1))))
+
+
+def highs_options(integers: int, columns: int) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if 0 < integers <= strategy.EXHAUSTIVE_UP_TO_INTEGERS and columns <= strategy.EXHAUSTIVE_UP_TO_COLUMNS:
+        options["mip_rel_gap"] = 1e-8
+    if 0 < integers <= min(strategy.FEW_INTEGERS, strategy.FEW_INTEGERS_SHARE * columns):
+        options |= dict.fromkeys(SUB_MIP_HEURISTICS, False)
+    return options

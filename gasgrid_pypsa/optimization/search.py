@@ -12,14 +12,12 @@ from gasgrid_pypsa.model.nonlinear.weymouth import Candidates
 from gasgrid_pypsa.optimization.backends.scip import require_scip
 from gasgrid_pypsa.optimization.minlp import constraint_generation, heuristics
 from gasgrid_pypsa.optimization.minlp.constraint_generation import ConstraintGeneration, Solve
-from gasgrid_pypsa.optimization.minlp.effort import Effort
-from gasgrid_pypsa.optimization.minlp.incumbent import Incumbent
-from gasgrid_pypsa.optimization.minlp.search import search_part
-from gasgrid_pypsa.optimization.minlp.twins import without_twins
+from gasgrid_pypsa.optimization.minlp.heuristics import Incumbent
+from gasgrid_pypsa.optimization.minlp.outer_approximation import Effort, search_part
 from gasgrid_pypsa.optimization.nlp import method_for
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.partition import joined
-from gasgrid_pypsa.optimization.presolve import Method, solve_presolved
+from gasgrid_pypsa.optimization.presolve import Method, solve_presolved, without_twins
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation

@@ -20,12 +20,10 @@ from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import solve_presolved
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
-from gasgrid_pypsa.optimization.relaxation.curve import lines_below
+from gasgrid_pypsa.optimization.relaxation.bound_tightening import Minimiser
 from gasgrid_pypsa.optimization.relaxation.dual_bound import by_envelope, by_scip
-from gasgrid_pypsa.optimization.relaxation.lifted import Lifted
-from gasgrid_pypsa.optimization.relaxation.minimiser import Minimiser
-from gasgrid_pypsa.optimization.relaxation.ratios import pressure_ratios
-from gasgrid_pypsa.optimization.relaxation.refine import Refinement
+from gasgrid_pypsa.optimization.relaxation.envelope import Refinement
+from gasgrid_pypsa.optimization.relaxation.lifted import Lifted, lines_below, pressure_ratios
 from gasgrid_pypsa.optimization.search import search
 from tests.networks import demand, gas_network, hours, one_pipe, random_mesh, solve, supply
 

@@ -8,7 +8,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.optimization.building import build
-from gasgrid_pypsa.optimization.minlp.incumbent import Incumbent
+from gasgrid_pypsa.optimization.minlp.heuristics import Incumbent
 from gasgrid_pypsa.optimization.options import Solvers, parse_request
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Solution

@@ -10,7 +10,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.backends.interior_point import path
-from gasgrid_pypsa.optimization.backends.interior_point.run import linear_optimum, local_optimum
+from gasgrid_pypsa.optimization.backends.interior_point.path import linear_optimum, local_optimum
 from gasgrid_pypsa.optimization.building import build
 from gasgrid_pypsa.optimization.nlp import exact
 from gasgrid_pypsa.optimization.options import Solvers, parse_request

@@ -7,7 +7,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.optimization import search
-from gasgrid_pypsa.optimization.minlp import incumbent
+from gasgrid_pypsa.optimization.minlp import heuristics
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.settings import METHODS
 from tests.networks import coupled_plan, gas_network, solve, supply
@@ -82,9 +82,9 @@ def test_at_the_time_limit_the_best_plan_comes_with_its_gap(monkeypatch, caplog)
         monkeypatch.setattr(Solvers, "seconds_left", 0.0)
         return solution
 
-    solve_presolved = incumbent.solve_presolved
+    solve_presolved = heuristics.solve_presolved
     monkeypatch.setattr(search, "CUT_ROUNDS", 0)
-    monkeypatch.setattr(incumbent, "solve_presolved", then_time_is_up)
+    monkeypatch.setattr(heuristics, "solve_presolved", then_time_is_up)
     n = two_offers()
     assert gg.optimize(n, time_limit=1000) == ("ok", "time_limit")
     assert gg.plan(n).name.tolist() == ["to gas"]

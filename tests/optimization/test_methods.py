@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from gasgrid_pypsa.optimization.nlp.polynomial import fit
 from scipy.optimize import brentq
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.model.nonlinear.approximations import fit
 from tests.networks import (
     demand,
     gas_network,

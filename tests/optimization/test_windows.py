@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.optimization.decomposition.windows import solving
+from gasgrid_pypsa.optimization.decomposition.windows import stitch
 from gasgrid_pypsa.optimization.decomposition.windows.layout import lay_out
 from tests.networks import hours, one_pipe, random_mesh, solve
 
@@ -57,7 +57,7 @@ def test_the_stitched_result_is_one_physical_result_and_resumes(whole, tmp_path,
 
     files = sorted(tmp_path.iterdir(), key=lambda path: path.stat().st_size)
     files[0].write_bytes(files[0].read_bytes()[:100])  # a bound, as if killed while it wrote
-    monkeypatch.setattr(solving, "solve_presolved", None)  # so no window can be solved again
+    monkeypatch.setattr(stitch, "solve_presolved", None)  # so no window can be solved again
     assert solve(seasonal(), **WINDOWS, checkpoints=tmp_path).meta["gasgrid"] == record
 
 
@@ -144,8 +144,8 @@ def test_a_capacity_that_holds_no_pressure_is_chosen_anew():
 
 
 def test_a_window_that_stops_early_marks_the_result(monkeypatch):
-    exact = solving.solve_presolved
+    exact = stitch.solve_presolved
     monkeypatch.setattr(
-        solving, "solve_presolved", lambda *all: replace(exact(*all), condition="iteration_limit")
+        stitch, "solve_presolved", lambda *all: replace(exact(*all), condition="iteration_limit")
     )
     assert gg.optimize(seasonal(), **WINDOWS) == ("ok", "iteration_limit")

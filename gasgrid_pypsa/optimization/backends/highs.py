@@ -12,9 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.options import Solvers, cost_scale, highs_options
 from gasgrid_pypsa.optimization.program import FEASIBILITY, Program, Solution
-from gasgrid_pypsa.optimization.tuning import cost_scale, highs_options
 
 HIGHS_CONDITIONS = {
     "kOptimal": "optimal",

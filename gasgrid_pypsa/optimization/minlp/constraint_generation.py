@@ -14,7 +14,7 @@ import numpy as np
 
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.model.roles import Role
-from gasgrid_pypsa.optimization.minlp.incumbent import target_gap
+from gasgrid_pypsa.optimization.minlp.heuristics import target_gap
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.partition import joined
 from gasgrid_pypsa.optimization.problem import Part, Problem

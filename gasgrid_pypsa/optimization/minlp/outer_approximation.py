@@ -1,4 +1,7 @@
-"""Outer approximation: the master proposes plans and bounds their cost, and the exact solve tries them."""
+"""Outer approximation of the MINLP: the master proposes plans and a bound, and the exact solve tries them.
+
+Short of a proof, the search stops by its work, which is counted and not timed so that a run can be repeated.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +12,93 @@ import numpy as np
 
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
-from gasgrid_pypsa.optimization.minlp import refine, tighten
-from gasgrid_pypsa.optimization.minlp.effort import WIDE_GAP, Effort
-from gasgrid_pypsa.optimization.minlp.incumbent import Incumbent
+from gasgrid_pypsa.optimization.minlp import heuristics, refine
+from gasgrid_pypsa.optimization.minlp.heuristics import Incumbent
 from gasgrid_pypsa.optimization.minlp.master import Master
-from gasgrid_pypsa.optimization.program import Solution, gap
-from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
+from gasgrid_pypsa.optimization.options import SUB_MIP_HEURISTICS
+from gasgrid_pypsa.optimization.program import Program, Solution, gap
+from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
 
+FIRST_PLANS, LATER_PLANS = 3, 12
+MOST_WORK, IDLE_WORK = 1e10, 3e8
+"""In all, and since the last advance. Work is simplex iterations times rows, some 2·10⁷ in a second."""
+LEAST_ROWS, LEAST_ITERATIONS, ITERATIONS_PER_NODE = 3000, 1000, 25
+WIDE_GAP = 0.01
 logger = logging.getLogger(__name__)
-
 MOST_ROUNDS, PLAN_ROUNDS = 200, 8
 MOST_PROPOSALS = 5
 CHEAP_TIGHTENING = 2e6
 NEAR = 1e-3
 """A point with no error above this is a start for the exact solve."""
+
+
+def search_part(incumbent: Incumbent, effort: Effort) -> Solution:
+    problem = incumbent.problem
+    relaxation = Relaxation.of(problem.program, problem.nonlinear)
+    relaxed = relaxation.solve(incumbent.solvers)
+    if relaxed.x is None:
+        return relaxed
+    incumbent.problem = problem.sized_for(relaxed.x)
+    incumbent.attempt(relaxed.x)
+    bound = relaxed.bound
+    is_small = len(problem.pipes) <= strategy.OUTER_APPROXIMATION_UP_TO_EQUATIONS * max(effort.scale, 1)
+    heuristics.improve(incumbent, relaxation.program, bound, FIRST_PLANS if is_small else LATER_PLANS)
+    if (is_small or incumbent.best.x is None) and not incumbent.is_proved_by(bound):
+        bound = OuterApproximation(incumbent, effort).run(bound)
+        heuristics.improve(incumbent, relaxation.program, bound, LATER_PLANS)
+    return _outcome(incumbent, bound)
+
+
+def _outcome(incumbent: Incumbent, bound: float) -> Solution:
+    best = incumbent.best
+    if best.x is None and bound == np.inf:
+        return Solution("infeasible")
+    if incumbent.is_late and not incumbent.is_proved_by(bound):
+        best = replace(best, condition="time_limit")
+    return replace(best, bound=min(bound, best.objective)).via("outer approximation")
+
+
+@dataclass
+class Effort:
+    """`scale` multiplies the limits that hold once there is a plan, and `seeking` those that hold before."""
+
+    scale: float = 1.0
+    seeking: float = 1.0
+    work: float = 0.0
+    idle_work: float = 0.0
+    gap: float = float("inf")
+    """That at the last advance."""
+    has_plan: bool = False
+    is_open: bool = True
+    """Whether the last round changed the plan in question, and left a wide gap."""
+
+    def nodes(self, p: Program) -> int:
+        """Return the branches that one MILP may take: many only while the plan is open."""
+        if not self.has_plan:
+            work = self.seeking * MOST_WORK / 2
+        elif self.is_open:
+            work = self.scale * MOST_WORK / 4
+        else:
+            work = self.scale * IDLE_WORK
+        return int(min(work / ITERATIONS_PER_NODE / (p.shape[0] + LEAST_ROWS) + 1, 2**31 - 1))
+
+    def charge(self, p: Program, found: Solution) -> None:
+        work = (max(found.iterations, p.shape[0]) + LEAST_ITERATIONS) * (p.shape[0] + LEAST_ROWS)
+        self.work += work
+        self.idle_work += work
+
+    def note(self, gap: float, improved: bool, refuted: bool) -> None:
+        """An advance is a better plan. While the gap is wide, so is a refuted proposal or half the gap."""
+        self.is_open = gap > WIDE_GAP and (improved or refuted or not self.has_plan)
+        if improved or self.is_open or self.gap > max(WIDE_GAP, 2 * gap):
+            self.idle_work, self.gap = 0.0, gap
+        self.has_plan = True
+
+    @property
+    def is_spent(self) -> bool:
+        if not self.has_plan:
+            return self.work > self.seeking * MOST_WORK
+        return self.idle_work > self.scale * IDLE_WORK or self.work > self.scale * MOST_WORK
 
 
 @dataclass
@@ -34,8 +110,8 @@ class OuterApproximation:
     def run(self, bound: float) -> float:
         """Raise a bound on all plans. It is infinite if none works."""
         incumbent = self.incumbent
-        master = tighten.by_balances(Master.of(incumbent.problem), incumbent.solvers)
-        master = tighten.by_hulls(master, incumbent.solvers, incumbent.cutoff, CHEAP_TIGHTENING)
+        master = refine.by_balances(Master.of(incumbent.problem), incumbent.solvers)
+        master = refine.by_hulls(master, incumbent.solvers, incumbent.cutoff, CHEAP_TIGHTENING)
         self._note(bound, incumbent.best)
         few = len(master.break_columns) <= strategy.ALL_DIRECTIONS_UP_TO
         return self._rounds(replace(master, decided=master.decided | few), bound, whole=True)
@@ -78,7 +154,7 @@ class OuterApproximation:
             self.effort.note(gap(best.objective, bound), improved, refuted)
 
     def _tightened(self, master: Master) -> Master:
-        return tighten.by_hulls(master, self.incumbent.solvers, self.incumbent.cutoff)
+        return refine.by_hulls(master, self.incumbent.solvers, self.incumbent.cutoff)
 
     def _solve(self, master: Master) -> Solution:
         """Look for a point below the cutoff. If there is none, the cutoff is the bound."""

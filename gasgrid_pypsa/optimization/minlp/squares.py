@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasgrid_pypsa.optimization.program import Program, sparse_rows
-from gasgrid_pypsa.optimization.relaxation.ratios import pressure_ratios
+from gasgrid_pypsa.optimization.relaxation.lifted import pressure_ratios
 
 ROUNDING = 1e-9
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from gasgrid_pypsa.optimization.nlp import approximate, exact, mpcc, slp, two_phase
 from gasgrid_pypsa.optimization.nlp.polish import polishing
+from gasgrid_pypsa.optimization.nlp.prices import with_least_duals
 from gasgrid_pypsa.optimization.presolve import Method
-from gasgrid_pypsa.optimization.prices import with_least_duals
 
 _METHODS: dict[str, Method] = {
     "sequential": slp.solve,

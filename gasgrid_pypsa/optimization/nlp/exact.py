@@ -6,11 +6,11 @@ import numpy as np
 
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
-from gasgrid_pypsa.optimization.backends.interior_point.run import local_optimum, suits
+from gasgrid_pypsa.optimization.backends.interior_point.path import local_optimum, suits
 from gasgrid_pypsa.optimization.backends.ipopt import first_point, solve_nonlinear
 from gasgrid_pypsa.optimization.nlp import slp
+from gasgrid_pypsa.optimization.nlp.prices import with_least_duals
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.prices import with_least_duals
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Program, Solution, first_optimal, gap
 
 CONVEX_STEPS = 200

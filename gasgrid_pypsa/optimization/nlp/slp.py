@@ -17,11 +17,11 @@ from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.decomposition.separable_lp import Basis, solve_in_parts
 from gasgrid_pypsa.optimization.nlp.linearisation import first_penalty, linearised
+from gasgrid_pypsa.optimization.nlp.prices import priced
 from gasgrid_pypsa.optimization.nlp.step_penalty import LEAST_COST, StepPenalty
 from gasgrid_pypsa.optimization.options import Solvers
-from gasgrid_pypsa.optimization.prices import priced
 from gasgrid_pypsa.optimization.program import Program, Solution
-from gasgrid_pypsa.optimization.relaxation.outer_approximation import shortfall, without_curvature
+from gasgrid_pypsa.optimization.relaxation.cuts import shortfall, without_curvature
 
 MOST_STEPS = 100
 FLOOR_DECAY = 0.3

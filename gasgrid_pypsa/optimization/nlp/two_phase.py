@@ -15,8 +15,7 @@ from gasgrid_pypsa.optimization.backends.ipopt import first_point, solve_nonline
 from gasgrid_pypsa.optimization.nlp.linearisation import first_penalty, linearised
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution, first_optimal, sparse_rows
-from gasgrid_pypsa.optimization.relaxation.cuts import enveloped
-from gasgrid_pypsa.optimization.relaxation.outer_approximation import without_curvature
+from gasgrid_pypsa.optimization.relaxation.cuts import enveloped, without_curvature
 
 logger = logging.getLogger(__name__)
 

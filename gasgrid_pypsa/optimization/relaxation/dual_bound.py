@@ -13,9 +13,8 @@ from gasgrid_pypsa.optimization.presolve import Method, solve_presolved
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Solution, gap
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
-from gasgrid_pypsa.optimization.relaxation.envelope import envelope_bound
+from gasgrid_pypsa.optimization.relaxation.envelope import Refinement, envelope_bound
 from gasgrid_pypsa.optimization.relaxation.lifted import Lifted
-from gasgrid_pypsa.optimization.relaxation.refine import Refinement
 
 NEIGHBOURHOOD = 0.02
 """Polishing may move each flow by this share of its typical size in a step."""

@@ -15,9 +15,11 @@ import scipy.sparse as sp
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.model.nonlinear.weymouth import Weymouth
 from gasgrid_pypsa.optimization.program import Program, sparse_rows
-from gasgrid_pypsa.optimization.relaxation.curve import lines_below, signed_square
 from gasgrid_pypsa.optimization.relaxation.cuts import Relaxation
-from gasgrid_pypsa.optimization.relaxation.ratios import pressure_ratios
+
+TANGENTS = 4
+TOUCH = np.sqrt(2) - 1
+"""The line from (a, −a²) with a < 0 touches the curve at v = −TOUCH·a."""
 
 
 @dataclass(frozen=True)
@@ -115,3 +117,61 @@ def _units(p: Program, pipes: Weymouth) -> tuple[np.ndarray, np.ndarray]:
     for columns in (pipes.inlet, pipes.outlet):
         offset[columns], unit[columns] = p.lower[columns], pipes.pressure_span
     return offset, np.where(p.integer, 1.0, unit)
+
+
+def signed_square(v: np.ndarray) -> np.ndarray:
+    return v * abs(v)
+
+
+def signed_root(y: np.ndarray) -> np.ndarray:
+    return np.sign(y) * np.sqrt(abs(y))
+
+
+def lines_below(low: np.ndarray, high: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return lines with slope·v + intercept ≤ v·|v| on [low, high]: whose each is, its slope and intercept.
+
+    The envelope is the curve itself from t = max(low, −TOUCH·low) on, and there has the tangents
+    2·t·v − t², one of them at `at`. Where the interval ends before t, it is the chord.
+    """
+    first = np.maximum(low, -TOUCH * low)
+    curved, straight = np.flatnonzero(first < high), np.flatnonzero(first >= high)
+    t = np.vstack([np.linspace(first, high, TANGENTS), np.clip(at, first, high)])[:, curved].ravel()
+    a, b = low[straight], high[straight]
+    across = (a < 0) & (b > 0)
+    chord = np.where(across, (a**2 + b**2) / np.where(across, b - a, 1), abs(a + b))
+    return (
+        np.append(np.tile(curved, TANGENTS + 1), straight),
+        np.append(2 * t, chord),
+        np.append(-(t**2), signed_square(a) - chord * a),
+    )
+
+
+def pressure_ratios(p: Program, pressures: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return low, high, ratio and shift of each x[low] ≤ ratio·x[high] + shift among the pressures.
+
+    They come from compressors, regulators, boost and users' rows alike.
+    """
+    is_pressure = np.isin(np.arange(p.shape[1]), pressures)
+    matrix, lower, upper = _without_differences(p, is_pressure)
+    rows, limit = sp.vstack([matrix, -matrix], format="csr"), np.append(upper, -lower)
+    pairs = np.flatnonzero((np.diff(rows.indptr) == 2) & np.isfinite(limit))
+    entries = rows.indptr[pairs, None] + np.arange(2)
+    entries = np.take_along_axis(entries, np.argsort(-rows.data[entries], axis=1), axis=1)
+    (low, high), (a, b) = rows.indices[entries].T, rows.data[entries].T
+    chosen = is_pressure[low] & is_pressure[high] & (a > 0) & (b < 0)
+    return low[chosen], high[chosen], -b[chosen] / a[chosen], limit[pairs][chosen] / a[chosen]
+
+
+def _without_differences(p: Program, is_pressure: np.ndarray) -> tuple[sp.csr_array, np.ndarray, np.ndarray]:
+    """Return rows and bounds as rows, with each variable that two pressures define, as a boost, put in."""
+    pattern = (p.matrix != 0).astype(int)
+    defining = (pattern @ is_pressure == 2) & (pattern @ ~is_pressure == 1)
+    equations = p.matrix[defining & (p.row_lower == 0) & (p.row_upper == 0)]
+    entries = equations.tocoo()
+    own = ~is_pressure[entries.col] & (entries.data != 0)
+    columns, first = np.unique(entries.col[own], return_index=True)
+    definitions = sp.diags_array(1 / entries.data[own][first]) @ equations[entries.row[own][first]]
+    rows = sp.vstack([p.matrix, sp.eye_array(p.shape[1])], format="csr")
+    matrix = sp.csr_array(rows - rows[:, columns] @ definitions)
+    matrix.eliminate_zeros()
+    return matrix, np.append(p.row_lower, p.lower), np.append(p.row_upper, p.upper)

@@ -23,10 +23,9 @@ from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.building import build
 from gasgrid_pypsa.optimization.diagnosis import explain
 from gasgrid_pypsa.optimization.options import Request, parse_request
-from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faults
-from gasgrid_pypsa.optimization.write_back import write_back
+from gasgrid_pypsa.optimization.write_back import record_outcome, write_back
 from gasgrid_pypsa.settings import EXACT_METHODS, Settings, takes_settings
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.outages import (

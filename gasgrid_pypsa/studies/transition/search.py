@@ -12,9 +12,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
-from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.options import SUB_MIP_HEURISTICS, Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
-from gasgrid_pypsa.optimization.tuning import SUB_MIP_HEURISTICS
 from gasgrid_pypsa.studies.transition import blocks
 from gasgrid_pypsa.studies.transition.case import Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.cuts import CutPool

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasgrid_pypsa.optimization.backends.interior_point.form import Form
-from gasgrid_pypsa.optimization.backends.interior_point.rows import Terms
-from gasgrid_pypsa.optimization.backends.interior_point.system import System, Unstable
+from gasgrid_pypsa.optimization.backends.interior_point.kkt import Form, System, Terms, Unstable
 
 CENTRING_STEPS, SECOND_ORDER_STEPS = 3, 2
 SPREAD = 10.0

@@ -20,15 +20,13 @@ from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.building import StrandedDemand, build
-from gasgrid_pypsa.optimization.decomposition.snapshots.batch import Batch
-from gasgrid_pypsa.optimization.decomposition.snapshots.split import Split, TiedSnapshots
+from gasgrid_pypsa.optimization.decomposition.snapshots.batch import Batch, Split, TiedSnapshots
 from gasgrid_pypsa.optimization.diagnosis import explain
 from gasgrid_pypsa.optimization.mixtures import with_flowing_mixtures
 from gasgrid_pypsa.optimization.options import Request, parse_request
-from gasgrid_pypsa.optimization.outcome import record_outcome
 from gasgrid_pypsa.optimization.partition import joined
 from gasgrid_pypsa.optimization.program import Solution, assign_solution, refuse_unsupported
-from gasgrid_pypsa.optimization.write_back import write_back
+from gasgrid_pypsa.optimization.write_back import record_outcome, write_back
 from gasgrid_pypsa.settings import Settings, takes_settings
 
 logger = logging.getLogger(__name__)

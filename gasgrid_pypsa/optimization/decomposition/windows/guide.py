@@ -1,26 +1,31 @@
-"""The guide: a transport solve of the whole horizon, which sets capacities, storage levels and budgets."""
+"""The guide, and the lower bound that its prices give.
+
+The guide is a transport solve of the whole horizon, which sets capacities, storage levels and budgets. The
+bound is a sum over the windows, with the rows that tie them together priced in place of being kept. That is a
+Lagrangian relaxation, which is valid for any prices; the guide's make it tight.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
-from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
+from gasgrid_pypsa.optimization.decomposition.windows.subproblems import Timeline
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import presolve
 from gasgrid_pypsa.optimization.problem import Part
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
-from gasgrid_pypsa.optimization.relaxation.cuts import implied
-from gasgrid_pypsa.optimization.relaxation.outer_approximation import without_curvature
+from gasgrid_pypsa.optimization.relaxation.cuts import implied, without_curvature
 
 SHORTFALL_PRICE = 10.0
 """Gas that only linepack can bring costs this many times the dearest of all else in a snapshot."""
 CENTRAL = {"solver": "ipm", "run_crossover": "off", "presolve": "off", "ipm_optimality_tolerance": 1e-10}
 PRECISION = 1e-8
+ROUNDING = 1e-9
 
 
 def crossing_rows(whole: Timeline, windows: list[Window]) -> np.ndarray:
@@ -75,3 +80,47 @@ def _centred(program: Program, vertex: Solution, solvers: Solvers) -> Solution:
     if x is None or program.violation(x := np.clip(x, program.lower, program.upper)) > PRECISION:
         return vertex
     return replace(vertex, x=x) if gap(program.objective(x), vertex.objective) <= PRECISION else vertex
+
+
+@dataclass(frozen=True)
+class Lagrangian:
+    whole: Timeline
+    cost: np.ndarray
+    constant: float
+    """The part of the bound that belongs to no window."""
+
+    @classmethod
+    def of(cls, whole: Timeline, crossing: np.ndarray, guide: Solution) -> Lagrangian:
+        assert guide.duals is not None
+        p = whole.program
+        prices = np.where(whole.physical, _linepack_prices(whole, guide), guide.duals) * crossing
+        limit = np.where(prices > 0, p.row_lower, p.row_upper)
+        prices, limit = (np.where(np.isfinite(limit), values, 0) for values in (prices, limit))
+        cost = p.cost - p.matrix.T @ prices
+        cost[abs(cost) < ROUNDING * (abs(p.cost) + abs(p.matrix.T) @ abs(prices))] = 0
+        own = whole.shared[cost[whole.shared] != 0]
+        least = cost[own] @ np.where(cost[own] > 0, p.lower[own], p.upper[own])
+        return cls(whole, cost, float(p.constant + prices @ limit + least))
+
+    def piece(self, window: Window) -> Part:
+        """Relax a window. The snapshot before it comes along at no cost, to limit what it starts with."""
+        whole, p, core = self.whole, self.whole.program, window.core
+        timed = whole.columns(np.union1d(core, whole.previous[core]))
+        rows, counts = whole.rows_with(columns := whole.with_shared(timed))
+        rows = rows[counts == np.diff((p.matrix[rows] != 0).indptr)]
+        own = np.isin(whole.time[columns], core)
+        piece = whole.problem.part(rows, columns)
+        return piece.changed(cost=self.cost[columns] * own, curvature=p.curvature[columns] * own)
+
+
+def _linepack_prices(whole: Timeline, guide: Solution) -> np.ndarray:
+    """Price each pipe's gas alike at all joins, at the median that it has in the guide."""
+    assert guide.reduced is not None
+    exists, worth = whole.release >= 0, np.zeros(whole.program.shape[1])
+    columns, matrix = whole.release[exists], whole.program.matrix
+    hours = (whole.physical @ matrix)[columns]
+    table = np.full(exists.shape, np.nan)
+    table[exists] = guide.reduced[columns] / np.where(hours > 0, hours, 1)
+    medians = np.nanmedian(table[:, exists.any(axis=0)], axis=0)
+    worth[columns] = np.broadcast_to(medians, (len(table), len(medians)))[exists[:, exists.any(axis=0)]]
+    return np.asarray(whole.pattern @ worth)

@@ -10,7 +10,7 @@ from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window, lay_out
 from gasgrid_pypsa.optimization.decomposition.windows.stitch import Stitcher
-from gasgrid_pypsa.optimization.decomposition.windows.timeline import Timeline
+from gasgrid_pypsa.optimization.decomposition.windows.subproblems import Timeline
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faults

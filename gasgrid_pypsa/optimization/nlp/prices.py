@@ -14,7 +14,7 @@ from gasgrid_pypsa.optimization.nlp.step_penalty import StepPenalty
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import Method
 from gasgrid_pypsa.optimization.program import Program, Solution
-from gasgrid_pypsa.optimization.relaxation.outer_approximation import without_curvature
+from gasgrid_pypsa.optimization.relaxation.cuts import without_curvature
 
 PRICING_RADIUS = 1e-4
 GIVE = 1e-6

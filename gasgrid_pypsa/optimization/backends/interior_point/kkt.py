@@ -1,0 +1,186 @@
+"""The problem in standard form, and the KKT system of a Newton step.
+
+The form is scaled, has equations only, and its limits in one list. The system is quasi-definite, so one
+ordering serves without pivoting.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.nonlinear.family import Family
+from gasgrid_pypsa.optimization.backends.scaling import Scales
+from gasgrid_pypsa.optimization.program import Program
+
+PUSH = 0.2
+"""The start keeps this share of each range, and at most one typical size, from the limits."""
+REFINEMENTS, ACCURATE = 3, 1e-2
+
+
+class Terms(NamedTuple):
+    """The rows' values, and the first and second derivative of each term."""
+
+    value: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+class NonlinearRows:
+    """The members of all families, each of about size 1. `row` and `column` place each term."""
+
+    def __init__(self, nonlinear: Nonlinear) -> None:
+        self._families, self._smoothing = list(nonlinear), np.nan
+        *firsts, self.count = np.cumsum([0, *map(len, nonlinear)]).tolist()
+        rows = (
+            np.tile(first + np.arange(len(family)), len(family.VARIABLES))
+            for first, family in zip(firsts, nonlinear, strict=True)
+        )
+        self.row, self.column = np.concatenate([np.zeros(0, int), *rows]), nonlinear.columns
+        self.reach = np.concatenate([np.zeros(0), *(family.reach for family in nonlinear)])
+
+    def at(self, x: np.ndarray, smoothing: float) -> Terms:
+        if smoothing != self._smoothing:
+            self._families, self._smoothing = [each.smoothed(smoothing) for each in self._families], smoothing
+        parts = [Terms(*np.zeros((3, 0))), *(_terms(family, x) for family in self._families)]
+        return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _terms(family: Family, x: np.ndarray) -> Terms:
+    hessian, nothing = family.hessian(x), np.zeros(len(family))
+    diagonal = np.array([hessian.get((i, i), nothing) for i in range(len(family.VARIABLES))])
+    return Terms(
+        *((each / family.scale).ravel() for each in (family.residual(x), family.gradient(x), diagonal))
+    )
+
+
+class Form:
+    """Minimise cost·v + ½ Σ curvature·v², with residual(v) = 0 and side · (v[bounded] − limit) ≥ 0.
+
+    `v` holds the scaled columns, and then the value of each row that is no equation.
+    """
+
+    def __init__(self, p: Program, rows: NonlinearRows, scales: Scales) -> None:
+        self.rows, self.scales = rows, scales
+        self.linear, self.width = p.shape
+        self.height = self.linear + rows.count
+        self.matrix = sp.csr_array(
+            sp.diags_array(1 / scales.rows) @ p.matrix @ sp.diags_array(scales.columns)
+        )
+        self.ranged = np.flatnonzero(p.row_lower < p.row_upper)
+        self.right = np.where(p.row_lower < p.row_upper, 0, p.row_lower / scales.rows)
+        none = np.zeros(len(self.ranged))
+        self.cost = np.append(p.cost * scales.columns, none) / scales.objective
+        self.curvature = np.append(p.curvature * scales.columns**2, none) / scales.objective
+        self.constant = p.constant / scales.objective
+        self.lower = np.append(p.lower / scales.columns, (p.row_lower / scales.rows)[self.ranged])
+        self.upper = np.append(p.upper / scales.columns, (p.row_upper / scales.rows)[self.ranged])
+        self.free = self.lower < self.upper
+        below, above = (np.flatnonzero(np.isfinite(end) & self.free) for end in (self.lower, self.upper))
+        self.bounded = np.append(below, above)
+        self.side = np.append(np.ones(len(below)), -np.ones(len(above)))
+        self.limit = np.append(self.lower[below], self.upper[above])
+
+    def inside(self, x: np.ndarray) -> np.ndarray:
+        v = x / self.scales.columns
+        push = np.minimum(PUSH * (self.upper - self.lower), 1.0)
+        return np.clip(np.append(v, (self.matrix @ v)[self.ranged]), self.lower + push, self.upper - push)
+
+    def columns(self, v: np.ndarray) -> np.ndarray:
+        """Return the program's own columns."""
+        return np.asarray(v[: self.width] * self.scales.columns)
+
+    def objective(self, v: np.ndarray) -> float:
+        return float(self.constant + ((self.cost + self.curvature * v / 2) * v).sum())
+
+    def terms(self, v: np.ndarray, smoothing: float) -> Terms:
+        value, first, second = self.rows.at(self.columns(v), smoothing)
+        size = self.scales.columns[self.rows.column]
+        return Terms(value, first * size, second * size**2)
+
+    def residual(self, v: np.ndarray, terms: Terms) -> np.ndarray:
+        linear = self.matrix @ v[: self.width] - self.right
+        linear[self.ranged] -= v[self.width :]
+        return np.append(linear, terms.value)
+
+    def gradient(self, v: np.ndarray, y: np.ndarray, terms: Terms) -> np.ndarray:
+        """Return that of objective + y · residual."""
+        by_linear = np.append(y[: self.linear] @ self.matrix, -y[self.ranged])
+        by_terms = self.by_column(terms.first * y[self.linear + self.rows.row])
+        return np.asarray(self.cost + self.curvature * v + by_linear + by_terms)
+
+    def by_column(self, of_terms: np.ndarray) -> np.ndarray:
+        return np.bincount(self.rows.column, of_terms, len(self.cost)).astype(float)
+
+    def by_bound(self, of_limits: np.ndarray) -> np.ndarray:
+        return np.bincount(self.bounded, of_limits, len(self.cost)).astype(float)
+
+
+class Unstable(ArithmeticError):
+    """The factors are too far off to give a step."""
+
+
+class System:
+    """weight · dv + Jᵀ · dy = dual and J · dv − give · dy = primal, with J the residual's Jacobian.
+
+    The values of the ranged rows are eliminated beforehand, and fixed columns do not move.
+    """
+
+    def __init__(self, form: Form) -> None:
+        self.form, self.factors = form, None
+        linear, size = form.matrix.tocoo(), form.width + form.height
+        diagonal, columns = np.arange(size), np.append(linear.col, form.rows.column)
+        rows = form.width + np.append(linear.row, form.linear + form.rows.row).astype(np.int64)
+        self._linear, self._moves = linear.data, form.free[columns]
+        keys = np.append(rows * size + columns, diagonal * (size + 1))
+        places, self._place = np.unique(keys, return_inverse=True)
+        starts = np.searchsorted(places, np.arange(size + 1) * size)
+        self.upper = sp.csc_matrix((np.ones(len(places)), places % size, starts), (size, size))
+
+    def factorise(self, slopes: np.ndarray, weight: np.ndarray, give: np.ndarray) -> None:
+        form = self.form
+        self._ranged_weight, give = weight[form.width :], give.copy()
+        give[form.ranged] += 1 / self._ranged_weight
+        self._diagonal = np.append(np.where(form.free, weight, 1.0)[: form.width], -give)
+        entries = np.append(np.append(self._linear, slopes) * self._moves, self._diagonal)
+        self.upper.data = np.bincount(self._place, entries)
+        self._lower = self.upper.T
+        try:
+            self.factors = _factorised(self.upper, self.factors)
+        except (RuntimeError, ValueError) as error:  # a pivot of zero
+            raise Unstable from error
+
+    def solve(
+        self, dual: np.ndarray, primal: np.ndarray, sizes: tuple[float, float]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return dv and dy. The error left in either equation is small beside its entry in `sizes`."""
+        form, width = self.form, self.form.width
+        right = np.append((dual * form.free)[:width], primal)
+        right[width + form.ranged] += dual[width:] / self._ranged_weight
+        step = self._refined(right, sizes)
+        dy = step[width:]
+        return np.append(step[:width], (dual[width:] + dy[form.ranged]) / self._ranged_weight), dy
+
+    def _refined(self, right: np.ndarray, sizes: tuple[float, float]) -> np.ndarray:
+        assert self.factors is not None
+        step, left, width = np.zeros(len(right)), right, self.form.width
+        for _ in range(1 + REFINEMENTS):
+            step += self.factors.solve(left)
+            left = right - self.upper @ step - self._lower @ step + self._diagonal * step
+            error = max(abs(left[:width]).max() / sizes[0], abs(left[width:]).max(initial=0) / sizes[1])
+            if error < ACCURATE:
+                break
+        if not error < 1:
+            raise Unstable
+        return step
+
+
+def _factorised(upper: sp.csc_matrix, earlier: Any) -> Any:
+    if earlier is None:
+        return qdldl.Solver(upper, upper=True)
+    earlier.update(upper, upper=True)
+    return earlier
