@@ -13,13 +13,16 @@ PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 # Each job of the workflow starts Python anew, and would compile the whole package each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slurm test-lowest lint docs benchmark check-install install
+.PHONY: run test test-quick test-slurm test-lowest lint docs benchmark check-install install
 
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
 
 test: $(INSTALLED)
 	$(BIN)/python $(PYTEST)
+
+test-quick: $(INSTALLED)
+	$(BIN)/python $(PYTEST) --quick
 
 test-slurm: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable ".[slurm]"

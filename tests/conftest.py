@@ -20,6 +20,20 @@ def reference():
     return folder
 
 
-def pytest_collection_modifyitems(items):
+SLOW = {"workflow", "docs", "report", "studies", "eur", "cli", "benchmarks"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="the first case of each test of the core")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        first = {item.nodeid.partition("[")[0]: item for item in reversed(items)}
+        items[:] = [
+            item
+            for item in reversed(first.values())
+            if not SLOW & set(item.nodeid.split("/")) and "reference" not in item.fixturenames
+        ]
     # The workflow's runs are the longest tests. Begun last, they would leave the other cores idle.
     items.sort(key=lambda item: item.path.name != "test_run.py")

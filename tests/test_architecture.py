@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 OURS = "gasgrid_pypsa"
 TABLE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").partition("\n## ")[0]
 FIRST, *LATER = re.findall(r"^\| `(\w+)` \|", TABLE, re.MULTILINE)
-ORDER = [FIRST, "errors", "compat", "versions", "settings", *LATER]
+ORDER = [FIRST, "errors", "compat", "versions", "strategy", "settings", *LATER]
 PUBLIC = {
     alias.name: f"{OURS}.{node.module}.{alias.name}"
     for node in ast.parse((ROOT / OURS / "__init__.pyi").read_text(encoding="utf-8")).body

@@ -81,7 +81,7 @@ def write_modes(n: pypsa.Network, grid: Grid, horizon: Horizon) -> None:
 def station_state(n: pypsa.Network, grid: Grid, horizon: Horizon) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the mode that fits best, and the bar by which its rules are broken.
 
-    Where the gas flows as no mode lets it, the breach is infinite.
+    Where the gas flows as no mode lets it, the violation is infinite.
     """
     stations = grid.compressors
     pressure = horizon.select(columns.result(n, "Bus", "pressure", grid.buses.indexes["name"], fill=np.nan))
@@ -89,14 +89,16 @@ def station_state(n: pypsa.Network, grid: Grid, horizon: Horizon) -> tuple[xr.Da
     flows = np.append(flow, solved(n, horizon, "Link", "p0", grid.pipes.indexes["name"]))
     idle = tolerated_flow(flows)
     p0, p1 = at_bus(pressure, stations, "bus0"), at_bus(pressure, stations, "bus1")
-    breach = dict.fromkeys(MODES, 0 * (p0 + p1))
+    violation = dict.fromkeys(MODES, 0 * (p0 + p1))
     for rule in rules(stations):
-        breach[rule.mode] = np.maximum(breach[rule.mode], rule.excess(p0, p1).where(rule.limit.notnull(), 0))
+        violation[rule.mode] = np.maximum(
+            violation[rule.mode], rule.excess(p0, p1).where(rule.limit.notnull(), 0)
+        )
     for mode in MODES:
         forward, backward = directions(stations, mode)
         fits = stations[f"may_{mode}"] & ((flow <= idle) | forward) & ((flow >= -idle) | backward)
-        breach[mode] = breach[mode].where(fits, np.inf)
-    table = np.array([breach[mode].transpose(*flow.dims).to_numpy() for mode in PREFERRED])
+        violation[mode] = violation[mode].where(fits, np.inf)
+    table = np.array([violation[mode].transpose(*flow.dims).to_numpy() for mode in PREFERRED])
     best = np.array([MODES[mode] for mode in PREFERRED], float)[np.maximum(table, ALIKE).argmin(axis=0)]
     return flow.copy(data=best).where(stations.exists, CLOSED), flow.copy(data=table.min(axis=0)).where(
         stations.exists, 0.0

@@ -65,7 +65,7 @@ def _wanted_change(
 
 
 def _moves(p: Program, x: np.ndarray, columns: np.ndarray) -> Program:
-    """Return the changes of some columns that breach no row or bound further than `x` does."""
+    """Return the changes of some columns that violate no row or bound further than `x` does."""
     matrix = sp.csr_array(p.matrix[:, columns])
     rows, nothing = np.flatnonzero(np.diff(matrix.indptr)), np.zeros(len(columns))
     activity, at = p.matrix[rows] @ x, x[columns]

@@ -89,7 +89,7 @@ class Equations:
         return squared_drop(flow, self.resistance, self.reynolds, self.roughness)
 
     def drive(self, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the left side of the edges' law, and its slopes in P0 and P1."""
+        """Return the left side of the edges' equation, and its slopes in P0 and P1."""
         high, slope0 = _lowered(squared[self.start], self.loss0)
         low, slope1 = _lowered(squared[self.end], self.loss1)
         return self.head0 * high - self.head1 * low + self.level, self.head0 * slope0, -self.head1 * slope1

@@ -23,7 +23,7 @@ class Cubic(NamedTuple):
     def slope(self, fuel: Values) -> Values:
         return self.linear + fuel * (2 * self.quadratic + 3 * fuel * self.cubic)
 
-    def bend(self, fuel: Values) -> Values:
+    def second_derivative(self, fuel: Values) -> Values:
         return 2 * self.quadratic + 6 * fuel * self.cubic
 
     def efficiency_range(self, top: Values) -> tuple[Values, Values]:

@@ -15,7 +15,7 @@ def diameter_for(capacity: np.ndarray) -> np.ndarray:
     """Return the diameter in mm of one pipe of this many MW.
 
     Below 500 mm PyPSA-Eur draws a straight line to zero, which no pipe can keep up with: 100 mm would have
-    to carry 300 MW. There the pipe law's own scaling takes over.
+    to carry 300 MW. There the Weymouth equation's own scaling takes over.
     """
     small = DIAMETERS[0] * (capacity / CAPACITIES[0]) ** (1 / EXPONENT)
     return np.where(capacity < CAPACITIES[0], small, np.interp(capacity, CAPACITIES, DIAMETERS))

@@ -15,13 +15,13 @@ MARGIN = 1e-8  # of the pressure
 
 
 class Regime(NamedTuple):
-    """Each station's law, and the side on which it works: 0 from start to end, 1 back."""
+    """Each station's control, and the side on which it works: 0 from start to end, 1 back."""
 
-    law: np.ndarray
+    control: np.ndarray
     side: np.ndarray
 
     def key(self) -> bytes:
-        return (2 * self.law + self.side * (self.law != SHUT)).astype(np.int8).tobytes()
+        return (2 * self.control + self.side * (self.control != SHUT)).astype(np.int8).tobytes()
 
 
 @dataclass(frozen=True)
@@ -47,32 +47,33 @@ class Stations:
     def on(self, values: np.ndarray, side: np.ndarray) -> np.ndarray:
         return values[side, np.arange(len(side))]
 
-    def first_law(self, side: np.ndarray) -> np.ndarray:
-        """Guess the law by which each station would hold a pressure."""
+    def first_control(self, side: np.ndarray) -> np.ndarray:
+        """Guess the control by which each station would hold a pressure."""
         ranged = self.on(np.isfinite(self.outlet) & (self.ratio_min < self.ratio_max), side)
         return np.where(ranged, OUTLET, np.where(self.on(self.drop_min, side) > 0, LEAST_DROP, MOST_RATIO))
 
     def first_regime(self) -> Regime:
         side = (self.passes[1] & (~self.passes[0] | (self.flow < 0))).astype(int)
-        law = np.where(np.isnan(self.flow), self.first_law(side), FLOW)
-        return Regime(np.where(self.passes.any(axis=0), law, SHUT), side)
+        control = np.where(np.isnan(self.flow), self.first_control(side), FLOW)
+        return Regime(np.where(self.passes.any(axis=0), control, SHUT), side)
 
     def applied(self, system: Equations, regime: Regime) -> Equations:
-        """Return the equations in which each station obeys its law."""
-        law, side = regime
+        """Return the equations in which each station obeys its control."""
+        control, side = regime
         ratios: list = [0.0, self.ratio_max, 1.0, self.ratio_min, 1.0, self.spare, 0.0, 0.0]
-        gain = self.on(np.choose(law, ratios), side) ** 2
+        gain = self.on(np.choose(control, ratios), side) ** 2
         loss = self.on(
-            np.where(law == LEAST_DROP, self.drop_min, np.where(law == MOST_DROP, self.drop_max, 0)), side
+            np.where(control == LEAST_DROP, self.drop_min, np.where(control == MOST_DROP, self.drop_max, 0)),
+            side,
         )
-        outlet = np.where(law == OUTLET, self.on(self.outlet, side), 0.0) ** 2
+        outlet = np.where(control == OUTLET, self.on(self.outlet, side), 0.0) ** 2
         values = {
             "head0": np.where(side, 1.0, gain),
             "head1": np.where(side, gain, 1.0),
             "loss0": loss * (1 - side),
             "loss1": loss * side,
             "level": outlet * (1 - 2 * side),
-            "held": np.where(law == SHUT, 0.0, np.where(law == FLOW, self.flow, np.nan)),
+            "held": np.where(control == SHUT, 0.0, np.where(control == FLOW, self.flow, np.nan)),
         }
         changed = {key: getattr(system, key).copy() for key in values}
         for key, array in changed.items():
@@ -84,18 +85,18 @@ class Stations:
         ends = np.maximum(state.pressure, 1e-9)[[system.start[self.edge], system.end[self.edge]]]
         offers, best, least = self._offers(ends)
         opens = self.passes & (ends[::-1] < np.choose(best, offers) * (1 - MARGIN))
-        was_shut, may_open = regime.law == SHUT, opens.any(axis=0)
+        was_shut, may_open = regime.control == SHUT, opens.any(axis=0)
         side = np.where(was_shut & may_open, opens.argmax(axis=0), regime.side)
         along = (1 - 2 * side) * state.flow[self.edge]
         surplus = along > (1 - 2 * side) * self.flow + trickle
         seen = (self.on(values, side) for values in (np.moveaxis(offers, 0, -1), best, least, ends[::-1]))
-        law = _working_law(regime.law, surplus, *seen)
+        control = _working_control(regime.control, surplus, *seen)
         return Regime(
-            np.where(np.where(was_shut, ~may_open, (along < -trickle) & ~self.free), SHUT, law), side
+            np.where(np.where(was_shut, ~may_open, (along < -trickle) & ~self.free), SHUT, control), side
         )
 
     def _offers(self, inlet: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each law's outlet pressure, the law nearest to `outlet`, and that of the lowest."""
+        """Return each control's outlet pressure, the control nearest to `outlet`, and that of the lowest."""
         limits = [
             self.ratio_max * inlet,
             inlet - self.drop_min,
@@ -109,25 +110,27 @@ class Stations:
         return offers, np.where(np.maximum(self.outlet, lowest) >= highest, most, best), least
 
 
-def _working_law(
-    law: np.ndarray,
+def _working_control(
+    control: np.ndarray,
     surplus: np.ndarray,
     offers: np.ndarray,
     best: np.ndarray,
     least: np.ndarray,
     outlet: np.ndarray,
 ) -> np.ndarray:
-    """Choose the law that holds the pressure, or the flow where it has a `surplus` over its set point.
+    """Choose the control that holds the pressure, or the flow where it has a `surplus` over its set point.
 
-    A law that gives the same pressure as the wanted one is kept.
+    A control that gives the same pressure as the wanted one is kept.
     """
-    now, wanted, lowest = (np.choose(which, offers.T) for which in (np.minimum(law, SPARE), best, least))
-    at_best, at_least = ((law < FLOW) & (abs(now - value) <= MARGIN * value) for value in (wanted, lowest))
-    throttled = (law == FLOW) & (outlet <= wanted * (1 + MARGIN))
+    now, wanted, lowest = (np.choose(which, offers.T) for which in (np.minimum(control, SPARE), best, least))
+    at_best, at_least = (
+        (control < FLOW) & (abs(now - value) <= MARGIN * value) for value in (wanted, lowest)
+    )
+    throttled = (control == FLOW) & (outlet <= wanted * (1 + MARGIN))
     cases = [
         surplus & at_least,
         throttled & (outlet < lowest * (1 - MARGIN)),
-        throttled | (surplus & (law < FLOW)),
+        throttled | (surplus & (control < FLOW)),
         at_best,
     ]
-    return np.select(cases, [law, least, FLOW, law], best)
+    return np.select(cases, [control, least, FLOW, control], best)

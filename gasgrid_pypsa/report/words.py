@@ -119,27 +119,27 @@ def _physics(run: Run) -> Statement:
         )
     if "pressure" not in run and (run.buses.grid == "gas").any():
         text = "Pressures were not modelled, so it is not known whether the grid can carry these flows."
-        others = _breaches(failed[np.isfinite(failed.worst.astype(float))])
+        others = _violations(failed[np.isfinite(failed.worst.astype(float))])
         return Statement("Physics", "not modelled", text + f" Not met: {others}." * bool(others), "warn")
     if len(failed) and not (run.text("study") == "simulation" and failed.rule.isin(LIMIT_RULES).all()):
         return Statement(
-            "Physics", "does not hold", f"The physics does not hold: {_breaches(failed)}.", "bad"
+            "Physics", "does not hold", f"The physics does not hold: {_violations(failed)}.", "bad"
         )
     text = f"The physics holds, by {counted(checks.ok.sum(), 'check')} of the result's own figures."
-    if len(law := checks.worst[checks.rule == "pipe law"]):
+    if len(errors := checks.worst[checks.rule == "pipe law"]):
         text += (
-            f" The worst pipe is {law.iloc[0]:.1g} bar from its law."
-            if law.iloc[0] >= 1e-4
+            f" The worst pipe is {errors.iloc[0]:.1g} bar from its law."
+            if errors.iloc[0] >= 1e-4
             else " Every pipe is within 0.0001 bar of its law."
         )
     if len(failed):
         return Statement(
-            "Physics", "holds, but breaks limits", f"{text} Not kept: {_breaches(failed)}.", "warn"
+            "Physics", "holds, but breaks limits", f"{text} Not kept: {_violations(failed)}.", "warn"
         )
     return Statement("Physics", "holds", text, "good")
 
 
-def _breaches(failed: pd.DataFrame) -> str:
+def _violations(failed: pd.DataFrame) -> str:
     return "; ".join(
         f"{row.rule}, "
         + (

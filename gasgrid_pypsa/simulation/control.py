@@ -31,7 +31,7 @@ class Conflict(ValueError):
 
 
 class Restless(NotConverged):
-    """The stations at `edges` keep changing their law."""
+    """The stations at `edges` keep changing their control."""
 
     def __init__(self, edges: np.ndarray) -> None:
         super().__init__("the stations find no way to work together within their set points and limits")
@@ -41,10 +41,10 @@ class Restless(NotConverged):
 def settle(
     system: Equations, stations: Stations, resting: np.ndarray, guess: tuple[State, Regime] | None = None
 ) -> tuple[State, Regime]:
-    """Solve, and switch the stations' laws, until none wants another.
+    """Solve, and switch the stations' controls, until none wants another.
 
     A part without flow and without a known pressure gets, at one junction, the pressure `resting`.
-    Once the laws go round in a circle, or have no solution, only some of the stations switch at a time.
+    Once the controls go round in a circle, or have no solution, only some of the stations switch at a time.
     """
     state, last = guess or (None, stations.first_regime())
     wanted, seen, rng = last, list[bytes](), np.random.default_rng(0)
@@ -77,20 +77,20 @@ def settle(
 
 def _tied(regime: Regime) -> Regime:
     """Return the regime in which every open station ties its pressures, which is the easiest to solve."""
-    return Regime(np.where(np.isin(regime.law, (OUTLET, FLOW)), SPARE, regime.law), regime.side)
+    return Regime(np.where(np.isin(regime.control, (OUTLET, FLOW)), SPARE, regime.control), regime.side)
 
 
 def _some(old: Regime, new: Regime, rng: np.random.Generator) -> Regime:
     """Take one of the changes, and each other with a chance."""
-    draw = rng.random(len(old.law)) + ((old.law == new.law) & (old.side == new.side))
+    draw = rng.random(len(old.control)) + ((old.control == new.control) & (old.side == new.side))
     chosen = draw <= max(draw.min(), rng.random() / 2)
-    return Regime(np.where(chosen, new.law, old.law), np.where(chosen, new.side, old.side))
+    return Regime(np.where(chosen, new.control, old.control), np.where(chosen, new.side, old.side))
 
 
 def _grounded(
     system: Equations, stations: Stations, regime: Regime, before: Regime, resting: np.ndarray
 ) -> tuple[Regime, np.ndarray]:
-    """Change the laws that would leave a pressure unknown. Return them, with the pressures to fix."""
+    """Change the controls that would leave a pressure unknown. Return them, with the pressures to fix."""
     while not (known := (equations := stations.applied(system, regime)).reached()).all():
         joined = np.isnan(equations.held) & ~known[system.start] & ~known[system.end]
         part = connected_parts(len(known), system.start[joined], system.end[joined])
@@ -114,28 +114,31 @@ def _reaching(
     system: Equations, stations: Stations, regime: Regime, before: Regime, known: np.ndarray, need: np.ndarray
 ) -> Regime:
     """Let stations beside unknown pressures pass a pressure on. `need` is what each part lacks."""
-    (law, side), start, end = regime, system.start[stations.edge], system.end[stations.edge]
+    (control, side), start, end = regime, system.start[stations.edge], system.end[stations.edge]
     border = known[start] != known[end]
-    tying = (before.law > OUTLET) & (before.law < FLOW) & (before.side == side)
-    if (chosen := border & (law == OUTLET)).any():
-        return Regime(np.where(chosen, np.where(tying, before.law, SPARE), law), side)
-    if (chosen := border & (law == FLOW)).any():
+    tying = (before.control > OUTLET) & (before.control < FLOW) & (before.side == side)
+    if (chosen := border & (control == OUTLET)).any():
+        return Regime(np.where(chosen, np.where(tying, before.control, SPARE), control), side)
+    if (chosen := border & (control == FLOW)).any():
         chosen &= np.cumsum(chosen) == 1
         return Regime(
-            np.where(chosen, np.where(before.law < FLOW, before.law, stations.first_law(side)), law), side
+            np.where(
+                chosen, np.where(before.control < FLOW, before.control, stations.first_control(side)), control
+            ),
+            side,
         )
     forward = np.where(known[start], need[end], -need[start])
     way = np.where(forward == 0, ~stations.passes[0], forward < 0).astype(int)
-    chosen = border & (law == SHUT) & stations.on(stations.passes, way)
+    chosen = border & (control == SHUT) & stations.on(stations.passes, way)
     if (inward := chosen & np.where(way, known[end], known[start])).any():
         chosen = inward
-    return Regime(np.where(chosen, stations.first_law(way), law), np.where(chosen, way, side))
+    return Regime(np.where(chosen, stations.first_control(way), control), np.where(chosen, way, side))
 
 
 def _confirmed(system: Equations, stations: Stations, wanted: Regime, state: State, scale: Scale) -> State:
     """Refuse a state with gas through a shut station, or with flows that only token resistances hold back."""
     edge = stations.edge
-    if (forced := (wanted.law == SHUT) & (abs(state.flow[edge]) > 10 * TRICKLE * scale.flow)).any():
+    if (forced := (wanted.control == SHUT) & (abs(state.flow[edge]) > 10 * TRICKLE * scale.flow)).any():
         raise Unfed(np.union1d(system.start[edge[forced]], system.end[edge[forced]]))
     if (greatest := abs(state.flow - system.origin)[edge].max(initial=0)) <= 2 * scale.flow:
         return state

@@ -126,7 +126,7 @@ def generator_power(flows: SimulatedState, supply: np.ndarray) -> np.ndarray:
 
 
 def _vapour(flows: SimulatedState) -> Iterator[Limit]:
-    """The laws do not hold for liquid or supercritical CO2."""
+    """The equations do not hold for liquid or supercritical CO2."""
     topology, gas = flows.case.topology, flows.case.gases.local
     is_co2 = (abs(np.asarray(gas.molar_mass) - CARBON_DIOXIDE.molar_mass) < 0.5) & (gas.heating_value == 0)
     if is_co2.any():

@@ -54,7 +54,7 @@ class Scale(NamedTuple):
 
 
 class Linear(NamedTuple):
-    """Each edge's law near a state: slope·δx = error + slope0·δP0 + slope1·δP1."""
+    """Each edge's equation near a state: slope·δx = error + slope0·δP0 + slope1·δP1."""
 
     error: np.ndarray
     slope: np.ndarray
@@ -71,12 +71,12 @@ def solve(system: Equations, scale: Scale, guess: State | None = None) -> State:
     flow = np.where(np.isnan(system.held), flow, system.held)
     squared = np.where(free, scale.squared if guess is None else guess.squared, system.fixed**2)
     for count in range(MOST_STEPS):
-        law = _linearised(system, scale, flow, squared, cold=guess is None and count == 0)
+        tangent = _linearised(system, scale, flow, squared, cold=guess is None and count == 0)
         shortfall = system.shortfall(flow, squared)
         allowed = FLOW_TOLERANCE * max(scale.flow, abs(flow).max(initial=0))
-        if law.settled and abs(shortfall[free]).max(initial=0) <= allowed:
+        if tangent.settled and abs(shortfall[free]).max(initial=0) <= allowed:
             return State(flow, squared, np.where(free, 0.0, shortfall))
-        more_flow, more_squared = _step(system, scale, law, flow, squared, shortfall)
+        more_flow, more_squared = _step(system, scale, tangent, flow, squared, shortfall)
         share = 1.0 if count < FULL_STEPS else 0.5  # a kink can make full steps go round in circles
         flow, squared = flow + share * more_flow, squared + share * more_squared
     raise NotConverged(f"Newton's method did not converge in {MOST_STEPS} steps")
@@ -97,32 +97,37 @@ def _linearised(system: Equations, scale: Scale, flow: np.ndarray, squared: np.n
 
 
 def _step(
-    system: Equations, scale: Scale, law: Linear, flow: np.ndarray, squared: np.ndarray, shortfall: np.ndarray
+    system: Equations,
+    scale: Scale,
+    tangent: Linear,
+    flow: np.ndarray,
+    squared: np.ndarray,
+    shortfall: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return δx and δP. Edges of next to no resistance keep their flow as an unknown, to save the digits."""
     start, end, size = system.start, system.end, len(squared)
-    kept = np.flatnonzero((law.slope < 1e-10 * scale.squared / scale.flow) | (system.resistance == 0))
-    kept = kept[np.isfinite(law.slope[kept])]
-    conductance = 1 / law.slope
+    kept = np.flatnonzero((tangent.slope < 1e-10 * scale.squared / scale.flow) | (system.resistance == 0))
+    kept = kept[np.isfinite(tangent.slope[kept])]
+    conductance = 1 / tangent.slope
     conductance[kept] = 0
     junction, edge, weight = _incidence(system, flow)
     place = np.full(len(start), -1)
     place[kept] = own = size + np.arange(len(kept))
     through, unit = weight * conductance[edge], scale.flow / scale.squared
     entries = [
-        (junction, start[edge], through * law.slope0[edge]),
-        (junction, end[edge], through * law.slope1[edge]),
+        (junction, start[edge], through * tangent.slope0[edge]),
+        (junction, end[edge], through * tangent.slope1[edge]),
         (junction, place[edge], weight * unit),
-        (own, start[kept], law.slope0[kept] * unit),
-        (own, end[kept], law.slope1[kept] * unit),
-        (own, own, -law.slope[kept] * unit**2),
+        (own, start[kept], tangent.slope0[kept] * unit),
+        (own, end[kept], tangent.slope1[kept] * unit),
+        (own, own, -tangent.slope[kept] * unit**2),
         *(_storage_entries(system, squared) if len(system.storage.edge) else ()),
     ]
     target = np.append(
-        shortfall + np.bincount(junction, through * law.error[edge], size), law.error[kept] * unit
+        shortfall + np.bincount(junction, through * tangent.error[edge], size), tangent.error[kept] * unit
     )
     change = _solve_free(entries, -target, np.append(np.isnan(system.fixed), np.ones(len(kept), bool)))
-    more_flow = conductance * (law.error + law.slope0 * change[start] + law.slope1 * change[end])
+    more_flow = conductance * (tangent.error + tangent.slope0 * change[start] + tangent.slope1 * change[end])
     more_flow[kept] = change[size:] * unit
     return more_flow, change[:size]
 

@@ -45,7 +45,7 @@ class SimulatedState:
 
     @cached_property
     def error(self) -> np.ndarray:
-        """Each edge's distance in bar from the pipe law, at the friction and the gas of its own flow."""
+        """Each edge's distance in bar from the equation, at the friction and the gas of its own flow."""
         pipes, (p0, p1), role = self.coefficients, self.ends, self.case.topology.role
         drop = squared_drop(*np.broadcast_arrays(self.flow, *pipes[:3]))[0]
         high, low = p0 * np.sqrt(pipes.head0), p1 * np.sqrt(pipes.head1)

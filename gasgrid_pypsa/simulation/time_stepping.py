@@ -94,7 +94,7 @@ def _stacked(case: SimulationCase, moments: list[SolvedSnapshot]) -> SimulatedSt
     topology, booking = case.topology, case.booking
     _, _, _, *arrays = zip(*moments, strict=True)
     shares, _, carried, packing = map(np.array, arrays)
-    law, side = (np.array(part) for part in zip(*(moment.regime for moment in moments), strict=True))
+    control, side = (np.array(part) for part in zip(*(moment.regime for moment in moments), strict=True))
     return SimulatedState(
         case,
         pressure=np.array([moment.state.pressure for moment in moments]),
@@ -103,7 +103,7 @@ def _stacked(case: SimulationCase, moments: list[SolvedSnapshot]) -> SimulatedSt
         inside=shares[:, topology.junctions :],
         power=booking.flows(carried),
         packing=filled(booking.by_link(packing), 0.0) * case.heads,
-        mode=_modes(case, law == SHUT, side),
+        mode=_modes(case, control == SHUT, side),
     )
 
 

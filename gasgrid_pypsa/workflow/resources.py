@@ -22,7 +22,7 @@ class Size(NamedTuple):
 
     snapshots: int
     cells: int
-    laws: int
+    equations: int
     """At least its pipes times snapshots. Nominations count as none, since they are solved one by one."""
 
     @classmethod

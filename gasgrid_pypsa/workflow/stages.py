@@ -42,8 +42,8 @@ def first_stage(scenario: Scenario, size: Size | None) -> list[str]:
     """Name the stage that a scenario begins with, if it has batches. Without a size, `auto` has none."""
     if scenario.outages:
         return ["outages"]
-    snapshots, laws = (size.snapshots, size.laws) if size else (0, 0)
-    return ["windows"] if _may_have_windows(scenario) and scenario.splits(snapshots, laws) else []
+    snapshots, equations = (size.snapshots, size.equations) if size else (0, 0)
+    return ["windows"] if _may_have_windows(scenario) and scenario.splits(snapshots, equations) else []
 
 
 def _may_have_windows(scenario: Scenario) -> bool:

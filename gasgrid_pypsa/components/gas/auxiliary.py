@@ -48,7 +48,7 @@ def rationing_names(loads: pd.Index) -> pd.Index:
 
 
 def name_clashes(n: pypsa.Network, grid: Grid) -> Iterator[Fault]:
-    """Find users' components that have a name which a companion needs."""
+    """Find users' components that have a name which an auxiliary component needs."""
     for component, names, purpose in (
         ("Store", store_names(grid.storing_pipes.indexes["name"]), "a pipe's linepack"),
         ("Generator", rationing_names(rationed_loads(n)), "a load's rationing"),
@@ -143,7 +143,7 @@ def carried_linepack(n: pypsa.Network, pipes: pd.Index, horizon: Horizon) -> xr.
 
 
 def _sync(n: pypsa.Network, component: str, carrier: str, names: pd.Index, **values: object) -> None:
-    """Make `names` the only companions, with these values. Those that stay keep their results."""
+    """Make `names` the only auxiliary ones, with these values. Those that stay keep their results."""
     present = auxiliary_names(n, component)
     if not (obsolete := present.difference(names)).empty:
         n.remove(component, obsolete)

@@ -1,6 +1,6 @@
 """Several gases in one pipe: their coefficients, which of them leads, and the buses that they join.
 
-The law stands on the row of the first gas that is present, which `leads` while the pipe is `blended`.
+The equation stands on the row of the first gas that is present, which `leads` while the pipe is `blended`.
 """
 
 from __future__ import annotations

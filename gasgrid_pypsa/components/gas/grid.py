@@ -99,7 +99,7 @@ def gas_links(n: pypsa.Network) -> pd.DataFrame:
 
 
 def sharing_of(n: pypsa.Network, links: pd.DataFrame) -> Sharing:
-    """Group those of the gas Links that obey the pipe law."""
+    """Group those of the gas Links that obey the Weymouth equation."""
     pipes = links[links.gas_role.isin(["pipe", "resistor"]) & ~is_station(n, links)]
     return Sharing.of(n, pipes, link_exists(n, pipes.index))
 

@@ -86,7 +86,7 @@ def _capacities(sharing: Sharing, capacity: xr.DataArray) -> dict[str, xr.DataAr
 
 
 def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
-    """Bound the law's flow each way by the capacity, and by what the pressure limits can drive."""
+    """Bound the equation's flow each way by the capacity, and by what the pressure limits can drive."""
     forward, reverse = physics.normalised_flow_limits(pipes)
     allowed = [pipes.forward_capacity, pipes.reverse_capacity]
     if pipes.blended.any():  # the pressures of the gas that leads drive them all

@@ -1,4 +1,4 @@
-"""The pressure points at which `taylor` and `stepwise` sample each pipe's law."""
+"""The pressure points at which `taylor` and `stepwise` sample each pipe's equation."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Stations: the gas Links without a pipe law, and what each of their modes asks of flow and pressures.
+"""Stations: the gas Links without an equation, and what each of their modes asks of flow and pressures.
 
 They are compressors, regulators, valves, short pipes and resistors of fixed loss. The model and
 `check` both take their rules from here.
@@ -35,7 +35,7 @@ class Rule(NamedTuple):
 
 
 def is_station(n: pypsa.Network, links: pd.DataFrame) -> np.ndarray:
-    """A resistor is a station if its loss is fixed. With a drag it obeys the pipe law."""
+    """A resistor is a station if its loss is fixed. With a drag it obeys the Weymouth equation."""
     loss = given(n, "Link", "pressure_loss", links.index).notnull()
     fixed = loss.to_numpy().any(axis=tuple(range(loss.ndim - 1)))
     return np.asarray(links.gas_role.isin(STATION_ROLES) | ((links.gas_role == "resistor") & fixed))

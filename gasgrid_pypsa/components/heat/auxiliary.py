@@ -23,7 +23,7 @@ COMPONENTS = ("Store", "Generator")
 
 
 class Account(NamedTuple):
-    """The companions of one carrier. `owners` are the places of their buses or pipes in the grid."""
+    """The auxiliary components of one carrier. `owners` place their buses or pipes in the grid."""
 
     component: str
     names: pd.Index
@@ -37,7 +37,7 @@ def heat_auxiliary_names(n: pypsa.Network, component: str) -> pd.Index:
 
 
 def accounts(water: WaterGrid, supplies: bool = False) -> dict[str, Account]:
-    """List by carrier the companions that a grid needs. Only a simulation has `supplies`."""
+    """List by carrier the auxiliary components that a grid needs. Only a simulation has `supplies`."""
     buses, pipes, circuit = water.buses, water.pipes, water.circuit
     wanted = {
         STORED: ("Store", buses, buses, water.capacity > 0),
@@ -54,7 +54,7 @@ def accounts(water: WaterGrid, supplies: bool = False) -> dict[str, Account]:
 
 
 def sync_heat(n: pypsa.Network, supplies: bool = False) -> None:
-    """Give the network the companions that it needs, and no others. Those that stay keep their results."""
+    """Give the network just the auxiliary components that it needs. Those that stay keep their results."""
     water = WaterGrid.read(n)
     wanted = {} if water is None else accounts(water, supplies)
     for component in COMPONENTS:
@@ -107,6 +107,6 @@ def attached(water: WaterGrid) -> Iterator[tuple[str, str, pd.Series]]:
 
 
 def _in_place(n: pypsa.Network, account: Account) -> pd.Index:
-    """Name the companions of an account that are there, and at the right bus."""
+    """Name the auxiliary components of an account that are there, and at the right bus."""
     table = columns.static_table(n, account.component).loc[heat_auxiliary_names(n, account.component)]
     return account.names[table.bus[table.active].reindex(account.names).to_numpy(object) == account.buses]

@@ -23,7 +23,7 @@ def solved_temperature(water: WaterGrid) -> np.ndarray:
 
 
 def booked_powers(water: WaterGrid, temperature: np.ndarray) -> dict[str, np.ndarray]:
-    """Return by carrier what the companions put into their buses at these temperatures."""
+    """Return by carrier what the auxiliary components put into their buses at these temperatures."""
     return {
         auxiliary.STORED: water.released(temperature),
         auxiliary.LOSS: -water.circuit.pipe_power(water.circuit.loss, temperature),

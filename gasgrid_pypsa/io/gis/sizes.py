@@ -8,7 +8,7 @@ import pandas as pd
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.gis.levels import USUAL_PRESSURES
 from gasgrid_pypsa.io.tables.reader import Table
-from gasgrid_pypsa.physics import pipes as law
+from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.gases import NATURAL_GAS
 
 VELOCITY = 15.0  # m/s at the middle of the pressure range
@@ -81,17 +81,20 @@ def complete_diameters(pipes: pd.DataFrame, buses: pd.DataFrame, assumptions: As
 
 
 def _carrying(capacity: pd.Series, length: pd.Series, high: pd.Series, low: pd.Series) -> pd.Series:
-    """Return the least mm, in whole steps, for both ṁ = ρ·v·A and the pipe law. W grows about as D^2.6."""
+    """Return the least mm, in whole steps, for both ṁ = ρ·v·A and the equation. W grows about as D^2.6."""
     gas = NATURAL_GAS
-    sound2 = law.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility)
-    content = law.content_per_kg(gas.heating_value)
-    density = (high + low) / 2 * law.PA_PER_BAR / sound2
-    area = capacity / content / law.SECONDS_PER_HOUR / (density * VELOCITY)
+    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility)
+    content = physics.content_per_kg(gas.heating_value)
+    density = (high + low) / 2 * physics.PA_PER_BAR / sound2
+    area = capacity / content / physics.SECONDS_PER_HOUR / (density * VELOCITY)
     diameter = least = np.maximum(1000 * np.sqrt(4 * area / np.pi), DIAMETER_STEP)
     for _ in range(8):
-        weymouth = law.weymouth(length, diameter, law.rough_friction(diameter, ROUGHNESS), sound2, content)
+        weymouth = physics.weymouth(
+            length, diameter, physics.rough_friction(diameter, ROUGHNESS), sound2, content
+        )
         diameter = np.maximum(
-            least, diameter * (capacity / (weymouth * law.greatest_normalised_flow(high, low))) ** (1 / 2.6)
+            least,
+            diameter * (capacity / (weymouth * physics.greatest_normalised_flow(high, low))) ** (1 / 2.6),
         )
     return np.ceil(diameter / DIAMETER_STEP) * DIAMETER_STEP
 

@@ -44,7 +44,7 @@ class Scales:
 
 
 def read_gas(script: Script, assumptions: Assumptions) -> dict[str, float]:
-    """Return the Carrier's columns. GasModels' pipe law has the sound speed a alone, so Z = a²·M/(R·T)."""
+    """Return the Carrier's columns. GasModels' equation has the sound speed a alone, so Z = a²·M/(R·T)."""
     _refuse_misspelt(script)
     temperature = _value(script, "temperature")
     molar_mass = _value(script, "gas_molar_mass", AIR * _value(script, "gas_specific_gravity"))

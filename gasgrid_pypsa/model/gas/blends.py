@@ -1,7 +1,7 @@
-"""Several gases in one pipe. The law holds for v, the leading gas's flow that needs the same pressures.
+"""Several gases in one pipe. The equation holds for v, the leading gas's flow that needs the same pressures.
 
 Each gas has a part yᵢ ≥ 0 of it: qᵢ/Wᵢ = yᵢ·v/W, so all flow the same way. With rᵢ = cᵢ/c, its speed
-of sound over the leader's, the law of `physics.blends` is (Σ yᵢ/rᵢ)·(Σ yᵢ·rᵢ) = 1.
+of sound over the leader's, the equation of `physics.blends` is (Σ yᵢ/rᵢ)·(Σ yᵢ·rᵢ) = 1.
 """
 
 from __future__ import annotations

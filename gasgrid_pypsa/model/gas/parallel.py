@@ -1,6 +1,6 @@
 """Extendable pipes, as k parallel pipes of a standard size.
 
-The law holds for the flow v of one of them, and q = k·v. With k = 0 any two pressures have their v, so
+The equation holds for the flow v of one of them, and q = k·v. With k = 0 any two pressures have their v, so
 an unbuilt pipe ties none.
 """
 

@@ -54,7 +54,7 @@ def _define_piecewise_curves(c: Context, plants: xr.Dataset) -> None:
     before = fill.isel(piece=np.arange(PIECES) - 1)
     c.add_constraints("Plant-piece-used", [(1, fill), (-1, used)], "<=", 0, later)
     c.add_constraints("Plant-piece-order", [(1, used), (-1, before)], "<=", 0, later)
-    heights = [-(width**2) * curve.bend(start + width * share) / 2 for share in (1 / 3, 2 / 3)]
+    heights = [-(width**2) * curve.second_derivative(start + width * share) / 2 for share in (1 / 3, 2 / 3)]
     _define_bulges(c, exists, np.minimum(*heights).clip(max=0), np.maximum(*heights).clip(min=0))
 
 

@@ -53,7 +53,7 @@ class HeatRateCurves(Family):
         return np.array([self.cubic.slope(x[self.fuel]), np.ones(len(self))])
 
     def hessian(self, x: np.ndarray) -> Hessian:
-        return {(0, 0): self.cubic.bend(x[self.fuel])}
+        return {(0, 0): self.cubic.second_derivative(x[self.fuel])}
 
     @property
     def scale(self) -> np.ndarray:

@@ -1,5 +1,1 @@
-"""The search where the gas grid has discrete choices: valves, the modes of stations, and candidates.
-
-A mixed-integer `master` that every physical point satisfies proposes plans and gives the bound. `plans`
-solves each proposal with the true law, and `proof` goes back and forth between the two.
-"""
+"""The search for the gas grid's choices: valves, station modes and candidate pipes. That is a MINLP."""

@@ -50,7 +50,7 @@ def with_root_tangents(master: Master, solvers: Solvers) -> Master:
 
 
 def settle(master: Master, point: np.ndarray, solvers: Solvers) -> Settled:
-    """Hold a point's integers, and move the rest as close to the law as their least cost allows.
+    """Hold a point's integers, and move the rest as close to the equation as their least cost allows.
 
     A solution of the master loses pressure wherever that is free. What is left of it here is what matters.
     """
@@ -77,12 +77,12 @@ def errors(master: Master, point: np.ndarray) -> np.ndarray:
     weymouth = layout.bundles.weymouth[master.cells.state] * point[master.cell_columns[0]].clip(min=0)
     weymouth = np.bincount(master.cells.bundle, weymouth, len(layout.bundles))
     there = weymouth > 1e-3 * np.bincount(layout.bundles.members.bundle, layout.bundles.members.weymouth)
-    law = signed_square(x[layout.flow] / np.where(there, weymouth, 1))
-    return np.asarray(there * abs(x[layout.drop] - law) / layout.span)
+    exact = signed_square(x[layout.flow] / np.where(there, weymouth, 1))
+    return np.asarray(there * abs(x[layout.drop] - exact) / layout.span)
 
 
 def split_at(master: Master, point: np.ndarray) -> Master:
-    """Have the bundles furthest from the law choose a cell, or else cut the cell that they are in."""
+    """Have the bundles furthest from the equation choose a cell, or else cut the cell that they are in."""
     error, cells = errors(master, point), master.cells
     worst = np.argsort(-error, kind="stable")[:MOST_BREAKS]
     worst = worst[error[worst] > max(LEAST_SHARE * error.max(initial=0), TOLERANCE)]
@@ -111,7 +111,7 @@ def _as_marks(master: Master, cell: np.ndarray, t: np.ndarray) -> Marks:
 
 
 def _excess(master: Master, p: Program, point: np.ndarray) -> np.ndarray:
-    """Return as costs how far |Y| lies above its tangent at a point's Q₀: on the law, (Q − Q₀)²/W²."""
+    """Return as costs how far |Y| lies above its tangent at a point's Q₀: on the equation, (Q − Q₀)²/W²."""
     layout, cells = master.layout, master.cells
     weymouth = layout.bundles.weymouth[cells.state]
     inverse = np.divide(1, weymouth, out=np.zeros(len(cells)), where=weymouth > 0)

@@ -1,4 +1,4 @@
-"""Rows on pressures, stated for the squared pressures, in which the pipe law is linear.
+"""Rows on pressures, stated for the squared pressures, in which the Weymouth equation is linear.
 
 A station's row a·p − b·p′ + M·z ≤ c says for each value of z that p ≤ ratio·p′ + shift. Both sides are
 positive, so p² ≤ ratio²·p′² + 2·ratio·shift·p′ + shift². Without a shift no plain pressure is left.

@@ -17,7 +17,7 @@ from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.physics import pipes as law
+from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.common import refuse
@@ -103,10 +103,10 @@ def _grid(n: pypsa.Network, settings: TransitionSettings) -> Grid:
 
 def _physics(scope: Scope, grid: Grid, gas: xr.Dataset, pipes: Pipes) -> Physics:
     start, end = (scope.buses.index.get_indexer(scope.pipes[port]) for port in ("bus0", "bus1"))
-    sound2 = law.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility).data
+    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility).data
     height = np.nan_to_num(gas.elevation.data)
-    scale = np.nan_to_num(np.exp(2 * law.GRAVITY * height / sound2), nan=1.0)
-    stretch = scale[start] / law.head_factors(height[end] - height[start], sound2[start])[0] ** 2
+    scale = np.nan_to_num(np.exp(2 * physics.GRAVITY * height / sound2), nan=1.0)
+    stretch = scale[start] / physics.head_factors(height[end] - height[start], sound2[start])[0] ** 2
     drop = _drop(scope.pipes, grid, gas.isel(name=start), pipes.diameter)
     drop = LossCurve(drop.resistance * stretch[:, None], drop.reynolds, drop.roughness)
     low, high = _pressure_limits(scope, gas)
@@ -129,18 +129,18 @@ def _drop(table: pd.DataFrame, grid: Grid, gas: xr.Dataset, diameter: np.ndarray
         return numbers(table, name)[:, None]
 
     size = np.where(diameter > 0, diameter, np.nan)
-    content = law.content_per_kg(gas.heating_value.data)[:, None]
-    sound2 = law.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility).data[:, None]
+    content = physics.content_per_kg(gas.heating_value.data)[:, None]
+    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility).data[:, None]
     varying = np.isnan(column("friction")) & ~np.isnan(column("roughness")) & (diameter > 0)
     varying[:, OLD] &= np.isnan(numbers(table, "weymouth"))
-    rough = law.rough_friction(size, INPUTS["Link"]["roughness"].default)
+    rough = physics.rough_friction(size, INPUTS["Link"]["roughness"].default)
     friction = np.where(varying, 1.0, np.where(np.isnan(column("friction")), rough, column("friction")))
-    resistance = law.weymouth(column("length"), size, friction, sound2, content) ** -2.0
+    resistance = physics.weymouth(column("length"), size, friction, sound2, content) ** -2.0
     own = grid.pipes.weymouth.to_pandas().reindex(table.index).to_numpy() ** -2.0
     resistance[:, OLD] = np.where(varying[:, OLD], resistance[:, OLD], own)
     resistance = np.nan_to_num(resistance, nan=OPEN_RESISTANCE * np.nanmedian(own))
     resistance[:, CLOSED] = 0.0
-    reynolds = 4000 / (np.pi * size * gas.viscosity.data[:, None] * content * law.SECONDS_PER_HOUR)
+    reynolds = 4000 / (np.pi * size * gas.viscosity.data[:, None] * content * physics.SECONDS_PER_HOUR)
     return LossCurve(
         resistance, np.where(varying, reynolds, 0.0), np.where(varying, column("roughness") / size, 0.0)
     )
