@@ -82,11 +82,8 @@ def test_the_time_limit_leaves_the_best_proven_plan_and_its_gap(crowded, monkeyp
     dearest, attempt = max(plans, key=plans.get), Incumbent.attempt
 
     def one_plan_and_no_more_time(self, x):
-        p = self.plans.problem.program
         x = np.zeros(len(x))
-        x[p.integer] = x[self.plans.problem.roles.built.clip(min=0)[self.plans.problem.roles.built >= 0]] = (
-            dearest
-        )
+        x[self.problem.program.integer] = x[self.problem.candidates.built] = dearest
         found = attempt(self, x)
         self.whole = self.share = replace(self.whole, deadline=0.0)
         return found
