@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.model.nonlinear.weymouth import Weymouth
-from gasgrid_pypsa.optimization.decomposition.separable_lp import Basis, solve_in_parts
+from gasgrid_pypsa.optimization.decomposition.separable_lp import Basis, parts_of, solve_in_parts
 from gasgrid_pypsa.optimization.nlp.linearisation import first_penalty, linearised
 from gasgrid_pypsa.optimization.nlp.step_penalty import StepPenalty
 from gasgrid_pypsa.optimization.options import Solvers
@@ -47,6 +48,9 @@ def priced(
     lower[rows] = np.where(is_equation, here, np.minimum(lower[rows], here)) - give
     upper[rows] = np.where(is_equation, here, np.maximum(upper[rows], here)) + give
     box = replace(box, row_lower=lower, row_upper=upper)
+    if max(len(rows) for rows, _ in parts_of(box)) >= strategy.LP_BARRIER_FROM_ROWS:
+        # Over many snapshots of linepack a vertex of this box is all but singular, and prices need none.
+        solvers, basis = solvers.with_defaults(run_crossover="off"), None
     prices = solve_in_parts(box, solvers.for_last_step(), basis).within(p)
     return Solution("optimal", x, prices.duals, prices.reduced, p.objective(x), engines=prices.engines)
 
