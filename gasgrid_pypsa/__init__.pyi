@@ -37,6 +37,7 @@ from .model.hook import prepare as prepare
 from .optimization.decomposition.rolling import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from .optimization.decomposition.snapshots.run import optimize_each as optimize_each
 from .optimization.optimize import optimize as optimize
+from .optimization.reset import reset as reset
 from .optimization.write_back import finalize as finalize
 from .report.page import write_report as write_report
 from .simulation.newton import NotConverged as NotConverged

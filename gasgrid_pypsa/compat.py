@@ -33,6 +33,58 @@ TERM: str = constants.TERM_DIM
 """The dimension along which linopy lists the terms of a sum."""
 
 
+def input_attributes(c: pypsa.Components) -> list[str]:
+    """Name a component's inputs in PyPSA itself, and as `piecewise <name>` those that it has curves for."""
+    table = pypsa.components.types.get(c.name).defaults
+    curves = [f"piecewise {key}" for key, frame in getattr(c, "piecewise", {}).items() if not frame.empty]
+    return [*table.index[table.status.str.startswith("Input")], *curves]
+
+
+def piecewise_curves(c: pypsa.Components, attribute: str) -> pd.DataFrame:
+    """Return the breakpoints of an attribute's curves, with the columns' levels `name` and `attribute`."""
+    none = pd.DataFrame(columns=pd.MultiIndex.from_tuples([], names=["name", "attribute"]))
+    found = getattr(c, "piecewise", {}).get(attribute, none)
+    return none if found.empty else found
+
+
+def delay_sources(n: pypsa.Network, positions: np.ndarray, delay: int, cyclic: bool) -> tuple[Any, Any]:
+    """Return for each of some snapshots the one whose input arrives then, and whether any does."""
+    snapshots, hours = n.snapshots[positions], n.snapshot_weightings["generators"].to_numpy()[positions]
+    periods = snapshots.get_level_values(0).to_numpy() if n.has_periods else None
+    return n.c["Link"].get_delay_source_indexer(snapshots, hours, delay, cyclic, periods)
+
+
+@contextmanager
+def restored_on_error(n: pypsa.Network) -> Iterator[None]:
+    """Put a network back as it was if the block raises, or is interrupted. pandas copies only on a write."""
+
+    def kept(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame | pd.Series):
+            return value.copy(deep=False)
+        return (
+            type(value)({key: kept(each) for key, each in value.items()})
+            if isinstance(value, dict)
+            else value
+        )
+
+    holders = [n, *n.c.values()] if isinstance(n, pypsa.Network) else []
+    states = [
+        {key: value if value is n.c else kept(value) for key, value in vars(holder).items()}
+        for holder in holders
+    ]
+    try:
+        yield
+    except BaseException:
+        for holder, state in zip(holders, states, strict=True):
+            vars(holder).clear()
+            vars(holder).update(state)
+        raise
+
+
+def forget_model(n: pypsa.Network) -> None:
+    n._model = None
+
+
 def model_of(n: pypsa.Network) -> linopy.Model | None:
     """Return the network's model, or None without the warning that `n.model` logs."""
     return n._model
@@ -88,7 +140,12 @@ def post_process(n: pypsa.Network) -> None:
     """
     parts = n.c["SubNetwork"]
     if not parts.static.empty or any(not n.c[name].static.empty for name in n.passive_branch_components):
+        # PyPSA adds the losses over all snapshots, which turns the flows outside the model's into NaN.
+        series, others = n.c["Line"].dynamic, ~n.snapshots.isin(snapshots_of(n.model))
+        earlier = {port: series[port][others] for port in ("p0", "p1") if others.any()}
         n.optimize.post_processing()
+        for port, flows in earlier.items():
+            series[port].loc[others, flows.columns] = flows.to_numpy()
         return
     none, parts.static = parts.static, pd.DataFrame(index=["none"])
     try:
@@ -156,6 +213,17 @@ def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
     return np.asarray(model.variables.label_index.label_to_pos[labels])
 
 
+def scalings(model: linopy.Model, matrices: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the factors that `model.matrices` has on its rows, and on its columns' values."""
+    rows = np.ones(len(row_labels(model)))
+    for _, each in model.constraints.items():
+        if (scaling := each.scaling.to_numpy()).size and (scaling != 1).any():
+            labels = each.labels.to_numpy()
+            place = model.constraints.label_index.label_to_pos[labels[labels != -1]]
+            rows[place[place >= 0]] = scaling[labels != -1][place >= 0]
+    return rows, np.asarray(matrices.var_scaling)
+
+
 def assign_result(
     model: linopy.Model, condition: str, x: np.ndarray, duals: np.ndarray | None, objective: float
 ) -> None:
@@ -171,6 +239,11 @@ def assign_result(
     dual = np.array([]) if duals is None else by_label(duals * scaling, row_labels(model), model.constraints)
     model.reset_solution()
     status = constants.Status.process("ok", condition)
+    for _, variable in model.variables.items():
+        primal[slice(*variable.range)] *= variable.solver_scaling.to_numpy().ravel()
+    for _, rows in model.constraints.items() if duals is not None else ():
+        labels = rows.labels.to_numpy()
+        dual[labels[labels != -1]] /= rows.scaling.to_numpy()[labels != -1]
     model.assign_result(constants.Result(status, constants.Solution(primal, dual, objective * scaling)))
 
 
@@ -181,4 +254,6 @@ def model_bound(model: linopy.Model, is_mip: bool) -> float:
     bound = getattr(getattr(model.solver, "report", None), "dual_bound", None)
     if bound is None and hasattr(model.solver_model, "getDualbound"):  # SCIP
         bound = model.solver_model.getDualbound()
+    elif bound is None and model.solver_name == "cplex":
+        bound = model.solver_model.solution.MIP.get_best_objective()
     return -np.inf if bound is None else float(bound) / model.objective.scaling

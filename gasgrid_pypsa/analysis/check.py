@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.analysis.carrying import carrying_rules
 from gasgrid_pypsa.analysis.gas_rules import (
     flow_rules,
     linepack_rules,
@@ -115,7 +116,7 @@ def check(n: pypsa.Network, *, tolerance: float = TOLERANCE) -> Check:
         raise InputError(f"tolerance is {tolerance}; expected more than 0 bar")
     require_result(n)
     settings = recorded_settings(n) or Settings(linepack="linepack" in n.c["Link"].dynamic)
-    positions, rolled = recorded_horizon(n)
+    positions, _ = recorded_horizon(n)
     horizon = Horizon.of(n, n.snapshots[positions], settings.linepack_cycle)
     if "simulation" in read_record(n):
         rules = [*simulated_rules(n, horizon, tolerance), *heat_rules(n, horizon)]
@@ -123,17 +124,29 @@ def check(n: pypsa.Network, *, tolerance: float = TOLERANCE) -> Check:
         return _report(rules, [note, *heat_notes(n)])
     grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select)
     grid = grid.as_built(n, horizon).existing()
-    has_pressure = "pressure" in n.c["Bus"].dynamic
-    state = PipeState.read(n, grid, horizon)
+    return check_grid(n, grid, horizon, settings, PipeState.read(n, grid, horizon), tolerance)
+
+
+def check_grid(
+    n: pypsa.Network,
+    grid: Grid,
+    horizon: Horizon,
+    settings: Settings,
+    state: PipeState,
+    tolerance: float = TOLERANCE,
+) -> Check:
+    """Check an optimised network whose grid, as built and cut to the horizon, has been read already."""
+    has_pressure, rolled = "pressure" in n.c["Bus"].dynamic, recorded_horizon(n)[1]
     storing = settings.has_linepack and has_pressure and grid.storing_pipes.sizes["name"] > 0
     packing = packing_power(n, grid, horizon, state, rolled) if storing else None
     measures = [*pressure_rules(n, grid, horizon, state, tolerance), *flow_rules(n, horizon, packing)]
+    measures += carrying_rules(n, horizon)
     measures += linepack_rules(n, grid, horizon, state) if storing else []
     measures += shared_rules(n, grid, horizon, state, storing)
     measures += region_rules(n, horizon)
     measures += heat_rules(n, horizon)
     measures += line_rules(n, horizon, settings)
-    return _report(measures, list(_notes(n, grid, positions, has_pressure)))
+    return _report(measures, list(_notes(n, grid, horizon.positions, has_pressure)))
 
 
 def _report(measures: list[Measure], notes: list[str]) -> Check:

@@ -17,11 +17,12 @@ from gasgrid_pypsa.analysis.measures import (
 )
 from gasgrid_pypsa.analysis.state import PipeState, solved, station_state
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, per_store
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, per_store, store_names
 from gasgrid_pypsa.components.gas.blends import of_leader
 from gasgrid_pypsa.components.gas.faults import boost_excess
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links, link_exists
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
+from gasgrid_pypsa.components.gas.outages import is_switched, switched_off
 from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
 from gasgrid_pypsa.components.gas.shared import links_of
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
@@ -49,12 +50,17 @@ def pressure_rules(
 
 
 def linepack_rules(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> list[Measure]:
-    pipes = assigned(grid.pipes, exists=grid.pipes.exists | grid.pipes.blended)
+    pipes = assigned(grid.pipes, exists=grid.pipes.exists | grid.pipes.blended | grid.pipes.shut)
     excess = beyond(state.linepack, pipes.linepack_min.fillna(0), pipes.linepack_max.fillna(np.inf))
     limit = PRESSURE_TOLERANCE * float(pipes.linepack_per_bar.max())
     measures = [Measure("linepack limits", excess.where(pipes.exists, 0.0), limit, "MWh")]
     if "linepack" in n.c["Link"].dynamic:
         stated = solved(n, horizon, "Link", "linepack", pipes.indexes["name"])
+        if pipes.shut.any():
+            released = solved(n, horizon, "Store", "p", store_names(pipes.indexes["name"]))
+            measures.append(
+                Measure("shut pipes", abs(released).where(per_store(pipes.shut), 0.0), limit, "MW")
+            )
         measures.append(
             Measure("stated linepack", abs(stated - state.linepack).where(pipes.exists, 0.0), limit, "MWh")
         )
@@ -107,6 +113,9 @@ def _injections(n: pypsa.Network, horizon: Horizon) -> Iterator[tuple[np.ndarray
         if component == "Load":
             demand = columns.filled(columns.given(n, "Load", "p_set", names), 0.0)
             power = xr.zeros_like(power) + horizon.select(demand * columns.active(n, "Load", names))
+        if component in ("Line", "Transformer"):  # PyPSA books the losses in the flows of Lines only
+            p0, p1, loss = (solved(n, horizon, component, key, names) for key in ("p0", "p1", "loss"))
+            power = power + (loss / 2).where(p0 + p1 == 0, 0.0)
         yield buses.to_numpy(), -power if port else power * columns.given(n, component, "sign", names)
 
 
@@ -121,7 +130,9 @@ def _beyond_capacity(n: pypsa.Network, horizon: Horizon) -> xr.DataArray:
     low, high = (
         columns.filled(size * columns.given(n, "Link", key, names), 0.0) for key in ("p_min_pu", "p_max_pu")
     )
-    low = low.where(columns.per_name(~links.committable, names), np.minimum(low, 0))
+    low = low.where(columns.per_name(~(links.committable | links.maintainable), names), np.minimum(low, 0))
+    if is_switched(n, names).any():
+        low, high = (limit.where(~switched_off(n, names), 0.0) for limit in (low, high))
     return beyond(solved(n, horizon, "Link", "p0", names), horizon.select(low), horizon.select(high))
 
 

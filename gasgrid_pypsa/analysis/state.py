@@ -26,6 +26,11 @@ def solved(n: pypsa.Network, horizon: Horizon, component: str, column: str, name
     return horizon.select(columns.result(n, component, column, names))
 
 
+def _kept(n: pypsa.Network, horizon: Horizon, names: pd.Index) -> xr.DataArray:
+    """No pressure of a bus tells what a shut pipe holds. `check` compares it with the snapshot before."""
+    return columns.filled(solved(n, horizon, "Link", "linepack", names), 0.0)
+
+
 @dataclass(frozen=True)
 class PipeState:
     """Arrays over the pipes of a grid. Boost, linepack and error are 0 where a pipe does not exist.
@@ -62,6 +67,8 @@ class PipeState:
         if pipes.blended.any():
             error = error.where(~pipes.blended, of_leader(pipes, error))
             linepack = linepack.where(~pipes.blended, solved(n, horizon, "Link", "linepack", names))
+        if pipes.shut.any():
+            linepack = linepack.where(~pipes.shut, _kept(n, horizon, names))
         return cls(flow, start, high - low, boost, linepack, error)
 
 

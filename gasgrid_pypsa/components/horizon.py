@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from gasgrid_pypsa.components.record import read_record, recorded_horizon
 from gasgrid_pypsa.components.views import Reader, TableView
 from gasgrid_pypsa.errors import InputError, name_some
 
+logger = logging.getLogger(__name__)
 JUMP_HOURS = 24.0
 
 
@@ -142,6 +144,24 @@ def snapshot_positions(n: pypsa.Network, snapshots: pd.Index) -> np.ndarray:
     return np.asarray(positions)
 
 
+def warn_of_weightings(n: pypsa.Network, horizon: Horizon) -> None:
+    """Warn where linepack would be stepped by other hours than the timestamps are apart."""
+    times = n.snapshots[horizon.positions].get_level_values(-1)
+    if not isinstance(times, pd.DatetimeIndex):
+        return
+    apart, hours = _hours_apart(times, horizon.hours), horizon.hours[:-1]
+    if len(wrong := np.flatnonzero(~horizon.starts[1:] & (abs(apart - hours) > 0.01 * hours))):
+        logger.warning(
+            "Linepack is stepped by the `stores` weighting, which contradicts the timestamps in %d of %d "
+            "steps: %s weighs %.4g h, but the next snapshot is %.4g h later. Set `n.snapshot_weightings`.",
+            len(wrong),
+            len(hours),
+            times[wrong[0]],
+            hours[wrong[0]],
+            apart[wrong[0]],
+        )
+
+
 def steady_snapshots(n: pypsa.Network) -> np.ndarray:
     """Say for each snapshot whether the network marks it as a steady state, as it does a nomination."""
     if not (marked := read_record(n).get("steady_snapshots")):
@@ -197,7 +217,13 @@ def _periods(snapshots: pd.Index) -> np.ndarray:
 
 
 def _jumps(times: pd.DatetimeIndex, hours: np.ndarray) -> np.ndarray:
-    """Find where time runs back, or a day or more is left out. A dropped leap day is no jump."""
+    """Find where time runs back, or a day or more is left out."""
+    apart = _hours_apart(times, hours)
+    return (apart <= 0) | (apart - hours[:-1] >= JUMP_HOURS)
+
+
+def _hours_apart(times: pd.DatetimeIndex, hours: np.ndarray) -> np.ndarray:
+    """Return the time from each snapshot to the next. A dropped leap day does not count."""
     step = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1))
     leap_day = times[:-1].is_leap_year & (times[:-1].day_of_year < 60) & (times[1:].day_of_year > 60)
-    return (step <= 0) | (step - hours[:-1] - 24.0 * leap_day >= JUMP_HOURS)
+    return np.asarray(step - 24.0 * (leap_day & (step - 24.0 >= 0.99 * hours[:-1])))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.settings import Settings
+from gasgrid_pypsa.settings import Function, Settings
 from gasgrid_pypsa.versions import FORMAT_VERSION, package_versions, require_known_format
 
 KEY = "gasgrid"
@@ -22,6 +24,17 @@ def require_network(n: object) -> None:
     if not isinstance(n, pypsa.Network):
         raise InputError(f"Got a {type(n).__name__}; expected a pypsa.Network")
     read_record(n)
+
+
+def unchanged_on_error(function: Function) -> Function:
+    """Have a function leave the network that it takes first as it was, if it raises or is interrupted."""
+
+    @functools.wraps(function)
+    def guarded(n: pypsa.Network, *arguments: Any, **keywords: Any) -> Any:
+        with compat.restored_on_error(n):
+            return function(n, *arguments, **keywords)
+
+    return cast(Function, guarded)
 
 
 def read_record(n: pypsa.Network) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from gasgrid_pypsa.components.planning.faults import candidate_faults
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.regions.faults import region_faults
+from gasgrid_pypsa.components.support import unknown_faults
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
 
@@ -72,6 +73,7 @@ def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = 
     links = links[anywhere(link_exists(n, links.index))]
     faults = [
         *_table_faults(n, links, grid),
+        *unknown_faults(n),
         *link_faults(n, links),
         *station_faults(n, grid.compressors, links),
         *shared_faults(n, grid, links, settings),

@@ -16,7 +16,7 @@ from gasgrid_pypsa.components.gas.faults import reverse_flow_gains
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.plants import misleading_efficiencies
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import Horizon, warn_of_weightings
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
 from gasgrid_pypsa.settings import Settings
@@ -111,6 +111,8 @@ def _about_linepack(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
         message = "One snapshot is steady state, so linepack_initial of pipes %s has no effect."
         _warn(names[anywhere(pipes.linepack_initial.notnull())], message)
         return
+    if (pipes.linepack_per_bar > 0).any():
+        warn_of_weightings(n, horizon)
     cycles, periods = int(horizon.starts.sum()), max(len(n.periods), 1)
     if settings.linepack_cycle == "auto" and cycles > periods and (pipes.linepack_per_bar > 0).any():
         message = "The snapshots jump in time, so linepack runs in %d separate cycles; see `linepack_cycle`."

@@ -13,7 +13,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
-from gasgrid_pypsa.components.record import require_network
+from gasgrid_pypsa.components.record import require_network, unchanged_on_error
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.eur.design import DESIGNS, Overrides
@@ -28,6 +28,7 @@ Change = tuple[str, str, pd.Series]
 """A component, a column, and the new values of some names."""
 
 
+@unchanged_on_error
 def add_gas_physics(
     n: pypsa.Network,
     *,

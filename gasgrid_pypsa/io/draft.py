@@ -92,6 +92,12 @@ class Draft:
                 self.refuse(origin, "", None, expected)
                 continue
             bus["pressure_min"], bus["pressure_max"] = limits
+            if limits[0] == limits[1]:
+                assumptions.about(
+                    [name],
+                    "Nodes whose pressure is fixed by the limits of an element at them, so that no gas can "
+                    "flow in a level pipe between two of one pressure ({count}): {names}.",
+                )
             if name not in self._narrowed:
                 self._narrowed.add(name)
                 assumptions.about(

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
+import socket
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import psutil
 
 from gasgrid_pypsa.errors import InputError, label
 
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NETWORK = "network.nc"
+SCRATCH, FULL_BYTES = ".writing-", 2**20
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
@@ -39,9 +45,17 @@ def replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=target.parent) as folder:
+        _clear_abandoned(target.parent)
+        with tempfile.TemporaryDirectory(prefix=_scratch_prefix(os.getpid()), dir=target.parent) as folder:
             scratch = Path(folder) / "partial"
-            yield scratch
+            try:
+                yield scratch
+            except (RuntimeError, OSError) as error:  # NetCDF has other words for a full disk
+                if shutil.disk_usage(folder).free < FULL_BYTES:
+                    raise OSError(errno.ENOSPC, "the disk is full") from error
+                if isinstance(error, RuntimeError) and str(error).startswith("NetCDF"):
+                    raise OSError(errno.EIO, f"{error}; is the disk or your quota full?") from error
+                raise
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
             if target.exists():
@@ -49,6 +63,23 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def _scratch_prefix(process: int) -> str:
+    return f"{SCRATCH}{socket.gethostname()}+{process}+"
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the scratch folders of writes that were killed. Another machine's may be at work for a day."""
+    for scratch in folder.glob(f"{SCRATCH}*"):
+        with suppress(OSError, ValueError):
+            host, *owner = scratch.name.removeprefix(SCRATCH).split("+")
+            if host == socket.gethostname() and owner:
+                is_abandoned = not psutil.pid_exists(int(owner[0]))
+            else:
+                is_abandoned = not owner or time.time() - scratch.stat().st_mtime > 24 * 3600
+            if is_abandoned and {each.name for each in scratch.iterdir()} <= {"partial"}:
+                shutil.rmtree(scratch)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

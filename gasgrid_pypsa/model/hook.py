@@ -20,7 +20,13 @@ from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.pipes import state_standards
 from gasgrid_pypsa.components.heat.auxiliary import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import record_horizon, recorded_settings, require_network, start_record
+from gasgrid_pypsa.components.record import (
+    record_horizon,
+    recorded_settings,
+    require_network,
+    start_record,
+    unchanged_on_error,
+)
 from gasgrid_pypsa.components.regions.allocation import sync_allocation
 from gasgrid_pypsa.components.results import clear_results, tidy_columns
 from gasgrid_pypsa.components.validation import validated_grid
@@ -37,6 +43,7 @@ from gasgrid_pypsa.model.gas.pressure import (
     define_pipe_variables,
     define_pressure,
 )
+from gasgrid_pypsa.model.gas.service import define_switches
 from gasgrid_pypsa.model.gas.stations import define_stations
 from gasgrid_pypsa.model.heat import define_heat
 from gasgrid_pypsa.model.investment import define_link_candidates
@@ -64,6 +71,7 @@ class Built:
 
 
 @takes_settings(without=["time_limit"])
+@unchanged_on_error
 def prepare(n: pypsa.Network, *, method: str = "taylor", **options: Any) -> None:
     """Make a network ready for `n.optimize(extra_functionality=gg.extra_functionality)`.
 
@@ -231,6 +239,8 @@ def _define_hydraulics(c: Context, carried: xr.DataArray | None) -> PipeVariable
     settings = c.settings
     if settings.has_pressure and c.grid.buses.sizes["name"]:
         define_pressure(c)
+    if settings.has_pressure:
+        define_switches(c)
     define_stations(c)
     if not settings.has_pressure:
         define_transported_shares(c)
@@ -238,8 +248,9 @@ def _define_hydraulics(c: Context, carried: xr.DataArray | None) -> PipeVariable
         return None
     ends = define_pipe_variables(c)
     if len(stored := stored_pipes(c.grid, settings)):
-        define_linepack(c, ends)
-        define_linepack_stores(c, None if carried is None else carried.sel(name=stored))
+        carried = None if carried is None else carried.sel(name=stored)
+        define_linepack(c, ends, carried)
+        define_linepack_stores(c, carried)
     if settings.method in LINEAR_PIPE_MODELS:
         LINEAR_PIPE_MODELS[settings.method](c, ends)
     return ends

@@ -191,26 +191,13 @@ def define_link_candidates(c: Context) -> None:
     if not len(names := planned_links(c.n)):
         return
     exists = c.horizon.select(link_exists(c.n, names))
-    require_flows(
-        names[
-            (c.dense(exists).data & (c.variable("Link-p", exists).labels.data == -1))
-            .reshape(-1, len(names))
-            .any(axis=0)
-        ]
-    )
+    missing = c.dense(exists) & (c.variable("Link-p", exists).labels == -1).variable
+    require_flows(names[columns.anywhere(missing)])
     decision = define_build(c, Candidates.read(c.n, "Link"), whole=True)
     define_capital_cost(decision)
     _define_service(decision, exists)
     _define_flow_limits(c, exists)
     _define_routes(c, decision.candidates.names)
-
-
-def service_of(c: Context, links: xr.Dataset) -> linopy.Variable:
-    """Return s for some Links. It is absent for those that the plan does not decide on."""
-    service, names = c.model.variables[SERVICE], links.indexes["name"]
-    return columns.pick(service, names, names).where(
-        c.dense(per_name(names.isin(service.indexes["name"]), names))
-    )
 
 
 def _define_service(decision: Decision, exists: xr.DataArray) -> None:

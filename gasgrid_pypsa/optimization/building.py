@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.ports import every_port
 from gasgrid_pypsa.components.record import update_record
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built, define_grid, prepare_network, stored_pipes
 from gasgrid_pypsa.optimization.options import Request
 
@@ -49,6 +49,15 @@ def build(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, request:
     built = define_grid(n, grid, settings, carried)
     update_record(n, **request.solvers.record)
     return built
+
+
+def extend(built: Built, extra_functionality: Callable[[pypsa.Network, pd.Index], None]) -> None:
+    """Let a user's function change the model, but not take away what the physics is stated on."""
+    c = built.context
+    needed = [name for name in c.model.variables if name.startswith(("Link-", "Pipe-", "Bus-pressure"))]
+    extra_functionality(c.n, c.horizon.coords.indexes["snapshot"])
+    if gone := [name for name in needed if name not in c.model.variables]:
+        raise InputError(f"extra_functionality has removed {name_some(gone)}, which the gas grid needs")
 
 
 def _create_model(n: pypsa.Network, horizon: Horizon, keywords: dict[str, Any]) -> None:

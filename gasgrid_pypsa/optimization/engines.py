@@ -68,12 +68,13 @@ def _solve_linear(built: Built, solvers: Solvers) -> Solution:
         return Solution(condition)
     is_mip, matrices = "I" in model.type, model.matrices  # linopy builds them anew on each access
     solution = Solution(condition, matrices.sol, bound=compat.model_bound(model, is_mip)).via(solvers.name)
-    if (condition == "optimal" and not is_mip) or unsupported_features(model):
+    needs_prices = is_mip or not solvers.gives_prices
+    if (condition == "optimal" and not needs_prices) or unsupported_features(model):
         return solution
-    program, x = Program.of(model), np.nan_to_num(matrices.sol) * matrices.var_scaling
+    program, x = Program.of(model), np.nan_to_num(matrices.sol)
     if program.violation(x) > FEASIBILITY:
         return Solution(condition if condition != "optimal" else "imprecise")
-    if is_mip:
+    if needs_prices:
         small = presolve(program.with_integers_fixed(x))
         priced = small.restore(solve_linear(small.program, solvers.for_last_step()))
         if priced.duals is not None:

@@ -12,10 +12,10 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
-from gasgrid_pypsa.components.record import read_record, update_record
+from gasgrid_pypsa.components.record import read_record, unchanged_on_error, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.model.investment import release_order
-from gasgrid_pypsa.optimization.building import StrandedDemand, build
+from gasgrid_pypsa.optimization.building import StrandedDemand, build, extend
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
 from gasgrid_pypsa.optimization.diagnosis import headline_of
 from gasgrid_pypsa.optimization.engines import solve_built
@@ -27,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 @takes_settings()
+@unchanged_on_error
 def optimize(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -106,7 +107,7 @@ def optimize(
         release_lifetimes(n)
     if extra_functionality is not None:
         release_order(built.context.model)
-        extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
+        extend(built, extra_functionality)
     answer = solve_built(built, request.solvers.started(), place)
     solution = answer.solution
     clear_all_results(n, built.context.horizon.positions)

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import re
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +19,7 @@ import pypsa
 
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.compat import LINOPY_KEYWORDS, MODEL_KEYWORDS
+from gasgrid_pypsa.components.support import ARGUMENTS
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.settings import Settings
 
@@ -27,6 +33,14 @@ TIME_LIMIT_OPTIONS = {
     "mosek": "MSK_DPAR_OPTIMIZER_MAX_TIME",
     "cbc": "sec",
 }
+GAP_OPTIONS = {
+    "highs": "mip_rel_gap",
+    "gurobi": "MIPGap",
+    "cplex": "mip.tolerances.mipgap",
+    "scip": "limits/gap",
+}
+LOGGING = re.compile("logto|output|display|verb", re.I)
+"""A user who sets such an option of a solver has asked for its log."""
 LAST_STEP_SHARE = 0.5
 CREDENTIAL = re.compile("secret|pass|token|key|licen|access|user|server|manager|cloud|wls|auth|^env$", re.I)
 LARGE_COST, AIMED_COST, LEAST_COST = 1e6, 1e3, 1e-2
@@ -84,6 +98,17 @@ class Solvers:
         return self.name == "highs" and not self.options and not self.linopy_keywords
 
     @property
+    def gives_prices(self) -> bool:
+        """SCIP's duals are void after its presolve, so HiGHS prices what SCIP has solved."""
+        return self.name != "scip"
+
+    @property
+    def own_gap(self) -> float | None:
+        """The relative gap that the user has set in the solver's option for it."""
+        wanted = GAP_OPTIONS.get(self.name, "").lower()
+        return next((float(value) for key, value in self.options.items() if key.lower() == wanted), None)
+
+    @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
@@ -99,17 +124,38 @@ class Solvers:
 
     def solve_model(self, model: linopy.Model) -> tuple[str, str]:
         keywords: dict[str, Any] = {"progress": self.verbose}
+        integers = model.integers.nvars + model.binaries.nvars
+        if self.name in GAP_OPTIONS and (gap := highs_options(integers, model.nvars).get("mip_rel_gap")):
+            keywords |= {} if self.own_gap is not None else {GAP_OPTIONS[self.name]: gap}
         if self.name == "highs":
-            integers = model.integers.nvars + model.binaries.nvars
             keywords |= {"log_to_console": self.verbose} | highs_options(integers, model.nvars)
             if model.objective.scaling == 1 and not model.is_quadratic and not self.has_absolute_options:
                 model.objective.scaling = cost_scale(model.objective.linear_terms()[1])
+        is_quiet = self.name != "highs" and not self.verbose and not any(map(LOGGING.search, self.options))
         try:
-            return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
+            with quiet() if is_quiet else nullcontext():
+                return model.solve(self.name, **(keywords | self.timed_options() | self.linopy_keywords))
         except Warning:  # linopy asks SCIP for a solution even if time ran out before it had one
             if self.name != "scip" or self.seconds_left > 0:
                 raise
             return "warning", "time_limit"
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence the console. Solvers print banners from C before they read any option."""
+    banners = logging.getLogger("gurobipy")
+    sys.stdout.flush()
+    console, level = os.dup(1), banners.level
+    try:
+        with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 1)
+            banners.setLevel(logging.WARNING)
+            yield
+    finally:
+        os.dup2(console, 1)
+        os.close(console)
+        banners.setLevel(level)
 
 
 @dataclass(frozen=True)
@@ -125,6 +171,9 @@ def parse_request(keywords: dict[str, Any]) -> Request:
     rest, defaults = dict(keywords), pypsa.options.params.optimize
     settings = Settings.parse({key: rest.pop(key) for key in Settings.model_fields if key in rest})
     model = {key: rest.pop(key) for key in MODEL_KEYWORDS if key in rest}
+    if unknown := sorted(model.keys() - set(" ".join(ARGUMENTS).split())):
+        expected = "none, since gasgrid-pypsa does not know this argument of PyPSA yet"
+        raise InputError(Fault("Settings", "", key, "given", expected) for key in unknown)
     model |= _given(rest.pop("model_kwargs", None), defaults.model_kwargs)
     if model.get("include_objective_constant") is None:
         model["include_objective_constant"] = _given(defaults.include_objective_constant, True)

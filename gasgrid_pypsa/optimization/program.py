@@ -40,14 +40,18 @@ class Program:
         """Read a model. `refuse_unsupported` says whether that leaves anything out."""
         m = model.matrices
         size, scaling = len(m.vlabels), model.objective.scaling
+        rows, columns = compat.scalings(model, m)
+        matrix = sp.csr_array((0, size)) if m.A is None else sp.csr_array(m.A)
+        if (rows != 1).any() or (columns != 1).any():
+            matrix = sp.csr_array(sp.diags_array(1 / rows) @ matrix @ sp.diags_array(columns))
         return cls(
-            matrix=sp.csr_array((0, size)) if m.A is None else sp.csr_array(m.A),
-            row_lower=np.where(m.sense == "<", -np.inf, m.b),
-            row_upper=np.where(m.sense == ">", np.inf, m.b),
-            lower=m.lb,
-            upper=m.ub,
-            cost=m.c / scaling,
-            curvature=np.zeros(size) if m.Q is None else m.Q.diagonal() / scaling,
+            matrix=matrix,
+            row_lower=np.where(m.sense == "<", -np.inf, m.b / rows),
+            row_upper=np.where(m.sense == ">", np.inf, m.b / rows),
+            lower=m.lb / columns,
+            upper=m.ub / columns,
+            cost=m.c * columns / scaling,
+            curvature=np.zeros(size) if m.Q is None else m.Q.diagonal() * columns**2 / scaling,
             integer=np.isin(m.vtypes, ["B", "I"]),
         )
 

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 from tqdm import tqdm
 
-from gasgrid_pypsa.errors import Fault
+from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Solution
 
@@ -141,8 +141,11 @@ def _save(path: Path, solution: Solution) -> None:
     figures: dict[str, Any] = {
         name: getattr(solution, name) for name in ("condition", "objective", "bound", "engines")
     }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    np.savez(path, **arrays, **figures)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(path, **arrays, **figures)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
 
 
 def _load(paths: list[Path]) -> Solution | None:

@@ -9,17 +9,23 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import compat
+from gasgrid_pypsa.analysis.check import check_grid
 from gasgrid_pypsa.analysis.gas_rules import counterflow, flow_limit
 from gasgrid_pypsa.analysis.state import PipeState, write_modes
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import static_table
+from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
-from gasgrid_pypsa.components.gas.plants import curved_links
 from gasgrid_pypsa.components.gas.shared import for_each_link
 from gasgrid_pypsa.components.heat.results import record_heat
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
-from gasgrid_pypsa.components.record import recorded_settings, require_network, update_record
+from gasgrid_pypsa.components.record import (
+    recorded_settings,
+    require_network,
+    unchanged_on_error,
+    update_record,
+)
 from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
@@ -27,6 +33,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
 from gasgrid_pypsa.optimization.expansion import record_line_plan, write_plan
+from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.physics.pipes import TOLERANCE
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
@@ -41,6 +48,7 @@ def write_back(n: pypsa.Network, assign_all_duals: bool) -> None:
     compat.post_process(n)
 
 
+@unchanged_on_error
 def finalize(n: pypsa.Network) -> None:
     """Measure how far a result of `n.optimize` with `extra_functionality` is from the gas physics.
 
@@ -83,7 +91,12 @@ def finalize(n: pypsa.Network) -> None:
         )
     if settings.is_linear:
         horizon = model_horizon(n, settings)
-        _record_linear(n, validated_grid(n, settings).map(horizon.select).existing(), horizon, settings)
+        _record_linear(
+            n,
+            with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select).existing(),
+            horizon,
+            settings,
+        )
 
 
 def finish_late(c: Context) -> None:
@@ -107,6 +120,11 @@ def finish_late(c: Context) -> None:
 
 def _record_linear(n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings) -> None:
     bound = compat.model_bound(n.model, "I" in n.model.type)
+    if not Solvers(n.model.solver_name).gives_prices:
+        logger.warning(
+            "The prices of %s are void after its presolve. `gg.optimize` gives true ones.",
+            n.model.solver_name,
+        )
     record_outcome(
         n,
         grid,
@@ -124,9 +142,13 @@ def record_outcome(
     write_plan(n, settings)
     grid = grid.as_built(n, horizon)
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
-    error = _write_gas_results(n, grid, horizon, settings) if settings.has_pressure or not has_gas else None
+    is_measured, state = settings.has_pressure or not has_gas, PipeState.read(n, grid, horizon)
+    error = _write_gas_results(n, grid, horizon, settings, state) if is_measured else None
+    record_line_plan(n, horizon, settings)
+    record_heat(n, horizon)
+    broken = _broken_rules(n, grid, horizon, settings, state) if is_measured else []
     objective = float(n.objective)
-    physical = settings.is_exact or (not has_gas and (settings.has_exact_curves or curved_links(n).empty))
+    physical = is_measured and not broken
     # Without linepack, the transport model only drops constraints. With it, it also lacks storage.
     stores = settings.linepack and grid.storing_pipes.sizes["name"] and not horizon.steady.all()
     valid = np.isfinite(bound) and (settings.has_pressure or not stores)
@@ -139,36 +161,52 @@ def record_outcome(
         status="ok",
         condition=condition,
         engine=", ".join(solution.engines),
-        result_kind=_kind(settings, physical, condition, relative),
+        result_kind=_kind(settings, physical, has_gas, condition, relative),
         objective=objective,
         lower_bound=lower_bound,
-        gap=relative if physical else None,
+        gap=relative if physical and _bounds_the_physics(settings, has_gas) else None,
         max_pressure_error=error,
     )
-    record_line_plan(n, horizon, settings)
-    record_heat(n, horizon)
-    _log_limits(n, horizon, settings, condition, error)
+    _log_limits(n, horizon, settings, condition, error, broken)
 
 
-def _kind(settings: Settings, physical: bool, condition: str, relative_gap: float | None) -> str:
+def _broken_rules(
+    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, state: PipeState
+) -> list[str]:
+    """Name the rules of `check` that the result breaks. Shares of lines break none if they were asked for."""
+    table = check_grid(n, grid, horizon, settings, state).table
+    asked = ["whole candidates"] * (settings.line_investment == "relaxed")
+    return [rule for rule in table.index[~table["ok"]] if rule not in asked]
+
+
+def _bounds_the_physics(settings: Settings, has_gas: bool) -> bool:
+    """Say whether every physical dispatch is one of the method's, so that its bound is one on the physics."""
+    return settings.is_exact or settings.method in RELAXATIONS or not has_gas
+
+
+def _kind(
+    settings: Settings, physical: bool, has_gas: bool, condition: str, relative_gap: float | None
+) -> str:
+    """Only a result that is measured to be `physical` is feasible, or an optimum."""
     if not physical and not settings.has_pressure:
         return "no physics"
     proven = relative_gap is not None and relative_gap <= PROVEN_GAP
     if not physical:
         return "lower bound" if settings.method in RELAXATIONS and proven else "approximate"
-    if proven:
+    if proven and _bounds_the_physics(settings, has_gas):
         return "proven optimum"
-    return "local optimum" if condition == "optimal" else "feasible"
+    return "local optimum" if condition == "optimal" and settings.is_exact else "feasible"
 
 
-def _write_gas_results(n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings) -> float:
+def _write_gas_results(
+    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, state: PipeState
+) -> float:
     """Give each gas Link its columns, and no other component any. Return the worst error."""
     links = gas_links(n).index
     keep_columns(n, "Bus", "pressure", grid.buses.indexes["name"])
     write_modes(n, grid, horizon)
     if not grid.pipes.sizes["name"]:
         return 0.0
-    state = PipeState.read(n, grid, horizon)
     write_result(
         n, "Link", "pressure_error", for_each_link(grid.shared, state.error), horizon.positions, links
     )
@@ -190,12 +228,19 @@ def _log_counterflow(n: pypsa.Network, grid: Grid, horizon: Horizon, state: Pipe
 
 
 def _log_limits(
-    n: pypsa.Network, horizon: Horizon, settings: Settings, condition: str, error: float | None
+    n: pypsa.Network,
+    horizon: Horizon,
+    settings: Settings,
+    condition: str,
+    error: float | None,
+    broken: list[str],
 ) -> None:
     if error is not None and error > TOLERANCE:
         logger.warning(
             "'%s' is up to %.3g bar from the pipe law: its dispatch is not physical.", settings.method, error
         )
+    elif broken:
+        logger.warning("The result is not physical: it breaks the rules %s of `check`.", name_some(broken))
     if condition != "optimal":
         logger.warning("The solver stopped early (%s). The result is the best found until then.", condition)
     prices: pd.DataFrame = n.c["Bus"].dynamic["marginal_price"]

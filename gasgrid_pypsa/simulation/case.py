@@ -96,7 +96,11 @@ class SimulationCase:
     @cached_property
     def set_points(self) -> SetPoints:
         with np.errstate(all="ignore"):
-            return SetPoints.read(self.topology, self.low, self.high, self.solved)
+            return SetPoints.read(self.topology, self.low, self.high, self.solved, self.shut)
+
+    @cached_property
+    def shut(self) -> np.ndarray:
+        return self.topology.shut(self.options.replay)
 
     @cached_property
     def port_junction(self) -> np.ndarray:

@@ -100,6 +100,8 @@ def _grounded(
         new = _reaching(system, stations, regime, before, known, need)
         if new.key() != regime.key():
             regime = new
+        elif (dry := (regime.control == FLOW) & ~known[system.start[stations.edge]]).any():
+            regime = regime._replace(control=np.where(dry, SHUT, regime.control).astype(regime.control.dtype))
         elif (stranded := ~known & (abs(taken) > TRICKLE * 1e-3 * abs(system.demand).sum())).any():
             raise Unfed(np.flatnonzero(stranded))
         else:

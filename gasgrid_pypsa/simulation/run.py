@@ -13,12 +13,13 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.heat.grid import has_water
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import Horizon, warn_of_weightings
 from gasgrid_pypsa.components.record import (
     record_horizon,
     recorded_horizon,
     require_network,
     start_record,
+    unchanged_on_error,
     update_record,
 )
 from gasgrid_pypsa.components.results import is_dispatched
@@ -74,6 +75,7 @@ class Simulation:
         return "\n".join([self._headline, *(_broken(self.violations) or ["No limit is violated."])])
 
 
+@unchanged_on_error
 def simulate(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -141,6 +143,8 @@ def simulate(
     horizon = _horizon(n, snapshots, options)
     cases = validated_cases(n, horizon, options)
     log_input_warnings(cases, scenario_readers(n, horizon.positions) if options.replay else [])
+    if options.linepack and any((case.pipes.volume > 0).any() for case in cases):
+        warn_of_weightings(n, horizon)
     heat = simulate_heat(n, horizon, options.replay) if has_water(n) else None
     if not cases and heat is None:
         raise InputError("There is nothing to simulate: no Link has a gas_role or a water_flow")

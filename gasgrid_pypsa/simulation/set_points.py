@@ -70,7 +70,7 @@ class SetPoints:
 
     @classmethod
     def read(
-        cls, topology: Topology, low: np.ndarray, high: np.ndarray, solved: Replayed | None
+        cls, topology: Topology, low: np.ndarray, high: np.ndarray, solved: Replayed | None, shut: np.ndarray
     ) -> SetPoints:
         """`low` and `high` are the junctions' pressure limits."""
         edge = np.flatnonzero(~np.isin(topology.role, ("pipe", "resistor")))
@@ -100,6 +100,7 @@ class SetPoints:
             steers = steers & (np.isnan(mode) | (mode == FORWARD))
             forth, found = _replayed(topology, edge, forth, solved, mode, steers & (low == high)[:, end])
             mode = np.where(role == "loss", np.nan, mode)
+        mode = np.where(shut[:, edge], CLOSED, mode)
         sides, passes, free = _ways(view, role, mode, found, forth, back)
         unset = steers & np.isnan(view.number("outlet_pressure_set")) & ~found
         return cls(

@@ -77,7 +77,8 @@ class Snapshot:
         local, inside = shares[: topology.junctions], shares[topology.junctions :]
         pipes = case.coefficients(self.step, inside, pressure)._asdict()
         capacity, hours = pipes.pop("capacity"), case.steps.hours[self.step]
-        storing = np.flatnonzero(~np.isnan(self.before[:, 0]) & (capacity > 0))
+        shut = at(case.shut, self.step)
+        storing = np.flatnonzero(~np.isnan(self.before[:, 0]) & (capacity > 0) & ~shut)
         fed, taken = self._exchange()
         return Equations.of(
             topology.start,
@@ -86,6 +87,7 @@ class Snapshot:
             origin=(0.0 if case.solved is None else case.solved.flow[self.step]) / (inside @ content),
             demand=taken / (local @ content) - fed.sum(axis=1),
             fixed=self.fixed,
+            held=np.where(shut, 0.0, np.nan),
             draws=case.booking.draws(self.step, inside, local),
             storage=Storage(storing, capacity[storing] / hours, self.before[storing].sum(axis=1) / hours),
         )
@@ -144,7 +146,7 @@ class Snapshot:
     def _holds(self, system: Equations, state: State, stations: Stations, regime: Regime) -> bool:
         """Say whether a state still solves the equations with the mixture that it has brought about."""
         system = stations.applied(system, regime)
-        scale, pipes = Scale.of(system), system.resistance > 0
+        scale, pipes = Scale.of(system), (system.resistance > 0) & np.isnan(system.held)
         error = (system.drive(state.squared)[0] - system.drop(state.flow)[0])[pipes]
         gaps = np.append(
             system.shortfall(state.flow, state.squared) - state.supply, filled(system.held - state.flow, 0)
@@ -160,6 +162,7 @@ class Snapshot:
         leaving = leaving * np.where(leaving > 0, inside, shares[system.end])
         mean = (pressure[system.start] + pressure[system.end]) / 2
         held = (self.case.coefficients(self.step, inside, pressure).capacity * mean)[:, None] * inside
+        held = np.where(at(self.case.shut, self.step)[:, None], filled(self.before, held), held)
         packing = filled(held - self.before, 0.0) / (self.case.steps.hours[self.step] or 1.0)
         return SolvedSnapshot(state, regime, self.fixed, shares, held, (entering + leaving) / 2, packing)
 

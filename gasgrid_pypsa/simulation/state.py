@@ -32,6 +32,8 @@ class SimulatedState:
     power: np.ndarray
     """By Link: its `p0`, and in the next the MW that go into its linepack."""
     packing: np.ndarray
+    held: np.ndarray
+    """The kmol of each gas in each edge."""
     mode: np.ndarray
     """By station."""
 
@@ -51,13 +53,14 @@ class SimulatedState:
         high, low = p0 * np.sqrt(pipes.head0), p1 * np.sqrt(pipes.head1)
         drop = np.where(role == "active", -np.maximum(drop, low**2 - high**2), drop)
         error = pressure_error(np.sign(drop) * np.sqrt(abs(drop)), high, low)
-        return np.where(pipes.resistance > 0, error, 0.0)
+        return np.where((pipes.resistance > 0) & ~self.case.shut, error, 0.0)
 
     @cached_property
     def linepack(self) -> np.ndarray:
         """By Link, in MWh."""
         amount = linepack(self.coefficients.capacity, *self.ends)
-        return self.case.booking.by_link(amount[..., None] * self.inside) * self.case.heads
+        amounts = np.where(self.case.shut[..., None], self.held, amount[..., None] * self.inside)
+        return self.case.booking.by_link(amounts) * self.case.heads
 
     @cached_property
     def velocity(self) -> np.ndarray:

@@ -93,7 +93,7 @@ def _unfed_faults(snapshot: Snapshot, junctions: np.ndarray) -> Iterator[Fault]:
 def _stacked(case: SimulationCase, moments: list[SolvedSnapshot]) -> SimulatedState:
     topology, booking = case.topology, case.booking
     _, _, _, *arrays = zip(*moments, strict=True)
-    shares, _, carried, packing = map(np.array, arrays)
+    shares, held, carried, packing = map(np.array, arrays)
     control, side = (np.array(part) for part in zip(*(moment.regime for moment in moments), strict=True))
     return SimulatedState(
         case,
@@ -103,6 +103,7 @@ def _stacked(case: SimulationCase, moments: list[SolvedSnapshot]) -> SimulatedSt
         inside=shares[:, topology.junctions :],
         power=booking.flows(carried),
         packing=filled(booking.by_link(packing), 0.0) * case.heads,
+        held=held,
         mode=_modes(case, control == SHUT, side),
     )
 

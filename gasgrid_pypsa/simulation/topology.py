@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa.components.gas.outages import is_switched
 from gasgrid_pypsa.components.planning.candidates import in_service
 from gasgrid_pypsa.components.ports import port_numbers
 from gasgrid_pypsa.components.views import Reader, TableView, filled
@@ -95,6 +96,18 @@ class Topology:
     @cached_property
     def edges(self) -> TableView:
         return self.links.take(self.lead)
+
+    def shut(self, replay: bool) -> np.ndarray:
+        """Snapshots by edges: where all of an edge's Links are out, by their limits or in a replay."""
+        links = self.links
+        out = (links.number("p_max_pu") == 0) & (links.number("p_min_pu") == 0)
+        if replay and is_switched(links.reader.n, links.names).any():
+            whole = links.flag("maintainable") & (links.number("maintenance_pu") >= 1)
+            out = out | (links.flag("committable") & (links.result("status", 1.0) < 0.5))
+            out = out | (whole & (links.result("maintenance") > 0.5))
+        shut = summed(1.0 * ~out, self.edge, len(self.lead)) == 0
+        shut[:, self.boosts] = False
+        return np.asarray(shut)
 
     @property
     def boosts(self) -> np.ndarray:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, RUN, VARIABLES
+from gasgrid_pypsa.analysis.dataset.variables import DESCRIPTORS, FORMAT_KEY, RUN, VARIABLES
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION, require_known_format
 
+logger = logging.getLogger(__name__)
 Results = Any
 """A solved network or its Dataset, a mapping of names to those, or a Dataset that joins several."""
 
@@ -78,7 +80,7 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
     }
     ordered = ["period", *["snapshot"] * _are_dates(parts)]
     labels |= {dim: np.sort(labels[dim]) for dim in ordered if dim in labels}
-    variables = {}
+    variables: dict[Hashable, Any] = {}
     for name in dict.fromkeys(name for data in parts for name in data.data_vars):
         model = next(data[name] for data in parts if name in data)
         fill = {"O": "", "U": "", "T": "", "M": np.datetime64("NaT")}.get(model.dtype.kind, np.nan)
@@ -89,8 +91,19 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
                 at = [pd.Index(labels[dim]).get_indexer(data[dim].data) for dim in model.dims]
                 whole[(place, *np.ix_(*at))] = data[name].transpose(*model.dims).to_numpy()[()]
         variables[name] = ((RUN, *model.dims), whole, model.attrs)
+        if name in DESCRIPTORS:
+            variables[name] = _shared(xr.Variable(*variables[name]), str(name))
     attrs = {FORMAT_KEY: FORMAT_VERSION}
     return xr.Dataset(variables, {RUN: np.array(list(runs), object), **labels}, attrs)
+
+
+def _shared(labels: xr.Variable, name: str) -> xr.Variable:
+    """Take `run` off a descriptor on which the runs agree. Else a `groupby` on it would add the runs up."""
+    first = labels.data[(labels.data != "").argmax(axis=0), np.arange(labels.shape[1])]
+    if ((labels.data == first) | (labels.data == "")).all():
+        return xr.Variable(labels.dims[1:], first, labels.attrs)
+    logger.warning("The runs differ in `%s`. Select one before you group by it, lest they be added up.", name)
+    return labels
 
 
 def _with_dims(data: xr.Dataset, runs: list[xr.Dataset]) -> xr.Dataset:

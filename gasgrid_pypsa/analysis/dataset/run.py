@@ -12,7 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.join import LACKING, Results, label_texts, results
-from gasgrid_pypsa.analysis.dataset.variables import BRANCHES, RUN, TIME, first_broken, flow_name, is_blank
+from gasgrid_pypsa.analysis.dataset.variables import (
+    BRANCHES,
+    DESCRIPTORS,
+    RUN,
+    TIME,
+    first_broken,
+    flow_name,
+    is_blank,
+)
 from gasgrid_pypsa.errors import InputError, label, name_some, suggestion
 
 
@@ -41,7 +49,11 @@ def _trimmed(data: xr.Dataset) -> xr.Dataset:
     """Drop what only the other runs of a joined Dataset have."""
     data = data.drop_vars([name for name, x in data.items() if x.ndim and is_blank(x.to_numpy()).all()])
     for dim in list(data.dims):
-        over = [x.transpose(dim, ...).to_numpy() for x in data.values() if dim in x.dims]
+        over = [
+            x.transpose(dim, ...).to_numpy()
+            for name, x in data.items()
+            if dim in x.dims and name not in DESCRIPTORS
+        ]
         used = [~is_blank(x).reshape(len(x), -1).all(axis=1) for x in over]
         data = data.isel({dim: np.any(used, axis=0)}) if over else data.drop_dims([dim])
     for dim, lacking in LACKING.items():

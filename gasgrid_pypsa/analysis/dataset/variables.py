@@ -11,6 +11,11 @@ from gasgrid_pypsa.components.attributes import OUTPUTS
 
 FORMAT_KEY = "gasgrid_format_version"
 RUN = "run"
+DESCRIPTORS = (
+    *("bus_carrier", "bus_grid", "bus_unit", "generator_bus", "customer_class"),
+    *(f"{dim}_{key}" for dim in ("link", "line", "transformer") for key in ("bus0", "bus1", "kind")),
+)
+"""The labels to group by. Where joined runs agree on one, it has no dimension `run`."""
 TIME = ("scenario", "period", "snapshot")
 BRANCHES = {"Link": "link", "Line": "line", "Transformer": "transformer"}
 ASSETS = BRANCHES | {

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -15,13 +17,17 @@ from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.gas.pipes import driven_capacity
 from gasgrid_pypsa.components.gas.shared import for_each_link
-from gasgrid_pypsa.components.record import require_network
+from gasgrid_pypsa.components.record import require_network, unchanged_on_error
+from gasgrid_pypsa.components.support import entry_of
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
+
+logger = logging.getLogger(__name__)
 
 Names: TypeAlias = str | int | Sequence[str | int] | pd.Index
 DERIVED_CAPACITY = "p_nom_derived"
 
 
+@unchanged_on_error
 def add_pipes(
     n: pypsa.Network,
     names: Names,
@@ -102,6 +108,7 @@ def add_pipes(
     return added
 
 
+@unchanged_on_error
 def add_compressors(
     n: pypsa.Network,
     names: Names,
@@ -168,6 +175,7 @@ def add_compressors(
     return add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
 
 
+@unchanged_on_error
 def add_rationing(n: pypsa.Network, prices: Mapping[str, float]) -> None:
     """Let Loads go unserved at a price, by their `customer_class`.
 
@@ -266,9 +274,15 @@ def add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, A
 def _refuse_slips(n: pypsa.Network, names: Names, attributes: dict[str, Any]) -> None:
     """Refuse what `n.add` would pass over: a name that is taken, or one of our columns misspelt."""
     suffix = attributes.get("suffix", "")
+    known = {*INPUTS["Link"], *n.c["Link"].defaults.index, *inspect.signature(n.add).parameters}
+    unread = [
+        key
+        for key in attributes
+        if key not in {*known, DERIVED_CAPACITY} and not (key[-1].isdigit() and entry_of(key))
+    ]
     faults = [
         Fault("Link", "", key, "given", f"a known column{hint}")
-        for key in attributes.keys() - {*INPUTS["Link"], *n.c["Link"].defaults.index, DERIVED_CAPACITY}
+        for key in unread
         if (hint := suggestion(key, INPUTS["Link"], cutoff=0.85))
     ]
     if isinstance(suffix, str) and not attributes.get("overwrite"):
@@ -277,3 +291,6 @@ def _refuse_slips(n: pypsa.Network, names: Names, attributes: dict[str, Any]) ->
         faults += [Fault("Link", name, "name", name, "a name that no other Link has") for name in taken]
     if faults:
         raise InputError(faults)
+    for key in unread:
+        message = "Neither PyPSA nor gasgrid-pypsa reads a Link's `%s`%s. It is kept as a column of your own."
+        logger.warning(message, key, suggestion(key, known))

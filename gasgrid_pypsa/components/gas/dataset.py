@@ -59,7 +59,7 @@ def as_dataset(n: pypsa.Network, part: Literal["buses", "pipes", "stations"]) ->
     grid = Grid.read(n)
     parts = {
         "buses": grid.buses,
-        "pipes": as_given(grid.pipes),
+        "pipes": as_given(grid.pipes.assign(exists=grid.pipes.exists | grid.pipes.shut)),
         "stations": grid.compressors.rename(role="gas_role"),
     }
     data = parts[part][list(VARIABLES[part])].assign_coords(columns.snapshot_coords(n.snapshots))

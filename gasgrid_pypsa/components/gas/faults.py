@@ -9,12 +9,15 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import BYPASS, INPUTS, MODES, REVERSE, ROLES
 from gasgrid_pypsa.components.columns import anywhere, given, per_name
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links
+from gasgrid_pypsa.components.gas.outages import switch_faults
 from gasgrid_pypsa.components.gas.points import point_faults
+from gasgrid_pypsa.components.support import refused_faults
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.physics.gases import BUILT_IN
 from gasgrid_pypsa.settings import Settings
@@ -104,8 +107,8 @@ def _unsupported(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
             "more than 0, or a `candidate` in its place: left unbuilt, it would still tie the pressures"
         )
         yield Fault("Link", name, "p_nom_min", links.p_nom_min[name], expected)
-    for name, delay in links.delay[links.delay != 0].items() if "delay" in links else ():
-        yield Fault("Link", str(name), "delay", delay, "0, since linepack is what delays gas")
+    yield from refused_faults(n, "gas_link", {"Link": links.index})
+    yield from switch_faults(n, links)
 
 
 def link_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
@@ -113,6 +116,7 @@ def link_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
     yield from _role_faults(n)
     yield from _capacity_faults(n)
     yield from _link_faults(n, links)
+    yield from _piecewise_faults(n, links)
     yield from _pipe_law_faults(n, links)
 
 
@@ -164,6 +168,20 @@ def _link_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
             value = given(n, "Link", column, others)
             neutral = 1 if column.startswith(("ratio", "boost", "mode")) else 0
             yield from faults_where(value.notnull() & (value != neutral), "Link", column, value, expected)
+
+
+def _piecewise_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:
+    """PyPSA's curves apply to the signed flow too, and to gas that passes a station by."""
+    c = n.c["Link"]
+    for column in ("marginal_cost", "efficiency", *(f"efficiency{port}" for port in c.additional_ports)):
+        curves = compat.piecewise_curves(c, column)
+        for name in links.index.intersection(curves.columns.unique("name")):
+            two_way = (given(n, "Link", "p_min_pu", pd.Index([name])) < 0).any()
+            if two_way or columns.flag(n, "Link", "bypass")[name]:
+                expected = "no curve on a Link that is two-way (p_min_pu < 0) or has a bypass"
+                yield Fault("Link", name, column, "piecewise", expected)
+            elif column == "efficiency" and (most := curves[name][column].max()) > 1:
+                yield Fault("Link", name, column, most, "0 to 1 all along its curve")
 
 
 def _pipe_law_faults(n: pypsa.Network, links: pd.DataFrame) -> Iterator[Fault]:

@@ -16,7 +16,8 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import anywhere, filled, given, number, per_name, pick
 from gasgrid_pypsa.components.gas.blends import with_shared_limits
 from gasgrid_pypsa.components.gas.groups import assigned
-from gasgrid_pypsa.components.gas.pipes import counted, read_pipes
+from gasgrid_pypsa.components.gas.outages import is_switched, switched_off
+from gasgrid_pypsa.components.gas.pipes import counted, read_pipes, with_shut
 from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
@@ -59,9 +60,7 @@ class Grid:
 
     def existing(self) -> Grid:
         """Leave out the Links that exist in none of the snapshots."""
-        return self.map(
-            lambda data: having(data, data.exists | data.get("blended", False)) if "exists" in data else data
-        )
+        return self.map(lambda data: having(data, _is_there(data)) if "exists" in data else data)
 
     def as_built(self, n: pypsa.Network, horizon: Horizon) -> Grid:
         """Give Links a result's sizes and times of service. The grid is cut to `horizon`."""
@@ -69,15 +68,27 @@ class Grid:
         def built(data: xr.Dataset) -> xr.Dataset:
             if "planned" not in data or not data.planned.any():
                 return data
-            return assigned(data, exists=data.exists & horizon.select(in_service(n, data.indexes["name"])))
+            serving = horizon.select(in_service(n, data.indexes["name"]))
+            return assigned(data, **{key: data[key] & serving for key in ("exists", "shut") if key in data})
 
-        return replace(self, pipes=counted(n, self.pipes)).map(built)
+        grid = replace(self, pipes=counted(n, self.pipes)).map(built)
+        pipes, stations = grid.pipes, grid.compressors
+        if pipes.switched.any():
+            pipes = with_shut(pipes, horizon.select(switched_off(n, pipes.indexes["name"])))
+        if stations.switched.any():
+            off = horizon.select(switched_off(n, stations.indexes["name"]))
+            stations = assigned(stations, exists=stations.exists & ~off)
+        return replace(grid, pipes=pipes, compressors=stations)
 
     @property
     def storing_pipes(self) -> xr.Dataset:
-        """The rows that hold gas. Here each gas of a blend exists."""
-        pipes = assigned(self.pipes, exists=self.pipes.exists | self.pipes.blended)
+        """The rows that hold gas. Here each gas of a blend exists, and so does a pipe that is shut."""
+        pipes = assigned(self.pipes, exists=_is_there(self.pipes))
         return having(pipes, pipes.exists & (pipes.linepack_per_bar > 0))
+
+
+def _is_there(links: xr.Dataset) -> xr.DataArray:
+    return links.exists | links.blended | links.shut if "shut" in links else links.exists
 
 
 def having(data: xr.Dataset, condition: xr.DataArray) -> xr.Dataset:
@@ -150,7 +161,8 @@ def gas_properties(reader: Reader, carriers: pd.Index) -> np.ndarray:
 def _read_links(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray]:
     text = {column: per_name(links[column].to_numpy(object), links.index) for column in ("bus0", "bus1")}
     planned = per_name(links.index.isin(planned_links(n)), links.index)
-    return {**text, "exists": link_exists(n, links.index), "planned": planned}
+    switched = is_switched(n, links.index)
+    return {**text, "exists": link_exists(n, links.index), "planned": planned, "switched": switched}
 
 
 def _read_compressors(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
@@ -159,7 +171,8 @@ def _read_compressors(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
         f"flow_{end}": filled(given(n, "Link", f"p_{end}_pu", names) * capacity, 0.0)
         for end in ("min", "max")
     }
-    return xr.Dataset(_read_links(n, links) | read_stations(n, links) | limits)
+    shut = (limits["flow_min"] == 0) & (limits["flow_max"] == 0) & (capacity > 0)
+    return xr.Dataset(_read_links(n, links) | read_stations(n, links, shut) | limits)
 
 
 def _read_tariffs(n: pypsa.Network) -> xr.Dataset:

@@ -20,6 +20,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name, pick
 from gasgrid_pypsa.components.gas import blends
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
+from gasgrid_pypsa.components.gas.outages import is_optional, is_switched
 from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.planning.candidates import planned_links
 from gasgrid_pypsa.errors import name_some
@@ -47,11 +48,12 @@ def read_pipes(sharing: Sharing, buses: xr.Dataset, capacity: xr.DataArray) -> x
     data["inlet_min"], data["inlet_max"] = start.pressure_min, start.pressure_max * lift
     data["outlet_min"], data["outlet_max"] = end.pressure_min, end.pressure_max
     data |= _capacities(sharing, capacity)
+    data["switched"] = is_switched(n, names)
     if blends.has_several_gases(rows).any():
         data |= {"sound": np.sqrt(sound2), "content": content, "moles": 1 / (content * start.molar_mass)}
         data["volume_share_max"] = filled(sharing.read("volume_share_max"), 1.0)
     pipes = _with_coefficients(sharing, xr.Dataset(data), sound2, content)
-    return _with_flow_limits(with_counts(sharing, blends.with_leaders(pipes), capacity))
+    return _with_flow_limits(with_counts(sharing, _with_outages(blends.with_leaders(pipes)), capacity))
 
 
 def _with_coefficients(
@@ -85,6 +87,23 @@ def _capacities(sharing: Sharing, capacity: xr.DataArray) -> dict[str, xr.DataAr
     return dict(zip(("forward_capacity", "reverse_capacity"), sharing.directed(along, against), strict=True))
 
 
+def _with_outages(pipes: xr.Dataset) -> xr.Dataset:
+    """Shut a pipe where none of its Links lets anything through."""
+    passes = (pipes.forward_capacity > 0) | (pipes.reverse_capacity > 0)
+    if pipes.blended.any():
+        passes = passes | (pipes.blended & (Groups.of_gases(pipes).total(passes & pipes.blended) > 0))
+    return with_shut(assigned(pipes, shut=xr.zeros_like(pipes.planned)), ~passes)
+
+
+def with_shut(pipes: xr.Dataset, out: xr.DataArray) -> xr.Dataset:
+    """A pipe that is `shut` holds gas. For every other purpose it does not exist."""
+    shut = (pipes.exists | pipes.blended) & out
+    if not shut.any():
+        return pipes
+    rest = {key: pipes[key] & ~shut for key in ("exists", "blended", "leads")}
+    return assigned(pipes, shut=pipes.shut | shut, **rest)
+
+
 def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
     """Bound the equation's flow each way by the capacity, and by what the pressure limits can drive."""
     forward, reverse = physics.normalised_flow_limits(pipes)
@@ -99,8 +118,8 @@ def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
         single = [(each / pipes.count_max).where(each > 0, 0.0).fillna(np.inf) for each in allowed]
         single = [each.where(pipes.count_min > 0, np.inf) for each in single]
         allowed = [xr.where(pipes.extendable, *each) for each in zip(single, allowed, strict=True)]
-    if pipes.planned.any():  # its virtual flow has no capacity
-        allowed = [each.where(~pipes.planned, np.inf) for each in allowed]
+    if (optional := is_optional(pipes)).any():  # its virtual flow has no capacity
+        allowed = [each.where(~optional, np.inf) for each in allowed]
     if pipes.is_active_pipe.any():  # nor has its helper flow
         allowed[0] = allowed[0].where(~pipes.is_active_pipe, np.inf)
     return assigned(

@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CURVE
 from gasgrid_pypsa.components.columns import anywhere, given, number
@@ -46,8 +47,7 @@ def curve_of(plants: xr.Dataset) -> Cubic:
 
 def piecewise_links(n: pypsa.Network) -> pd.Index:
     """Name the Links that have PyPSA's own piecewise efficiency."""
-    c = n.c["Link"]
-    return c.piecewise["efficiency"].columns.unique("name") if c.has_piecewise("efficiency") else pd.Index([])
+    return compat.piecewise_curves(n.c["Link"], "efficiency").columns.unique("name")
 
 
 def misleading_efficiencies(n: pypsa.Network) -> pd.Index:

@@ -41,7 +41,7 @@ def is_station(n: pypsa.Network, links: pd.DataFrame) -> np.ndarray:
     return np.asarray(links.gas_role.isin(STATION_ROLES) | ((links.gas_role == "resistor") & fixed))
 
 
-def read_stations(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArray]:
+def read_stations(n: pypsa.Network, links: pd.DataFrame, shut: xr.DataArray) -> dict[str, xr.DataArray]:
     """Read the limits, and `may_<mode>` for each of `MODES`.
 
     Where `along_flow` is false, the limits of the mode `open` hold whichever way the gas flows.
@@ -60,7 +60,10 @@ def read_stations(n: pypsa.Network, links: pd.DataFrame) -> dict[str, xr.DataArr
         columns.flag(n, "Link", key)[names].to_numpy() for key in ("two_way", "bypass", "closable")
     )
     able = {"closed": closable | valve | resistor, "bypass": bypass, "reverse": two_way | resistor}
-    data |= _allowed_modes(given(n, "Link", "mode_set", names), able | {"open": np.ones(len(names), bool)})
+    chosen = given(n, "Link", "mode_set", names)
+    if shut.any():
+        chosen = xr.where(shut, MODES["closed"], chosen).transpose(*columns.DIMS, missing_dims="ignore")
+    data |= _allowed_modes(chosen, able | {"open": np.ones(len(names), bool)})
     return data | {"role": per_name(role, names), "along_flow": per_name(able["reverse"] | bypass, names)}
 
 

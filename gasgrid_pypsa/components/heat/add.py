@@ -9,8 +9,10 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.gas.add import Names, add_links, only_given
+from gasgrid_pypsa.components.record import unchanged_on_error
 
 
+@unchanged_on_error
 def add_water_pipes(
     n: pypsa.Network,
     names: Names,

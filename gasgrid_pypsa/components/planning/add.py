@@ -14,13 +14,14 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import given, per_name
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY, Names, add_pipes
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.record import require_network
+from gasgrid_pypsa.components.record import require_network, unchanged_on_error
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.physics import pipes as physics
 
 GEOMETRY = ("length", "diameter", "roughness", "friction")
 
 
+@unchanged_on_error
 def add_candidate_pipes(
     n: pypsa.Network,
     routes: Names,
@@ -79,6 +80,7 @@ def add_candidate_pipes(
     return _add(n, table.assign(cost=table.cost * _numbers(table[["length"]]).length))
 
 
+@unchanged_on_error
 def add_repurposing(
     n: pypsa.Network, pipes: Names, bus0: Any, bus1: Any, *, cost: Any, **attributes: Any
 ) -> pd.Index:

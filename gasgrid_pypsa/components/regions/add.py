@@ -13,7 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, cost_column
 from gasgrid_pypsa.components.gas.add import Names, only_given
-from gasgrid_pypsa.components.record import require_network
+from gasgrid_pypsa.components.record import require_network, unchanged_on_error
 from gasgrid_pypsa.components.regions import zones
 from gasgrid_pypsa.components.regions.faults import share_faults, value_faults
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
@@ -22,6 +22,7 @@ Shares: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
 Value: TypeAlias = float | pd.Series
 
 
+@unchanged_on_error
 def add_grid_allocation(
     n: pypsa.Network,
     regional_bus: str,
@@ -76,6 +77,7 @@ def add_grid_allocation(
     _checked(n, buses.union([parent]), lambda: _allocate(n, parent, buses, arrays), share_faults)
 
 
+@unchanged_on_error
 def add_border_limit(n: pypsa.Network, regions: Names, share: Value, *, carrier: str | None = None) -> None:
     """Limit the net imports and the net exports of regions to a share of their border capacity.
 
@@ -107,6 +109,7 @@ def add_border_limit(n: pypsa.Network, regions: Names, share: Value, *, carrier:
     _set(n, _region_buses(n, regions, carrier), {"border_share": share})
 
 
+@unchanged_on_error
 def add_flow_costs(
     n: pypsa.Network,
     buses: Names | None = None,

@@ -161,7 +161,7 @@ class Terminals:
         for row in (*tables["receipt"], *tables["delivery"], *tables["transfer"]):
             if row.name in found:
                 row.draft.refuse(row.origin, "id", row.label("id"), "an id that no earlier element has")
-            found[row.name] = self._point(row)
+            found |= self._sides(row, self._point(row))
         table = pd.DataFrame(list(found.values()), index=list(found), columns=list(_TYPES)).astype(_TYPES)
         low, high = (table.pop(side).to_frame("now").T for side in ("low", "high"))
         return Points(table, low, high)
@@ -188,13 +188,25 @@ class Terminals:
             "high": high * self.scales.mw,
         }
 
+    def _sides(self, row: Row, point: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        """A transfer that goes both ways at two prices becomes two points, one for each way."""
+        if not (row.kind == "transfer" and self.priced and point["low"] < 0 < point["high"]):
+            return {row.name: point}
+        bid, offer = (self._price(row, 0, side) for side in (0, 1))
+        if bid == offer:
+            return {row.name: point}
+        if bid > offer and point["active"]:
+            expected = f"at least its bid_price, {bid:g}, or it would earn by selling to itself"
+            row.draft.refuse(row.origin, "offer_price", offer, expected)
+        sentence = "Transfers that go both ways, with a second Generator for their offer ({count}): {names}."
+        self.assumptions.about([row.name], sentence)
+        selling = {"is_entry": True, "low": 0.0, "marginal_cost": offer / self.scales.mw}
+        return {row.name: point | {"high": 0.0}, f"{row.name} offer": point | selling}
+
     def _price(self, row: Row, low: float, high: float) -> float:
         """Gas enters at its offer and leaves at its bid. `low` and `high` are injections."""
         sells = row.kind == "receipt" or (row.kind == "transfer" and low >= 0 and high > 0)
         price = row.number("offer_price" if sells else "bid_price")
-        if row.kind == "transfer" and low < 0 < high and abs(row.number("offer_price") - price) > 0:
-            sentence = "Transfers that go both ways, at their bid_price in both ({count}): {names}."
-            self.assumptions.about([row.name], sentence)
         if math.isnan(price):
             sentence = "Dispatchable points without a price, chosen at no cost or gain ({count}): {names}."
             self.assumptions.about([row.name], sentence)

@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import linopy
 import numpy as np
 import xarray as xr
 
 from gasgrid_pypsa.components.gas.auxiliary import per_store
+from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.outages import is_optional
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blended_linepack
 from gasgrid_pypsa.model.gas.parallel import define_counted_linepack
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
-from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.gas.service import service_of
 from gasgrid_pypsa.model.roles import Role, declare
 
 
-def define_linepack(c: Context, ends: PipeVariables) -> None:
+def define_linepack(c: Context, ends: PipeVariables, carried: xr.DataArray | None) -> None:
     """h = β · (p̂0 + p1) / 2, within linepack_min and linepack_max (TIMES eqs. 21 and 23)."""
     pipes = c.grid.storing_pipes
     names = pipes.indexes["name"]
     low, high = (pipes[column].where(~pipes.planned) for column in ("linepack_min", "linepack_max"))
     low = low.where(~pipes.blended | (low > 0), 0.0) if pipes.blended.any() else low
+    least, most = _range_of_held_gas(pipes, carried)
+    if pipes.shut.any():  # no pressure bounds what it keeps
+        low, high = low.where(~pipes.shut, np.fmax(low, least)), high.where(~pipes.shut, np.fmin(high, most))
     level, half = (
         c.add_variables("Link-linepack", pipes.exists, low, high, role=Role.LINEPACK),
         pipes.linepack_per_bar / 2,
     )
     inlet, outlet = ends.inlet.sel(name=names), ends.outlet.sel(name=names)
     full = [(-half, inlet), (-half, outlet)]
-    plain = pipes.exists & ~pipes.planned & ((half == 0) | ~(pipes.extendable | pipes.blended))
+    pipes = assigned(pipes, exists=pipes.exists & ~pipes.shut)
+    plain = pipes.exists & ~is_optional(pipes) & ((half == 0) | ~(pipes.extendable | pipes.blended))
     if plain.any():
         c.add_constraints("Pipe-linepack", [(1, level), *full], "=", 0, plain)
     if pipes.extendable.any():
@@ -37,6 +45,46 @@ def define_linepack(c: Context, ends: PipeVariables) -> None:
         define_blended_linepack(c, pipes, full)
     if pipes.planned.any():
         define_planned_linepack(c, pipes, full)
+    if (switched := pipes.exists & pipes.switched).any():
+        _define_switched_linepack(c, pipes, switched, [(1, level), *full], least, most)
+
+
+def _range_of_held_gas(pipes: xr.Dataset, carried: xr.DataArray | None) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the least and the most that each pipe can hold in any snapshot, or start with."""
+    if not (pipes.shut.any() or pipes.switched.any()):
+        return pipes.linepack_min, pipes.linepack_max
+    least, most = (
+        pipes.linepack_per_bar * (pipes[f"inlet_{end}"] + pipes[f"outlet_{end}"]) / 2
+        for end in ("min", "max")
+    )
+    least = np.fmin(least, pipes.linepack_initial).where((pipes["pipe"] == "") & ~pipes.planned, 0.0)
+    most = np.fmax(most, pipes.linepack_initial)
+    if pipes.extendable.any():
+        least, most = least.where(~pipes.extendable, 0.0), most.where(~pipes.extendable)
+    if carried is not None:
+        least, most = np.fmin(least, carried), most.clip(min=carried)
+    over_time = [{"snapshot"} & set(each.dims) for each in (least, most)]
+    return least.min(over_time[0]), most.max(over_time[1])
+
+
+def _define_switched_linepack(
+    c: Context,
+    pipes: xr.Dataset,
+    where: xr.DataArray,
+    excess: list[tuple[Any, linopy.Variable]],
+    least: xr.DataArray,
+    most: xr.DataArray,
+) -> None:
+    """While open, h is what the pressures say: the terms `excess` are 0. While shut, h stays as it is."""
+    on, span = service_of(c, pipes), most - least
+    level, release = c.variable("Link-linepack", pipes), c.variable("Store-p", per_store(where))
+    rate = per_store(span) / c.horizon.array(c.horizon.hours)
+    for side, sign, limit in (("upper", 1, most), ("lower", -1, least)):
+        terms = [*((sign * factor, variable) for factor, variable in excess), (span, on)]
+        c.add_constraints(f"Pipe-linepack_open-{side}", terms, "<=", span, where)
+        c.add_constraints(f"Pipe-linepack_kept-{side}", [(sign, level)], "<=", sign * limit, where)
+        terms = [(sign, release), (-rate, per_store(on))]
+        c.add_constraints(f"Pipe-linepack_release-{side}", terms, "<=", 0, per_store(where))
 
 
 def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
@@ -61,6 +109,8 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
         terms.append((-start, per_store(service_of(c, pipes))))
         start = start * ~per_store(pipes.planned)
     c.add_constraints("Pipe-linepack_balance", terms, "=", start, exists)
+    if pipes.shut.any():
+        c.add_constraints("Pipe-linepack_shut", [(1, release)], "=", 0, per_store(pipes.shut))
     if (idle := ~exists & per_store(pipes["pipe"] != "")).any():  # lest they take over the last period's gas
         c.drop_rows("Store-energy_balance", idle)
         c.add_constraints("Pipe-linepack_idle", [(1, release)], "=", 0, idle)

@@ -13,11 +13,12 @@ import numpy as np
 import xarray as xr
 
 from gasgrid_pypsa.components.gas.grid import anywhere, at_bus
+from gasgrid_pypsa.components.gas.outages import is_optional
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blend_flow
 from gasgrid_pypsa.model.gas.flows import define_net_flows, gas_flow
 from gasgrid_pypsa.model.gas.parallel import define_standard_flow
-from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.gas.service import service_of
 from gasgrid_pypsa.model.roles import Role
 
 VIRTUAL_FLOW = "Pipe-virtual_flow"
@@ -93,7 +94,7 @@ def define_sections(
 def define_virtual_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
     """|v − q| ≤ M·(1 − s) and |q| ≤ M·s, M being what the pressure limits can drive. Return v, or else q."""
     pipes = c.grid.pipes
-    planned = pipes.exists & pipes.planned
+    planned = pipes.exists & is_optional(pipes)
     if not planned.any():
         return flow
     virtual, service = c.add_variables(VIRTUAL_FLOW, planned), service_of(c, pipes)

@@ -11,9 +11,10 @@ import xarray as xr
 from gasgrid_pypsa.components.attributes import MODES
 from gasgrid_pypsa.components.gas.bounds import flow_range
 from gasgrid_pypsa.components.gas.grid import at_bus, having
+from gasgrid_pypsa.components.gas.outages import is_optional
 from gasgrid_pypsa.components.gas.stations import Rule, allowed, directions, has_modes, rules
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.gas.service import service_of
 from gasgrid_pypsa.model.roles import Role
 
 Modes = dict[str, linopy.Variable]
@@ -28,7 +29,7 @@ def define_stations(c: Context) -> None:
     _define_flow_signs(c, stations)
     if not c.settings.has_pressure:
         return
-    choice = stations.planned | (sum(stations[f"may_{mode}"].astype(int) for mode in MODES) > 1)
+    choice = is_optional(stations) | (sum(stations[f"may_{mode}"].astype(int) for mode in MODES) > 1)
     _define_fixed_rules(c, stations.assign(exists=(stations.exists & ~choice).variable))
     switching = having(stations.assign(exists=(stations.exists & choice).variable), stations.exists & choice)
     if switching.sizes["name"]:
@@ -98,10 +99,10 @@ def _define_modes(c: Context, stations: xr.Dataset) -> Modes:
         if stations[f"may_{mode}"].any()
     }
     terms: list[tuple[Any, linopy.Variable]] = [(1, y) for y in modes.values()]
-    if stations.planned.any():
+    if is_optional(stations).any():
         terms.append((-1, service_of(c, stations)))
     c.add_constraints(
-        "Station-one_mode", terms, "=", 1.0 * ~stations.planned, stations.exists, Role.STATION_RULE
+        "Station-one_mode", terms, "=", 1.0 * ~is_optional(stations), stations.exists, Role.STATION_RULE
     )
     return modes
 

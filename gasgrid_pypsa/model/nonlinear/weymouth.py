@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from gasgrid_pypsa import compat
+from gasgrid_pypsa.components.gas.outages import is_optional
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
-from gasgrid_pypsa.model.investment import service_of
+from gasgrid_pypsa.model.gas.service import service_of
 from gasgrid_pypsa.model.nonlinear.family import Family, Hessian, Members, Rows
 from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.pipes import (
@@ -252,7 +253,7 @@ class Reformulation(Weymouth):
 
 @dataclass(frozen=True)
 class Candidates(Members):
-    """Pipes that the plan decides on. The equation holds for a `virtual` flow, which is `real` if `built`."""
+    """Pipes that may be out of service. The equation holds for a `virtual` flow, `real` if `built`."""
 
     virtual: np.ndarray
     real: np.ndarray
@@ -267,7 +268,7 @@ class Candidates(Members):
     @classmethod
     def of(cls, c: Context, ends: PipeVariables | None) -> Candidates:
         pipes = c.grid.pipes
-        if ends is None or ends.real_flow is None or not (planned := pipes.exists & pipes.planned).any():
+        if ends is None or ends.real_flow is None or not (planned := pipes.exists & is_optional(pipes)).any():
             return cls.none()
         variables, where = (ends.flow, ends.real_flow, service_of(c, pipes)), c.dense(planned)
         return cls(*(compat.columns_of(c.model, c.entries(each.labels, where)) for each in variables))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,8 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.optimization.options import Solvers, cost_scale, highs_options
 from gasgrid_pypsa.optimization.program import FEASIBILITY, Program, Solution
 
+STOP_SECONDS = 2.0
+"""HiGHS looks up only between iterations. If one takes longer than this, it ends in the background."""
 HIGHS_CONDITIONS = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -34,7 +37,11 @@ def solve_linear(program: Program, solvers: Solvers, warm: Solution | None = Non
     if solvers.seconds_left == 0:
         return Solution("time_limit")
     if solvers.name != "highs" or solvers.linopy_keywords or program.curvature.any():
-        return _through_linopy(program, solvers).via(solvers.name)
+        found = _through_linopy(program, solvers).via(solvers.name)
+        if solvers.gives_prices or found.duals is None:
+            return found
+        prices = solve_linear(program, Solvers(time_limit=solvers.time_limit, deadline=solvers.deadline))
+        return replace(found, duals=prices.duals, reduced=prices.reduced, engines=(solvers.name, "highs"))
     solution = _on_highs(program, solvers, warm)
     if warm is not None and solution.condition == "unknown":
         solution = _on_highs(program, solvers, None)
@@ -55,6 +62,36 @@ def load_highs(p: Program, solvers: Solvers, scale: float = 1.0) -> highspy.High
     return highs
 
 
+def run(highs: highspy.Highs) -> None:
+    """Run HiGHS in a thread of its own, so that Ctrl-C reaches this one.
+
+    HiGHS's pool of workers belongs to the thread that calls it, so each run also gets its own `threads`.
+    """
+    failures: list[Exception] = []
+
+    def work() -> None:
+        try:
+            highs.run()
+            highspy.Highs.resetGlobalScheduler(False)
+        except Exception as error:
+            failures.append(error)
+        finally:
+            done.set()
+
+    done = threading.Event()
+    try:
+        threading.Thread(target=work, daemon=True).start()
+        while not done.wait(0.1):
+            pass
+    except BaseException:
+        highs.cancelSolve()
+        highs.HandleUserInterrupt = True  # only now, since it calls Python at each iteration
+        done.wait(STOP_SECONDS)
+        raise
+    if failures:
+        raise failures[0]
+
+
 def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
     scale = 1.0 if solvers.has_absolute_options else cost_scale(p.cost)
     highs = load_highs(p, solvers, scale)
@@ -62,7 +99,7 @@ def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
         highs.setSolution(len(warm.x), np.arange(len(warm.x), dtype=np.int32), warm.x)
     elif warm is not None and warm.basis is not None:
         highs.setBasis(_with_basic_rows(warm.basis, p.shape[0]))
-    highs.run()
+    run(highs)
     solution = _read_highs(highs, bool(p.integer.any()), scale)
     return replace(solution, iterations=max(highs.getInfo().simplex_iteration_count, 0))
 
@@ -112,9 +149,11 @@ def _through_linopy(p: Program, solvers: Solvers) -> Solution:
     if (
         p.integer.any()
         or condition != "optimal"
-        or any("dual" not in model.constraints[name] for name in rows)
+        or (solvers.gives_prices and any("dual" not in model.constraints[name] for name in rows))
     ):
         return solution
+    if not solvers.gives_prices:
+        return replace(solution, duals=np.full(p.shape[0], np.nan))
     duals = np.zeros(p.shape[0])
     for name, index in rows.items():
         duals[index] += np.nan_to_num(model.constraints[name].dual.to_numpy())

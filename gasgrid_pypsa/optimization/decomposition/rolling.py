@@ -11,18 +11,25 @@ import pypsa
 from tqdm import tqdm
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.analysis.check import check
+from gasgrid_pypsa.components.carry_over import LEVELS, hand_over
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
-from gasgrid_pypsa.components.record import read_record, record_horizon, require_network, update_record
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.components.record import (
+    read_record,
+    record_horizon,
+    require_network,
+    unchanged_on_error,
+    update_record,
+)
+from gasgrid_pypsa.components.support import refused_faults
+from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.settings import Settings, takes_settings
 
-LEVELS = {"Store": ("e_initial", "e"), "StorageUnit": ("state_of_charge_initial", "state_of_charge")}
-
 
 @takes_settings(without=["bound", "overlap"])
+@unchanged_on_error
 def optimize_with_rolling_horizon(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -77,14 +84,14 @@ def optimize_with_rolling_horizon(
     positions = snapshot_positions(n, n.snapshots if snapshots is None else pd.Index(snapshots))
     starts = range(0, max(len(positions) - overlap, 1), horizon - overlap)
     settings = Settings.parse({key: keywords[key] for key in Settings.model_fields if key in keywords})
-    if len(starts) > 1 and (parts := list(_spanning_parts(n, positions[list(starts[1:])], settings))):
-        raise InputError(f"Windows cannot honour the network's {', '.join(parts)}; use `optimize`")
+    if len(starts) > 1 and (faults := list(_spanning_faults(n, positions[list(starts[1:])], settings))):
+        raise InputError(faults)
     initial = {name: n.c[name].static[column].copy() for name, (column, _) in LEVELS.items()}
     records, cost = [], 0.0
     try:
         for start in tqdm(starts, desc="Windows", delay=5, leave=False, disable=None):
             if start:
-                _hand_over(n, positions[start - 1])
+                hand_over(n, positions[start - 1], positions[start], initial)
             window = positions[start : start + horizon]
             status, condition = optimize(n, n.snapshots[window], **keywords)
             if status != "ok":
@@ -97,41 +104,28 @@ def optimize_with_rolling_horizon(
     return "ok", _record_whole(n, positions, records, cost)
 
 
-def _spanning_parts(n: pypsa.Network, cuts: np.ndarray, settings: Settings) -> Iterator[str]:
-    """Name what belongs to the whole horizon, and would be wrong if each window had it to itself."""
-    for c in n.components:
-        own = (
-            columns.static_table(n, c.name).drop(auxiliary_names(n, c.name)) if c.name in LEVELS else c.static
-        )
-        if c.static.filter(like="_nom_extendable").to_numpy().any():
-            yield f"extendable {c.list_name}"
-        if c.name in LEVELS and own.filter(regex="^(e_)?cyclic").to_numpy().any():
-            yield f"cyclic {c.list_name}"
-    if np.isfinite(n.c["Generator"].static[["e_sum_min", "e_sum_max"]].to_numpy(float)).any():
-        yield "e_sum_min or e_sum_max"
-    if not n.c["GlobalConstraint"].static.empty:
-        yield "global constraints"
+def _spanning_faults(n: pypsa.Network, cuts: np.ndarray, settings: Settings) -> Iterator[Fault]:
+    """Refuse what belongs to the whole horizon, and would be wrong if each window had it to itself."""
+    added = auxiliary_names(n, "Store")
+    yield from (
+        fault
+        for fault in refused_faults(n, "rolling")
+        if fault.component != "Store" or fault.name not in added
+    )
     if n.has_risk_preference:
-        yield "a risk preference"
+        yield Fault("Network", "", "", None, "no risk preference, for a rolling horizon; use `optimize`")
     starts = Horizon.of(n, n.snapshots, settings.linepack_cycle).starts
     if settings.has_linepack and starts.sum() > max(len(n.periods), 1) and not starts[cuts].all():
-        yield "several linepack cycles, of which the windows cut some"
-
-
-def _hand_over(n: pypsa.Network, position: int) -> None:
-    for component, (initial, level) in LEVELS.items():
-        names = columns.static_table(n, component).index
-        if len(names):
-            columns.put(
-                n, component, initial, columns.result(n, component, level, names).isel(snapshot=position)
-            )
+        yield Fault(
+            "Network", "", "", None, "no windows that cut one of several linepack cycles; use `optimize`"
+        )
 
 
 def _cost_until(n: pypsa.Network, window: np.ndarray, count: int) -> float:
     """Return the window's objective, less the terms of the snapshots that the next window solves again."""
     model = n.model
     m = model.matrices
-    x = np.nan_to_num(m.sol) * m.var_scaling
+    x = np.nan_to_num(m.sol) * compat.scalings(model, m)[1]
     dropped = np.zeros(len(x), bool)
     for _, variable in model.variables.items():
         if "snapshot" in variable.dims and variable.sizes["snapshot"] == len(window):
@@ -147,13 +141,14 @@ def _record_whole(n: pypsa.Network, positions: np.ndarray, records: list[dict[st
     )
     if len(records) == 1:
         return str(condition)
-    kinds = {"no physics": "no physics", "lower bound": "approximate", "approximate": "approximate"}
     errors = n.c["Link"].dynamic.get("pressure_error")
     worst = (
         records[-1]["max_pressure_error"] if errors is None else float(errors.iloc[positions].max(axis=None))
     )
-    kind = kinds.get(records[-1]["result_kind"], "feasible")
     record_horizon(n, positions, rolled=True, whole=True)
+    kind = records[-1]["result_kind"]
+    if not any(record["result_kind"] == "no physics" for record in records):
+        kind = "feasible" if check(n) else "approximate"
     figures = {"objective": cost, "lower_bound": None, "gap": None, "max_pressure_error": worst}
     update_record(n, condition=condition, result_kind=kind, **figures)
     compat.set_objective(n, cost)

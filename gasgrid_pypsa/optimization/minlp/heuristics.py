@@ -31,8 +31,8 @@ NODES_TIMES_ROWS, LEAST_NODES, MOST_NODES = 2e5, 20, 100
 
 
 def target_gap(solvers: Solvers) -> float:
-    """The gap at which the search ends, which HiGHS's option for that sets."""
-    return float(solvers.options.get("mip_rel_gap", PROVEN_GAP))
+    """The gap at which the search ends, which the solver's option for that sets."""
+    return PROVEN_GAP if solvers.own_gap is None else solvers.own_gap
 
 
 @dataclass

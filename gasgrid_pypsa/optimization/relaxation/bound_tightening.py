@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from gasgrid_pypsa.optimization.backends.highs import load_highs, solve_linear
+from gasgrid_pypsa.optimization.backends.highs import load_highs, run, solve_linear
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Program, Solution
 from gasgrid_pypsa.optimization.relaxation.lifted import Lifted, signed_root
@@ -104,7 +104,7 @@ class Minimiser:
             return None
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self.solvers.seconds_left)
         self._highs.changeColsCost(len(cost), self._columns, cost)
-        self._highs.run()
+        run(self._highs)
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self._highs.clearSolver()
             return None

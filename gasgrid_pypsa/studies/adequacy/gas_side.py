@@ -18,6 +18,7 @@ from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS, RATIONING_CARRIERS, auxiliary_names
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
 from gasgrid_pypsa.components.ports import bus_columns
+from gasgrid_pypsa.components.support import refused_faults
 from gasgrid_pypsa.errors import Fault, name_some, suggestion
 from gasgrid_pypsa.studies.common import add_slack_generators, drop_costs, refuse
 
@@ -47,7 +48,7 @@ class GasSide:
         chosen, classes = _plants(n, buses, plants), list(interruptible)
         refuse([*_class_faults(n, buses, classes), *_network_faults(n, buses)])
         _remove_the_rest(n, buses, classes)
-        refuse(_size_faults(n))
+        refuse(refused_faults(n, "adequacy"))
         _warn_of_other_links(n, buses, chosen)
         _free_operation(n, chosen)
         _drop_derived_capacities(n)
@@ -86,16 +87,6 @@ def _network_faults(n: pypsa.Network, buses: pd.Index) -> Iterator[Fault]:
     hours = n.snapshot_weightings["stores"]
     for snapshot, value in hours[~(hours > 0)].items():
         yield Fault("Snapshot", str(snapshot), "stores weighting", value, "its duration in hours, above 0")
-
-
-def _size_faults(n: pypsa.Network) -> Iterator[Fault]:
-    expected = "false, since adequacy weighs no costs; see n.optimize.fix_optimal_capacities"
-    for component in (*SOURCES, "Link", "Process"):
-        table = n.c[component].static
-        for column, flags in table.filter(like="_nom_extendable").items():
-            yield from (
-                Fault(component, name, column, True, expected) for name in table.index[flags & table.active]
-            )
 
 
 def _remove_the_rest(n: pypsa.Network, buses: pd.Index, interruptible: list[str]) -> None:

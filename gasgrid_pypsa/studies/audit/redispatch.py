@@ -17,13 +17,16 @@ import pypsa
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.carry_over import carry_operation, standing_share
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.horizon import snapshot_positions
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.results import require_result
+from gasgrid_pypsa.components.support import refused_faults
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.pipelines import find_pipelines
 from gasgrid_pypsa.io.assumptions import Assumptions
+from gasgrid_pypsa.studies.common import refuse
 
 NOISE = 1e-5
 """A pipeline built to less than this share of its gas's largest is a solver's rounding, and not there."""
@@ -89,6 +92,7 @@ def frozen(solved: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
         table[f"{size}_extendable"], table[f"{size}_mod"] = False, 0.0
         _settle_candidates(n, component, size)
     if len(positions) < len(n.snapshots):
+        refuse(refused_faults(n, "audit"))
         _start_at(n, positions[0])
         n.set_snapshots(n.snapshots[positions])
     return n
@@ -123,7 +127,8 @@ def _start_at(n: pypsa.Network, first: int) -> None:
         table = n.c[component].static
         names = table.index.difference(auxiliary_names(n, component), sort=False)
         levels = series(n, component, level, names)
-        start = levels.iloc[first - 1]
+        start = levels.iloc[first - 1] * standing_share(n, component, names, first).to_numpy()
+        levels *= standing_share(n, component, names, first).to_numpy()
         if first == 0:
             start = start.where(table[cyclic][names], table[initial][names])
         if opens and n.has_periods:
@@ -131,6 +136,8 @@ def _start_at(n: pypsa.Network, first: int) -> None:
             start = start.mask(table[f"{cyclic}_per_period"][names], levels.iloc[last])
         table.loc[names, initial] = start
         table.loc[names, [cyclic, f"{cyclic}_per_period", f"{initial}_per_period"]] = False
+    if not opens:
+        carry_operation(n, first)
     if "linepack_initial" in n.links and not opens:
         n.links["linepack_initial"] = np.nan
 

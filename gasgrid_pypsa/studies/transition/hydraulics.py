@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from gasgrid_pypsa.components.record import unchanged_on_error
 from gasgrid_pypsa.simulation.arrays import steady_state
 from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, Plan, TransitionCase
 from gasgrid_pypsa.studies.transition.dispatch import BALANCE, route
@@ -86,6 +87,7 @@ def references(parts: np.ndarray, held: np.ndarray) -> np.ndarray:
     return held | (first.reshape(parts.shape) & ~np.isin(parts, parts[held]))
 
 
+@unchanged_on_error
 def simulate(
     case: TransitionCase, option: np.ndarray, demand: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

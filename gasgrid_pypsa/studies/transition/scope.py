@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.ports import bus_columns
+from gasgrid_pypsa.components.support import refused_faults, unknown_faults
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.studies.transition.case import MONTHS
 
@@ -31,13 +32,12 @@ HONOURED = {
     "Generator": set(INPUTS["Generator"]),
 }
 """Our numbers and flags that count. Linepack has no part in a month's steady state, and is passed over."""
-_FREE = {"p_nom_extendable": False, "committable": False, "ramp_limit_up": np.nan, "ramp_limit_down": np.nan}
 NEUTRAL: dict[str, dict[str, object]] = {
-    "Link": {**_FREE, "efficiency": 1, "bus2": "", "bus3": "", "p_set": np.nan},
+    "Link": {"efficiency": 1, "p_set": np.nan},
     "Load": {"sign": -1},
-    "Generator": {**_FREE, "sign": 1, "e_sum_min": -np.inf},
+    "Generator": {"sign": 1, "p_set": np.nan},
 }
-"""PyPSA's columns that must have their default."""
+"""PyPSA's columns that must have their default in these components only."""
 
 
 @dataclass(frozen=True)
@@ -95,10 +95,12 @@ def scope_faults(n: pypsa.Network, scope: Scope) -> Iterator[Fault]:
     """Refuse whatever would be left out of the plan, and change it."""
     if not (scope.pipes.gas_role == "pipe").any():
         yield Fault("Network", "", "", None, "a Link with gas_role 'pipe' and a p_nom above 0")
+    yield from unknown_faults(n)
+    yield from refused_faults(n, "transition", {key: table.index for key, table in scope.tables.items()})
     for component, table in scope.tables.items():
         yield from _series_faults(n, component, table.index)
         yield from _column_faults(component, table)
-    for component in ("Link", "Store", "StorageUnit"):
+    for component in ("Link", "Process", "Store", "StorageUnit"):
         table = n.c[component].static.drop(auxiliary_names(n, component))
         table = table[table.active & (words(table, "gas_role") == "")]
         for port, buses in bus_columns(table).items():
@@ -139,6 +141,8 @@ def _column_faults(component: str, table: pd.DataFrame) -> Iterator[Fault]:
             given = ~cells.isin(["", "nan"]) & (numbers(table, column) != attribute.default)
             yield from wrong(table, given, component, column, f"none, {UNKNOWN}")
     if component == "Link":
+        for port in bus_columns(table).columns.difference(["bus0", "bus1"]):
+            yield from wrong(table, words(table, port) != "", "Link", port, f"its default, {UNKNOWN}")
         shared = words(table, "pipe")
         yield from wrong(table, (shared != "") & shared.duplicated(False), "Link", "pipe", f"none, {UNKNOWN}")
         yield from wrong(table, words(table, "pipe_law") == "active", "Link", "pipe_law", f"none, {UNKNOWN}")

@@ -15,11 +15,11 @@ from tqdm import tqdm
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.horizon import Horizon, steady_snapshots
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
-from gasgrid_pypsa.components.record import read_record, record_horizon, update_record
+from gasgrid_pypsa.components.record import read_record, record_horizon, unchanged_on_error, update_record
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
-from gasgrid_pypsa.optimization.building import StrandedDemand, build
+from gasgrid_pypsa.optimization.building import StrandedDemand, build, extend
 from gasgrid_pypsa.optimization.decomposition.snapshots.batch import Batch, Split, TiedSnapshots
 from gasgrid_pypsa.optimization.diagnosis import explain
 from gasgrid_pypsa.optimization.mixtures import with_flowing_mixtures
@@ -45,6 +45,7 @@ _ONLY: dict[str, tuple[object, ...]] = {
 
 
 @takes_settings(without=_ONLY)
+@unchanged_on_error
 def optimize_each(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -99,7 +100,7 @@ def optimize_each(
     )
     built = _build(n, snapshots, request)
     if extra_functionality is not None:
-        extra_functionality(n, built.context.horizon.coords.indexes["snapshot"])
+        extend(built, extra_functionality)
     refuse_unsupported(built.context.model, request.settings.method)
     split = Split.of(built)
     found = Batch(split, request.settings, request.solvers).solve()
