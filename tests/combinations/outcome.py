@@ -8,7 +8,7 @@ from tests.combinations.verify import faults_of, plain_cost
 
 
 def outcome(seed):
-    """Return `verified`, `refused`, `not converged` or `wrong`, and the reasons. Rationing makes each feasible."""
+    """Return `verified`, `refused`, `not converged` or `wrong`, and the reasons."""
     case = draw(seed)
     try:
         status, condition = case.solve()
