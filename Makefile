@@ -18,7 +18,10 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
 
+# The free editions of Gurobi and CPLEX have no wheels for some machines. Their tests are then skipped.
 test: $(INSTALLED)
+	-$(BIN)/python -m pip install --quiet gurobipy
+	-$(BIN)/python -m pip install --quiet cplex
 	$(BIN)/python $(PYTEST)
 
 test-quick: $(INSTALLED)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from tools import api, columns, commands, keys
+from tools import api, columns, commands, keys, support
 
 from gasgrid_pypsa.workflow.config import schema
 
@@ -13,13 +13,17 @@ ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 PARTS = {
     "api": api.api,
+    "arguments": support.arguments,
+    "attributes": support.attributes,
     "columns": columns.inputs,
     "commands": commands.commands,
     "config": keys.config,
     "gases": columns.gases,
+    "model changes": support.model_changes,
     "results": columns.outputs,
     "settings": keys.settings,
     "variables": columns.variables,
+    "verdicts": support.verdicts,
 }
 """What stands between `<!-- generated: name -->` and `<!-- end -->`."""
 

@@ -147,7 +147,9 @@ def test_an_assigned_result_is_like_a_solvers(gappy, scaling):
         gappy.solve("highs", log_to_console=False)
 
 
-@pytest.mark.parametrize("solver", sorted({"highs", "scip"} & set(linopy.available_solvers)))
+@pytest.mark.parametrize(
+    "solver", sorted({"highs", "scip", "gurobi", "cplex"} & set(linopy.licensed_solvers))
+)
 def test_the_bound_of_a_model_with_integers(solver):
     m = linopy.Model()
     x = m.add_variables(0, name="x", integer=True)
@@ -156,6 +158,50 @@ def test_the_bound_of_a_model_with_integers(solver):
     m.objective.scaling = 4.0
     m.solve(solver)
     assert compat.model_bound(m, is_mip=True) == pytest.approx(6)
+
+
+def test_a_models_scenarios(solved):
+    n = town()
+    n.set_scenarios({"mild": 0.5, "cold": 0.5})
+    model = n.optimize.create_model(include_objective_constant=False)
+    assert (list(compat.scenarios_of(model)), list(compat.scenarios_of(solved.model))) == (
+        ["mild", "cold"],
+        [],
+    )
+
+
+def test_inputs_are_pypsas_own_and_name_their_curves():
+    n = town()
+    n.add("Generator", "curved", bus="town", p_nom=1, marginal_cost={0: 1.0, 0.5: 1.0, 1: 2.0}, owner="us")
+    inputs = set(compat.input_attributes(n.c["Generator"]))
+    assert {"p_nom", "piecewise marginal_cost"} <= inputs and not {"p_nom_opt", "owner"} & inputs
+    assert list(compat.piecewise_curves(n.c["Generator"], "marginal_cost").columns.unique("name")) == [
+        "curved"
+    ]
+    assert compat.piecewise_curves(n.c["Generator"], "capital_cost").empty
+
+
+@pytest.mark.parametrize("cyclic", [False, True])
+def test_what_a_delayed_link_delivers_comes_from_earlier(cyclic):
+    sources, arrives = compat.delay_sources(pypsa.Network(snapshots=range(3)), np.arange(3), 1, cyclic)
+    assert list(np.asarray(sources)[arrives]) == ([2, 0, 1] if cyclic else [0, 1])
+
+
+def test_an_error_undoes_writes_in_place_and_a_whole_solve():
+    n = town()
+    with pytest.raises(ZeroDivisionError), compat.restored_on_error(n):
+        n.generators.loc["plant", "marginal_cost"] = 7.0
+        n.loads_t.p_set.iloc[0, 0] = 1.0
+        n.optimize(include_objective_constant=False)
+        raise ZeroDivisionError
+    assert (n.generators.marginal_cost.item(), n.loads_t.p_set.iloc[0, 0]) == (2, 3)
+    assert not n.is_solved and n.generators_t.p.empty and compat.model_of(n) is None
+
+
+def test_the_scalings_are_those_in_the_matrices(gappy):
+    gappy["x"].scaling, gappy.constraints["rows"].scaling = 4.0, 3.0
+    rows, values = compat.scalings(gappy, matrices := gappy.matrices)
+    assert (matrices.A.toarray() * values / rows[:, None]).tolist() == [[1, 1], [0, 1]]
 
 
 def private_uses(source, private):

@@ -58,9 +58,9 @@ def linepack_rules(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeSt
         stated = solved(n, horizon, "Link", "linepack", pipes.indexes["name"])
         if pipes.shut.any():
             released = solved(n, horizon, "Store", "p", store_names(pipes.indexes["name"]))
-            measures.append(
-                Measure("shut pipes", abs(released).where(per_store(pipes.shut), 0.0), limit, "MW")
-            )
+            change = abs(stated - stated.roll(snapshot=1)).where(~horizon.array(horizon.starts), 0.0)
+            moved = np.fmax(abs(released) * horizon.array(horizon.hours), per_store(change))
+            measures.append(Measure("shut pipes", moved.where(per_store(pipes.shut), 0.0), limit, "MWh"))
         measures.append(
             Measure("stated linepack", abs(stated - state.linepack).where(pipes.exists, 0.0), limit, "MWh")
         )

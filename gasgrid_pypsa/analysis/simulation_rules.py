@@ -75,7 +75,8 @@ def _read(case: SimulationCase) -> SimulatedState:
     flow /= inside @ (gases.molar_mass if by_mass else gases.content)
     mode = case.set_points.view.result("mode")
     mode = np.where(np.isin(case.set_points.role, ("boost", "active")), 1.0, mode)
-    return SimulatedState(case, pressure, flow, local, inside, power, case.solved_packing(), mode)
+    kept = filled(case.solved_before(), 0.0)
+    return SimulatedState(case, pressure, flow, local, inside, power, case.solved_packing(), kept, mode)
 
 
 def _rules(flows: SimulatedState, tolerance: float) -> Iterator[Rule]:

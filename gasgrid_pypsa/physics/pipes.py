@@ -115,13 +115,6 @@ def area(diameter: Values) -> Values:
     return np.pi / 4 * (diameter / 1000) ** 2
 
 
-def smooth_square(u: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return u·|u| and its slope, rounded off for |u| < width by `smooth_square_inside`."""
-    inside = abs(u) < width
-    value, slope, _ = smooth_square_inside(u, width)
-    return np.where(inside, value, u * abs(u)), np.where(inside, slope, 2 * abs(u))
-
-
 def smooth_square_inside(u: Values, width: Values) -> tuple[Values, Values, Values]:
     """Return the odd quintic that meets u·|u| at ±width in value, slope and curvature, with those two.
 

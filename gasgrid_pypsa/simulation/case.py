@@ -141,16 +141,21 @@ class SimulationCase:
         power = self.reader.view("Store", store_names(self.topology.links.names)).result("p")
         return -np.add(*np.split(power, 2, axis=1))
 
+    def solved_before(self) -> np.ndarray:
+        """Return the kmol of each gas in each edge before each snapshot of the network's result, or NaN."""
+        after = self.topology.links.result("linepack", np.nan)
+        return self._amounts(after - self.solved_packing() * self.steps.hours[:, None])
+
     def initial_linepack(self) -> np.ndarray:
         """Return the kmol of each gas in each edge before each snapshot, were it to start a cycle; or NaN."""
         links = self.topology.links
         level = links.number("linepack_initial")
-        if self.solved is not None and not np.isnan(self.solved.pressure).all():
-            packing, after = self.solved_packing(), links.result("linepack", np.nan)
-            if packing.any() or np.isnan(level).all():
-                before = self._amounts(after - packing * self.steps.hours[:, None])
-                return before * self._refit(self._amounts(after), self.solved.pressure)[..., None]
-        return self._amounts(level)
+        if self.solved is None or np.isnan(self.solved.pressure).all():
+            return self._amounts(level)
+        if not self.solved_packing().any() and not np.isnan(level).all():
+            return self._amounts(level)
+        after = self._amounts(links.result("linepack", np.nan))
+        return self.solved_before() * self._refit(after, self.solved.pressure)[..., None]
 
     def _refit(self, solved: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """Return the factor on the `solved` kmol that keeps their pressure, though a pipe or Z changed."""

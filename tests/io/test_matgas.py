@@ -200,3 +200,30 @@ def test_published_construction_costs(reference, name, cost):
     n = gg.read(reference / f"data/matgas/{name}.m")
     assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
     assert n.objective == approx(cost, abs=0.01)
+
+
+TRADE = """mgc.units = 'si';
+mgc.junction = [1 3e6 7e6 0 0 1; 2 3e6 7e6 0 0 1];
+mgc.pipe = [1 1 2 0.5 5000 0.01 {least} 7e6 1];
+mgc.transfer = [1 1 -20 20 0 1 1 {bid} {offer}];
+mgc.receipt = [1 1 0 25 0 1 1 3.0];
+mgc.delivery = [1 2 0 10 10 0 1 0];
+"""
+
+
+@pytest.mark.parametrize(("bid", "offer", "cost"), [(1, 5, 10 * 3), (1, 2, 10 * 2), (4, 5, 25 * 3 - 15 * 4)])
+def test_a_two_way_transfer_has_a_price_for_each_way(read, bid, offer, cost):
+    n = read(TRADE.format(least=0, bid=bid, offer=offer))
+    gg.optimize(n)
+    assert n.objective == approx(cost, abs=1e-3)
+
+
+def test_a_transfer_that_would_earn_from_itself_is_refused(read):
+    with pytest.raises(gg.InputError, match="offer_price"):
+        read(TRADE.format(least=0, bid=5, offer=1))
+
+
+@pytest.mark.parametrize(("least", "is_fixed"), [(7e6, True), (6e6, False)])
+def test_a_pipe_whose_limits_fix_its_junctions_is_noted(read, least, is_fixed):
+    notes = read(TRADE.format(least=least, bid=1, offer=1)).meta["gasgrid"]["assumptions"]
+    assert ("pressure is fixed" in str(notes)) == is_fixed

@@ -39,16 +39,13 @@ def test_head_factors_match_the_integrated_momentum_balance(rise, drive):
     assert pipes.pressure_error(drive, k0 * 60, k1 * outlet) < 1e-7
 
 
-def test_smoothing_is_exact_outside_its_width_and_has_the_stated_derivatives():
-    u, width = np.linspace(-2, 2, 40001), np.full(40001, 0.5)
-    value, slope = pipes.smooth_square(u, width)
-    assert np.array_equal(value[abs(u) >= 0.5], (u * abs(u))[abs(u) >= 0.5])
+def test_smoothing_joins_the_square_at_its_width_and_has_the_stated_derivatives():
+    u = np.linspace(-0.5, 0.5, 10001)
+    value, slope, curvature = pipes.smooth_square_inside(u, 0.5)
+    assert [*value[[0, -1]], *slope[[0, -1]]] == pytest.approx([-0.25, 0.25, 1, 1])
     assert abs(value - u * abs(u)).max() <= 0.043 * 0.5**2
     assert np.gradient(value, u)[1:-1] == pytest.approx(slope[1:-1], abs=1e-6)
-    inside = abs(u) < 0.49
-    assert np.gradient(slope, u)[inside] == pytest.approx(
-        pipes.smooth_square_inside(u, width)[2][inside], abs=1e-5
-    )
+    assert np.gradient(slope, u)[1:-1] == pytest.approx(curvature[1:-1], abs=1e-5)
 
 
 def test_error_between_two_vacuums_is_the_pressure_that_the_flow_needs():

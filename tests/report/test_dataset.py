@@ -175,3 +175,12 @@ def test_heat_has_temperatures_and_a_balance():
     heat = data.sel(bus=["plant", "town"])
     assert {"at_minimum", "at_maximum"} <= set(meanings(heat.bus_limit))
     assert np.allclose((heat.supply + heat.storage - heat.conversion).sum("bus"), 10)
+
+
+def test_grouping_by_a_label_keeps_the_runs_apart(caplog):
+    runs = {"base": solve(one_pipe(100.0, firm=True)), "cold": solve(one_pipe(200.0, firm=True))}
+    joined = gg.results(runs)
+    assert joined.supply.groupby(joined.bus_carrier).sum().values.ravel() == pytest.approx([100, 200])
+    runs["cold"].generators["bus"] = "b"
+    assert "run" in gg.results(runs).generator_bus.dims
+    assert "The runs differ in `generator_bus`" in caplog.text
