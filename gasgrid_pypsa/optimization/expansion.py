@@ -35,13 +35,18 @@ def write_plan(n: pypsa.Network, settings: Settings) -> None:
         update_record(n, build_shares=splits)
 
 
-def record_line_plan(n: pypsa.Network, horizon: Horizon, settings: Settings) -> None:
-    """Write the true angles, and amend the figures that `record_outcome` has written."""
+def write_line_state(n: pypsa.Network, horizon: Horizon, settings: Settings) -> LineState | None:
+    """Write the true angles of a grid with candidate branches, and return its state."""
     if set(PASSIVE).isdisjoint(components_with_candidates(n)):
-        return
-    relaxed = settings.line_investment == "relaxed"
+        return None
     state = LineState.read(Branches.read(n, horizon.positions).planned(), settings)
     _write_angles(n, state)
+    return state
+
+
+def qualify_line_plan(n: pypsa.Network, state: LineState, settings: Settings) -> None:
+    """Amend the recorded figures where the formulation, or its error, weakens them."""
+    relaxed = settings.line_investment == "relaxed"
     error = float(state.error.max())
     update_record(n, max_flow_error=error)
     if not read_record(n)["admits_all_plans"]:

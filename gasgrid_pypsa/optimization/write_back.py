@@ -32,7 +32,7 @@ from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
-from gasgrid_pypsa.optimization.expansion import record_line_plan, write_plan
+from gasgrid_pypsa.optimization.expansion import qualify_line_plan, write_line_state, write_plan
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.physics.pipes import TOLERANCE
@@ -144,7 +144,7 @@ def record_outcome(
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
     is_measured, state = settings.has_pressure or not has_gas, PipeState.read(n, grid, horizon)
     error = _write_gas_results(n, grid, horizon, settings, state) if is_measured else None
-    record_line_plan(n, horizon, settings)
+    lines = write_line_state(n, horizon, settings)
     record_heat(n, horizon)
     broken = _broken_rules(n, grid, horizon, settings, state) if is_measured else []
     objective = float(n.objective)
@@ -167,6 +167,8 @@ def record_outcome(
         gap=relative if physical and _bounds_the_physics(settings, has_gas) else None,
         max_pressure_error=error,
     )
+    if lines is not None:
+        qualify_line_plan(n, lines, settings)
     _log_limits(n, horizon, settings, condition, error, broken)
 
 
