@@ -17,7 +17,7 @@ from gasgrid_pypsa.analysis.measures import (
 )
 from gasgrid_pypsa.analysis.state import PipeState, solved, station_state
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, per_store, store_names
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, carried_linepack, per_store, store_names
 from gasgrid_pypsa.components.gas.blends import of_leader
 from gasgrid_pypsa.components.gas.faults import boost_excess
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links, link_exists
@@ -73,13 +73,13 @@ def packing_power(
     """Return the power that goes into linepack at each Store's bus, with the bus as a coordinate."""
     pipes = grid.storing_pipes
     level = state.linepack.sel(name=pipes.name)
-    before = starting_level(pipes, horizon).fillna(horizon.take(level, horizon.previous))
+    carried = carried_linepack(n, pipes.indexes["name"], horizon) if rolled else None
+    start = starting_level(pipes, horizon, carried)
+    before = start.fillna(horizon.take(level, horizon.previous))
     packing = per_store(((level - before) / horizon.array(horizon.hours) / 2).where(pipes.exists, 0.0))
     if rolled:
         # A cycle closed within its first window, on a level that later windows do not keep.
-        unknown = per_store(
-            starting_level(pipes, horizon).isnull() & horizon.array(horizon.starts & ~horizon.steady)
-        )
+        unknown = per_store(start.isnull() & horizon.array(horizon.starts & ~horizon.steady))
         packing = packing.where(~unknown, -solved(n, horizon, "Store", "p", packing.indexes["name"]))
     return packing.assign_coords(bus=("name", np.append(pipes.bus0, pipes.bus1)))
 

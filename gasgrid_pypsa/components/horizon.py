@@ -153,7 +153,8 @@ def warn_of_weightings(n: pypsa.Network, horizon: Horizon) -> None:
     if len(wrong := np.flatnonzero(~horizon.starts[1:] & (abs(apart - hours) > 0.01 * hours))):
         logger.warning(
             "Linepack is stepped by the `stores` weighting, which contradicts the timestamps in %d of %d "
-            "steps: %s weighs %.4g h, but the next snapshot is %.4g h later. Set `n.snapshot_weightings`.",
+            "steps: %s weighs %.4g h, but the next snapshot is %.4g h later. Set the weightings, as in "
+            "`n.snapshot_weightings = n.snapshot_weightings / 12` for five minutes.",
             len(wrong),
             len(hours),
             times[wrong[0]],

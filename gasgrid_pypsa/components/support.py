@@ -129,7 +129,7 @@ ATTRIBUTES = (
     Entry(
         "Unit commitment",
         "committable",
-        "a gas Link that is off is shut",
+        "a gas Link that is off is shut; `adequacy` keeps that choice, and frees the others",
         each=TYING,
         adequacy=ASIDE,
         transition=REFUSED,

@@ -39,12 +39,19 @@ def log_warnings(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     links = columns.static_table(n, "Link")
     empty = links.index[(roles != "") & links.active & (links.p_nom == 0) & ~links.p_nom_extendable]
     _warn(empty, "Gas Links %s have p_nom 0, so they do not exist: they carry no gas and tie no pressures.")
+    pipes = roles.index[roles == "pipe"]
+    forward, reverse = (given(n, "Link", column, pipes) for column in ("p_max_pu", "p_min_pu"))
+    _warn(
+        pipes[anywhere((forward == 0) & (reverse < 0)) & anywhere(forward > 0)],
+        "Pipes %s have p_max_pu 0 in some snapshots, but p_min_pu below 0. So they are open backwards, and "
+        "still tie their buses' pressures. To shut a pipe, set both to 0.",
+    )
     compressors = roles.index[roles == "compressor"].intersection(grid.compressors.indexes["name"])
     unset = compressors[anywhere(given(n, "Link", "ratio_max", compressors).isnull())]
     _warn(unset, "Compressors %s have no ratio_max, so they cannot raise the pressure.")
     _about_compressibility(n, grid)
     _about_co2(grid.buses)
-    _about_sharing(n, grid, roles.index[roles == "pipe"])
+    _about_sharing(n, grid, pipes)
     if settings.has_linepack:
         _about_linepack(n, grid, settings)
 

@@ -30,6 +30,10 @@ def reset(n: pypsa.Network) -> None:
     n : pypsa.Network
         It is changed in place.
 
+    Returns
+    -------
+    None
+
     Examples
     --------
     >>> import pypsa
@@ -47,6 +51,7 @@ def reset(n: pypsa.Network) -> None:
     """
     require_network(n)
     release_lifetimes(n)
+    gone = auxiliary_names(n, "Generator")
     _remove_added_components(n)
     clear_all_results(n, np.arange(len(n.snapshots)))
     for c in n.components:
@@ -56,6 +61,7 @@ def reset(n: pypsa.Network) -> None:
         )
         for column in c.static.filter(regex="_nom_opt$"):
             c.static[column] = 0.0
+    n.buses.loc[n.buses.generator.isin(gone), "generator"] = ""
     compat.forget_model(n)
     compat.set_objective(n, None)
     kept = {key: value for key, value in read_record(n).items() if key in INPUT_ENTRIES}

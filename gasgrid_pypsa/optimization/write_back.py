@@ -80,7 +80,7 @@ def finalize(n: pypsa.Network) -> None:
     >>> _ = n.optimize(extra_functionality=gg.extra_functionality, include_objective_constant=False)
     >>> gg.finalize(n)
     >>> n.meta["gasgrid"]["result_kind"], round(n.meta["gasgrid"]["lower_bound"])
-    ('lower bound', 3000)
+    ('proven optimum', 3000)
     """
     require_network(n)
     release_lifetimes(n)

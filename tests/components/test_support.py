@@ -116,3 +116,10 @@ def test_minutes_that_weigh_as_hours_are_warned_of(caplog, study, weight, linepa
 def test_pypsa_itself_is_not_changed():
     solve(one_pipe())
     assert "gas_role" not in pypsa.components.types.get("Link").defaults.index
+
+
+@pytest.mark.parametrize(("slip", "meant"), [("fule", "fuel"), ("electricty", "electricity")])
+def test_a_slip_in_a_keyword_of_add_compressors_is_refused(slip, meant):
+    n = one_pipe()
+    with pytest.raises(gg.InputError, match=f"{slip}.*{meant}"):
+        gg.add_compressors(n, "station", "a", "b", 1.5, **{slip: 0.02})

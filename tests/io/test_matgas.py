@@ -94,15 +94,15 @@ def test_headers_as_published_and_prices_by_direction(read):
         "%column_names% id junction_id injection_min injection_max injection_nominal "
         "is_dispatchable status name\n"
         "mgc.receipt = [1 1 0 50 0 1 1]\n"
-        "mgc.transfer = [1 2 -5 0 0 1 1 3 2; 2 2 0 5 0 1 1 3 2; 3 2 -5 5 0 1 1 3 2]"
+        "mgc.transfer = [1 2 -5 0 0 1 1 3 2; 2 2 0 5 0 1 1 3 2; 3 2 -5 5 0 1 1 3 4]"
     )
     assert n.buses[["elevation", "pressure_min"]].to_numpy().tolist() == [[10, 30], [200, 30]]
     assert n.links.gas_role.tolist() == ["pipe", "short_pipe"]
     assert flow_range(n, "pipe 1")[1] == approx(1)
-    assert (n.generators.marginal_cost * MW).tolist() == approx([0, 2, 3, 3])
+    assert (n.generators.marginal_cost * MW).tolist() == approx([0, 2, 3, 3, 4])
     said = "\n".join(n.meta["gasgrid"]["assumptions"])
     assert "not used (2): 'compressibility_factor', 'economic_weighting'" in said
-    assert "in both (1): 'transfer 3'" in said and "no cost or gain (1): 'receipt 1'" in said
+    assert "their offer (1): 'transfer 3'" in said and "no cost or gain (1): 'receipt 1'" in said
 
 
 def one_pipe(header, pressure, length, diameter, flow):

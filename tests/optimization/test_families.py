@@ -104,6 +104,15 @@ def test_a_family_over_several_snapshots_is_refused():
         gg.optimize(line(), extra_functionality=lambda *both: with_cooling(*both, before=1))
 
 
+def test_labels_that_are_not_flat_are_refused():
+    def add(n, snapshots):
+        labels = n.model["Bus-pressure"].labels.to_numpy()
+        add_family(n, Cooling(*[labels] * len(Cooling.VARIABLES)))
+
+    with pytest.raises(gg.InputError, match="flat array"):
+        gg.optimize(line(), extra_functionality=add)
+
+
 def test_our_families_have_the_derivatives_of_their_equations():
     n = random_mesh(0, 2)
     n.links.loc[n.links.index[0], ["p_nom_extendable", "capital_cost"]] = True, 1.0

@@ -91,10 +91,10 @@ def test_more_points_never_loosen_taylor():
     assert costs[-1] > 1.01 * costs[0]
 
 
-def test_cone_is_exact_against_the_drawing_and_a_bound():
+def test_cone_is_exact_against_the_drawing_and_so_proves_the_optimum():
     n = solve(one_pipe(reverse=True), method="soc")
     assert n.links_t.p0["pipe"].iloc[0] == pytest.approx(-400, abs=1e-2)
-    assert n.meta["gasgrid"]["result_kind"] == "lower bound"
+    assert n.meta["gasgrid"]["result_kind"] == "proven optimum"
 
 
 @pytest.mark.parametrize(("reverse", "directions"), [(False, "relaxed"), (True, "binary")])

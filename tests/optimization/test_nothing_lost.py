@@ -89,7 +89,11 @@ def test_a_reset_gives_back_the_inputs_and_the_same_result():
     assert (n.meta, n.is_solved, compat.model_of(n)) == ({"study": "mine"}, False, None)
     assert contents(n).keys() == contents(fresh).keys()
     for c in fresh.components:
-        assert n.c[c.name].static.astype(str).to_dict() == c.static.astype(str).to_dict()
+        by_pypsa = ["control", *c.defaults.index[c.defaults.status == "Output"]]  # it picks a slack Generator
+        inputs = c.static.columns.difference(by_pypsa)
+        assert n.c[c.name].static.columns.equals(c.static.columns)
+        assert n.c[c.name].static[inputs].astype(str).to_dict() == c.static[inputs].astype(str).to_dict()
+    assert set(n.buses.generator) <= {"", *n.generators.index}
     assert solve(n).objective == pytest.approx(cost)
 
 

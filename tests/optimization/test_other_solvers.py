@@ -21,7 +21,7 @@ def test_costs_and_prices(solver, method, capfd):
     assert n.objective == pytest.approx(700 * GAS_PRICE + 100 * SHEDDING_PRICE, rel=1e-4)
     assert n.buses_t.marginal_price["b"].to_list() == pytest.approx([GAS_PRICE, SHEDDING_PRICE], abs=0.01)
     assert n.buses_t.marginal_price["a"].to_list() == pytest.approx([GAS_PRICE] * 2, abs=0.01)
-    assert capfd.readouterr().out == ""
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("method", ["exact", "sequential", "taylor"])

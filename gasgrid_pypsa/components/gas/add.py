@@ -172,7 +172,8 @@ def add_compressors(
     defaults["p_nom"] = _unlimited(attributes)
     if (two_way := np.asarray(attributes.get("two_way", False), bool)).any():
         defaults["p_min_pu"] = np.where(two_way, -1.0, 0.0).tolist()
-    return add_links(n, names, "compressor", {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes})
+    attributes = {**defaults, "bus0": bus0, "bus1": bus1, **use, **attributes}
+    return add_links(n, names, "compressor", attributes, ["fuel", "electricity", "electricity_bus"])
 
 
 @unchanged_on_error
@@ -251,10 +252,15 @@ def _negated(value: Any) -> Any:
     return -(np.asarray(value, float) if isinstance(value, list | tuple) else value)
 
 
-def add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, Any]) -> pd.Index:
-    """Add Links through `n.add`, which drops a time series of its own column if one is there already."""
+def add_links(
+    n: pypsa.Network, names: Names, role: str, attributes: dict[str, Any], keywords: Sequence[str] = ()
+) -> pd.Index:
+    """Add Links through `n.add`, which drops a time series of its own column if one is there already.
+
+    `keywords` are those of the calling helper that are no columns.
+    """
     require_network(n)
-    _refuse_slips(n, names, attributes)
+    _refuse_slips(n, names, attributes, keywords)
     series = n.c["Link"].dynamic
     earlier = {column: series.pop(column) for column in INPUTS["Link"] if column in series}
     try:
@@ -271,7 +277,9 @@ def add_links(n: pypsa.Network, names: Names, role: str, attributes: dict[str, A
     return added
 
 
-def _refuse_slips(n: pypsa.Network, names: Names, attributes: dict[str, Any]) -> None:
+def _refuse_slips(
+    n: pypsa.Network, names: Names, attributes: dict[str, Any], keywords: Sequence[str]
+) -> None:
     """Refuse what `n.add` would pass over: a name that is taken, or one of our columns misspelt."""
     suffix = attributes.get("suffix", "")
     known = {*INPUTS["Link"], *n.c["Link"].defaults.index, *inspect.signature(n.add).parameters}
@@ -283,7 +291,7 @@ def _refuse_slips(n: pypsa.Network, names: Names, attributes: dict[str, Any]) ->
     faults = [
         Fault("Link", "", key, "given", f"a known column{hint}")
         for key in unread
-        if (hint := suggestion(key, INPUTS["Link"], cutoff=0.85))
+        if (hint := suggestion(key, INPUTS["Link"], cutoff=0.85) or suggestion(key, keywords, cutoff=0.75))
     ]
     if isinstance(suffix, str) and not attributes.get("overwrite"):
         wanted = pd.Index([f"{name}{suffix}" for name in np.atleast_1d(names)])

@@ -33,6 +33,8 @@ def add_family(n: pypsa.Network, family: Family) -> None:
     settings, name = recorded_settings(n), type(family).__name__
     if settings is None or not settings.has_exact_curves:
         raise InputError(f"{name} is nonlinear, so it needs `gg.optimize` with an exact method")
+    if {np.shape(getattr(family, key)) for key in family.VARIABLES} != {(len(family),)}:
+        raise InputError(f"{name} needs a flat array of labels for each variable, all of one length")
     if not np.isin(family.columns, compat.column_labels(n.model)).all():
         raise InputError(f"{name} has labels that are no variables of the model; leave out those that are -1")
     state = Tags.of(n.model, rows=False).state[compat.columns_of(n.model, family.columns)]

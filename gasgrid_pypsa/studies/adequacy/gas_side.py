@@ -16,7 +16,7 @@ from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, REGIONAL, 
 from gasgrid_pypsa.components.columns import given, per_name, put
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS, RATIONING_CARRIERS, auxiliary_names
-from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.components.support import refused_faults
 from gasgrid_pypsa.errors import Fault, name_some, suggestion
@@ -117,12 +117,18 @@ def _warn_of_other_links(n: pypsa.Network, buses: pd.Index, plants: pd.Index) ->
 
 
 def _free_operation(n: pypsa.Network, plants: pd.Index) -> None:
-    """Ask what is available: drop commitment and ramps, and the plants' set points and least loads."""
+    """Ask what is available: drop commitment and ramps, and the plants' set points and least loads.
+
+    A gas Link keeps its switch, since one that is always open ties pressures, which can only cost gas.
+    """
     for component in ("Generator", "Link", "Process"):
         table = n.c[component].static
         loose = table.index[table.committable & ~anywhere(given(n, component, "p_min_pu", table.index) < 0)]
         _set(n, component, "p_min_pu", loose.union(plants) if component == "Link" else loose, 0.0)
-        table[["committable", "maintainable"]] = False
+        table["committable"] &= table.index.isin(gas_links(n).index) & (component == "Link")
+        table["maintainable"] = False
+        table[["min_up_time", "min_down_time"]] = 0
+        table[["ramp_limit_start_up", "ramp_limit_shut_down"]] = np.nan
         for column in _RAMPS:
             _set(n, component, column, table.index, np.nan)
     _set(n, "Link", "p_set", plants, np.nan)
@@ -134,8 +140,8 @@ def _drop_derived_capacities(n: pypsa.Network) -> None:
     size, derived, least, most = (
         given(n, "Link", key, names) for key in ("p_nom", DERIVED_CAPACITY, "p_min_pu", "p_max_pu")
     )
-    derated = anywhere((most < 1) | ((least != 0) & (least > -1)))
-    _set(n, "Link", "p_nom", names[np.isclose(size, derived, rtol=1e-6, atol=0) & ~derated], np.inf)
+    needed = anywhere((most < 1) | ((least != 0) & (least > -1))) | n.links.committable.to_numpy()
+    _set(n, "Link", "p_nom", names[np.isclose(size, derived, rtol=1e-6, atol=0) & ~needed], np.inf)
 
 
 def _drop_costs(n: pypsa.Network, buses: pd.Index) -> None:

@@ -95,3 +95,30 @@ def test_a_regulator_behind_a_closed_valve_makes_no_gas_to_meet_its_set_flow():
     n.add("Link", "meter", bus0="yard", bus1="works", gas_role="regulator", p_set=3.0, p_nom=100)
     assert "p_set" in gg.simulate(n).violations.limit.to_list()
     assert not n.links_t.p0.any(axis=None)
+
+
+def test_a_pipe_that_is_out_one_way_only_draws_a_warning(caplog):
+    n = twins()
+    n.links_t.p_max_pu["second"] = [1.0, 0.0, 1.0]
+    gg.prepare(n)
+    assert "Pipes second have p_max_pu 0 in some snapshots" in caplog.text.replace("'", "")
+    caplog.clear()
+    gg.prepare(take_out(n, "second", [1, 0, 1]))
+    assert "p_max_pu 0" not in caplog.text
+
+
+def test_adequacy_shuts_a_committable_pipe_that_holds_its_twin_back():
+    """Open, the twin's 100 MW would limit the first pipe to as much. Shut, that carries 400."""
+    n = twins(steps=1, committable=True)
+    n.links.loc["second", "p_nom"] = 100.0
+    n.add("Bus", "grid", carrier="AC")
+    n.add("Link", "plant", bus0="b", bus1="grid", p_nom=500, efficiency=0.5)
+    answer = gg.adequacy(n, outages=["first", "second"])
+    assert answer.summary[["power", "unserved_gas"]].to_list() == pytest.approx([50, 0], abs=0.01)
+    assert answer.outages.unserved_gas.to_dict() == pytest.approx({"first": 200, "second": 0}, abs=0.01)
+
+
+def test_each_rolling_window_is_checked_against_the_gas_that_it_took_over(caplog):
+    n = twins([600.0, 900, 900, 600], steps=4, linepack_per_bar=20, linepack_initial=800)
+    assert gg.optimize_with_rolling_horizon(n, horizon=2, overlap=1)[0] == "ok"
+    assert "not physical" not in caplog.text and gg.check(n)
