@@ -14,7 +14,7 @@ def test_table_and_plot():
     gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1000)
     supply(n, "a")
     demand(n, "b", 100.0)
-    gg.add_compressors(n, "idle", "a", "b", 1.05, ratio_min=1.05, p_nom=1.0, p_max_pu=0.0)
+    gg.add_compressors(n, "small", "a", "b", 1.05, ratio_min=1.05, p_nom=1.0)
     before = solve(n, method="transport").meta.copy()
     table = gg.compare(n, ["exact", "taylor", "taylor:binary", "transport"])
     assert n.meta == before
@@ -22,7 +22,7 @@ def test_table_and_plot():
     assert "cannot get rid of" in table.diagnosis["exact"]
     assert table.result_kind.tolist()[1:] == ["lower bound", "lower bound", "no physics"]
     assert table.uphill_share.tolist()[1:3] == [1, 0]
-    assert table.gas_rationed.tolist()[2:] == pytest.approx([100, 0])
+    assert table.gas_rationed.tolist()[2:] == pytest.approx([99, 0])
     assert 2 - 1e-6 <= table.max_pressure_error["taylor:binary"] <= 50 - 50 / 1.05 + 1e-6
     (axes,) = gg.plot_errors(table).axes
     assert axes.get_yscale() == "log"

@@ -229,10 +229,10 @@ def test_pypsas_own_rolling_horizon_carries_linepack_over():
     assert not n.stores.e_initial.any()
 
 
-@pytest.mark.parametrize("part", ["cyclic stores", "e_sum_max", "linepack cycles"])
+@pytest.mark.parametrize("part", ["e_cyclic", "e_sum_max", "linepack cycles"])
 def test_rolling_horizon_refuses_what_spans_its_windows(part):
     n = buffer([10, 20, 60, 50], DAYS if part == "linepack cycles" else None)
-    n.add("Store", "cavern", bus="a", e_nom=10, e_cyclic=part == "cyclic stores")
+    n.add("Store", "cavern", bus="a", e_nom=10, e_cyclic=part == "e_cyclic")
     n.generators["e_sum_max"] = 600.0 if part == "e_sum_max" else np.inf
     with pytest.raises(gg.InputError, match=part):
         gg.optimize_with_rolling_horizon(n, horizon=3)

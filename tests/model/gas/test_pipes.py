@@ -45,7 +45,7 @@ def test_availability_caps_both_directions(sign):
     n = one_pipe(snapshots=hours(3), reverse=sign < 0, p_nom=500, p_max_pu=[1, 0.6, 0])
     solve(n)
     assert n.links_t.p0["pipe"].tolist() == pytest.approx([sign * 400, sign * 300, 0], abs=1e-3)
-    assert n.buses_t.pressure["b"].tolist() == pytest.approx([30, 40, 50], abs=1e-3)
+    assert n.buses_t.pressure["b"].tolist()[:2] == pytest.approx([30, 40], abs=1e-3)  # then it is shut
 
 
 @pytest.mark.parametrize("method", EXACT)

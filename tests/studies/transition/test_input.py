@@ -148,7 +148,7 @@ def test_pressure_out_of_reach_gives_no_plan_and_names_the_bus_and_the_year(n):
         ("Link", "AB", "reverse_flow", True, "only a regulator"),
         ("Link", "station", "efficiency", 0.99, "no such thing"),
         ("Link", "station", "gas_role", "", "state what it draws as a Load"),
-        ("Generator", "source", "ramp_limit_up", 0.1, "no such thing"),
+        ("Generator", "source", "ramp_limit_up", 0.1, "its default, for `transition`"),
         ("Bus", "A", "level", "other", "the same one on both of its buses"),
         ("Load", "B", "rationing_price", 100.0, "no such thing"),
         ("Generator", "farm", "electric_size", 999.0, "another unit"),
