@@ -33,6 +33,13 @@ TERM: str = constants.TERM_DIM
 """The dimension along which linopy lists the terms of a sum."""
 
 
+def level_solved_sizes(n: pypsa.Network) -> None:
+    """PyPSA copies fixed sizes to its results, and refuses the next solve if those differ by scenario."""
+    for component, nominal in NOMINAL_COLUMNS.items() if n.has_scenarios else ():
+        if len(table := n.c[component].static):
+            table[f"{nominal}_opt"] = table[f"{nominal}_opt"].groupby("name").transform("max")
+
+
 def input_attributes(c: pypsa.Components) -> list[str]:
     """Name a component's inputs in PyPSA itself, and as `piecewise <name>` those that it has curves for."""
     table = pypsa.components.types.get(c.name).defaults

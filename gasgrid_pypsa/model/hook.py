@@ -191,6 +191,7 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
         state_standards(n, grid.pipes)
     sync_allocation(n)
     tidy_columns(n)
+    compat.level_solved_sizes(n)
     auxiliary.sync_linepack_stores(n, grid.pipes.sel(name=stored_pipes(grid, settings)))
     auxiliary.sync_rationing(n)
     sync_heat(n)

@@ -105,3 +105,12 @@ def test_a_reset_unbuilds_a_candidate_under_scenarios():
     gg.reset(n)
     assert n.stores.empty and not n.links.p_nom_opt.any() and n.links_t.p0.empty
     assert solve(n).objective == pytest.approx(3 * 600 * GAS_PRICE + 120 * 6, abs=1)
+
+
+def test_scenarios_of_other_demand_and_sizes_can_be_solved_again():
+    n = rationed()
+    n.set_scenarios({"mild": 0.5, "cold": 0.5})
+    n.loads_t.p_set["cold", "load b"] *= 1.5
+    n.generators.loc[("cold", "well a"), "p_nom"] *= 0.5
+    cost = solve(n).objective
+    assert solve(n).objective == pytest.approx(cost)

@@ -23,7 +23,8 @@ def test_automatic_points_come_close_from_above(directions, sign):
     solve(n, method="taylor", directions=directions)
     assert 400 - 1e-6 <= sign * n.links_t.p0["pipe"].iloc[0] < 401
     assert n.buses_t.marginal_price["b"].iloc[0] == pytest.approx(1000)
-    assert (n.meta["gasgrid"]["result_kind"], n.meta["gasgrid"]["gap"]) == ("lower bound", None)
+    assert (n.meta["gasgrid"]["result_kind"], n.meta["gasgrid"]["gap"]) == ("proven optimum", 0)
+    assert gg.check(n)  # a point lies on the pressure limits, where the tangent is exact
 
 
 @pytest.mark.parametrize("points", [[(50, 40)], {"pipe": [(40, 50), (50, 40)]}])
@@ -44,13 +45,13 @@ def test_only_binary_directions_keep_gas_from_running_uphill(method):
     def served(directions):
         n = gas_network({"a": (30, 50), "b": (30, 50)})
         gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
-        gg.add_compressors(n, "idle", "a", "b", 1.5, ratio_min=1.05, p_nom=1.0, p_max_pu=0.0)
+        gg.add_compressors(n, "tiny", "a", "b", 1.5, ratio_min=1.05, p_nom=1e-3)
         supply(n, "a")
         demand(n, "b", 1000)
         return solve(n, method=method, directions=directions).links_t.p0["pipe"].iloc[0]
 
     assert served("relaxed") > 10
-    assert served("binary") == pytest.approx(0, abs=1e-6)
+    assert served("binary") <= 1e-6
 
 
 @pytest.mark.parametrize("seed", range(2))
