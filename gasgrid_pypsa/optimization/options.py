@@ -63,9 +63,11 @@ class Solvers:
     verbose: bool = False
     time_limit: float = np.inf
     deadline: float = np.inf
+    share: float = 1.0
+    """How much of the time left a search may spend once it has a plan. The rest is for later solves."""
 
     def started(self) -> Solvers:
-        return replace(self, deadline=time.monotonic() + self.time_limit)
+        return replace(self, deadline=time.monotonic() + self.time_limit, share=1.0)
 
     def for_share(self, share: float) -> Solvers:
         return replace(self, deadline=time.monotonic() + share * self.seconds_left)

@@ -61,9 +61,9 @@ def checked(problem: Problem, found: Solution) -> Solution:
 
 def _by_parts(problem: Problem, solvers: Solvers, solve: Solve) -> Solution:
     """Search independent parts, such as snapshots in steady state, one by one. They share the time."""
-    parts, found = problem.independent_parts(), []
+    parts, found, budget = problem.independent_parts(), [], solvers.for_share(solvers.share)
     for done, part in enumerate(tqdm(parts, desc="Parts", delay=5, leave=False, disable=None)):
-        own, share = part.problem, solvers.for_share(1 / (len(parts) - done))
+        own, share = part.problem, budget.for_share(1 / (len(parts) - done))
         if constraint_generation.suits(own):
             found.append(ConstraintGeneration(own, solve, solvers, share).run())
         else:
@@ -93,7 +93,7 @@ def _without_choices(problem: Problem, local: Method, solvers: Solvers) -> tuple
     # An approximate method has no use for its candidates: their big-M rows say all.
     problem = replace(problem.sized_for(relaxed.x), candidates=Candidates.none())
     if p.integer.any() and problem.nonlinear:
-        incumbent = Incumbent(problem, local, solvers, solvers)
+        incumbent = Incumbent(problem, local, solvers, solvers.for_share(solvers.share))
         incumbent.attempt(relaxed.x)
         heuristics.improve(incumbent, relaxation.program, relaxed.bound, MOST_PLANS)
         best = replace(incumbent.best, condition="time_limit") if incumbent.is_late else incumbent.best

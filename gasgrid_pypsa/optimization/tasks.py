@@ -84,25 +84,29 @@ class Runner:
         # Every system can spawn, and a fork would inherit the locks of the solvers' threads.
         pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) if cores > 1 else None
         try:
-            found = _in_order(self._started(title, tasks, pool), 2 * cores if pool else 1)
+            found = _in_order(self._started(title, tasks, count, pool), 2 * cores if pool else 1)
             yield from tqdm(found, desc=title, total=count, delay=1, leave=False, disable=None)
         finally:
             if pool:
                 pool.shutdown(cancel_futures=True)
+
+    def with_share(self, share: float) -> Runner:
+        return replace(self, solvers=replace(self.solvers, share=share * self.solvers.share))
 
     def one(self, title: str, task: Task) -> Solution:
         [(_, found)] = self.run(title, [task], 1)
         return found
 
     def _started(
-        self, title: str, tasks: Iterable[Task], pool: ProcessPoolExecutor | None
+        self, title: str, tasks: Iterable[Task], count: int, pool: ProcessPoolExecutor | None
     ) -> Iterator[tuple[Any, Future[Solution]]]:
         files, total, loaded = self.checkpoints.files() if self.checkpoints else {}, 0, 0
         for task in tasks:
             path = self.checkpoints.write_to / f"{task.key(self.solvers)}.npz" if self.checkpoints else None
             known = _load(files.get(path.stem, [])) if path else None
+            solvers = self.with_share(self.cores / max(count - total, self.cores)).solvers
             total, loaded = total + 1, loaded + (known is not None)
-            work = (task.solve, task.arguments, self.solvers, path)
+            work = (task.solve, task.arguments, solvers, path)
             if pool and known is None:
                 yield task.label, pool.submit(_solve, *work)
             else:

@@ -8,6 +8,9 @@ import pytest
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.optimization.decomposition.windows import stitch
 from gasgrid_pypsa.optimization.decomposition.windows.layout import lay_out
+from gasgrid_pypsa.optimization.options import Solvers
+from gasgrid_pypsa.optimization.program import Solution
+from gasgrid_pypsa.optimization.tasks import Runner, Task
 from tests.networks import hours, one_pipe, random_mesh, solve
 
 WINDOWS = {"window": 12, "overlap": 4}
@@ -149,3 +152,9 @@ def test_a_window_that_stops_early_marks_the_result(monkeypatch):
         stitch, "solve_presolved", lambda *all: replace(exact(*all), condition="iteration_limit")
     )
     assert gg.optimize(seasonal(), **WINDOWS) == ("ok", "iteration_limit")
+
+
+def test_each_task_leaves_time_for_those_after_it():
+    tasks = [Task(k, lambda solvers: Solution("optimal", bound=solvers.share), ()) for k in range(4)]
+    shares = [found.bound for _, found in Runner(Solvers()).run("Windows", tasks, len(tasks))]
+    assert shares == [1 / 4, 1 / 3, 1 / 2, 1]

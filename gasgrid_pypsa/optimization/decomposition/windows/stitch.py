@@ -30,6 +30,8 @@ logger = logging.getLogger(__name__)
 MISS_PRICES = (10.0, 1000.0)
 """Missing the next window's linepack costs this many times the dearest of all else. The second is a retry."""
 MOST_MISS = FEASIBILITY / 10
+STEP_SHARE, TRIAL_SHARE = 0.5, 0.01
+"""The shares of the time left in which a step, and a solve that asks only for any plan, improve on it."""
 
 
 class Failed(Exception):
@@ -108,7 +110,7 @@ class Stitcher:
     def step(self, joins: bool) -> None:
         windows = self.of_step(joins)
         count = len(windows) + sum(map(self._is_ready, windows))
-        for (window, piece), found in self.runner.run(
+        for (window, piece), found in self.runner.with_share(STEP_SHARE).run(
             "Joins" if joins else "Windows", self.tasks(windows), count
         ):
             if window is None and found.condition == "infeasible":
@@ -117,7 +119,7 @@ class Stitcher:
                 self.bound += found.bound
             elif found.x is not None:
                 self._take(window, piece, found)
-            elif found.condition == "time_limit":
+            elif found.condition == "time_limit" and not self.runner.solvers.seconds_left:
                 raise Failed("time_limit", piece)
 
     def _finish(self) -> Solution:
@@ -150,20 +152,20 @@ class Stitcher:
     def _task(self, window: Window | None, piece: Part, ends: np.ndarray, x: np.ndarray) -> Task:
         return Task((window, piece), solve_piece, (piece.problem, x[piece.columns], ends, self.method))
 
-    def _solve_one(self, piece: Part, ends: np.ndarray = NONE) -> Solution:
-        return self.runner.one("Repair", self._task(None, piece, ends, self.x))
+    def _solve_one(self, piece: Part, ends: np.ndarray = NONE, share: float = 1.0) -> Solution:
+        return self.runner.with_share(share).one("Repair", self._task(None, piece, ends, self.x))
 
     def _require_solvable(self, window: Window) -> None:
         """Give up early on a window that fails however it starts and ends."""
         piece = self.relaxed.piece(window)
-        found = self._solve_one(piece)
+        found = self._solve_one(piece, share=TRIAL_SHARE)
         if found.x is None and found.condition != "unbounded":
             raise Failed(found.condition, piece)
 
     def _repair(self, snapshots: np.ndarray) -> None:
         self.solved[snapshots] = False
         (piece, ends), is_all = self._cutter().between(snapshots), len(snapshots) == len(self.solved)
-        found = self._solve_one(piece, ends)
+        found = self._solve_one(piece, ends, 1.0 if is_all else STEP_SHARE)
         if found.x is None and found.condition != "time_limit" and is_all and len(self.whole.chosen):
             logger.warning(
                 "No solution was found with what the transport solve chose, so all is solved whole."
@@ -175,7 +177,7 @@ class Stitcher:
         if found.x is not None:
             self.trust[piece.rows] = 0
             self._take(Window(snapshots), piece, found)
-        elif found.condition == "time_limit" or is_all:
+        elif is_all or not self.runner.solvers.seconds_left:
             raise Failed("time_limit" if found.condition == "time_limit" else "locally_infeasible", piece)
 
     def _take(self, window: Window, piece: Part, found: Solution) -> None:
