@@ -62,7 +62,16 @@ GAS_INPUTS: Tables = {
             "heating_value", "kWh/kg", "Lower heating value. With 0, flows are in t/h.", limits=(0, 40)
         ),
         Attribute("temperature", "K", "Temperature of the gas.", default=283.15, limits=(150, 700)),
-        Attribute("compressibility", "1", "Compressibility factor Z.", default=1.0, limits=(0.1, 2)),
+        Attribute(
+            "compressibility",
+            "1",
+            "A constant Z. Without it a built-in gas has its real density, and any other has 1.",
+            default=1.0,
+            limits=(0.1, 2),
+        ),
+        Attribute(
+            "heat_capacity_ratio", "1", "κ of compression. By default the gas's own.", limits=(1.01, 100)
+        ),
         Attribute("viscosity", "Pa s", "Dynamic viscosity.", default=1.1e-5, limits=(1e-6, 1e-3)),
     ),
     "Bus": table(
@@ -191,6 +200,81 @@ STATION_OUTPUTS: Tables = {
 }
 
 
+# The columns of the power that compressors, boosts and a pipe's stations take.
+
+_LIFTING = ("compressor", "pipe")
+
+
+def _drive(name: str, unit: str, meaning: str, **more: object) -> Attribute:
+    return Attribute(name, unit, meaning, roles=_LIFTING, **more)  # type: ignore[arg-type]
+
+
+COMPRESSION_INPUTS: Tables = {
+    "Link": table(
+        Attribute("drive_bus", "", "The bus, of power or of gas, that pays for its compression.", "str"),
+        _drive(
+            "drive_efficiency",
+            "1",
+            "Shaft power over what the drive draws.",
+            default=1.0,
+            varying=True,
+            limits=(0.05, 1),
+        ),
+        Attribute(
+            "isentropic_efficiency",
+            "1",
+            "Isentropic power over shaft power.",
+            default=0.8,
+            varying=True,
+            limits=(0.05, 1),
+        ),
+        _drive("power_max", "MW", "Greatest shaft power, of all its stations together.", varying=True),
+        _drive(
+            "power_cost", "per MW", "Makes the installed shaft power a decision, priced like `capital_cost`."
+        ),
+    )
+}
+COMPRESSION_OUTPUTS: Tables = {
+    "Link": table(
+        Attribute("compressor_power", "MW", "Shaft power that its flow and pressures take.", varying=True),
+        Attribute("power_opt", "MW", "Installed shaft power, where it has a `power_cost`."),
+    )
+}
+
+
+# The columns of a pipe's design limits, and of its segments.
+
+INNER_PRESSURE = "inner_pressure_"
+"""Followed by a number from 1, this names the result column of the pressure behind that segment."""
+
+DESIGN_INPUTS: Tables = {
+    "Link": table(
+        _pipe(
+            "pressure_max",
+            "bar",
+            "The pipe's own rating, while it is in service.",
+            limits=(0, 500),
+            positive=True,
+        ),
+        _pipe("velocity_max", "m/s", "Greatest speed of the gas. Wins over the keyword.", positive=True),
+        _pipe(
+            "pressure_swing_max",
+            "bar",
+            "Greatest range of the pipe's mean pressure in a period.",
+            varying=False,
+            limits=(0, 500),
+        ),
+        _pipe(
+            "segments",
+            "1",
+            "Pieces that the pipe is solved in. By default 1, or more at steps below an hour.",
+            varying=False,
+            limits=(1, 100),
+        ),
+    )
+}
+
+
 # The columns of parallel pipes and of blends.
 
 SHARED_PIPE_INPUTS: Tables = {
@@ -293,26 +377,18 @@ SIMULATION_INPUTS: Tables = {
         _setting(
             "outlet_pressure_set", "bar", "Outlet pressure in `simulate`; on a pipe, of its boost.", 500
         ),
-        Attribute(
-            "isentropic_efficiency",
-            "1",
-            "Of a compressor or a boost, for the result `compressor_power`.",
-            default=0.8,
-            varying=True,
-            limits=(0.05, 1),
-        ),
     )
 }
 SIMULATION_OUTPUTS: Tables = {
     "Bus": table(
         _result("supply", "MW", "What a bus of fixed pressure supplies."),
         _result("heating_value", "kWh/kg", "Heating value of the gas at the bus."),
-        _result("wobbe_index", "kWh/m³", "Its Wobbe index, at 0 °C and 1.01325 bar."),
+        _result("wobbe_index", "kWh/m³", "Its lower Wobbe index, at 0 °C and 1.01325 bar."),
+        _result("upper_wobbe_index", "kWh/m³", "The same from the upper heating value, as in gas standards."),
     ),
     "Link": table(
         _result("mass_flow", "kg/s", "Flow from `bus0` to `bus1`."),
         _result("velocity", "m/s", "Speed of the gas at the faster end of a pipe that has a diameter."),
-        _result("compressor_power", "MW", "Shaft power of a compressor or a boost."),
     ),
 }
 
@@ -465,6 +541,8 @@ MAP_INPUTS: Tables = {
 FAMILIES = {
     "Gas grids": GAS_INPUTS,
     "Stations": STATION_INPUTS,
+    "Compression": COMPRESSION_INPUTS,
+    "Design limits and segments": DESIGN_INPUTS,
     "Shared pipes and blends": SHARED_PIPE_INPUTS,
     "Continental grids": CONTINENTAL_INPUTS,
     "Output curves": PLANT_INPUTS,
@@ -478,5 +556,11 @@ FAMILIES = {
 """The input columns, under their headings in the manual."""
 INPUTS = merged(*FAMILIES.values())
 OUTPUTS = merged(
-    GAS_OUTPUTS, STATION_OUTPUTS, CANDIDATE_OUTPUTS, TRANSITION_OUTPUTS, HEAT_OUTPUTS, SIMULATION_OUTPUTS
+    GAS_OUTPUTS,
+    STATION_OUTPUTS,
+    COMPRESSION_OUTPUTS,
+    CANDIDATE_OUTPUTS,
+    TRANSITION_OUTPUTS,
+    HEAT_OUTPUTS,
+    SIMULATION_OUTPUTS,
 )
