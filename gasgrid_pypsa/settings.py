@@ -36,6 +36,7 @@ METHODS_BY_SETTING = {
     "directions": ("taylor", "stepwise", "soc"),
     "points": ("taylor", "stepwise"),
     "degree": ("polynomial",),
+    "velocity_max": tuple(method for method in METHODS if method != "transport"),
     "bound": (*EXACT_METHODS, "polynomial"),
     "window": EXACT_METHODS,
     "overlap": EXACT_METHODS,
@@ -68,6 +69,10 @@ class Settings(BaseModel):
         default="auto",
         description="Where linepack starts anew besides each investment period: at jumps in time and at "
         "nominations (`auto`), nowhere (`period`), each calendar `day`, or after this many snapshots.",
+    )
+    velocity_max: PositiveFloat | None = Field(
+        default=None,
+        description="The greatest speed of gas in m/s, in every pipe that has a diameter and no such column.",
     )
     directions: Literal["relaxed", "binary"] = Field(
         default="relaxed",

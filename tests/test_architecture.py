@@ -81,7 +81,7 @@ def breaches(module, source):
         top, below, *_ = [*name.split("."), ""]
         if top == OURS and below not in ORDER[: place + 1]:
             yield f"{module} imports {name}, which is below it"
-        if package == "physics" and top not in (OURS, "numpy", "scipy", *sys.stdlib_module_names):
+        if package == "physics" and top not in (OURS, "numpy", "scipy", "pyaga8", *sys.stdlib_module_names):
             yield f"{module} imports {name}, and not only numbers"
         yield from (f"{module} imports {name}, for {what}" for bad, _, what in rules if bad.match(name))
     for call in (called(node) for node in nodes(source) if isinstance(node, ast.Call)):

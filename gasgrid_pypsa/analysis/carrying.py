@@ -12,6 +12,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.measures import Measure, tolerated_flow
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN
+from gasgrid_pypsa.components.gas.drives import drive_ports
 from gasgrid_pypsa.components.gas.plants import curved_links
 from gasgrid_pypsa.components.horizon import DenseReader, Horizon
 
@@ -46,7 +47,9 @@ def _output_error(read: DenseReader, names: pd.Index, port: str) -> np.ndarray:
         chosen = (delay == hours) & (cyclic == wraps)
         output[..., chosen] = output[:, source][..., chosen] * arrives[:, None]
     curved = [*compat.piecewise_curves(n.c["Link"], f"efficiency{suffix}").columns.unique("name")]
-    curved += list(curved_links(n)) if port == "1" else []
+    curved += (
+        list(curved_links(n)) if port == "1" else list(drive_ports(n).loc[lambda ports: ports == port].index)
+    )
     plain = (columns.text(n, "Link", f"bus{port}")[names] != "").to_numpy() & ~names.isin(curved)
     return np.where(plain, abs(output + read.result("Link", f"p{port}", names)), 0.0)
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.carrying import carrying_rules
+from gasgrid_pypsa.analysis.design_rules import compression_rules, design_rules
 from gasgrid_pypsa.analysis.gas_rules import (
     flow_rules,
     linepack_rules,
@@ -84,7 +85,7 @@ class Check:
 def check(n: pypsa.Network, *, tolerance: float = TOLERANCE) -> Check:
     """Check a result against the physics, without a solver.
 
-    The rules are the Weymouth equation, the limits, linepack, the balances and the DC power flow.
+    The rules are the Weymouth equation, limits, linepack, compression, balances and the DC power flow.
 
     Parameters
     ----------
@@ -122,7 +123,9 @@ def check(n: pypsa.Network, *, tolerance: float = TOLERANCE) -> Check:
         rules = [*simulated_rules(n, horizon, tolerance), *heat_rules(n, horizon)]
         note = "The network was simulated, so only its gas and water grids are checked."
         return _report(rules, [note, *heat_notes(n)])
-    grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select)
+    grid = with_reachable_linepack(n, validated_grid(n, settings, Grid.read(n, as_solved=True))).map(
+        horizon.select
+    )
     grid = grid.as_built(n, horizon).existing()
     return check_grid(n, grid, horizon, settings, PipeState.read(n, grid, horizon), tolerance)
 
@@ -141,6 +144,11 @@ def check_grid(
     packing = packing_power(n, grid, horizon, state, rolled) if storing else None
     measures = [*pressure_rules(n, grid, horizon, state, tolerance), *flow_rules(n, horizon, packing)]
     measures += carrying_rules(n, horizon)
+    if has_pressure:
+        measures += [
+            *compression_rules(n, grid, horizon, state),
+            *design_rules(n, grid, horizon, settings, state),
+        ]
     measures += linepack_rules(n, grid, horizon, state) if storing else []
     measures += shared_rules(n, grid, horizon, state, storing)
     measures += region_rules(n, horizon)

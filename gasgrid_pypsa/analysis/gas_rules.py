@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import pypsa
 import xarray as xr
 
@@ -61,10 +62,21 @@ def linepack_rules(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeSt
             change = abs(stated - stated.roll(snapshot=1)).where(~horizon.array(horizon.starts), 0.0)
             moved = np.fmax(abs(released) * horizon.array(horizon.hours), per_store(change))
             measures.append(Measure("shut pipes", moved.where(per_store(pipes.shut), 0.0), limit, "MWh"))
-        measures.append(
-            Measure("stated linepack", abs(stated - state.linepack).where(pipes.exists, 0.0), limit, "MWh")
-        )
+        error = abs(stated - state.linepack)
+        if state.is_booked.any():
+            first, last = _by_end(
+                solved(n, horizon, "Store", "e", store_names(pipes.indexes["name"])), pipes.indexes["name"]
+            )
+            skew = abs((first - last) / 2 - state.skew).where(~pipes.shut, 0.0)
+            error = error.clip(
+                min=abs(first + last - state.linepack).clip(min=skew).where(state.is_booked, 0.0)
+            )
+        measures.append(Measure("stated linepack", error.where(pipes.exists, 0.0), limit, "MWh"))
     return measures
+
+
+def _by_end(of_stores: xr.DataArray, pipes: pd.Index) -> list[xr.DataArray]:
+    return [columns.pick(of_stores, names, pipes) for names in np.split(store_names(pipes).to_numpy(), 2)]
 
 
 def packing_power(
@@ -77,11 +89,25 @@ def packing_power(
     start = starting_level(pipes, horizon, carried)
     before = start.fillna(horizon.take(level, horizon.previous))
     packing = per_store(((level - before) / horizon.array(horizon.hours) / 2).where(pipes.exists, 0.0))
+    if (booked := per_store(state.is_booked.sel(name=pipes.name))).any():
+        packing = packing.where(~booked, _booked_packing(n, pipes, horizon, start))
     if rolled:
         # A cycle closed within its first window, on a level that later windows do not keep.
         unknown = per_store(start.isnull() & horizon.array(horizon.starts & ~horizon.steady))
         packing = packing.where(~unknown, -solved(n, horizon, "Store", "p", packing.indexes["name"]))
     return packing.assign_coords(bus=("name", np.append(pipes.bus0, pipes.bus1)))
+
+
+def _booked_packing(
+    n: pypsa.Network, pipes: xr.Dataset, horizon: Horizon, start: xr.DataArray
+) -> xr.DataArray:
+    """Take it from the Stores' levels. Only their dispatch says how a given linepack was split."""
+    stores, hours = store_names(pipes.indexes["name"]), horizon.array(horizon.hours)
+    level, release = (solved(n, horizon, "Store", column, stores) for column in ("e", "p"))
+    split = level + hours * release
+    missed = start - sum(_by_end(split, pipes.indexes["name"]))
+    before = (split + per_store(missed) / 2).fillna(horizon.take(level, horizon.previous))
+    return ((level - before) / hours).where(per_store(pipes.exists), 0.0)
 
 
 def flow_rules(n: pypsa.Network, horizon: Horizon, packing: xr.DataArray | None) -> Iterator[Measure]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,10 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa.analysis.design_rules import BILLED_POWER
 from gasgrid_pypsa.analysis.measures import FLOW_TOLERANCE, PRESSURE_TOLERANCE, Measure
+from gasgrid_pypsa.components.gas.auxiliary import store_names
+from gasgrid_pypsa.components.gas.drives import DRIVE_PORT
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.components.views import TableView, filled
@@ -22,6 +26,9 @@ from gasgrid_pypsa.simulation.case import Options, SimulationCase
 from gasgrid_pypsa.simulation.faults import validated_cases
 from gasgrid_pypsa.simulation.ports import further_ports
 from gasgrid_pypsa.simulation.state import SimulatedState
+
+_DESIGN_RULES = {"pressure_max": "pipe ratings", "pressure_swing_max": "pressure swings"}
+_DESIGN_RULES |= dict.fromkeys(("power_max", "power_opt"), "power limits")
 
 
 class Rule(NamedTuple):
@@ -47,7 +54,7 @@ class Rule(NamedTuple):
 
 def simulated_rules(n: pypsa.Network, horizon: Horizon, tolerance: float) -> list[Measure]:
     """Return each rule in the scenario and period where it is broken most."""
-    cases = validated_cases(n, horizon, Options(**read_record(n)["simulation"]))
+    cases = validated_cases(n, horizon, Options(**read_record(n)["simulation"]), as_solved=True)
     with np.errstate(all="ignore"):
         rules = [rule for case in cases for rule in _rules(_read(case), tolerance) if rule.excess.size]
     names = dict.fromkeys(rule.name for rule in rules)
@@ -76,7 +83,39 @@ def _read(case: SimulationCase) -> SimulatedState:
     mode = case.set_points.view.result("mode")
     mode = np.where(np.isin(case.set_points.role, ("boost", "active")), 1.0, mode)
     kept = filled(case.solved_before(), 0.0)
-    return SimulatedState(case, pressure, flow, local, inside, power, case.solved_packing(), kept, mode)
+    packed = case.as_amounts(case.solved_packing())
+    state = SimulatedState(case, pressure, flow, local, inside, power, packed, kept, mode)
+    return _in_segments(state) if len(topology.further) else state
+
+
+def _in_segments(state: SimulatedState) -> SimulatedState:
+    """Give each segment the flow that its pipe's mean flow and the change in the pressures leave it.
+
+    What the segments held before a cycle of a replay is not kept, so there they are taken to obey their law.
+    """
+    case, topology, steps = state.case, state.case.topology, state.case.steps
+    amounts, flow = state.amounts.copy(), state.flow.copy()
+    first = np.broadcast_to(case.initial_linepack(), amounts.shape)
+    for step in range(len(amounts)):
+        before = first[step] if steps.starts[step] else amounts[step - 1]
+        amounts[step] = np.where(
+            case.shut[min(step, len(case.shut) - 1), :, None], filled(before, amounts[step]), amounts[step]
+        )
+    before = np.where(steps.starts[:, None, None], first, np.roll(amounts, 1, axis=0))
+    packed = filled(amounts - before, 0.0) / steps.hours[:, None, None] * ~steps.steady[:, None, None]
+    packing = packed.sum(axis=-1)
+    flow += topology.total(packing * topology.share_at_inlet)[:, topology.whole] - packing / 2
+    for edge in topology.further:
+        flow[:, edge] -= packing[
+            :, (topology.whole == topology.whole[edge]) & (topology.number < topology.number[edge])
+        ].sum(axis=1)
+    cut = topology.pieces > 1
+    state = replace(
+        state, flow=np.where(cut, flow, state.flow), packed=np.where(cut[:, None], packed, state.packed)
+    )
+    if case.options.replay:
+        state.error[np.ix_(steps.starts, cut)] = 0.0
+    return state
 
 
 def _rules(flows: SimulatedState, tolerance: float) -> Iterator[Rule]:
@@ -90,6 +129,14 @@ def _rules(flows: SimulatedState, tolerance: float) -> Iterator[Rule]:
     yield Rule("stations", flows.case.set_points.view, _station_excess(flows), PRESSURE_TOLERANCE, "bar")
     yield Rule("bus balances", topology.buses, abs(_balance(flows))[:, topology.junction], power, "MW")
     yield from _limited("flow limits", limits.flow_limits(flows), power)
+    for limit in limits.design_limits(flows):
+        yield Rule(_DESIGN_RULES[limit.name], limit.view, limit.excess, limit.slack, limit.unit)
+    if len(link := flows.case.drives.link):
+        driven = topology.links.take(link)
+        drawn = sum(
+            driven.result(f"p{port}") * driven.equals(DRIVE_PORT, port) for port in further_ports(driven)
+        )
+        yield Rule(BILLED_POWER, driven, abs(drawn - flows.drawn), power, "MW")
     yield from _limited("linepack limits", limits.linepack_limits(flows), energy)
     yield Rule(
         "stated linepack",
@@ -129,16 +176,20 @@ def _balance(flows: SimulatedState) -> np.ndarray:
         (links.places(f"bus{port}", topology.buses), -links.result(f"p{port}"))
         for port in further_ports(links, 0)
     ]
-    change = np.diff(flows.linepack, axis=0, prepend=np.nan) / case.steps.hours[:, None]
-    packing = (
-        np.where(case.steps.starts[:, None], flows.packing, change)
-        if case.options.linepack
-        else 0 * flows.power
-    )
-    terms += [(topology.bus0, -packing / 2), (topology.bus1, -packing / 2)]
+    if case.options.linepack:
+        change = np.diff(flows.by_store(flows.amounts), axis=1, prepend=np.nan) / case.steps.hours[:, None]
+        stated = -np.stack(
+            np.split(case.reader.view("Store", store_names(links.names)).result("p"), 2, axis=1)
+        )
+        is_stated = (
+            case.steps.starts[:, None]
+            | (case.shut | np.roll(case.shut, 1, axis=0))[:, topology.edge]
+            & (topology.pieces > 1)[topology.edge]
+        )
+        terms += zip((topology.bus0, topology.bus1), -np.where(is_stated, stated, change), strict=True)
     booked = summed(case.slack_share, case.port_junction, topology.junctions)[:, topology.junction] > 0
     terms.append((np.arange(len(topology.buses)), topology.buses.result("supply") * ~booked))
-    total = np.zeros((len(packing), topology.junctions))
+    total = np.zeros((len(flows.power), topology.junctions))
     for bus, power in terms:
         total += summed(power[:, bus >= 0], topology.junction[bus[bus >= 0]], topology.junctions)
     return total

@@ -12,13 +12,25 @@ import xarray as xr
 from gasgrid_pypsa.analysis.measures import tolerated_flow
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CLOSED, MODES
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, carried_linepack, store_names
 from gasgrid_pypsa.components.gas.blends import normalised_flow, of_leader
+from gasgrid_pypsa.components.gas.compression import Compression, Places
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus
+from gasgrid_pypsa.components.gas.groups import Groups
+from gasgrid_pypsa.components.gas.real_gas import density, linepack_at, root
+from gasgrid_pypsa.components.gas.segments import (
+    as_segments,
+    segment_numbers,
+    share_at_inlet,
+    solved_pieces,
+    solved_pressures,
+    starting_shares,
+)
 from gasgrid_pypsa.components.gas.shared import net_flow
 from gasgrid_pypsa.components.gas.stations import directions, has_modes, rules
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import Horizon, starting_level
+from gasgrid_pypsa.components.record import recorded_horizon
 from gasgrid_pypsa.components.results import write_result
-from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.pipes import greatest_normalised_flow, pressure_error
 
 
@@ -39,37 +51,145 @@ class PipeState:
     """
 
     flow: xr.DataArray
+    end_flows: tuple[xr.DataArray, xr.DataArray]
+    """What enters at the inlet and leaves at the outlet, with what the pipe's Stores take or give."""
     start_pressure: xr.DataArray
+    pressures: tuple[xr.DataArray, xr.DataArray]
+    """At the inlet, which is after any boost, and at the outlet."""
     drop: xr.DataArray
     boost: xr.DataArray
     linepack: xr.DataArray
+    skew: xr.DataArray
+    """What the Store at `bus0` of a pipe in segments should hold beyond half of the linepack."""
     error: xr.DataArray
+    is_booked: xr.DataArray
+    """Where the Stores' levels stand for the linepack in the balances, and are compared with it apart."""
 
     @classmethod
     def read(cls, n: pypsa.Network, grid: Grid, horizon: Horizon) -> PipeState:
-        pipes, names = grid.pipes, grid.pipes.indexes["name"]
+        pipes, names = solved_pieces(n, grid.pipes, horizon), grid.pipes.indexes["name"]
         pressure = solved(n, horizon, "Bus", "pressure", grid.buses.indexes["name"])
         links = columns.static_table(n, "Link").index
         flow = net_flow(grid.shared, pipes, solved(n, horizon, "Link", "p0", links))
         boost = columns.filled(solved(n, horizon, "Link", "boost", names), 0.0).where(pipes.exists, 0.0)
         start, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
         inlet = start + boost
-        high, low = inlet * pipes.head0, outlet * pipes.head1
+        high, low = root(pipes, "inlet", inlet) * pipes.head0, root(pipes, "outlet", outlet) * pipes.head1
         drive = normalised_flow(pipes, flow)
         if pipes.is_active_pipe.any():  # it may raise the pressure by more than its flow needs
             drive = drive.where(~pipes.is_active_pipe, np.maximum(drive, greatest_normalised_flow(high, low)))
-        error = pressure_error(drive, high, low).where(pipes.exists, 0.0)
-        linepack = (
-            physics.linepack(pipes.linepack_per_bar, inlet, outlet)
-            .transpose(*inlet.dims)
-            .where(pipes.exists, 0.0)
-        )
+        error = _error_in_bar(pipes, drive, (high, low), (inlet, outlet)).where(pipes.exists, 0.0)
+        linepack = linepack_at(pipes, inlet, outlet).transpose(*inlet.dims).where(pipes.exists, 0.0)
         if pipes.blended.any():
             error = error.where(~pipes.blended, of_leader(pipes, error))
             linepack = linepack.where(~pipes.blended, solved(n, horizon, "Link", "linepack", names))
         if pipes.shut.any():
             linepack = linepack.where(~pipes.shut, _kept(n, horizon, names))
-        return cls(flow, start, high - low, boost, linepack, error)
+        ends, skew, cut = _end_flows(n, horizon, pipes, flow), xr.zeros_like(linepack), pipes.pieces > 1
+        if cut.any():
+            own = _in_segments(n, pipes, horizon, flow, linepack)
+            linepack, skew, error = (
+                whole.where(~cut, part) for whole, part in zip((linepack, skew, error), own, strict=True)
+            )
+        return cls(
+            flow,
+            ends,
+            start,
+            (inlet, outlet),
+            high - low,
+            boost,
+            linepack,
+            skew,
+            error,
+            pipes.real_linepack | cut,
+        )
+
+    def velocity(self, pipes: xr.Dataset) -> xr.DataArray:
+        """Return v = Σ ṁ/(ρ·A) over each pipe's gases in m/s, at its faster end. NaN without a diameter."""
+        first, last = (
+            (flow * pipes.volume / density(pipes, pressure, pipes.real_gas)).where(flow != 0, 0.0)
+            for flow, pressure in zip(self.end_flows, self.pressures, strict=True)
+        )
+        if pipes.blended.any():
+            gases, along = Groups.of_gases(pipes), pipes.turn > 0
+            first, last = (
+                gases.total(one.where(along, -other).where(pipes.exists | pipes.blended))
+                for one, other in ((first, last), (last, first))
+            )
+        speed = np.maximum(abs(first), abs(last)) / pipes.area
+        return speed.where(pipes.exists | pipes.blended).transpose(*self.flow.dims)
+
+    def shaft_power(self, n: pypsa.Network, compression: Compression, horizon: Horizon) -> xr.DataArray:
+        """Return the MW that the flows and pressures take in each Link that compresses."""
+        pressure = solved(n, horizon, "Bus", "pressure", compression.grid.buses.indexes["name"])
+        flows = solved(n, horizon, "Link", "p0", columns.static_table(n, "Link").index)
+        with np.errstate(all="ignore"):
+            return compression.shaft_power(
+                Places(pressure, flows, self.flow, self.end_flows[0], self.pressures[0])
+            )
+
+
+def _error_in_bar(
+    pipes: xr.Dataset,
+    drive: xr.DataArray,
+    roots: tuple[xr.DataArray, ...],
+    pressures: tuple[xr.DataArray, ...],
+) -> xr.DataArray:
+    """A real gas's root does not rise by just one bar for each bar."""
+    error = pressure_error(drive, *roots)
+    if not pipes.real_law.any():
+        return error
+    held = sum(density(pipes, pressure, pipes.real_law) for pressure in pressures)
+    return error.where(~pipes.real_law | (held <= 0), error * sum(roots) / held)
+
+
+def _end_flows(
+    n: pypsa.Network, horizon: Horizon, pipes: xr.Dataset, flow: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    stores = store_names(pipes.indexes["name"])
+    released = np.nan_to_num(solved(n, horizon, "Store", "p", stores).data) * stores.isin(
+        auxiliary_names(n, "Store")
+    )
+    start, end = np.split(released, 2, axis=-1)
+    along = np.where(pipes.is_active_pipe.data, -1.0, 1.0)
+    return flow - along * start, flow + along * end
+
+
+def _in_segments(
+    n: pypsa.Network, pipes: xr.Dataset, horizon: Horizon, flow: xr.DataArray, kept: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return the linepack, the skew and the error of pipes in segments, from the pressures along them."""
+    parts, number = as_segments(pipes), segment_numbers(pipes)
+    there, (before, behind) = number < pipes.pieces, map(horizon.select, solved_pressures(n, pipes))
+    rolled = recorded_horizon(n)[1]
+    carried = carried_linepack(n, pipes.indexes["name"], horizon) if rolled else None
+    start = starting_level(pipes, horizon, carried) * starting_shares(n, pipes, horizon, carried is not None)
+    held = (
+        linepack_at(parts, before, behind)
+        .where(there & ~(pipes.shut | ~pipes.exists), 0.0)
+        .transpose(*before.dims)
+    )
+    for step in np.tile(np.arange(len(horizon.starts)), 2) if pipes.shut.any() else ():
+        left = start.isel(snapshot=step, drop=True).fillna(
+            held.isel(snapshot=horizon.previous[step], drop=True)
+        )
+        here = held.isel(snapshot=step, drop=True)
+        held[{"snapshot": step}] = here.where(
+            ~pipes.shut.isel(snapshot=step, drop=True, missing_dims="ignore"), left
+        ).variable
+    packing = (held - start.fillna(horizon.take(held, horizon.previous))) / horizon.array(horizon.hours)
+    own = flow + (packing * share_at_inlet(pipes)).sum("segment") - packing.cumsum("segment") + packing / 2
+    high = parts.head0 * root(parts, "inlet", before).where(number > 0, root(pipes, "inlet", before))
+    low = parts.head1 * root(parts, "outlet", behind).where(
+        number < pipes.pieces - 1, root(pipes, "outlet", behind)
+    )
+    error = _error_in_bar(parts, own / parts.weymouth, (high, low), (before, behind)).where(
+        there & pipes.exists, 0.0
+    )
+    if rolled:  # a cycle closed within its first window, on levels that later windows do not keep
+        error = error.where(start.notnull() | ~horizon.array(horizon.starts), 0.0)
+    skew = (held * (share_at_inlet(pipes) - 0.5)).sum("segment")
+    return held.sum("segment").where(~pipes.shut, kept), skew, error.sum("segment", skipna=False)
 
 
 ALIKE = 1e-4

@@ -181,7 +181,9 @@ def simulate(
     ] = None,
     linepack_cycle: CycleOption = None,
     friction: Annotated[str, typer.Option(help="auto, colebrook or rough.")] = "auto",
-    compressibility: Annotated[str, typer.Option(help="constant or srk.")] = "constant",
+    compressibility: Annotated[
+        str, typer.Option(help="constant for the Carrier's Z or the real density, or srk.")
+    ] = "constant",
     velocity_max: Annotated[
         float, typer.Option(help="The speed in m/s above which a pipe is listed.")
     ] = 25.0,

@@ -61,6 +61,7 @@ GAS_INPUTS: Tables = {
         Attribute(
             "heating_value", "kWh/kg", "Lower heating value. With 0, flows are in t/h.", limits=(0, 40)
         ),
+        Attribute("upper_heating_value", "kWh/kg", "For `upper_wobbe_index` alone.", limits=(0, 45)),
         Attribute("temperature", "K", "Temperature of the gas.", default=283.15, limits=(150, 700)),
         Attribute(
             "compressibility",
@@ -358,8 +359,9 @@ VOLUME_SHARE = "volume_share_"
 """Followed by a gas's carrier, this names the result column of its share by volume."""
 
 
-def is_share(column: str) -> bool:
-    return column.startswith(VOLUME_SHARE) and column != "volume_share_max"
+def is_numbered_result(column: str) -> bool:
+    """Say whether a column is one of the results that have a column for each gas or segment."""
+    return column.startswith((VOLUME_SHARE, INNER_PRESSURE)) and column != "volume_share_max"
 
 
 def _setting(name: str, unit: str, meaning: str, most: float) -> Attribute:

@@ -55,11 +55,18 @@ def update_record(n: pypsa.Network, **entries: Any) -> None:
     n.meta = {**n.meta, KEY: {"format_version": FORMAT_VERSION, **read_record(n), **entries}}
 
 
-def start_record(n: pypsa.Network, settings: Settings) -> None:
+def start_record(n: pypsa.Network, settings: Settings, real_gas: bool = True) -> None:
     """Record new settings, and forget the figures of any earlier solve."""
     kept = {key: value for key, value in read_record(n).items() if key in KEPT}
     entries = {"format_version": FORMAT_VERSION, "settings": settings.model_dump(mode="json")}
+    entries["real_gas"] = real_gas
     n.meta = {**n.meta, KEY: entries | {"versions": dict(package_versions())} | kept}
+
+
+def had_real_gas(n: pypsa.Network) -> bool:
+    """Say whether the result is for real gas. Without that entry, each built-in gas had a constant Z."""
+    record = read_record(n)
+    return bool(record.get("real_gas", "settings" not in record))
 
 
 def is_stale(n: pypsa.Network) -> bool:

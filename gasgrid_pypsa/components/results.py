@@ -8,7 +8,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, is_share
+from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, is_numbered_result
 from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN
 from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
@@ -45,7 +45,7 @@ def clear_results(n: pypsa.Network, positions: np.ndarray) -> None:
     """Forget the gas results and the prices of the snapshots that are being solved."""
     for component, attributes in OUTPUTS.items():
         series = n.c[component].dynamic
-        for column in [key for key in series if key in attributes or is_share(key)]:
+        for column in [key for key in series if key in attributes or is_numbered_result(key)]:
             series[column] = _cleared(n, series[column], positions)
             if series[column].empty:
                 del series[column]

@@ -12,9 +12,12 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import anywhere
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, name_clashes
+from gasgrid_pypsa.components.gas.compression import compression_faults
+from gasgrid_pypsa.components.gas.design import design_faults
 from gasgrid_pypsa.components.gas.faults import gas_faults, link_faults, station_faults
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links, having, link_exists
 from gasgrid_pypsa.components.gas.plants import curve_faults
+from gasgrid_pypsa.components.gas.segments import segment_faults
 from gasgrid_pypsa.components.gas.shared_faults import shared_faults
 from gasgrid_pypsa.components.heat.auxiliary import heat_auxiliary_names
 from gasgrid_pypsa.components.heat.faults import heat_faults
@@ -78,6 +81,7 @@ def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = 
         *station_faults(n, grid.compressors, links),
         *shared_faults(n, grid, links, settings),
         *curve_faults(n),
+        *compression_faults(n, grid, links),
         *name_clashes(n, grid),
         *region_faults(n),
         *heat_faults(n),
@@ -85,7 +89,11 @@ def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = 
     ]
     grid = _without_idle_buses(grid, links)
     if settings.has_pressure:
-        faults += gas_faults(n, grid, links, settings)
+        faults += [
+            *gas_faults(n, grid, links, settings),
+            *design_faults(grid),
+            *segment_faults(grid.pipes, settings),
+        ]
     if faults:
         raise InputError(sorted(faults, key=lambda fault: fault.component))
     return grid

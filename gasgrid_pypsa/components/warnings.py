@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pandas as pd
 import pypsa
@@ -12,10 +14,12 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.gas.blends import over_leader
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
+from gasgrid_pypsa.components.gas.compression import Compression, has_power_columns, lifting_names
 from gasgrid_pypsa.components.gas.faults import reverse_flow_gains
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.plants import misleading_efficiencies
+from gasgrid_pypsa.components.gas.segments import needed_segments, obstacles
 from gasgrid_pypsa.components.horizon import Horizon, warn_of_weightings
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
@@ -23,7 +27,15 @@ from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
 
-LOW_PRESSURE = 10.0  # bar
+
+@contextmanager
+def input_warnings(logged: bool) -> Iterator[None]:
+    """Keep these warnings back unless they are to be `logged`, for a network that is solved in parts."""
+    logger.addFilter(allowed := lambda _: logged)
+    try:
+        yield
+    finally:
+        logger.removeFilter(allowed)
 
 
 def log_warnings(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
@@ -49,8 +61,10 @@ def log_warnings(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     compressors = roles.index[roles == "compressor"].intersection(grid.compressors.indexes["name"])
     unset = compressors[anywhere(given(n, "Link", "ratio_max", compressors).isnull())]
     _warn(unset, "Compressors %s have no ratio_max, so they cannot raise the pressure.")
-    _about_compressibility(n, grid)
+    _about_real_blends(grid.pipes)
     _about_co2(grid.buses)
+    _about_compression(n, grid)
+    _about_design(n, grid.pipes, settings)
     _about_sharing(n, grid, pipes)
     if settings.has_linepack:
         _about_linepack(n, grid, settings)
@@ -66,25 +80,63 @@ def _about_plain_links(n: pypsa.Network, grid: Grid, names: pd.Index) -> None:
         _warn(names[anywhere(wrong)], message)
 
 
-def _about_compressibility(n: pypsa.Network, grid: Grid) -> None:
-    buses = grid.buses
-    derived = grid.pipes.bus0.to_numpy()[anywhere(grid.pipes.diameter.notnull())]
-    low = anywhere((buses.pressure_max < LOW_PRESSURE) & (abs(buses.compressibility - 1) > 0.05))
-    carriers = pd.Index(buses.carrier.to_numpy()[low & buses.indexes["name"].isin(derived)]).unique()
-    built_in = carriers[anywhere(given(n, "Carrier", "compressibility", carriers).isnull())]
-    _warn(
-        built_in,
-        "The built-in compressibility of %s suits high pressure. Below 10 bar, give the Carrier about 1.",
+def _about_compression(n: pypsa.Network, grid: Grid) -> None:
+    stations = grid.compressors
+    names = lifting_names(grid).difference(
+        stations.indexes["name"][~anywhere(stations.ratio_max > 1)], sort=False
     )
+    free = names
+    if has_power_columns(n):
+        compression = Compression.read(n, grid)
+        free, billed = (
+            names.difference(compression.names[compression.counts], sort=False),
+            compression.names[compression.is_billed],
+        )
+        fixed = anywhere(given(n, "Link", "efficiency", billed) != 1)
+        for port in n.c["Link"].additional_ports:
+            wired = (columns.text(n, "Link", f"bus{port}")[billed] != "").to_numpy()
+            fixed |= wired & anywhere(given(n, "Link", f"efficiency{port}", billed) < 0)
+        _warn(
+            billed[fixed],
+            "Links %s pay a fixed share of their flow besides what their drive draws. See `efficiency`.",
+        )
+    _warn(
+        free,
+        "Pressure is free at Links %s: what they are billed does not depend on their ratio. See `drive_bus`.",
+    )
+
+
+def _about_design(n: pypsa.Network, pipes: xr.Dataset, settings: Settings) -> None:
+    names = pipes.indexes["name"]
+    if settings.velocity_max is not None:
+        _warn(
+            names[anywhere(pipes.area.isnull() & ~pipes.is_resistor)],
+            "Pipes %s have no diameter, so velocity_max does not limit them.",
+        )
+    if (cut := needed_segments(n, pipes, settings) > 1).any():
+        for reason, where in obstacles(pipes, settings).items():
+            message = f"Steps this short need pipes %s in segments, but a pipe that {reason} stays whole. "
+            _warn(names[cut & where], message + "It answers too quickly to a change at its far end.")
+            cut = cut & ~where
+
+
+def _about_real_blends(pipes: xr.Dataset) -> None:
+    if "real_blend" in pipes:
+        _warn(
+            pipes.indexes["name"][anywhere(pipes.real_blend & pipes.diameter.notnull())],
+            "Links %s are blended, so each gas has the constant Z that it has amid the pressure limits. "
+            "Their linepack may swing some 10 %% more or less than that of the real mixture.",
+        )
 
 
 def _about_co2(buses: xr.Dataset) -> None:
     is_co2 = (abs(buses.molar_mass - CARBON_DIOXIDE.molar_mass) < 0.5) & (buses.heating_value == 0)
+    is_co2 = is_co2 & ~buses.is_built_in
     limit = buses.temperature.copy(data=co2_vapour_limit(buses.temperature.data))
     if (dense := is_co2 & (buses.pressure_max > limit)).any():
         logger.warning(
             "CO2 leaves the gas phase above %.1f bar, but pressure_max is higher at buses %s. "
-            "The pipe law and the linepack do not hold for liquid or supercritical CO2.",
+            "A constant compressibility does not hold for liquid or supercritical CO2.",
             float(limit.where(dense).min()),
             name_some(buses.indexes["name"][anywhere(dense)]),
         )

@@ -13,6 +13,7 @@ import pypsa
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.real_gas import root
 from gasgrid_pypsa.components.record import require_network, unchanged_on_error
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
@@ -243,13 +244,13 @@ def _note_weak_pipes(n: pypsa.Network, names: pd.Index, assumptions: Assumptions
     pipes = pipes.sel(name=pipes.indexes["name"].intersection(names))
     names = pipes.indexes["name"]
     lowest = np.maximum(pipes.outlet_min, (pipes.inlet_max / pipes.boost_max).where(pipes.stations > 1, 0))
+    high, low = (
+        pipes.head0 * root(pipes, "inlet", pipes.inlet_max),
+        pipes.head1 * root(pipes, "outlet", lowest),
+    )
     size = given(n, "Link", "p_nom", names).where(
         ~pipes.extendable, given(n, "Link", "p_nom_standard", names)
     )
-    weak = (
-        pipes.exists
-        & np.isfinite(size)
-        & (pipes.weymouth * greatest_normalised_flow(pipes.inlet_max, lowest) < size)
-    )
+    weak = pipes.exists & np.isfinite(size) & (pipes.weymouth * greatest_normalised_flow(high, low) < size)
     sentence = "{count} pipelines cannot carry their capacity even on their own: {names}."
     assumptions.about(names[anywhere(weak)], sentence)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import DIMS, pick
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon, cost_weights
+from gasgrid_pypsa.model.nonlinear.family import Family, Hulled
 from gasgrid_pypsa.model.roles import Role, declare
 from gasgrid_pypsa.settings import Settings
 
@@ -27,6 +28,10 @@ class Context:
     grid: Grid
     horizon: Horizon
     settings: Settings
+    families: list[Family] = field(default_factory=list)
+    """The nonlinear constraints that `add_family` has taken, on linopy's labels."""
+    products: list[Any] = field(default_factory=list)
+    """The `Product`s that are to hold exactly."""
 
     @property
     def model(self) -> linopy.Model:
@@ -65,7 +70,7 @@ class Context:
         mask = self.dense(exists)
         bounds = []
         for bound, default in ((lower, -np.inf), (upper, np.inf)):
-            data = self.dense(bound).to_numpy() if isinstance(bound, xr.DataArray) else bound
+            data = _spread(bound, mask) if isinstance(bound, xr.DataArray) else bound
             bounds.append(mask.copy(data=np.where(mask.data & ~np.isnan(data), data, default)))
         variable = self.model.add_variables(*bounds, name=name, mask=mask, integer=integer)
         if role is not None:
@@ -94,6 +99,29 @@ class Context:
         rows = self.model.add_constraints(lhs, sign, right, name=name, mask=mask)
         if role is not None:
             declare(rows, role)
+
+    def add_family(self, name: str, family: Hulled, where: xr.DataArray) -> None:
+        """Add a member for each place where a dense condition holds. A linear method gets their hull."""
+        if self.settings.has_exact_curves:
+            self.families.append(family)
+            return
+        unbounded = np.full(compat.label_count(self.model), np.inf)
+        slopes, limits = family.faces(-unbounded, unbounded, fine=True)
+        rows = where.expand_dims(face=np.arange(len(limits)), axis=-1)
+        labels, coefficients = (
+            np.full((*rows.shape, len(family.columns)), -1),
+            np.zeros((*rows.shape, len(family.columns))),
+        )
+        labels[where.data], coefficients[where.data] = family.columns.T[:, None], slopes.transpose(2, 0, 1)
+        right = np.full(rows.shape, np.inf)
+        right[where.data] = limits.T
+        mask = rows.copy(data=np.isfinite(right))
+        lhs = compat.linear_expression(
+            self.model, np.where(mask.data[..., None], labels, -1), coefficients, rows.dims, rows.coords
+        )
+        self.model.add_constraints(
+            lhs, "<=", mask.copy(data=np.where(mask.data, right, 0.0)), name=name, mask=mask
+        )
 
     def variable(self, name: str, of: xr.Dataset | xr.DataArray) -> linopy.Variable:
         """Return a variable of the model for the names of a Dataset."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import linopy
@@ -16,8 +16,12 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.gas.add import refresh_capacities
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
+from gasgrid_pypsa.components.gas.compression import Compression, lifting_names
+from gasgrid_pypsa.components.gas.design import velocity_limits
+from gasgrid_pypsa.components.gas.drives import drive_buses, drive_ports, sync_drive_ports
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.pipes import state_standards
+from gasgrid_pypsa.components.gas.segments import with_segments
 from gasgrid_pypsa.components.heat.auxiliary import forget_handed_heat, sync_heat
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.record import (
@@ -35,7 +39,9 @@ from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.approximations import define_cone_heights, define_stepwise_law, define_taylor_law
 from gasgrid_pypsa.model.gas.blends import define_transported_shares
-from gasgrid_pypsa.model.gas.flows import define_transport_cost
+from gasgrid_pypsa.model.gas.compression import counted_compression, define_compression, define_drives
+from gasgrid_pypsa.model.gas.design import define_ratings, define_swings, define_velocities
+from gasgrid_pypsa.model.gas.flows import define_transport_cost, end_flows
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
 from gasgrid_pypsa.model.gas.plants import define_plants
 from gasgrid_pypsa.model.gas.pressure import (
@@ -43,6 +49,8 @@ from gasgrid_pypsa.model.gas.pressure import (
     define_pipe_variables,
     define_pressure,
 )
+from gasgrid_pypsa.model.gas.real_gas import Term, define_densities, equivalent_pressures
+from gasgrid_pypsa.model.gas.segments import Segments, define_segments
 from gasgrid_pypsa.model.gas.service import define_switches
 from gasgrid_pypsa.model.gas.stations import define_stations
 from gasgrid_pypsa.model.heat import define_heat
@@ -68,6 +76,7 @@ class Built:
 
     context: Context
     ends: PipeVariables | None
+    segments: Segments | None = None
 
 
 @takes_settings(without=["time_limit"])
@@ -180,6 +189,7 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
 def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     """Validate, and only then change the network. Return the grid, which the whole solve then uses."""
     require_network(n)
+    sync_drive_ports(n, drive_buses(n)[:0])
     as_read = Grid.read(n)
     grid = validated_grid(n, settings, as_read)
     Horizon.of(n, n.snapshots, settings.linepack_cycle)
@@ -189,6 +199,9 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     log_warnings(n, grid, settings)
     if settings.has_pressure:
         state_standards(n, grid.pipes)
+    sync_drive_ports(n, drive_buses(n, grid).loc[lambda buses: buses.index.isin(lifting_names(grid))])
+    if "power_cost" in n.c["Link"].static:
+        n.c["Link"].static["power_opt"] = float("nan")
     sync_allocation(n)
     tidy_columns(n)
     compat.level_solved_sizes(n)
@@ -218,6 +231,7 @@ def define_grid(
 ) -> Built:
     """Add every family that the grid has members of."""
     horizon = model_horizon(n, settings)
+    grid = replace(grid, pipes=with_segments(n, grid.pipes, settings))
     c = context(n, with_reachable_linepack(n, grid).map(horizon.select).existing(), horizon, settings)
     c.model.parameters.attrs["gasgrid"] = 1
     start_record(n, settings)
@@ -228,15 +242,17 @@ def define_grid(
     if c.grid.tariffs.sizes["name"]:
         define_transport_cost(c)
     define_plants(c)
+    if (compression := counted_compression(c)) is not None:
+        define_drives(c, compression)
     define_regions(c)
     for balance in compat.nodal_balances(c.model):
         declare(balance, Role.BALANCE)
         declare(balance, Role.GAS_BALANCE, c.grid.buses.indexes["name"])
     with declaring(c.model, Role.HYDRAULIC):
-        return Built(c, _define_hydraulics(c, carried))
+        return _define_hydraulics(c, compression, carried)
 
 
-def _define_hydraulics(c: Context, carried: xr.DataArray | None) -> PipeVariables | None:
+def _define_hydraulics(c: Context, compression: Compression | None, carried: xr.DataArray | None) -> Built:
     settings = c.settings
     if settings.has_pressure and c.grid.buses.sizes["name"]:
         define_pressure(c)
@@ -245,16 +261,37 @@ def _define_hydraulics(c: Context, carried: xr.DataArray | None) -> PipeVariable
     define_stations(c)
     if not settings.has_pressure:
         define_transported_shares(c)
-    if not settings.has_pressure or not c.grid.pipes.sizes["name"]:
-        return None
-    ends = define_pipe_variables(c)
-    if len(stored := stored_pipes(c.grid, settings)):
+    built, inflow = Built(c, None), list[Term]()
+    if settings.has_pressure and c.grid.pipes.sizes["name"]:
+        built, inflow = _define_pipes(c, carried)
+    if compression is not None:
+        define_compression(c, compression, inflow, built.ends and built.ends.pressures[0])
+    return built
+
+
+def _define_pipes(c: Context, carried: xr.DataArray | None) -> tuple[Built, list[Term]]:
+    """Return the terms of each pipe's inflow too."""
+    pipes, stored, ends = c.grid.pipes, stored_pipes(c.grid, c.settings), define_pipe_variables(c)
+    storing = pipes.real_linepack & pipes.name.isin(stored)
+    limited = velocity_limits(pipes, c.settings).notnull()
+    densities = define_densities(c, ends.pressures, pipes.exists & (storing | (limited & pipes.real_gas)))
+    segments = release = None
+    if len(stored):
         carried = None if carried is None else carried.sel(name=stored)
-        define_linepack(c, ends, carried)
-        define_linepack_stores(c, carried)
-    if settings.method in LINEAR_PIPE_MODELS:
-        LINEAR_PIPE_MODELS[settings.method](c, ends)
-    return ends
+        held = equivalent_pressures(c, ends.pressures, densities, storing)
+        segments = define_segments(c, ends, held, carried)
+        define_linepack(c, held, segments, carried)
+        release = define_linepack_stores(c, segments, carried)
+    if c.settings.method in LINEAR_PIPE_MODELS:
+        LINEAR_PIPE_MODELS[c.settings.method](c, ends)
+    define_ratings(c, ends.pressures)
+    define_swings(c, ends.pressures)
+    flows = end_flows(c, release)
+    if limited.any():
+        define_velocities(
+            c, flows, equivalent_pressures(c, ends.pressures, densities, limited & pipes.real_gas)
+        )
+    return Built(c, ends, segments), flows[0]
 
 
 def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:
@@ -266,6 +303,8 @@ def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:
 def _require_auxiliary(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     stores = auxiliary.store_names(stored_pipes(grid, settings))
     stale = [*stores.difference(auxiliary.auxiliary_names(n, "Store")), *auxiliary.stale_rationing(n)]
+    driven = drive_buses(n, grid).index.intersection(lifting_names(grid))
+    stale += [f"drive of {name}" for name in driven.symmetric_difference(drive_ports(n).index)]
     if stale:
         raise InputError(
             f"The model has no, or outdated, {name_some(stale)}. Call `gg.prepare(n)` after the last change "

@@ -149,6 +149,20 @@ def _period_weights(c: Context) -> np.ndarray | None:
     return np.where(np.isin(np.arange(len(weights)), period_numbers(c.n)[c.horizon.positions]), weights, 0.0)
 
 
+def capital_weights(c: Context, names: pd.Index) -> xr.DataArray:
+    """Return the weight of a Link's `capital_cost` in each period being solved, or in one for them all."""
+    weights, coords = _period_weights(c), {"name": per_name(names, names).indexes["name"]}
+    if weights is None:
+        return xr.DataArray(np.ones((1, len(names))), {"vintage": [0], **coords})
+    periods, first = np.unique(period_numbers(c.n)[c.horizon.positions], return_index=True)
+    active = (
+        c.horizon.select(columns.active(c.n, "Link", names)).variable.set_dims(columns.DIMS).to_numpy()[0]
+    )
+    return xr.DataArray(
+        weights[periods, None] * active[first], {"vintage": np.arange(len(periods)), **coords}
+    )
+
+
 def _cost(n: pypsa.Network, candidates: Candidates, lifetime: pd.Series) -> np.ndarray:
     """Return PyPSA's cost per MW and period, by scenario and name."""
     table = n.c[candidates.component].static

@@ -209,6 +209,8 @@ def inflows(c: Context, ports: pd.DataFrame) -> Terms:
             variables = {"p_dispatch": gain, "p_store": -gain}
         elif component == "Link" and port == "1":  # an output curve has a variable of its own
             variables = {"p": np.where(variable_labels(c, "Link-p1", names) == -1, gain, 0.0), "p1": -1.0}
+        elif component == "Link":  # and so has a drive
+            variables[f"p{port}"] = -1.0
         for attribute, factor in variables.items():
             labels = variable_labels(c, f"{component}-{attribute}", names)
             parts.append(Terms.of(labels).times(factor).into(positions))

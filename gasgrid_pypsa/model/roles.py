@@ -31,12 +31,19 @@ class Role(IntEnum):
     TEMPERATURE = 4
     RELEASE = 5
     """Gas drawn from linepack."""
-    HYDRAULIC = 6
+    DRAW = 6
+    """What a drive takes from its bus."""
+    HYDRAULIC = 7
     """A column that a transport model lacks. So are those of all the roles below."""
-    PRESSURE = 7
-    LINEPACK = 8
-    MODE = 9
+    PRESSURE = 8
+    LINEPACK = 9
+    MODE = 10
     """The binary of one mode of a station."""
+    ROOT = 11
+    """What stands for a real gas's pressure in the Weymouth equation."""
+    DENSITY = 12
+    SIZE = 13
+    """A capacity that only the physics asks for, such as a station's power."""
 
 
 class _Declaration(NamedTuple):

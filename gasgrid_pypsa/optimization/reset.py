@@ -9,6 +9,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import OUTPUTS
 from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN, auxiliary_names
+from gasgrid_pypsa.components.gas.drives import drive_buses, sync_drive_ports
 from gasgrid_pypsa.components.heat.auxiliary import heat_auxiliary_names
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import KEY, read_record, require_network, unchanged_on_error
@@ -53,6 +54,7 @@ def reset(n: pypsa.Network) -> None:
     release_lifetimes(n)
     gone = auxiliary_names(n, "Generator")
     _remove_added_components(n)
+    sync_drive_ports(n, drive_buses(n)[:0])
     clear_all_results(n, np.arange(len(n.snapshots)))
     for c in n.components:
         ours = [key for key, attribute in OUTPUTS.get(c.name, {}).items() if not attribute.varying]

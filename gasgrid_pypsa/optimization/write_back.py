@@ -10,15 +10,19 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.check import check_grid
+from gasgrid_pypsa.analysis.design_rules import BILLED_POWER
 from gasgrid_pypsa.analysis.gas_rules import counterflow, flow_limit
-from gasgrid_pypsa.analysis.state import PipeState, write_modes
+from gasgrid_pypsa.analysis.state import PipeState, solved, write_modes
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.attributes import INNER_PRESSURE
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
+from gasgrid_pypsa.components.gas.compression import Compression, lifting_names
+from gasgrid_pypsa.components.gas.design import velocity_limits
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.gas.shared import for_each_link
 from gasgrid_pypsa.components.heat.results import record_heat
-from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
 from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import (
     recorded_settings,
@@ -30,12 +34,14 @@ from gasgrid_pypsa.components.results import keep_columns, write_result
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.compression import POWER, SIZE
+from gasgrid_pypsa.model.gas.segments import SEGMENT_PRESSURE
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
 from gasgrid_pypsa.optimization.expansion import qualify_line_plan, write_line_state, write_plan
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
-from gasgrid_pypsa.physics.pipes import TOLERANCE
+from gasgrid_pypsa.physics.pipes import HIGH_VELOCITY, TOLERANCE
 from gasgrid_pypsa.settings import RELAXATIONS, Settings
 
 logger = logging.getLogger(__name__)
@@ -142,16 +148,23 @@ def record_outcome(
     write_plan(n, settings)
     grid = grid.as_built(n, horizon)
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
+    _write_inner_pressures(n, horizon)
     is_measured, state = settings.has_pressure or not has_gas, PipeState.read(n, grid, horizon)
     error = _write_gas_results(n, grid, horizon, settings, state) if is_measured else None
     lines = write_line_state(n, horizon, settings)
     record_heat(n, horizon)
-    broken = _broken_rules(n, grid, horizon, settings, state) if is_measured else []
+    is_driven = _write_compression(n, grid, horizon, settings, state)
+    table = (
+        check_grid(n, grid, horizon, settings, state).table
+        if is_measured
+        else pd.DataFrame(columns=["ok", "worst"])
+    )
+    broken = _broken_rules(table, settings)
     objective = float(n.objective)
     physical = is_measured and not broken
     # Without linepack, the transport model only drops constraints. With it, it also lacks storage.
     stores = settings.linepack and grid.storing_pipes.sizes["name"] and not horizon.steady.all()
-    valid = np.isfinite(bound) and (settings.has_pressure or not stores)
+    valid = np.isfinite(bound) and (settings.has_pressure or not (stores or is_driven))
     valid = valid and not (settings.method == "stepwise" and has_gas)
     lower_bound = min(bound, objective) if valid else None
     relative = None if lower_bound is None else gap(objective, lower_bound)
@@ -167,18 +180,21 @@ def record_outcome(
         gap=relative if physical and _bounds_the_physics(settings, has_gas) else None,
         max_pressure_error=error,
     )
+    if BILLED_POWER in table.index:
+        update_record(n, max_power_error=(missed := float(table.worst[BILLED_POWER])))
+        if BILLED_POWER in broken:
+            logger.warning(
+                "'%s' bills up to %.3g MW more or less than its compression takes.", settings.method, missed
+            )
     if lines is not None:
         qualify_line_plan(n, lines, settings)
     _log_limits(n, horizon, settings, condition, error, broken)
 
 
-def _broken_rules(
-    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, state: PipeState
-) -> list[str]:
+def _broken_rules(table: pd.DataFrame, settings: Settings) -> list[str]:
     """Name the rules of `check` that the result breaks. Shares of lines break none if they were asked for."""
-    table = check_grid(n, grid, horizon, settings, state).table
     asked = ["whole candidates"] * (settings.line_investment == "relaxed")
-    return [rule for rule in table.index[~table["ok"]] if rule not in asked]
+    return [rule for rule in table.index[~table["ok"].astype(bool)] if rule not in asked]
 
 
 def _bounds_the_physics(settings: Settings, has_gas: bool) -> bool:
@@ -213,10 +229,70 @@ def _write_gas_results(
         n, "Link", "pressure_error", for_each_link(grid.shared, state.error), horizon.positions, links
     )
     write_result(n, "Link", "boost", state.boost, horizon.positions, links)
-    if settings.linepack:
-        write_result(n, "Link", "linepack", state.linepack, horizon.positions, links)
+    if settings.linepack:  # the Stores hold the model's own, which for a real gas is not quite the pressures'
+        level = solved(n, horizon, "Link", "linepack", grid.pipes.indexes["name"])
+        is_own = state.is_booked & grid.pipes.exists & (grid.pipes.linepack_per_bar > 0)
+        write_result(n, "Link", "linepack", state.linepack.where(~is_own, level), horizon.positions, links)
+    _log_velocities(grid, settings, state)
     _log_counterflow(n, grid, horizon, state)
     return float(state.error.max())
+
+
+def _write_inner_pressures(n: pypsa.Network, horizon: Horizon) -> None:
+    if SEGMENT_PRESSURE not in n.model.variables:
+        return
+    variable = n.model.variables[SEGMENT_PRESSURE]
+    steps = np.searchsorted(snapshot_positions(n, compat.snapshots_of(n.model)), horizon.positions)
+    pressures = variable.solution.where(variable.labels != -1).isel(snapshot=steps)
+    for k in pressures.segment.data:
+        column, own = f"{INNER_PRESSURE}{k + 1}", pressures.sel(segment=k, drop=True)
+        names = own.indexes["name"][anywhere(own.notnull())]
+        if (earlier := n.c["Link"].dynamic.get(column)) is not None:
+            names = names.union(earlier.columns.get_level_values(-1).unique())
+        if len(names):
+            write_result(n, "Link", column, own.reindex(name=names), horizon.positions, names)
+
+
+def _write_compression(
+    n: pypsa.Network, grid: Grid, horizon: Horizon, settings: Settings, state: PipeState
+) -> bool:
+    """Write the power that the flows and pressures take. Say whether any has a price or a limit."""
+    if lifting_names(grid).empty and POWER not in n.model.variables:
+        return False
+    compression, model = Compression.read(n, grid, horizon), n.model.variables
+    if SIZE in model:  # at no cost, a solver may return any size that is large enough
+        sized = model[SIZE].indexes["name"]
+        needed = model[POWER].solution.sel(name=sized).max(set(model[POWER].dims) - {"name"})
+        columns.put(n, "Link", "power_opt", needed.clip(min=0))
+    if settings.has_pressure:
+        power, earlier = (
+            state.shaft_power(n, compression, horizon),
+            n.c["Link"].dynamic.get("compressor_power"),
+        )
+        names = compression.names
+        if earlier is not None and len(horizon.positions) < len(
+            n.snapshots
+        ):  # others may have run at other times
+            names = names.union(earlier.columns[(earlier.fillna(0) != 0).any()].get_level_values(-1).unique())
+        write_result(n, "Link", "compressor_power", power, horizon.positions, names)
+    elif POWER in model:
+        keep_columns(n, "Link", "compressor_power", model[POWER].indexes["name"])
+        logger.warning(
+            "'transport' has no pressures, so it takes each station's ratio as the mean of the least and the "
+            "greatest that its limits allow. The true power may be from none to about twice that."
+        )
+    return POWER in model
+
+
+def _log_velocities(grid: Grid, settings: Settings, state: PipeState) -> None:
+    pipes = grid.pipes
+    if (free := pipes.area.notnull() & ~pipes.is_resistor & velocity_limits(pipes, settings).isnull()).any():
+        speed = state.velocity(pipes).where(free)
+        if len(names := pipes.indexes["name"][anywhere(speed > HIGH_VELOCITY)]):
+            message = (
+                "Gas runs at up to %.3g m/s in pipes %s, and `simulate` flags over %g. See `velocity_max`."
+            )
+            logger.warning(message, float(speed.max()), name_some(names), HIGH_VELOCITY)
 
 
 def _log_counterflow(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> None:

@@ -6,6 +6,7 @@ pressure P in bar². P may turn negative, which shows where the pressure collaps
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from gasgrid_pypsa.physics.friction import squared_drop
 from gasgrid_pypsa.physics.graph import connected_parts
+from gasgrid_pypsa.physics.real_gas import Fluid, Fluids
 
 VACUUM = 0.01  # bar
 
@@ -35,6 +37,43 @@ class Storage(NamedTuple):
     edge: np.ndarray = np.empty(0, int)
     rate: np.ndarray = np.empty(0)
     held: np.ndarray = np.empty(0)
+
+
+class RealGas(NamedTuple):
+    """Each edge's density D and potential Φ, in place of p and P where it `stores` or `flows` by them.
+
+    `fluids` and `weights` are edges by gases: each gas counts with its mole share times the constant Z
+    that the edge's coefficients are for. `head` is g·rise over the squared speed of sound at that Z.
+    """
+
+    fluids: Fluids
+    weights: np.ndarray
+    flows: np.ndarray
+    stores: np.ndarray
+    head: np.ndarray
+
+    def at(self, function: Callable[[Fluid, np.ndarray], np.ndarray], pressure: np.ndarray) -> np.ndarray:
+        return np.asarray((self.weights * self.fluids(function, pressure[..., None])).sum(axis=-1))
+
+    def held(self, pressure: np.ndarray) -> np.ndarray:
+        return np.where(self.stores, self.at(Fluid.density, pressure), pressure)
+
+    def drive(self, squared0: np.ndarray, squared1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return (Φ0 − Φ1)·s·coth(s) − head·(D0² + D1²), with s = head·dD/dp, and its slopes in P0 and P1.
+
+        That is exact where the density is linear in the pressure. Below a near vacuum it goes on straight.
+        """
+        squared = np.stack(np.broadcast_arrays(squared0, squared1))
+        pressure = np.sqrt(np.maximum(squared, VACUUM**2))
+        density, potential = self.at(Fluid.density, pressure), self.at(Fluid.potential, pressure)
+        slope = density / pressure
+        potential = potential + slope * (squared - pressure**2)
+        if not self.head.any():
+            return potential[0] - potential[1], slope[0], -slope[1]
+        steepness = self.at(Fluid.density_slope, pressure)
+        stretch, weight = 1 + (self.head * steepness.mean(axis=0)) ** 2 / 3, self.head * slope * steepness
+        drive = stretch * (potential[0] - potential[1]) - self.head * (density**2).sum(axis=0)
+        return drive, stretch * slope[0] - weight[0], -stretch * slope[1] - weight[1]
 
 
 class State(NamedTuple):
@@ -74,6 +113,7 @@ class Equations:
     fixed: np.ndarray
     draws: Draws = Draws()  # noqa: RUF009
     storage: Storage = Storage()  # noqa: RUF009
+    real: RealGas | None = None
 
     @classmethod
     def of(cls, start: np.ndarray, end: np.ndarray, **given: Any) -> Equations:
@@ -92,13 +132,25 @@ class Equations:
         """Return the left side of the edges' equation, and its slopes in P0 and P1."""
         high, slope0 = _lowered(squared[self.start], self.loss0)
         low, slope1 = _lowered(squared[self.end], self.loss1)
-        return self.head0 * high - self.head1 * low + self.level, self.head0 * slope0, -self.head1 * slope1
+        found = self.head0 * high - self.head1 * low + self.level, self.head0 * slope0, -self.head1 * slope1
+        if self.real is None:
+            return found
+        real = self.real.drive(squared[self.start], squared[self.end])
+        drive, slope0, slope1 = (np.where(self.real.flows, *each) for each in zip(real, found, strict=True))
+        return drive, slope0, slope1
 
     def packing(self, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return what each storing edge packs, and its slopes in P0 and P1."""
         edge, rate, held = self.storage
-        (p0, slope0), (p1, slope1) = _root(squared[self.start[edge]]), _root(squared[self.end[edge]])
-        return rate * (p0 + p1) / 2 - held, rate * slope0 / 2, rate * slope1 / 2
+        pressure, slope = _root(squared[np.stack([self.start, self.end])])
+        if self.real is not None:
+            slope = slope * np.where(self.real.stores, self.real.at(Fluid.density_slope, pressure), 1.0)
+            pressure = self.real.held(pressure)
+        return (
+            rate * pressure[:, edge].mean(axis=0) - held,
+            rate * slope[0, edge] / 2,
+            rate * slope[1, edge] / 2,
+        )
 
     def shortfall(self, flow: np.ndarray, squared: np.ndarray) -> np.ndarray:
         """Return what leaves each junction less what reaches it."""

@@ -19,13 +19,29 @@ class Gas(NamedTuple):
     viscosity: float
 
 
-# The mixtures are illustrative, by mole. Natural gas: 93 % methane, 4 % ethane, and 1 % each of propane,
-# nitrogen and CO2. Biomethane: 97 % methane, 2 % CO2, 1 % nitrogen. Z is for about 50 bar; CO2's for 20 bar.
+# Z is for about 50 bar, and CO2's for 20 bar. It serves only where a constant one is asked for.
 NATURAL_GAS = Gas(17.28, 13.24, 283.15, 0.88, 1.1e-5)
 METHANE = Gas(16.043, 13.9, 283.15, 0.9, 1.1e-5)
 BIOMETHANE = Gas(16.72, 12.93, 283.15, 0.9, 1.1e-5)
 HYDROGEN = Gas(2.016, 33.33, 283.15, 1.03, 8.6e-6)
 CARBON_DIOXIDE = Gas(44.01, 0.0, 283.15, 0.87, 1.4e-5)
+
+COMPOSITIONS: dict[Gas, dict[str, float]] = {
+    NATURAL_GAS: {"methane": 0.93, "ethane": 0.04, "propane": 0.01, "nitrogen": 0.01, "carbon_dioxide": 0.01},
+    METHANE: {"methane": 1.0},
+    BIOMETHANE: {"methane": 0.97, "carbon_dioxide": 0.02, "nitrogen": 0.01},
+    HYDROGEN: {"hydrogen": 1.0},
+    CARBON_DIOXIDE: {"carbon_dioxide": 1.0},
+}
+"""By mole. The two mixtures are illustrative."""
+UPPER_OVER_LOWER = {
+    NATURAL_GAS: 1.1078,
+    METHANE: 1.1095,
+    BIOMETHANE: 1.1095,
+    HYDROGEN: 1.182,
+    CARBON_DIOXIDE: 1.0,
+}
+"""The ratio of the heating values, for combustion at 25 °C."""
 
 BUILT_IN: dict[str, Gas] = {
     "gas": NATURAL_GAS,

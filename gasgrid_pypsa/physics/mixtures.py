@@ -16,7 +16,7 @@ SEEPAGE = 1e-11
 
 
 def wobbe_index(molar_mass: np.ndarray, heating_value: np.ndarray) -> np.ndarray:
-    """Return the heating value of a m³ at 0 °C and 1.01325 bar over √(relative density), in kWh/m³."""
+    """Return the given heating value of a m³ at 0 °C and 1.01325 bar over √(relative density), in kWh/m³."""
     return heating_value * molar_mass / NORMAL_VOLUME / np.sqrt(molar_mass / AIR)
 
 
@@ -26,7 +26,7 @@ def viscosity(shares: np.ndarray, viscosities: np.ndarray, molar_masses: np.ndar
     return (shares * viscosities * weights).sum(axis=-1) / (shares @ weights)
 
 
-def compression_work(ratio: np.ndarray, temperature: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+def compression_work(ratio: Values, temperature: Values, exponent: Values) -> Values:
     """Return R·T·κ/(κ − 1)·(ratio^((κ − 1)/κ) − 1), an ideal gas's isentropic work in MWh/kmol."""
     power = (exponent - 1) / exponent
     return GAS_CONSTANT * temperature / power * (np.maximum(ratio, 1) ** power - 1) / 3.6e6

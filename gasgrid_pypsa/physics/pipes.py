@@ -17,6 +17,8 @@ GAS_CONSTANT = 8.314462618  # J/(mol K)
 GRAVITY = 9.80665  # m/s²
 PA_PER_BAR = 1e5
 SECONDS_PER_HOUR = 3600.0
+USUAL_VELOCITY, HIGH_VELOCITY = 10.0, 25.0  # m/s
+MOST_SEGMENTS = 30
 TOLERANCE = 0.01
 """The greatest error in bar that an exact method may report as solved."""
 
@@ -70,6 +72,17 @@ def coefficients(
 def linepack(per_bar: Values, p0: Values, p1: Values) -> Values:
     """Return the gas in a pipe, which is β times the mean of the pressures at its ends."""
     return per_bar * (p0 + p1) / 2
+
+
+def segments_for(length: Values, diameter: Values, friction: Values, sound2: Values, hours: float) -> Values:
+    """Return how many segments a pipe needs for steps below an hour, and else 1.
+
+    Pressure spreads along a pipe like heat, with the diffusivity a = c²·D/(λ·v). A segment that is longer
+    than √(4·a·Δt) would make a sudden draw at one end push gas out of the other.
+    """
+    diffusivity = sound2 * diameter / 1000 / (friction * USUAL_VELOCITY)
+    longest = np.sqrt(4 * diffusivity * hours * SECONDS_PER_HOUR) / 1000
+    return np.minimum(np.ceil(length / longest), MOST_SEGMENTS if hours < 1 else 1)
 
 
 def velocity(mass_flow: Values, sound2: Values, pressure: Values, cross_section: Values) -> Values:

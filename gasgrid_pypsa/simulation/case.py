@@ -13,13 +13,17 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gasgrid_pypsa.components.gas.auxiliary import store_names
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import has_pressures, read_record
-from gasgrid_pypsa.components.views import Reader, filled
+from gasgrid_pypsa.components.record import had_real_gas, has_pressures, read_record
+from gasgrid_pypsa.components.views import Reader, at, filled
+from gasgrid_pypsa.physics.graph import connected_parts
+from gasgrid_pypsa.physics.mixtures import compression_work
 from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.settings import Count, parsed
+from gasgrid_pypsa.simulation.drives import Drives, of_station
 from gasgrid_pypsa.simulation.gases import UNLIMITED, Booking, Gases
 from gasgrid_pypsa.simulation.pipes import Coefficients, Pipes
 from gasgrid_pypsa.simulation.ports import Ports
+from gasgrid_pypsa.simulation.segments import needed_segments, obstacles, solved_segments
 from gasgrid_pypsa.simulation.set_points import Replayed, SetPoints
 from gasgrid_pypsa.simulation.topology import Topology
 
@@ -37,6 +41,8 @@ class Options(BaseModel):
     friction: Literal["auto", "colebrook", "rough"]
     compressibility: Literal["constant", "srk"]
     velocity_max: float = Field(gt=0)
+    real_gas: bool = False
+    """Whether a built-in gas has its real density. A replay keeps the gas that its result was found with."""
 
     @classmethod
     def parse(cls, n: pypsa.Network, given: Mapping[str, Any]) -> Self:
@@ -53,9 +59,8 @@ class Options(BaseModel):
             "linepack": bool(stepped),
             "linepack_cycle": settings.get("linepack_cycle", "auto"),
         }
-        return parsed(
-            cls, {key: found.get(key) if value is None else value for key, value in given.items()}, "Settings"
-        )
+        options = {key: found.get(key) if value is None else value for key, value in given.items()}
+        return parsed(cls, options | {"real_gas": not replay or had_real_gas(n)}, "Settings")
 
 
 class Steps(NamedTuple):
@@ -80,23 +85,65 @@ class SimulationCase:
     """The pressure limits, as snapshots by junctions."""
     high: np.ndarray
     solved: Replayed | None
+    uncut: dict[str, np.ndarray]
+    """By the reason, the Links that needed segments and got none."""
 
     @classmethod
-    def read(cls, reader: Reader, steps: Steps, options: Options) -> SimulationCase:
-        """Read a network whose tables are sound. What cannot be derived is NaN."""
+    def read(cls, reader: Reader, steps: Steps, options: Options, as_solved: bool) -> SimulationCase:
+        """Read a network whose tables are sound. What cannot be derived is NaN.
+
+        `as_solved` gives the pipes the segments that the network's result has.
+        """
         topology = Topology.read(reader, options.replay)
         ports = Ports.read(topology, options.replay)
-        gases = Gases.read(topology, ports)
-        pipes, booking = Pipes.read(topology, gases, options.friction), Booking.read(topology, gases)
+        real = options.real_gas and options.compressibility == "constant"
+        gases = Gases.read(topology, ports, real, _least_pressures(topology))
+        pipes, uncut = Pipes.read(topology, gases, options.friction), {}
+        pieces = solved_segments(topology) if options.linepack and (options.replay or as_solved) else 1
+        if options.linepack and not as_solved:
+            needed = needed_segments(
+                topology, pipes, steps.hours[~steps.steady & (steps.hours > 0)].min(initial=1.0)
+            )
+            pieces = np.where((pieces > 1) & np.isnan(of_station(topology, "segments")[0]), pieces, needed)
+            for reason, where in obstacles(topology, pipes).items() if (pieces > 1).any() else ():
+                uncut[reason], pieces = topology.lead[where & (pieces > 1)], np.where(where, 1, pieces)
+        if np.any(pieces > 1):
+            topology, origin = topology.cut(np.asarray(pieces))
+            pipes = pipes.cut(origin, topology.pieces)
+        booking = Booking.read(topology, gases)
         low = topology.by_junction(topology.buses.number("pressure_min"), np.fmax)
         high = topology.by_junction(topology.buses.number("pressure_max"), np.fmin)
         solved = Replayed.read(topology, has_pressures(reader.n)) if options.replay else None
-        return cls(reader, steps, options, topology, ports, gases, pipes, booking, low, high, solved)
+        return cls(reader, steps, options, topology, ports, gases, pipes, booking, low, high, solved, uncut)
 
     @cached_property
     def set_points(self) -> SetPoints:
         with np.errstate(all="ignore"):
             return SetPoints.read(self.topology, self.low, self.high, self.solved, self.shut)
+
+    @cached_property
+    def drives(self) -> Drives:
+        return Drives.read(self.topology)
+
+    def shaft_work(self, step: int | slice, shares: np.ndarray, p0: np.ndarray, p1: np.ndarray) -> np.ndarray:
+        """Return by edge the MWh that lifting a kmol takes, with the inlet's Z, for flow forwards and back.
+
+        The ratio of a pipe with stations along it is that which each of them makes up for.
+        """
+        topology, inner = self.topology, at(self.pipes.sections, step) - 1
+        heat = (shares / (self.pipes.heat_capacity_ratio - 1)).sum(axis=-1)
+        forward, backward = (
+            compression_work(outlet / np.maximum(inlet, 1e-9), self.gas_factor(shares, inlet), 1 + 1 / heat)
+            for inlet, outlet in ((p0, p1), (p1, p0))
+        )
+        work = np.where(topology.role == "pipe", [inner * backward, inner * forward], [forward, backward])
+        return np.asarray(work / at(of_station(topology, "isentropic_efficiency"), step))
+
+    def gas_factor(self, shares: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """Return Z·T of the gas in each edge at a pressure."""
+        if self.options.compressibility == "srk":
+            return self.pipes.gas_factor(shares, pressure)
+        return self.pipes.real_gas_factor(shares, pressure)
 
     @cached_property
     def shut(self) -> np.ndarray:
@@ -155,24 +202,60 @@ class SimulationCase:
         if not self.solved_packing().any() and not np.isnan(level).all():
             return self._amounts(level)
         after = self._amounts(links.result("linepack", np.nan))
-        return self.solved_before() * self._refit(after, self.solved.pressure)[..., None]
+        before = self.solved_before() * self._refit(after, self.solved.pressure)[..., None]
+        return before if not len(self.topology.further) else before * self._profile(level)[..., None]
+
+    def _profile(self, initial: np.ndarray) -> np.ndarray:
+        """Return each segment's gas over an even share before each cycle. A closed one starts as it ends."""
+        assert self.solved is not None
+        topology, starts = self.topology, self.steps.starts
+        held = self._held(self.gases.pure(topology.bus0[topology.lead]), self.solved.pressure)
+        ends = np.append(np.flatnonzero(starts)[1:], len(starts)) - 1
+        profile = (held * topology.pieces / topology.total(held)[:, topology.whole])[
+            ends[np.cumsum(starts) - 1]
+        ]
+        return np.where(np.isnan(initial[:, topology.lead]), filled(profile, 1.0), 1.0)
+
+    def _held(self, shares: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """Return the kmol in each edge. An unknown inner pressure lies between those of the ends."""
+        topology = self.topology
+        if len(edges := topology.further):
+            first, last = (
+                pressure[:, end]
+                for end in (topology.start[topology.whole[edges]], topology.end[topology.last[edges]])
+            )
+            pressure, between = (
+                pressure.copy(),
+                first + (last - first) * topology.number[edges] / topology.pieces[edges],
+            )
+            pressure[:, topology.start[edges]] = filled(pressure[:, topology.start[edges]], between)
+        return self.coefficients(slice(None), shares, pressure).held(
+            pressure[:, topology.start], pressure[:, topology.end]
+        )
 
     def _refit(self, solved: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """Return the factor on the `solved` kmol that keeps their pressure, though a pipe or Z changed."""
-        total = solved.sum(axis=-1)
-        mean = (pressure[:, self.topology.start] + pressure[:, self.topology.end]) / 2
-        capacity = self.coefficients(slice(None), solved / total[..., None], pressure).capacity
-        return filled(capacity * mean / total, 1.0)
+        total, topology = solved.sum(axis=-1), self.topology
+        held = (
+            topology.total(self._held(solved / total[..., None], pressure))[:, topology.whole]
+            / topology.pieces
+        )
+        return filled(held / total, 1.0)
 
     def _amounts(self, level: np.ndarray) -> np.ndarray:
         """Turn the Links' MWh into kmol of each gas in each edge, or NaN for an edge that has none."""
+        amounts = self.as_amounts(np.maximum(level, 0))
+        return np.where(amounts.any(axis=-1, keepdims=True), amounts, np.nan)
+
+    def as_amounts(self, level: np.ndarray) -> np.ndarray:
+        """The same with 0 for none, for MWh of either sign. The segments of a pipe get even shares."""
         topology = self.topology
-        level = np.where(self.heads, np.maximum(level, 0), np.nan)
+        level = np.where(self.heads, level, np.nan)
         own = self.gases.pure(topology.bus0) / self.gases.content
         amounts = np.stack(
             [summed(filled(level, 0.0) * gas, topology.edge, len(topology.lead)) for gas in own.T], -1
         )
-        return np.where(amounts.any(axis=-1, keepdims=True), amounts, np.nan)
+        return np.asarray(amounts[..., topology.whole, :] / topology.pieces[:, None])
 
     def coefficients(self, step: int | slice, shares: np.ndarray, pressure: np.ndarray) -> Coefficients:
         """Return the coefficients for the mole shares in the edges and the pressures at the junctions."""
@@ -182,7 +265,18 @@ class SimulationCase:
         return self.pipes.filled_with(step, shares, mean)
 
 
-def read_cases(whole: Reader, horizon: Horizon, options: Options) -> Iterator[SimulationCase]:
+def _least_pressures(topology: Topology) -> np.ndarray:
+    """Return by bus the highest `pressure_min` among those that pipes join it to. They have one phase."""
+    pipes = np.isin(topology.role, ("pipe", "resistor", "boost", "valve", "short_pipe", "loss"))
+    part = connected_parts(topology.junctions, topology.start[pipes], topology.end[pipes])[topology.junction]
+    least = np.zeros(topology.junctions)
+    np.fmax.at(least, part, topology.buses.number("pressure_min").min(axis=0))
+    return np.asarray(least[part])
+
+
+def read_cases(
+    whole: Reader, horizon: Horizon, options: Options, as_solved: bool
+) -> Iterator[SimulationCase]:
     """Read each scenario and investment period, since they differ in what exists."""
     n = whole.n
     periods = n.snapshots.codes[0][horizon.positions] if n.has_periods else np.zeros(len(horizon.positions))
@@ -192,7 +286,7 @@ def read_cases(whole: Reader, horizon: Horizon, options: Options) -> Iterator[Si
             steps = Steps(horizon.hours[chosen], horizon.starts[chosen], horizon.steady[chosen])
             with np.errstate(all="ignore"):
                 case = SimulationCase.read(
-                    Reader(n, scenario, horizon.positions[chosen], whole.tables), steps, options
+                    Reader(n, scenario, horizon.positions[chosen], whole.tables), steps, options, as_solved
                 )
             if len(case.topology.buses):
                 yield case

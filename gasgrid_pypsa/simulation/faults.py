@@ -11,20 +11,24 @@ import pypsa
 from gasgrid_pypsa.components.attributes import INPUTS, ROLES, Attribute
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.plants import piecewise_links
+from gasgrid_pypsa.components.gas.real_gas import real_gases
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.views import Reader, TableView
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
-from gasgrid_pypsa.physics.gases import BUILT_IN
+from gasgrid_pypsa.physics.gases import BUILT_IN, CARBON_DIOXIDE
+from gasgrid_pypsa.physics.real_gas import LOWEST_TEMPERATURE
 from gasgrid_pypsa.simulation.case import Options, SimulationCase, read_cases
 from gasgrid_pypsa.simulation.ports import further_ports
 
 
-def validated_cases(n: pypsa.Network, horizon: Horizon, options: Options) -> list[SimulationCase]:
+def validated_cases(
+    n: pypsa.Network, horizon: Horizon, options: Options, as_solved: bool = False
+) -> list[SimulationCase]:
     """Read a network, or raise `InputError` with its faults."""
     reader = Reader(n, n.scenarios[0] if n.has_scenarios else None, np.arange(len(n.snapshots)))
     if faults := list(table_faults(reader)):
         raise InputError(faults)
-    cases = list(read_cases(reader, horizon, options))
+    cases = list(read_cases(reader, horizon, options, as_solved))
     if faults := [fault for case in cases for fault in case_faults(case)]:
         raise InputError(faults)
     return cases
@@ -86,6 +90,9 @@ def case_faults(case: SimulationCase) -> Iterator[Fault]:
     yield from _link_faults(case)
     yield from _edge_faults(case)
     yield from _port_faults(case)
+    yield from _phase_faults(case)
+    yield from _drive_faults(case)
+    yield from _segment_faults(case)
     if case.options.linepack and (case.pipes.volume > 0).any():
         for step in np.flatnonzero(~(case.steps.hours > 0)):
             name = str(case.reader.n.snapshots[case.reader.positions[step]])
@@ -163,6 +170,56 @@ def _edge_faults(case: SimulationCase) -> Iterator[Fault]:
         yield from wrong(edges, passive & (values > 0), column, values, expected)
     least, most = edges.number("ratio_min"), edges.number("ratio_max")
     yield from wrong(edges, least > most, "ratio_min", least, "at most ratio_max")
+
+
+def _phase_faults(case: SimulationCase) -> Iterator[Fault]:
+    buses, local = case.topology.buses, case.gases.local
+    if (
+        case.options.real_gas
+        and case.options.compressibility == "constant"
+        and (cold := np.asarray(local.temperature) < LOWEST_TEMPERATURE).any()
+    ):
+        carriers = pd.Index(buses.take(cold).text("carrier")).unique()
+        expected = f"at least {LOWEST_TEMPERATURE:g} K for a real gas, or a given compressibility"
+        for carrier in carriers[np.not_equal(real_gases(case.reader, carriers), None)]:  # type: ignore[call-overload]
+            yield Fault("Carrier", carrier, "temperature", float(np.min(local.temperature)), expected)
+    if not any(fluid.gas == CARBON_DIOXIDE for fluid in set(case.gases.fluids)):
+        return
+    lowest, highest = np.array([fluid.limits for fluid in case.gases.fluids[: len(buses)]]).T
+    for column, beyond in (("pressure_min", np.less), ("pressure_max", np.greater)):
+        limit, pressure = lowest if beyond is np.less else highest, buses.number(column)
+        for bar in np.unique(limit[beyond(pressure, limit).any(axis=0)]):
+            expected = f"limits that are all on one side of {bar:.4g} bar, where CO2 condenses"
+            yield from wrong(buses, beyond(pressure, limit) & (limit == bar), column, pressure, expected)
+
+
+def _drive_faults(case: SimulationCase) -> Iterator[Fault]:
+    links, drives = case.topology.links, case.drives
+    if not links.has("drive_bus"):
+        return
+    named, served = links.text("drive_bus"), np.isin(case.topology.edge, case.topology.edge[drives.link])
+    expected = "none, since only a compressor, or a pipe with a boost, compresses"
+    yield from wrong(links, (named != "") & ~served, "drive_bus", named, expected)
+    unknown = (named != "") & ~np.isin(named, case.reader.view("Bus").names)
+    yield from wrong(links, unknown, "drive_bus", named, "the name of a bus")
+    inert = (drives.bus >= 0) & (np.asarray(case.gases.local.heating_value)[drives.bus] == 0)
+    yield from wrong(
+        links.take(drives.link),
+        inert,
+        "drive_bus",
+        named[drives.link],
+        "a bus of power, or of a gas that burns",
+    )
+
+
+def _segment_faults(case: SimulationCase) -> Iterator[Fault]:
+    links = case.topology.links
+    count = links.number("segments")
+    yield from wrong(links, count % 1 > 0, "segments", count, "a whole number")
+    for reason, uncut in case.uncut.items():
+        yield from wrong(
+            links.take(uncut), count[:, uncut] > 1, "segments", count[:, uncut], f"1, in a pipe that {reason}"
+        )
 
 
 def _port_faults(case: SimulationCase) -> Iterator[Fault]:

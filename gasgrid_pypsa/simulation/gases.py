@@ -11,13 +11,15 @@ import pandas as pd
 
 from gasgrid_pypsa.components.attributes import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.gas.grid import gas_properties
+from gasgrid_pypsa.components.gas.grid import gas_properties, heat_capacity_ratios
+from gasgrid_pypsa.components.gas.real_gas import real_gases
 from gasgrid_pypsa.components.views import at, filled
 from gasgrid_pypsa.physics.compressibility import critical_point
 from gasgrid_pypsa.physics.gas_flow import Draws
-from gasgrid_pypsa.physics.gases import NATURAL_GAS, Gas
+from gasgrid_pypsa.physics.gases import NATURAL_GAS, UPPER_OVER_LOWER, Gas, built_in
 from gasgrid_pypsa.physics.graph import connected_parts
 from gasgrid_pypsa.physics.pipes import content_per_kg
+from gasgrid_pypsa.physics.real_gas import fluids_of
 from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.simulation.ports import Ports, efficiency, further_ports
 from gasgrid_pypsa.simulation.topology import Topology
@@ -41,9 +43,14 @@ class Gases:
     of_port: np.ndarray
     mixes: bool
     """Whether two gases can meet."""
+    fluids: np.ndarray
+    """By bus, and then by gas, like the next two. They are ideal where Z is constant."""
+    heat_capacity_ratio: np.ndarray
+    upper_heating_value: np.ndarray
 
     @classmethod
-    def read(cls, topology: Topology, ports: Ports) -> Gases:
+    def read(cls, topology: Topology, ports: Ports, real: bool, least: np.ndarray) -> Gases:
+        """`least` is the lowest pressure that each bus is known to have, which decides the phase of CO2."""
         codes, words = topology.buses.words("carrier")
         used, codes = np.unique(codes, return_inverse=True)
         brought, sources = pd.factorize(ports.carrier)
@@ -61,7 +68,17 @@ class Gases:
         of_bus, of_port = gas[codes], gas[brought]
         mixes = len(first) > 1 and (_meet(topology, of_bus) or bool((of_port != of_bus[ports.bus]).any()))
         kinds, local = Gas(*table[first].T), Gas(*table[codes].T)
-        return cls(carriers[first].tolist(), kinds, local, known[codes], of_bus, of_port, mixes)
+        reader, names, rows = topology.buses.reader, pd.Index(carriers), np.append(codes, first)
+        built = real_gases(reader, names)[rows] if real else np.full(len(rows), None)
+        fluids = fluids_of(built, table[rows, 2], np.pad(least, (0, len(first))))
+        kappa = heat_capacity_ratios(reader.view("Carrier", names).take(rows), table[rows, 0], fluids)
+        upper = table[:, 1] * np.array(
+            [UPPER_OVER_LOWER[kind] if (kind := built_in(name)) else np.nan for name in names]
+        )
+        upper = filled(reader.view("Carrier", names).static("upper_heating_value"), upper)[rows]
+        return cls(
+            carriers[first].tolist(), kinds, local, known[codes], of_bus, of_port, mixes, fluids, kappa, upper
+        )
 
     @cached_property
     def molar_mass(self) -> np.ndarray:
@@ -88,9 +105,11 @@ class Gases:
 
     def near(self, column: str, buses: np.ndarray) -> np.ndarray:
         """Return a property of every gas at some buses. A bus's own gas has it from the bus's carrier."""
-        return np.where(
-            self.pure(buses), getattr(self.local, column)[buses, None], getattr(self.kinds, column)
-        )
+        if column in Gas._fields:
+            local, kinds = getattr(self.local, column), getattr(self.kinds, column)
+        else:
+            local, kinds = np.split(getattr(self, column), [len(self.of_bus)])
+        return np.where(self.pure(buses), local[buses, None], kinds)
 
 
 def _meet(topology: Topology, of_bus: np.ndarray) -> bool:
@@ -139,11 +158,12 @@ class Booking:
 
     def by_link(self, amounts: np.ndarray) -> np.ndarray:
         """Turn kmol of each gas in each edge into the MWh of the gases that each Link books."""
-        return (amounts[..., self.topology.edge, :] * self.books) @ self.gases.content
+        whole = self.topology.total(amounts.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return (whole[..., self.topology.edge, :] * self.books) @ self.gases.content
 
     def flows(self, amounts: np.ndarray) -> np.ndarray:
         """Return each Link's `p0` from the flow of each gas in each edge."""
-        power = self.by_link(amounts)
+        power = self.by_link(amounts / self.topology.pieces[:, None])
         return self.topology.sign * power * np.where(power >= 0, self.forward, self.backward)
 
     def draws(self, step: int, edge_shares: np.ndarray, junction_shares: np.ndarray) -> Draws:
@@ -153,7 +173,9 @@ class Booking:
         power = (self.topology.sign * self.by_link(edge_shares))[link] * at(self.tap, step)
         amount = power / (junction_shares[junction] @ self.gases.content)
         forward, backward = at(self.forward, step)[link], at(self.backward, step)[link]
-        return Draws(self.topology.edge[link], junction, amount * forward, -amount * backward)
+        tap, edge = self.topology.segments_of(self.topology.edge[link])
+        amount = amount / self.topology.pieces[self.topology.edge[link]] ** 2
+        return Draws(edge, junction[tap], (amount * forward)[tap], -(amount * backward)[tap])
 
 
 def _shares(topology: Topology, room: np.ndarray) -> np.ndarray:

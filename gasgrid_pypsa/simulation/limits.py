@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components.attributes import CLOSED
-from gasgrid_pypsa.components.views import TableView
+from gasgrid_pypsa.components.views import TableView, filled
 from gasgrid_pypsa.physics.gases import CARBON_DIOXIDE, co2_vapour_limit
+from gasgrid_pypsa.physics.real_gas import IDEAL
 from gasgrid_pypsa.physics.sums import summed
+from gasgrid_pypsa.simulation.drives import LIFTING, of_station
 from gasgrid_pypsa.simulation.state import SimulatedState
 
 COLUMNS = ("component", "name", "snapshot", "scenario", "limit", "value", "bound", "unit")
 ABOVE, EQUAL, BELOW = 1, 0, -1
 TOLERANCE = 2e-5  # of the bound, or of the greatest flow
+POWER_TOLERANCE = 1e-3  # of the greatest shaft power
 REPLAY_TOLERANCE = 1e-3  # of the planned injections
 
 
@@ -91,10 +94,49 @@ def station_limits(flows: SimulatedState) -> Iterator[Limit]:
     )
 
 
+def design_limits(flows: SimulatedState) -> Iterator[Limit]:
+    """Yield the pipes' ratings and swings, and the limits on shaft power; in a replay `power_opt` too."""
+    case, topology = flows.case, flows.case.topology
+    if any(map(topology.links.has, ("pressure_max", "pressure_swing_max"))):
+        edges = np.flatnonzero(np.isin(topology.role, ("pipe", "active")) & (topology.number == 0))
+        ends = np.where(
+            case.shut[:, edges], np.nan, [flows.ends[0][:, edges], flows.ends[1][:, topology.last[edges]]]
+        )
+        mean = ends.mean(axis=0)
+        swing = np.fmax.accumulate(mean) - np.fmin.accumulate(mean)
+        for column, value in (("pressure_max", ends.max(axis=0)), ("pressure_swing_max", swing)):
+            yield Limit(
+                column,
+                topology.edges.take(edges),
+                value,
+                of_station(topology, column)[:, edges],
+                ABOVE,
+                "bar",
+                1e-3,
+            )
+    for column in ("power_max", "power_opt")[: 1 + case.options.replay]:
+        if topology.links.has(column) and len(edges := np.flatnonzero(np.isin(topology.role, LIFTING))):
+            power = flows.compressor_power[:, edges]
+            slack = POWER_TOLERANCE * power.max() + _slack(flows) / 10
+            yield Limit(
+                column,
+                topology.edges.take(edges),
+                power,
+                of_station(topology, column)[:, edges],
+                ABOVE,
+                "MW",
+                slack,
+            )
+
+
 def other_limits(flows: SimulatedState, supply: np.ndarray) -> Iterator[Limit]:
     """Yield what is no law of the grid: velocities, shares, set points, and what the sources can give."""
     case, topology = flows.case, flows.case.topology
-    yield Limit("velocity_max", topology.edges, flows.velocity, case.options.velocity_max, ABOVE, "m/s")
+    first = topology.number == 0
+    fastest = filled(of_station(topology, "velocity_max"), case.options.velocity_max)
+    yield Limit(
+        "velocity_max", topology.edges.take(first), flows.velocity[:, first], fastest[:, first], ABOVE, "m/s"
+    )
     yield from _vapour(flows)
     if case.gases.mixes:
         share = (flows.inside[:, topology.edge] * case.gases.pure(topology.bus0)).sum(axis=-1)
@@ -126,15 +168,18 @@ def generator_power(flows: SimulatedState, supply: np.ndarray) -> np.ndarray:
 
 
 def _vapour(flows: SimulatedState) -> Iterator[Limit]:
-    """The equations do not hold for liquid or supercritical CO2."""
+    """CO2 must keep to its phase, which is the gas if its Z is constant."""
     topology, gas = flows.case.topology, flows.case.gases.local
     is_co2 = (abs(np.asarray(gas.molar_mass) - CARBON_DIOXIDE.molar_mass) < 0.5) & (gas.heating_value == 0)
     if is_co2.any():
-        pressure, limit = (
+        pressure, fluids = (
             flows.pressure[:, topology.junction[is_co2]],
-            co2_vapour_limit(np.asarray(gas.temperature)[is_co2]),
+            flows.case.gases.fluids[: len(is_co2)][is_co2],
         )
-        yield Limit("gas_phase", topology.buses.take(is_co2), pressure, limit, ABOVE, "bar")
+        lowest, highest = np.array([fluid.limits for fluid in fluids]).T
+        highest = np.where(fluids == IDEAL, co2_vapour_limit(np.asarray(gas.temperature)[is_co2]), highest)
+        yield Limit("gas_phase", topology.buses.take(is_co2), pressure, highest, ABOVE, "bar")
+        yield Limit("dense_phase", topology.buses.take(is_co2), pressure, lowest, BELOW, "bar")
 
 
 def _set_points(flows: SimulatedState) -> Iterator[Limit]:

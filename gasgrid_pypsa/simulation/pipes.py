@@ -6,7 +6,8 @@ M·Z·T·x·|x|. The gas that a pipe holds goes with p/(Z·T).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,13 @@ from gasgrid_pypsa.components.views import at, filled
 from gasgrid_pypsa.physics import mixtures
 from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.compressibility import soave
+from gasgrid_pypsa.physics.gas_flow import RealGas
+from gasgrid_pypsa.physics.real_gas import IDEAL, Fluid, Fluids
 from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.simulation.gases import Gases
 from gasgrid_pypsa.simulation.topology import Topology
 
+_BY_GAS = ("temperature", "compressibility", "viscosity", "heat_capacity_ratio", "fluids")
 UNIT_SOUND = physics.sound_speed_squared(1.0, 1.0, 1.0)
 
 
@@ -33,6 +37,12 @@ class Coefficients(NamedTuple):
     head1: np.ndarray
     capacity: np.ndarray
     """The kmol held for each bar."""
+    real: RealGas | None
+
+    def held(self, p0: np.ndarray, p1: np.ndarray) -> np.ndarray:
+        """Return the kmol in each edge."""
+        ends = (p0, p1) if self.real is None else map(self.real.held, (p0, p1))
+        return np.asarray(physics.linepack(self.capacity, *ends))
 
 
 @dataclass(frozen=True)
@@ -51,11 +61,17 @@ class Pipes:
     girth: np.ndarray
     roughness: np.ndarray
     rise: np.ndarray
+    resists: np.ndarray
+    """Where the equation is that of a passive pipe or a resistor."""
     sections: np.ndarray
+    slowness: np.ndarray
+    """L²·λ/D in km² per mm, which sets how long pressure takes to cross a pipe."""
     temperature: np.ndarray
-    """Edges by gases, like the next two."""
+    """Edges by gases, like the rest."""
     compressibility: np.ndarray
     viscosity: np.ndarray
+    heat_capacity_ratio: np.ndarray
+    fluids: np.ndarray
 
     @classmethod
     def read(cls, topology: Topology, gases: Gases, friction: str) -> Pipes:
@@ -96,9 +112,42 @@ class Pipes:
             count * np.pi * diameter / 1000,
             filled(roughness, 0.0),
             (height[0, bus1] - height[0, bus0]) * resists,
+            resists & (topology.role != "active"),
             sections,
-            *(gases.near(key, bus0) for key in ("temperature", "compressibility", "viscosity")),
+            length**2
+            * filled(np.where(colebrook, np.nan, factor), physics.rough_friction(1.0, roughness))
+            / diameter,
+            *(gases.near(key, bus0) for key in _BY_GAS),
         )
+
+    def cut(self, origin: np.ndarray, pieces: np.ndarray) -> Pipes:
+        """Describe segments, each one of `pieces` of the edge `origin`."""
+        by_edge = {
+            key: getattr(self, key)
+            for key in vars(self)
+            if key in self.__dataclass_fields__ and key != "gases"
+        }
+        parts = {key: each[origin] if key in _BY_GAS else each[..., origin] for key, each in by_edge.items()}
+        return replace(self, **parts | {key: parts[key] / pieces for key in ("drag", "volume", "rise")})
+
+    @cached_property
+    def real(self) -> Fluids | None:
+        return Fluids(self.fluids) if any(fluid is not IDEAL for fluid in self.fluids.flat) else None
+
+    def _weights(self, shares: np.ndarray) -> np.ndarray:
+        """Return the weights of `RealGas`."""
+        return np.asarray(shares * np.where(self._is_ideal, 1.0, self.compressibility))
+
+    @cached_property
+    def _is_ideal(self) -> np.ndarray:
+        return np.reshape([fluid is IDEAL for fluid in self.fluids.flat], self.fluids.shape)
+
+    def real_gas_factor(self, shares: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """Return Z·T of the gas in each edge at a pressure, by each gas's real or constant Z."""
+        if self.real is None:
+            return self.gas_factor(shares)
+        thinness = self._weights(shares) / self.real(Fluid.compressibility, pressure[..., None])
+        return np.asarray(self.gas_factor(shares) / thinness.sum(axis=-1))
 
     def gas_factor(self, shares: np.ndarray, pressure: np.ndarray | None = None) -> np.ndarray:
         """Return Z·T of the gas in each edge: with the constant Z of its gases, or at a pressure."""
@@ -122,7 +171,12 @@ class Pipes:
         mass, constant = shares @ self.gases.molar_mass, self.gas_factor(shares)
         actual = constant if pressure is None else self.gas_factor(shares, pressure)
         moving = np.where(at(self.stated_drag, step), constant, actual)
-        head0, head1 = physics.head_factors(self.rise, UNIT_SOUND * moving / mass)
+        head0, head1 = physics.head_factors(self.rise, sound2 := UNIT_SOUND * moving / mass)
+        real = None
+        if self.real is not None:
+            flows, stores = (~at(stated, step) for stated in (self.stated_drag, self.stated_volume))
+            head = physics.GRAVITY * self.rise / sound2
+            real = RealGas(self.real, self._weights(shares), flows & self.resists, stores, head)
         return Coefficients(
             at(self.drag, step) * mass * moving,
             np.where(at(self.colebrook, step), self.reynolds(step, shares), 0.0),
@@ -130,6 +184,7 @@ class Pipes:
             head0**2,
             head1**2,
             at(self.volume, step) / np.where(at(self.stated_volume, step), constant, actual),
+            real,
         )
 
 

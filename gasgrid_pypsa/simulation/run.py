@@ -12,6 +12,8 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import compat
+from gasgrid_pypsa.components.columns import static_table
+from gasgrid_pypsa.components.gas.drives import drive_buses, sync_drive_ports
 from gasgrid_pypsa.components.heat.grid import has_water
 from gasgrid_pypsa.components.horizon import Horizon, warn_of_weightings
 from gasgrid_pypsa.components.record import (
@@ -108,9 +110,10 @@ def simulate(
         Colebrook-White's where a pipe gives its `roughness` (`auto`) or everywhere, or that of `optimize`
         (`rough`).
     compressibility : {'constant', 'srk'}, default 'constant'
-        The Carrier's, or one that follows the pressure by Soave-Redlich-Kwong.
+        With `constant`, a gas has the Z that its Carrier gives, and a built-in one without any has its real
+        density. With `srk`, every Z follows the pressure by Soave-Redlich-Kwong.
     velocity_max : float, default 25
-        The speed of gas in m/s above which a pipe is reported.
+        The speed of gas in m/s above which a pipe without a `velocity_max` of its own is reported.
 
     Returns
     -------
@@ -141,6 +144,7 @@ def simulate(
     given = {"replay": replay, "linepack": linepack, "linepack_cycle": linepack_cycle, "friction": friction}
     options = Options.parse(n, given | {"compressibility": compressibility, "velocity_max": velocity_max})
     horizon = _horizon(n, snapshots, options)
+    sync_drive_ports(n, drive_buses(n).loc[lambda buses: buses.isin(static_table(n, "Bus").index)])
     cases = validated_cases(n, horizon, options)
     log_input_warnings(cases, scenario_readers(n, horizon.positions) if options.replay else [])
     if options.linepack and any((case.pipes.volume > 0).any() for case in cases):
@@ -176,14 +180,16 @@ def _horizon(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | None, optio
 def _limits(flows: SimulatedState, supply: np.ndarray) -> list[limits.Limit]:
     found = [*limits.pressure_limits(flows), *limits.flow_limits(flows), *limits.linepack_limits(flows)]
     found += limits.station_limits(flows) if len(flows.case.set_points.edge) else []
-    return [*found, *limits.other_limits(flows, supply)]
+    return [*found, *limits.design_limits(flows), *limits.other_limits(flows, supply)]
 
 
 def _record(
     n: pypsa.Network, horizon: Horizon, options: Options, results: list[SimulatedState], violations: int
 ) -> None:
     """Note what was done. A replay keeps the cost of the dispatch that it took."""
-    start_record(n, Settings(linepack=options.linepack, linepack_cycle=options.linepack_cycle))
+    start_record(
+        n, Settings(linepack=options.linepack, linepack_cycle=options.linepack_cycle), options.real_gas
+    )
     record_horizon(n, horizon.positions, rolled=False)
     if not options.replay:
         compat.set_objective(n, None)

@@ -94,7 +94,7 @@ class SetPoints:
         )
         if solved is not None:
             mode = np.where(role == "boost", np.nan, _solved_mode(view, mode))
-            pipe_end = topology.end[topology.edge[topology.lead[edge]]]
+            pipe_end = topology.end[topology.last[topology.edge[topology.lead[edge]]]]
             ceiling = np.fmax(high[:, start], high[:, pipe_end])
             forth = _lifting(forth, role, solved.flow[:, edge], ceiling, view.number("boost_max", 1.0))
             steers = steers & (np.isnan(mode) | (mode == FORWARD))

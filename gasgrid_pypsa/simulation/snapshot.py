@@ -9,11 +9,12 @@ import numpy as np
 
 from gasgrid_pypsa.components.views import at, filled
 from gasgrid_pypsa.physics import mixtures
-from gasgrid_pypsa.physics.gas_flow import Equations, State, Storage
+from gasgrid_pypsa.physics.gas_flow import Draws, Equations, State, Storage
 from gasgrid_pypsa.physics.stations import Regime, Stations
 from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.simulation.case import SimulationCase
 from gasgrid_pypsa.simulation.control import settle
+from gasgrid_pypsa.simulation.drives import of_station
 from gasgrid_pypsa.simulation.newton import NotConverged, Scale
 
 MOST_ROUNDS, MEMORY = 200, 5
@@ -52,7 +53,7 @@ class Snapshot:
         system, accelerator = self.equations(shares, pressure), _Anderson()
         for _ in range(MOST_ROUNDS):
             guess = state, regime = settle(system, self.stations(shares), self._resting(), guess)
-            if not case.gases.mixes and case.options.compressibility == "constant":
+            if not case.gases.mixes and case.options.compressibility == "constant" and not len(self._fuelled):
                 return self._moment(system, state, regime, shares)
             mixed = self._mixed(system, state) if case.gases.mixes else shares
             if self._holds(self.equations(mixed, state.pressure), state, self.stations(mixed), regime):
@@ -88,15 +89,40 @@ class Snapshot:
             demand=taken / (local @ content) - fed.sum(axis=1),
             fixed=self.fixed,
             held=np.where(shut, 0.0, np.nan),
-            draws=case.booking.draws(self.step, inside, local),
+            draws=Draws(
+                *map(np.append, case.booking.draws(self.step, inside, local), self._fuel(shares, pressure))
+            ),
             storage=Storage(storing, capacity[storing] / hours, self.before[storing].sum(axis=1) / hours),
         )
+
+    @property
+    def _fuelled(self) -> np.ndarray:
+        """The drives that burn gas of the grid."""
+        return np.flatnonzero(self.case.drives.bus >= 0)
+
+    def _fuel(self, shares: np.ndarray, pressure: np.ndarray) -> Draws:
+        """Return what those burn for each kmol that passes, at these pressures."""
+        if not len(chosen := self._fuelled):
+            return Draws()
+        case, topology = self.case, self.case.topology
+        work = case.shaft_work(
+            self.step, shares[topology.junctions :], pressure[topology.start], pressure[topology.end]
+        )
+        station, junction = case.drives.edge[chosen], topology.junction[case.drives.bus[chosen]]
+        pipe = topology.edge[case.drives.link[chosen]]
+        share = at(of_station(topology, "drive_efficiency"), self.step)[station] * (
+            shares[junction] @ case.gases.content
+        )
+        edge, counts = np.append(station, pipe), np.append(np.ones(len(pipe)), pipe != station)
+        return Draws(edge, np.tile(junction, 2), *(work[:, edge] * counts / np.tile(share, 2)))
 
     def _resting(self) -> np.ndarray:
         """Return the pressure of a junction at rest: as solved, or amid its limits, or that of the air."""
         case = self.case
         low, high = at(case.low, self.step), at(case.high, self.step)
         middle = filled((low + high) / 2, filled(high, np.fmax(low, mixtures.NORMAL_PRESSURE)))
+        inner = case.topology.start[case.topology.further]
+        middle[inner] = middle[case.topology.junction[case.topology.home[inner]]]
         return middle if case.solved is None else filled(case.solved.pressure[self.step], middle)
 
     def _exchange(self) -> tuple[np.ndarray, np.ndarray]:
@@ -160,8 +186,8 @@ class Snapshot:
         entering, leaving = (flow[:, None] for flow in self._end_flows(system, state))
         entering = entering * np.where(entering > 0, shares[system.start], inside)
         leaving = leaving * np.where(leaving > 0, inside, shares[system.end])
-        mean = (pressure[system.start] + pressure[system.end]) / 2
-        held = (self.case.coefficients(self.step, inside, pressure).capacity * mean)[:, None] * inside
+        pipes = self.case.coefficients(self.step, inside, pressure)
+        held = pipes.held(pressure[system.start], pressure[system.end])[:, None] * inside
         held = np.where(at(self.case.shut, self.step)[:, None], filled(self.before, held), held)
         packing = filled(held - self.before, 0.0) / (self.case.steps.hours[self.step] or 1.0)
         return SolvedSnapshot(state, regime, self.fixed, shares, held, (entering + leaving) / 2, packing)

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gasgrid_pypsa.components.attributes import BYPASS, CLOSED, INPUTS, REVERSE
-from gasgrid_pypsa.physics import mixtures
+from gasgrid_pypsa.components.attributes import BYPASS, CLOSED, REVERSE
+from gasgrid_pypsa.components.views import filled
 from gasgrid_pypsa.physics.friction import squared_drop
-from gasgrid_pypsa.physics.pipes import linepack, pressure_error, velocity
-from gasgrid_pypsa.physics.sums import summed
+from gasgrid_pypsa.physics.pipes import pressure_error, velocity
+from gasgrid_pypsa.physics.real_gas import Fluid
 from gasgrid_pypsa.simulation.case import SimulationCase
+from gasgrid_pypsa.simulation.drives import LIFTING, of_station
 from gasgrid_pypsa.simulation.pipes import UNIT_SOUND, Coefficients
 from gasgrid_pypsa.simulation.set_points import WORKING
 
@@ -30,8 +31,9 @@ class SimulatedState:
     """The mole shares by junction, and in the next by edge."""
     inside: np.ndarray
     power: np.ndarray
-    """By Link: its `p0`, and in the next the MW that go into its linepack."""
-    packing: np.ndarray
+    """By Link: its `p0`."""
+    packed: np.ndarray
+    """The kmol/h of each gas that go into each edge's linepack."""
     held: np.ndarray
     """The kmol of each gas in each edge."""
     mode: np.ndarray
@@ -53,29 +55,51 @@ class SimulatedState:
         high, low = p0 * np.sqrt(pipes.head0), p1 * np.sqrt(pipes.head1)
         drop = np.where(role == "active", -np.maximum(drop, low**2 - high**2), drop)
         error = pressure_error(np.sign(drop) * np.sqrt(abs(drop)), high, low)
-        return np.where((pipes.resistance > 0) & ~self.case.shut, error, 0.0)
+        if pipes.real is not None:
+            densities = pipes.real.at(Fluid.density, np.stack([p0, p1])).sum(axis=0)
+            error = np.where(
+                pipes.real.flows, abs(drop - pipes.real.drive(p0**2, p1**2)[0]) / densities, error
+            )
+        return self.case.topology.total(np.where((pipes.resistance > 0) & ~self.case.shut, error, 0.0))
+
+    @cached_property
+    def amounts(self) -> np.ndarray:
+        """The kmol of each gas that the pressures put in each edge, or that a shut one has kept."""
+        return np.where(
+            self.case.shut[..., None], self.held, self.coefficients.held(*self.ends)[..., None] * self.inside
+        )
 
     @cached_property
     def linepack(self) -> np.ndarray:
         """By Link, in MWh."""
-        amount = linepack(self.coefficients.capacity, *self.ends)
-        amounts = np.where(self.case.shut[..., None], self.held, amount[..., None] * self.inside)
-        return self.case.booking.by_link(amounts) * self.case.heads
+        return self.case.booking.by_link(self.amounts) * self.case.heads
+
+    def by_store(self, amounts: np.ndarray) -> np.ndarray:
+        """Turn kmol in the edges into the MWh of each Link's Store at `bus0`, and then of that at `bus1`."""
+        case, topology = self.case, self.case.topology
+        whole, inlet = (
+            filled(case.booking.by_link(amounts * share), 0.0) * case.heads
+            for share in (1.0, topology.share_at_inlet[:, None])
+        )
+        return np.where(topology.sign > 0, [inlet, whole - inlet], [whole - inlet, inlet])
 
     @cached_property
     def velocity(self) -> np.ndarray:
-        """By edge: v = ṅ·Z·R·T/(p·A) at the faster end, or NaN without a diameter."""
-        case = self.case
-        packing = summed(self.packing, case.topology.edge, self.flow.shape[1]) / (
-            self.inside @ case.gases.content
-        )
-        speeds = (  # M cancels between the mass flow and the speed of sound
-            velocity(
-                self.flow + half * packing, UNIT_SOUND * self._gas_factor(pressure), pressure, case.pipes.area
+        """By edge: v = ṅ·Z·R·T/(p·A) at the faster end of its pipe, or NaN without a diameter."""
+        case, topology = self.case, self.case.topology
+        packing = self.packed @ case.gases.content / (self.inside @ case.gases.content)
+        first, last = (  # M cancels between the mass flow and the speed of sound
+            abs(
+                velocity(
+                    self.flow + half * packing,
+                    UNIT_SOUND * case.gas_factor(self.inside, pressure),
+                    pressure,
+                    case.pipes.area,
+                )
             )
             for half, pressure in zip((0.5, -0.5), self.ends, strict=True)
         )
-        return np.maximum(*map(np.abs, speeds))
+        return np.maximum(first[:, topology.whole], last[:, topology.last])
 
     @property
     def working(self) -> np.ndarray:
@@ -90,26 +114,17 @@ class SimulatedState:
 
     @property
     def compressor_power(self) -> np.ndarray:
-        """By station: the isentropic work on its flow, with Z of the inlet, over its efficiency.
+        """By edge: the shaft power of a station. A boost includes the inner `stations` of its pipe."""
+        topology, points = self.case.topology, self.case.set_points
+        forward, backward = self.case.shaft_work(slice(None), self.inside, *self.ends)
+        power = np.where(self.flow >= 0, forward, -backward) * self.flow
+        power[:, topology.boosts] += power[:, topology.boosted]
+        lifts = np.zeros(power.shape, bool)
+        lifts[:, points.edge] = self.working & np.isin(points.role, LIFTING)
+        return np.where(lifts, power, 0.0)
 
-        A boost includes the inner `stations` of its pipe, each of which makes up for one section's drop.
-        """
-        points, topology, (p0, p1) = self.case.set_points, self.case.topology, self.ends
-        upstream, downstream = np.where(self.flow >= 0, p0, p1), np.where(self.flow >= 0, p1, p0)
-        power = self._work(upstream, downstream)
-        inner = self._work(downstream, upstream) * (self.case.pipes.sections - 1)
-        power[:, topology.boosts] += inner[:, topology.boosted]
-        column = "isentropic_efficiency"
-        return (
-            power[:, points.edge] / points.view.number(column, INPUTS["Link"][column].default) * self.working
-        )
-
-    def _work(self, inlet: np.ndarray, outlet: np.ndarray) -> np.ndarray:
-        heat = self.inside @ (1 / (mixtures.isentropic_exponent(self.case.gases.molar_mass) - 1))
-        return abs(self.flow) * mixtures.compression_work(
-            outlet / inlet, self._gas_factor(inlet), 1 + 1 / heat
-        )
-
-    def _gas_factor(self, pressure: np.ndarray) -> np.ndarray:
-        constant = self.case.options.compressibility == "constant"
-        return self.case.pipes.gas_factor(self.inside, None if constant else pressure)
+    @property
+    def drawn(self) -> np.ndarray:
+        """By drive, in MW."""
+        share = of_station(self.case.topology, "drive_efficiency")
+        return np.asarray((self.compressor_power / share)[:, self.case.drives.edge])

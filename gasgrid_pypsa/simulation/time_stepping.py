@@ -63,6 +63,7 @@ def _solved(snapshot: Snapshot, last: SolvedSnapshot | None) -> SolvedSnapshot:
         raise NotConverged(f"The simulation found no state{when}: {error}.{hint}") from None
     if (moment.state.squared <= 0).any():
         squared = moment.state.squared[case.topology.junction]
+        np.minimum.at(squared, case.topology.home, moment.state.squared)
         names = case.topology.buses.names[np.argsort(squared)[: (squared <= 0).sum()]]
         expected = f"less demand or more pressure{when}, since the flows would need a negative pressure here"
         raise InputError(Fault("Bus", str(name), "", None, expected) for name in names)
@@ -102,7 +103,7 @@ def _stacked(case: SimulationCase, moments: list[SolvedSnapshot]) -> SimulatedSt
         local=shares[:, : topology.junctions],
         inside=shares[:, topology.junctions :],
         power=booking.flows(carried),
-        packing=filled(booking.by_link(packing), 0.0) * case.heads,
+        packed=packing,
         held=held,
         mode=_modes(case, control == SHUT, side),
     )

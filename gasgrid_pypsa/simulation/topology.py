@@ -1,18 +1,20 @@
 """The junctions and edges that a network's gas buses and Links make in one period.
 
 Links that share a `pipe` are one edge, and their matching ends one junction. A pipe's inlet boost is an
-edge of its own, into an inner junction. Both come after all others.
+edge of its own, into an inner junction. Both come after all others. A pipe that is cut keeps its edge for its
+first segment. The further segments come before the boosts, and the junctions between them last of all.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa.components.attributes import INNER_PRESSURE
 from gasgrid_pypsa.components.gas.outages import is_switched
 from gasgrid_pypsa.components.planning.candidates import in_service
 from gasgrid_pypsa.components.ports import port_numbers
@@ -52,6 +54,10 @@ class Topology:
     junctions: int
     absent: TableView
     """The gas Links that do not exist."""
+    whole: np.ndarray
+    """By edge: the first segment of its pipe, or itself."""
+    number: np.ndarray
+    """By edge: its place among its pipe's segments."""
 
     @classmethod
     def read(cls, reader: Reader, built: bool) -> Topology:
@@ -91,7 +97,56 @@ class Topology:
             boosted,
             count + len(inner),
             every.take(~exists),
+            np.arange(len(role)),
+            np.zeros(len(role), int),
         )  # type: ignore[call-arg, arg-type]
+
+    def cut(self, pieces: np.ndarray) -> tuple[Topology, np.ndarray]:
+        """Cut each edge into segments. Return too the earlier edge that each one is part of."""
+        count, further = len(self.lead) - len(self.boosted), np.repeat(np.arange(len(pieces)), pieces - 1)
+        origin = np.concatenate([np.arange(count), further, self.boosts])
+        added, inner = count + np.arange(len(further)), self.junctions + np.arange(len(further))
+        number, whole = np.zeros(len(origin), int), np.arange(len(origin))
+        number[added], whole[added] = 1 + np.arange(len(further)) - np.searchsorted(further, further), further
+        start, end = self.start[origin], self.end[origin]
+        start[added], end[np.where(number[added] == 1, further, added - 1)] = inner, inner
+        edges = {"lead": self.lead[origin], "role": self.role[origin], "start": start, "end": end}
+        return replace(
+            self, **edges, junctions=self.junctions + len(inner), whole=whole, number=number
+        ), origin  # type: ignore[arg-type]
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """By edge: how many segments its pipe has."""
+        return np.asarray(np.bincount(self.whole)[self.whole])
+
+    @cached_property
+    def further(self) -> np.ndarray:
+        """The edges that are not the first segment of their pipe. Each starts at an inner junction."""
+        return np.flatnonzero(self.number)
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        """By edge: the last segment of its pipe."""
+        last = np.arange(len(self.whole))
+        last[self.whole[self.further]] = self.further
+        return np.asarray(last[self.whole])
+
+    @cached_property
+    def share_at_inlet(self) -> np.ndarray:
+        """By edge: the part of its gas that the Store at its pipe's inlet books."""
+        return np.asarray(1 - (self.number + 0.5) / self.pieces)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Add up the last axis over each pipe's segments, at its first."""
+        return summed(values, self.whole, len(self.whole)) if len(self.further) else values
+
+    def segments_of(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """List the segments of some pipes: the position of each one's pipe in `edges`, and the segment."""
+        if not len(self.further):
+            return np.arange(len(edges)), edges
+        position, segment = np.nonzero(edges[:, None] == self.whole)
+        return position, segment
 
     @cached_property
     def edges(self) -> TableView:
@@ -107,7 +162,7 @@ class Topology:
             out = out | (whole & (links.result("maintenance") > 0.5))
         shut = summed(1.0 * ~out, self.edge, len(self.lead)) == 0
         shut[:, self.boosts] = False
-        return np.asarray(shut)
+        return np.asarray(shut[:, self.whole])
 
     @property
     def boosts(self) -> np.ndarray:
@@ -117,32 +172,37 @@ class Topology:
     def home(self) -> np.ndarray:
         """By junction: its first bus, or for an inner junction the bus that its pipe starts at."""
         first = np.unique(self.junction, return_index=True)[1]
-        return np.append(first, self.bus0[self.lead[self.boosted]])
+        return np.append(first, self.bus0[self.lead[np.append(self.boosted, self.further)]])
 
     def described(self, values: np.ndarray) -> np.ndarray:
         """Give each edge the first value that one of its `kin` has."""
         found = np.full((len(values), len(self.lead)), np.nan)
-        if len(self.kin_edge) + len(self.boosted) == len(self.lead):
+        if len(self.kin_edge) + len(self.boosted) + len(self.further) == len(self.lead):
             found[:, self.kin_edge] = values
-            return found
+            return found[:, self.whole]
         left = np.arange(len(self.kin_edge))
         while len(left):
             edge, first = np.unique(self.kin_edge[left], return_index=True)
             found[:, edge] = filled(found[:, edge], values[:, left[first]])
             left = np.delete(left, first)
-        return found
+        return found[:, self.whole]
 
     def along(self, flows: np.ndarray) -> np.ndarray:
         """Add the flows of Links up to those of the edges."""
         total = summed(flows * self.sign, self.edge, len(self.lead))
         total[:, self.boosts] = total[:, self.boosted]
-        return total
+        return np.asarray(total[:, self.whole])
 
     def pressures(self, by_bus: np.ndarray) -> np.ndarray:
-        """Return the pressure of each junction. An inner one adds its pipe's solved boost."""
+        """Return the pressure of each junction. The inner ones are those of the pipes' result."""
         pressure, boosts = self.by_junction(by_bus, np.fmax), self.boosts
         boost = filled(self.edges.take(boosts).result("boost"), 0.0)
         pressure[:, self.end[boosts]] = pressure[:, self.start[boosts]] + boost
+        for number in np.unique(self.number[self.further]):
+            edges = np.flatnonzero(self.number == number)
+            pressure[:, self.start[edges]] = self.edges.take(edges).result(
+                f"{INNER_PRESSURE}{number}", np.nan
+            )
         return pressure
 
     def by_junction(self, values: np.ndarray, choose: np.ufunc) -> np.ndarray:

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.components.views import Reader, TableView
-from gasgrid_pypsa.components.warnings import LOW_PRESSURE
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.physics.friction import friction_times_reynolds
 from gasgrid_pypsa.physics.graph import connected_parts
@@ -51,6 +50,9 @@ def _grid(case: SimulationCase) -> Iterator[Notice]:
         unsized &= ~(absent.flag("p_nom_extendable") & case.options.replay) & ~absent.flag("candidate")
         message = "Gas Links %s have p_nom 0, so they do not exist: they carry no gas and tie no pressures."
         yield absent.names[unsized], message
+    for reason, uncut in case.uncut.items():
+        message = f"Steps this short need pipes %s in segments, but a pipe that {reason} stays whole. "
+        yield case.topology.links.names[uncut], message + "It answers too quickly to a change at its far end."
     if case.pipes.rise.any():
         topology, unknown = case.topology, np.isnan(buses.number("elevation")[0])
         sloping = topology.lead[(case.pipes.rise != 0)]
@@ -136,23 +138,8 @@ def log_warnings(results: list[tuple[SimulatedState, np.ndarray]]) -> None:
     log_once(
         notice
         for flows, supply in results
-        for notice in (*_compressibility(flows), *_friction(flows), *_columns(flows), *_idle(flows, supply))
+        for notice in (*_friction(flows), *_columns(flows), *_idle(flows, supply))
     )
-
-
-def _compressibility(flows: SimulatedState) -> Iterator[Notice]:
-    case, topology, gases = flows.case, flows.case.topology, flows.case.gases
-    derived = (~case.pipes.stated_drag).any(axis=0) & (topology.role == "pipe")
-    bus = topology.bus0[topology.lead[derived]]
-    low = (flows.ends[0][:, derived] < LOW_PRESSURE).all(axis=0)
-    low &= abs(np.asarray(gases.local.compressibility)[bus] - 1) > 0.05
-    if case.options.compressibility == "constant" and low.any():
-        carriers = case.reader.view("Carrier")
-        stated = carriers.names[~np.isnan(carriers.number("compressibility")[0])]
-        message = (
-            "The built-in compressibility of %s suits high pressure. Below 10 bar, use compressibility='srk'."
-        )
-        yield pd.Index(topology.buses.take(bus[low]).text("carrier")).unique().difference(stated), message
 
 
 def _friction(flows: SimulatedState) -> Iterator[Notice]:

@@ -13,7 +13,12 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import OUTPUTS, SIMULATION_OUTPUTS, is_share
+from gasgrid_pypsa.components.attributes import (
+    INNER_PRESSURE,
+    OUTPUTS,
+    SIMULATION_OUTPUTS,
+    is_numbered_result,
+)
 from gasgrid_pypsa.components.columns import per_name, static_table, text
 from gasgrid_pypsa.components.gas.auxiliary import (
     MARK_COLUMN,
@@ -21,10 +26,12 @@ from gasgrid_pypsa.components.gas.auxiliary import (
     store_names,
     sync_linepack_stores,
 )
+from gasgrid_pypsa.components.gas.drives import DRIVE_PORT
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.components.views import TableView, filled
 from gasgrid_pypsa.physics.mixtures import wobbe_index
 from gasgrid_pypsa.physics.pipes import SECONDS_PER_HOUR
+from gasgrid_pypsa.simulation.drives import LIFTING
 from gasgrid_pypsa.simulation.limits import generator_power
 from gasgrid_pypsa.simulation.ports import efficiency, further_ports
 from gasgrid_pypsa.simulation.state import SimulatedState
@@ -77,6 +84,10 @@ def _bus_columns(flows: SimulatedState, supply: np.ndarray) -> Iterator[Column]:
     known = topology.buses.take(gases.known)
     yield Column(known, "heating_value", heating_value[:, gases.known])
     yield Column(known, "wobbe_index", wobbe_index(mass, heating_value)[:, gases.known])
+    upper = np.where(
+        shares > 0, shares * gases.molar_mass * gases.upper_heating_value[len(gases.of_bus) :], 0.0
+    )
+    yield Column(known, "upper_wobbe_index", wobbe_index(mass, upper.sum(axis=-1) / mass)[:, gases.known])
     for gas, name in enumerate(gases.columns):
         if shares[:, gases.known, gas].any():
             yield Column(known, name, shares[:, gases.known, gas])
@@ -89,7 +100,9 @@ def _link_columns(flows: SimulatedState) -> Iterator[Column]:
     gone = topology.absent
     for port in further_ports(links, 0):
         share = links.number("efficiency") if port == "1" else efficiency(links, port)
-        yield Column(links, f"p{port}", -share * flows.power + 0.0)
+        values, own = -share * flows.power + 0.0, links.equals(DRIVE_PORT, port)[case.drives.link]
+        values[:, case.drives.link[own]] = flows.drawn[:, own] if own.any() else 0.0
+        yield Column(links, f"p{port}", values)
         yield Column(gone, f"p{port}", np.zeros(len(gone)))
     boost = np.zeros_like(flows.flow)
     boost[:, topology.boosted] = (flows.ends[1] - flows.ends[0])[:, topology.boosts]
@@ -109,12 +122,18 @@ def _link_columns(flows: SimulatedState) -> Iterator[Column]:
     velocity = flows.velocity[:, topology.edge]
     known = ~np.isnan(velocity).any(axis=0)
     yield Column(links.take(known), "velocity", velocity[:, known])
+    for number in np.unique(topology.number[topology.further]):
+        edges = np.flatnonzero(topology.number == number)
+        inner = np.where(case.shut[:, edges], np.nan, flows.ends[0][:, edges])
+        yield Column(topology.edges.take(edges), f"{INNER_PRESSURE}{number}", inner)
 
 
 def _station_columns(flows: SimulatedState) -> Iterator[Column]:
     if len((points := flows.case.set_points).edge):
-        lifts = np.isin(points.role, ("compressor", "boost", "active"))
-        yield Column(points.view.take(lifts), "compressor_power", flows.compressor_power[:, lifts])
+        lifts = np.isin(points.role, LIFTING)
+        yield Column(
+            points.view.take(lifts), "compressor_power", flows.compressor_power[:, points.edge[lifts]]
+        )
         switches = ~np.isin(points.role, ("boost", "active"))
         yield Column(points.view.take(switches), "mode", flows.mode[:, switches])
 
@@ -138,8 +157,8 @@ def _store_columns(flows: SimulatedState) -> Iterator[Column]:
     if MARK_COLUMN in stores.table.columns:
         links, absent = case.topology.links.names, case.topology.absent.names
         place = stores.names.get_indexer(store_names(links.append(absent)))
-        for name, values in (("p", -flows.packing), ("e", flows.linepack * case.options.linepack)):
-            halves = np.tile(np.pad(values, [(0, 0), (0, len(absent))]), 2) / 2
+        for name, amounts in (("p", -flows.packed), ("e", flows.amounts * case.options.linepack)):
+            halves = np.hstack(list(np.pad(flows.by_store(amounts), [(0, 0), (0, 0), (0, len(absent))])))
             yield Column(stores.take(place[place >= 0]), name, halves[:, place >= 0] + 0.0)
 
 
@@ -161,7 +180,7 @@ def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.D
 
 GAS_RESULTS = {
     "Bus": {"pressure", *SIMULATION_OUTPUTS["Bus"]},
-    "Link": {"linepack", "boost", "pressure_error", "mode", *SIMULATION_OUTPUTS["Link"]},
+    "Link": {"linepack", "boost", "pressure_error", "mode", "compressor_power", *SIMULATION_OUTPUTS["Link"]},
 }
 
 ELECTRIC = ("AC", "DC")
@@ -174,7 +193,7 @@ def forget_results(n: pypsa.Network, positions: np.ndarray, replay: bool) -> Non
         filled_in = [name for name, frame in c.dynamic.items() if frame.shape[1]]
         if not filled_in:
             continue
-        ours = GAS_RESULTS.get(c.name, set()) | set(filter(is_share, filled_in))
+        ours = GAS_RESULTS.get(c.name, set()) | set(filter(is_numbered_result, filled_in))
         theirs = set(c.defaults.index[c.defaults.status == "Output"]) | set(OUTPUTS.get(c.name, ()))
         kept = _electric(n, c.name) if power_flow else []
         for name in filled_in:

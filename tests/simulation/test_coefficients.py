@@ -47,6 +47,7 @@ def test_every_kind_of_pipe_has_the_coefficients_of_the_optimisation():
     links = {name: (*ends, UNSET | flags | columns) for name, (*ends, columns) in LINKS.items()}
     carriers = {"a H2": "H2", "b H2": "H2", "c": "co2", "d": "co2"}
     n = grid({}, links, snapshots=range(2), carriers=carriers, pressure_min=10.0, pressure_max=40.0)
+    n.add("Carrier", n.buses.carrier.unique(), compressibility=0.9, overwrite=True)
     n.buses.loc["hill", "elevation"] = 900.0
     n.links_t["weymouth"] = pd.DataFrame({"varying": [5.0, 7.0]}, n.snapshots)
     horizon = Horizon.of(n, n.snapshots, "auto")
@@ -58,7 +59,9 @@ def test_every_kind_of_pipe_has_the_coefficients_of_the_optimisation():
     for name, link in zip(names, topology.links.names.get_indexer(names), strict=True):
         gas = case.gases.pure(np.full(len(topology.lead), topology.bus0[link]))
         ours, content = case.coefficients(slice(None), gas, np.empty(0)), gas[0] @ case.gases.content
-        resistance, _, _, head0, head1, capacity = (np.atleast_2d(x)[:, topology.edge[link]] for x in ours)
+        resistance, _, _, head0, head1, capacity = (
+            np.atleast_2d(x)[:, topology.edge[link]] for x in ours[:6]
+        )
         found = {"weymouth": content / resistance**0.5, "linepack_per_bar": capacity * content}
         for key, value in (found | {"head0": head0**0.5, "head1": head1**0.5}).items():
             assert value - pipes[key].sel(name=name).to_numpy() == pytest.approx(0, abs=1e-9), (name, key)

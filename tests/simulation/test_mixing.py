@@ -128,6 +128,7 @@ def test_grids_of_other_gases_stand_side_by_side():
     n = ideal(
         grid({"a": 60.0, "c": 60.0, "e": 50.0}, links, {"b": 500.0, "d": 500.0, "f": 36.0}, carriers=carriers)
     )
+    n.add("Carrier", "co2", compressibility=0.87, overwrite=True)
     assert gg.simulate(n).violations[["name", "limit"]].to_numpy().tolist() == [
         ["e", "gas_phase"],
         ["f", "gas_phase"],

@@ -100,14 +100,18 @@ def _branches(s: SolvedNetwork, component: str, buses: Arrays) -> Arrays:
 
 def _links(s: SolvedNetwork, values: Arrays, buses: Arrays) -> Arrays:
     flows, table = hydraulics.link_flows(s), s.table("Link")
-    values = values | flows | hydraulics.gas_state(s, flows) | _series(s, "Link", variables.LINK_SERIES)
+    values = values | flows | hydraulics.gas_state(s) | _series(s, "Link", variables.LINK_SERIES)
     for key, column in (
         ("link_replaces", "replaces"),
         ("link_geometry", "geometry"),
         ("decision", "decision"),
     ):
         values[key] = columns.text(s.n, "Link", column).to_numpy(object)
-    values |= {key: table[key].to_numpy(float) for key in variables.LINK_DECISIONS[1:] if key in table}
+    values |= {
+        key: table[key].to_numpy(float)
+        for key in (*variables.LINK_DECISIONS[1:], "power_opt")
+        if key in table
+    }
     return values | {"link_limit": limits.link_limits(s, buses | values)}
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
 from gasgrid_pypsa.analysis.dataset.variables import LIMITS
+from gasgrid_pypsa.analysis.design_rules import VELOCITY_TOLERANCE
 from gasgrid_pypsa.analysis.measures import PRESSURE_TOLERANCE
 from gasgrid_pypsa.components.attributes import BYPASS, CLOSED
 from gasgrid_pypsa.components.gas.stations import rules
@@ -53,7 +54,8 @@ def capacity_limits(kind: str, used: np.ndarray) -> np.ndarray:
 def link_limits(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     """A broken limit wins over one that is met."""
     station, linepack = np.fmax(_stations(s, values), _boosts(s, values)), _linepack(s, values)
-    fastest = s.record.get("simulation", {}).get("velocity_max", np.inf)
+    asked = s.record.get("simulation", s.record.get("settings", {})).get("velocity_max") or np.inf
+    fastest = s.number("Link", "velocity_max", s.table("Link").index, asked) + VELOCITY_TOLERANCE
     found = {
         "above_velocity_limit": values.get("velocity", np.zeros(station.shape)) > fastest,
         "beyond_linepack_limit": linepack == BROKEN,

@@ -58,7 +58,7 @@ class SolvedNetwork(DenseReader):
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid.read(self.n).map(self.horizon.select).as_built(self.n, self.horizon)
+        return Grid.read(self.n, as_solved=True).map(self.horizon.select).as_built(self.n, self.horizon)
 
     @cached_property
     def probability(self) -> np.ndarray:

@@ -86,7 +86,7 @@ def _columns(component: str, dims: tuple[str, ...], *names: str) -> dict[str, Va
     }
 
 
-BUS_SERIES = ("pressure", "temperature", "heating_value", "wobbe_index")
+BUS_SERIES = ("pressure", "temperature", "heating_value", "wobbe_index", "upper_wobbe_index")
 LINK_SERIES = ("linepack", "boost", "pressure_error", "mode", "mass_flow")
 LINK_DECISIONS = ("decision", "decision_year", "new_diameter")
 
@@ -122,7 +122,7 @@ VARIABLES: dict[str, Variable] = {
         flow_out=("MW", "Flow out of the Link at bus1, with linepack"),
     ),
     **_columns("Link", (*TIME, "link"), "velocity", "compressor_power", *LINK_SERIES),
-    **_columns("Link", ("link",), *LINK_DECISIONS),
+    **_columns("Link", ("link",), *LINK_DECISIONS, "power_opt"),
     **_over(
         ("link",),
         link_replaces=("", "The Link that closes when this one is built"),

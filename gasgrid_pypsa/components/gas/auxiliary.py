@@ -135,11 +135,14 @@ def carried_linepack(n: pypsa.Network, pipes: pd.Index, horizon: Horizon) -> xr.
     if not horizon.continues or pipes.empty:
         return None
     stores = store_names(pipes)
-    handed = filled(given(n, "Store", "e_initial", stores), 0.0)
-    before = columns.result(n, "Store", "e", stores).isel(snapshot=horizon.positions[0] - 1)
-    if not handed.any() or not np.allclose(handed, before, rtol=1e-9):
-        return None
-    return pick(handed, stores[: len(pipes)], pipes) + pick(handed, stores[len(pipes) :], pipes)
+    handed, before = (
+        pick(level, stores[: len(pipes)], pipes) + pick(level, stores[len(pipes) :], pipes)
+        for level in (
+            filled(given(n, "Store", "e_initial", stores), 0.0),
+            columns.result(n, "Store", "e", stores).isel(snapshot=horizon.positions[0] - 1),
+        )
+    )
+    return handed if handed.any() and np.allclose(handed, before, rtol=1e-9) else None
 
 
 def _sync(n: pypsa.Network, component: str, carrier: str, names: pd.Index, **values: object) -> None:

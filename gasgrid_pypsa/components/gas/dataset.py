@@ -18,7 +18,7 @@ from gasgrid_pypsa.physics.gases import Gas
 
 _LINK = ("bus0", "bus1", "exists")
 VARIABLES = {
-    "buses": ("carrier", "pressure_min", "pressure_max", "elevation", *Gas._fields),
+    "buses": ("carrier", "pressure_min", "pressure_max", "elevation", *Gas._fields, "heat_capacity_ratio"),
     "pipes": (
         *(*_LINK, "length", "diameter", "friction", "weymouth", "linepack_per_bar"),
         *("linepack_min", "linepack_max", "linepack_initial", "boost_max", "stations"),

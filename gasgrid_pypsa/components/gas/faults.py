@@ -17,6 +17,7 @@ from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links
 from gasgrid_pypsa.components.gas.outages import switch_faults
 from gasgrid_pypsa.components.gas.points import point_faults
+from gasgrid_pypsa.components.gas.real_gas import linepack_range, phase_faults
 from gasgrid_pypsa.components.support import refused_faults
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.physics.gases import BUILT_IN
@@ -27,6 +28,7 @@ def gas_faults(n: pypsa.Network, grid: Grid, links: pd.DataFrame, settings: Sett
     """`links` are the gas Links that exist."""
     yield from _bus_faults(grid.buses)
     yield from _gas_faults(grid, links)
+    yield from phase_faults(grid.buses, grid.pipes)
     yield from _pipe_faults(n, grid.pipes)
     yield from _unsupported(n, links)
     yield from section_faults(grid.pipes)
@@ -77,10 +79,7 @@ def _linepack_faults(n: pypsa.Network, pipes: xr.Dataset) -> Iterator[Fault]:
         expected = "none, since the pipe has no linepack_per_bar and no geometry"
         yield from faults_where(~stores & (pipes[column] > 0), "Link", column, pipes[column], expected)
     yield from faults_where(low > high, "Link", "linepack_min", low, "at most linepack_max, {:g}", high)
-    least, most = (
-        held * (pipes.inlet_min + pipes.outlet_min) / 2,
-        held * (pipes.inlet_max + pipes.outlet_max) / 2,
-    )
+    least, most = linepack_range(pipes)
     expected = "at least the {:g} MWh that the pipe holds at its lowest pressure"
     yield from faults_where(
         pipes.exists & ~pipes.blended & (high < least), "Link", "linepack_max", high, expected, least
@@ -294,7 +293,7 @@ def section_faults(pipes: xr.Dataset) -> Iterator[Fault]:
         return
     yield from faults_where(count % 1 != 0, "Link", "stations", count, "a whole number")
     yield from faults_where(has & pipes.blended, "Link", "stations", count, "none in a pipe of several gases")
-    sloping = (count > 1) & (abs(pipes.head0 - pipes.head1) > 0)
+    sloping = (count > 1) & pipes.slopes
     yield from faults_where(sloping, "Link", "stations", count, "at most 1 between two elevations")
     idle = has & pipes.exists & (pipes.boost_max <= 1)
     yield from faults_where(idle, "Link", "boost_max", pipes.boost_max, "a ratio above 1, for its stations")

@@ -18,12 +18,16 @@ from gasgrid_pypsa.components.gas.blends import with_shared_limits
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.outages import is_switched, switched_off
 from gasgrid_pypsa.components.gas.pipes import counted, read_pipes, with_shut
+from gasgrid_pypsa.components.gas.real_gas import overall, real_gases, with_fluids
 from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import in_service, planned_links
-from gasgrid_pypsa.components.views import Reader
+from gasgrid_pypsa.components.record import had_real_gas
+from gasgrid_pypsa.components.views import Reader, TableView
 from gasgrid_pypsa.physics.gases import Gas, built_in
+from gasgrid_pypsa.physics.mixtures import isentropic_exponent
+from gasgrid_pypsa.physics.real_gas import Fluids, fluids_of
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,15 @@ class Grid:
     shared: xr.Dataset
 
     @classmethod
-    def read(cls, n: pypsa.Network) -> Grid:
-        """Read the grid without judging it: what cannot be derived is NaN."""
+    def read(cls, n: pypsa.Network, as_solved: bool = False) -> Grid:
+        """Read the grid without judging it: what cannot be derived is NaN.
+
+        `as_solved` gives it the gas that the network's result was found with.
+        """
         links = gas_links(n)
         sharing = sharing_of(n, links)
         buses = with_shared_limits(_read_buses(n, links), sharing.rows)
+        buses = _with_gases(n, buses, real=not as_solved or had_real_gas(n))
         with np.errstate(all="ignore"):
             pipes = read_pipes(sharing, buses, link_capacity(n, sharing.links.index))
         stations = _read_compressors(n, links[is_station(n, links)])
@@ -132,18 +140,37 @@ def _read_buses(n: pypsa.Network, links: pd.DataFrame) -> xr.Dataset:
     low, high = (given(n, "Bus", column, table.index) for column in ("pressure_min", "pressure_max"))
     chosen = anywhere(low.notnull()) | anywhere(high.notnull()) | table.index.isin([*links.bus0, *links.bus1])
     names, carriers = table.index[chosen], table.carrier[chosen]
-    properties = gas_properties(Reader.of(n), pd.Index(carriers)).T
     return xr.Dataset(
         {
             "carrier": per_name(carriers.to_numpy(object), names),
             "pressure_min": low.isel(name=chosen),
             "pressure_max": high.isel(name=chosen),
             "elevation": number(n, "Bus", "elevation", names),
-            **{
-                key: columns.labelled(n, row, names) for key, row in zip(Gas._fields, properties, strict=True)
-            },
         }
     )
+
+
+def _with_gases(n: pypsa.Network, buses: xr.Dataset, real: bool) -> xr.Dataset:
+    """Add the fields of `Gas`, κ, and each bus's `fluid`, which is ideal unless it is `real`."""
+    reader, names, carriers = Reader.of(n), buses.indexes["name"], pd.Index(buses.carrier.data)
+    table = dict(zip(Gas._fields, gas_properties(reader, carriers).T, strict=True))
+    gases = real_gases(reader, carriers)
+    gases = gases if real else np.full_like(gases, None)
+    least = overall(buses.pressure_min, buses.pressure_max)[0].to_numpy().ravel()
+    fluids = fluids_of(gases, table["temperature"], least)
+    table["heat_capacity_ratio"] = heat_capacity_ratios(
+        reader.view("Carrier", carriers), table["molar_mass"], fluids
+    )
+    table["is_built_in"] = np.not_equal(gases, None)  # type: ignore[call-overload]
+    buses = assigned(buses, **{key: columns.labelled(n, row, names) for key, row in table.items()})
+    return with_fluids(buses, columns.labelled(n, fluids, names))
+
+
+def heat_capacity_ratios(carriers: TableView, molar_mass: np.ndarray, fluids: np.ndarray) -> np.ndarray:
+    """Return κ: the Carrier's, else that of a dense fluid, else that of an ideal gas."""
+    own = carriers.static("heat_capacity_ratio")
+    dense = Fluids(fluids)(lambda fluid, _: fluid.isentropic_exponent, 0.0)
+    return np.where(np.isnan(own), np.where(np.isnan(dense), isentropic_exponent(molar_mass), dense), own)
 
 
 def gas_properties(reader: Reader, carriers: pd.Index) -> np.ndarray:

@@ -21,6 +21,7 @@ from gasgrid_pypsa.components.columns import filled, given, per_name, pick
 from gasgrid_pypsa.components.gas import blends
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.components.gas.outages import is_optional, is_switched
+from gasgrid_pypsa.components.gas.real_gas import on_roots, pipe_compressibility, with_real_gas
 from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.planning.candidates import planned_links
 from gasgrid_pypsa.errors import name_some
@@ -28,22 +29,29 @@ from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.pipes import normalised_flow_limits
 
 _OWN = ("boost_max", "stations", "linepack_min", "linepack_max", "linepack_initial")
+_DESIGN = ("pressure_max", "velocity_max", "pressure_swing_max", "segments")
 
 
 def read_pipes(sharing: Sharing, buses: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
-    """`capacity` is the greatest `p_nom` of each of the sharing's Links."""
+    """`capacity` is the greatest `p_nom` of each of the sharing's Links.
+
+    The result's `volume` is the m³/s of a MW at one bar, and `area` that of all of a row's parallel pipes.
+    """
     n, names = sharing.n, sharing.rows.index
     active = is_active_pipe(n, names)
     rows = turned(sharing.rows, active)
     start, end = pick(buses, rows.bus0, names), pick(buses, rows.bus1, names)
     data = {column: per_name(rows[column].to_numpy(object), names) for column in ("bus0", "bus1", "pipe")}
-    data |= {column: sharing.read(column) for column in _OWN}
+    data |= {column: sharing.read(column) for column in (*_OWN, *_DESIGN)}
     data["exists"] = sharing.total(sharing.exists) > 0
     data["planned"] = per_name(names.isin(planned_links(n)), names)
     data["is_active_pipe"], data["turn"] = per_name(active, names), per_name(rows.turn, names)
-    sound2 = physics.sound_speed_squared(start.molar_mass, start.temperature, start.compressibility)
-    content = physics.content_per_kg(start.heating_value)
-    data["head0"], data["head1"] = physics.head_factors(end.elevation - start.elevation, sound2)
+    data["fluid"], data["compressibility"] = start.fluid, pipe_compressibility(start, end)
+    sound2 = physics.sound_speed_squared(start.molar_mass, start.temperature, data["compressibility"])
+    content, rise = physics.content_per_kg(start.heating_value), end.elevation - start.elevation
+    data["head0"], data["head1"] = physics.head_factors(rise, sound2)
+    data["slopes"], data["sound2"] = abs(rise) > 0, sound2
+    data["volume"] = physics.velocity(1 / content, sound2, 1.0, 1.0)
     lift = data["boost_max"].where(data["stations"] == 0, 1.0)  # stations keep to the limits of bus0
     data["inlet_min"], data["inlet_max"] = start.pressure_min, start.pressure_max * lift
     data["outlet_min"], data["outlet_max"] = end.pressure_min, end.pressure_max
@@ -53,7 +61,25 @@ def read_pipes(sharing: Sharing, buses: xr.Dataset, capacity: xr.DataArray) -> x
         data |= {"sound": np.sqrt(sound2), "content": content, "moles": 1 / (content * start.molar_mass)}
         data["volume_share_max"] = filled(sharing.read("volume_share_max"), 1.0)
     pipes = _with_coefficients(sharing, xr.Dataset(data), sound2, content)
-    return _with_flow_limits(with_counts(sharing, _with_outages(blends.with_leaders(pipes)), capacity))
+    pipes = with_counts(sharing, _with_outages(blends.with_leaders(pipes)), capacity)
+    derived = {key: sharing.read(key).isnull() for key in _COEFFICIENTS}
+    head = physics.GRAVITY * rise * data["compressibility"] / sound2
+    sure = pipes.exists & ~is_optional(pipes)
+    return _with_flow_limits(_with_count_range(sharing, with_real_gas(rated(pipes, sure), derived, head)))
+
+
+def rated(pipes: xr.Dataset, where: xr.DataArray | bool = True) -> xr.Dataset:
+    """Lower the limits at both ends to the pipe's own `pressure_max`."""
+    if pipes.pressure_max.isnull().all():
+        return pipes
+    rating = pipes.pressure_max.where(where)
+    return assigned(
+        pipes,
+        **{
+            key: np.fmin(pipes[key], rating).transpose(*columns.DIMS, missing_dims="ignore")
+            for key in ("inlet_max", "outlet_max")
+        },
+    )
 
 
 def _with_coefficients(
@@ -69,7 +95,7 @@ def _with_coefficients(
             friction.where(~resistor),
             read("drag_factor").where(resistor),
         )
-    sections = pipes.stations.clip(min=1)
+    sections, pipes = pipes.stations.clip(min=1), assigned(pipes, is_resistor=resistor)
     weymouth, held = physics.coefficients(length, diameter, friction, sound2, content, sections, drag)
     weymouth = blends.converted(pipes, read("weymouth"), weymouth, content / np.sqrt(sound2))
     held = filled(blends.converted(pipes, read("linepack_per_bar"), held, content / sound2), 0.0)
@@ -106,7 +132,7 @@ def with_shut(pipes: xr.Dataset, out: xr.DataArray) -> xr.Dataset:
 
 def _with_flow_limits(pipes: xr.Dataset) -> xr.Dataset:
     """Bound the equation's flow each way by the capacity, and by what the pressure limits can drive."""
-    forward, reverse = physics.normalised_flow_limits(pipes)
+    forward, reverse = normalised_flow_limits(on_roots(pipes))
     allowed = [pipes.forward_capacity, pipes.reverse_capacity]
     if pipes.blended.any():  # the pressures of the gas that leads drive them all
         either = blends.of_leader(pipes, forward.clip(min=reverse))
@@ -154,12 +180,13 @@ logger = logging.getLogger(__name__)
 
 LEAST_COUNT = 1e-7
 """No more than this share of a standard pipe is a solver's tolerance, and counts as unbuilt."""
-_SCALED = ("weymouth", "linepack_per_bar")
+_COEFFICIENTS = ("weymouth", "linepack_per_bar")
+_SCALED = (*_COEFFICIENTS, "area")
 
 
 def driven_capacity(pipes: xr.Dataset) -> xr.DataArray:
     """Return the most that the pressure limits drive through each pipe, in any snapshot and direction."""
-    drive = np.maximum(*normalised_flow_limits(pipes))
+    drive = np.maximum(*normalised_flow_limits(on_roots(rated(pipes))))
     if pipes.blended.any():  # the boost of one gas drives them all
         drive = Groups.of_gases(pipes).greatest(drive)
     most = pipes.weymouth * drive
@@ -175,21 +202,27 @@ def greatest_flow(pipes: xr.Dataset) -> xr.DataArray:
 
 
 def with_counts(sharing: Sharing, pipes: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
-    """Multiply a fixed Link's W and β by its count of pipes. Give an extendable one the count's range."""
+    """Multiply a fixed Link's W and β by its count of pipes, and its cross-section too."""
     n, names = sharing.n, pipes.indexes["name"]
     table = columns.static_table(n, "Link").loc[names]
     is_pipe = columns.text(n, "Link", "gas_role")[names] == "pipe"
     extendable = per_name(table.p_nom_extendable.astype(bool) & is_pipe, names) & ~pipes.planned
     pipes = assigned(pipes, extendable=extendable)
     standard = sharing.read("p_nom_standard")
+    pipes = assigned(pipes, area=physics.area(pipes.diameter))
     if standard.notnull().any():
         along, against = sharing.directed(capacity, xr.zeros_like(capacity))
         size = along.clip(min=against)
         count = (size / standard).where(standard.notnull() & (size > 0) & ~extendable, 1.0)
         pipes = assigned(pipes, **{key: pipes[key] * count for key in _SCALED})
-    if not extendable.any():
+    return pipes
+
+
+def _with_count_range(sharing: Sharing, pipes: xr.Dataset) -> xr.Dataset:
+    if not pipes.extendable.any():
         return pipes
-    standard = _over_time(standard.fillna(_default_standard(n, pipes)))
+    n, names = sharing.n, pipes.indexes["name"]
+    standard = _over_time(sharing.read("p_nom_standard").fillna(_default_standard(n, pipes)))
     least, most = (given(n, "Link", f"p_nom_{end}", names) / standard for end in ("min", "max"))
     return assigned(pipes, p_nom_standard=standard, count_min=least.fillna(0).clip(min=0), count_max=most)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from gasgrid_pypsa.components.gas.real_gas import ENDS, root
 from gasgrid_pypsa.errors import Fault, suggestion
 from gasgrid_pypsa.settings import Settings
 
@@ -17,7 +18,7 @@ DROP_GROWTH = 1.2
 def pressure_points(
     pipes: xr.Dataset, settings: Settings, reverse: bool
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return the high and the low pressure of each pipe's points in one direction, padded with NaN."""
+    """Return the high and the low `root` of each pipe's points in one direction, padded with NaN."""
     ends = _extremes(pipes)
     top, bottom = (ends.outlet_max, ends.inlet_min) if reverse else (ends.inlet_max, ends.outlet_min)
     points = [
@@ -28,7 +29,8 @@ def pressure_points(
     for row, values in zip(table, points, strict=True):
         row[: len(values)] = values
     coords = {"name": pipes.indexes["name"], "point": np.arange(table.shape[1])}
-    return xr.DataArray(table[..., 0], coords), xr.DataArray(table[..., 1], coords)
+    high, low = (root(pipes, ENDS[reverse], xr.DataArray(table[..., side], coords)) for side in (0, 1))
+    return high, low
 
 
 def automatic_ratios(least_ratio: float) -> np.ndarray:

@@ -145,7 +145,7 @@ def _friction_of_weymouth(n: pypsa.Network, names: pd.Index) -> pd.Series:
     """Return the friction that a given W stands for, since W holds for one gas only. Else NaN."""
     own, rows = given(n, "Link", "weymouth", names), (grid := Grid.read(n)).pipes.reindex(name=names)
     gas = columns.pick(grid.buses, columns.text(n, "Link", "bus0")[names], names)
-    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility)
+    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, rows.compressibility)
     length = rows.length / rows.stations.clip(min=1)
     smooth = physics.weymouth(length, rows.diameter, 1.0, sound2, physics.content_per_kg(gas.heating_value))
     return pd.Series(_constant((smooth / own) ** 2, "weymouth"), names)

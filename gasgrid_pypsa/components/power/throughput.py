@@ -11,6 +11,7 @@ import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
+from gasgrid_pypsa.components.gas.drives import drive_buses
 from gasgrid_pypsa.components.gas.plants import curved_links
 from gasgrid_pypsa.components.ports import port_numbers, rate_column
 from gasgrid_pypsa.components.power.branches import Branches
@@ -42,6 +43,13 @@ def _injections(
     n: pypsa.Network, without_links: pd.Index | None
 ) -> Iterator[tuple[pd.Series, xr.DataArray, xr.DataArray]]:
     """Yield the buses of each port, and the two extremes of what it injects."""
+    if len(drives := drive_buses(n)):
+        most = filled(given(n, "Link", "power_max", drives.index), np.inf)
+        yield (
+            drives,
+            0 * most.clip(max=1),
+            -most / columns.number(n, "Link", "drive_efficiency", drives.index),
+        )
     for component in ("Load", "Generator", "StorageUnit", "Store", "Link", "Process"):
         table = columns.static_table(n, component)
         table = table[table.active.to_numpy(bool)]

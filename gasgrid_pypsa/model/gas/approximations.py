@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.gas.grid import having
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.pipes import greatest_flow
 from gasgrid_pypsa.components.gas.points import pressure_points
+from gasgrid_pypsa.components.gas.real_gas import on_roots
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
 from gasgrid_pypsa.physics.pipes import greatest_normalised_flow
@@ -88,7 +89,8 @@ def _define_weights(
 def _steps(c: Context, side: str, where: xr.DataArray) -> Steps:
     """Add a point of no flow to the samples. Without it the two ends could never have one pressure."""
     pipes, reverse = c.grid.pipes, side == "reverse"
-    head, top = (pipes.head1, pipes.outlet_max) if reverse else (pipes.head0, pipes.inlet_max)
+    limits = on_roots(pipes)
+    head, top = (pipes.head1, limits.outlet_max) if reverse else (pipes.head0, limits.inlet_max)
     high, low = (
         (head * points.reindex(point=np.arange(points.sizes["point"] + 1))).where(
             xr.DataArray(np.arange(points.sizes["point"] + 1) < points.sizes["point"], dims="point"),
@@ -118,7 +120,7 @@ def define_directions(c: Context, ends: PipeVariables) -> None:
 
     Each M is the most that the pressure limits allow. A one-way pipe has no reverse side and no y.
     """
-    pipes, exists = c.grid.pipes, c.grid.pipes.exists
+    pipes, exists = on_roots(c.grid.pipes), c.grid.pipes.exists
     two_way = exists & (pipes.reverse_max > 0)
     fall = (pipes.head0 * pipes.inlet_max - pipes.head1 * pipes.outlet_min).clip(min=0)
     rise = (pipes.head1 * pipes.outlet_max - pipes.head0 * pipes.inlet_min).clip(min=0)

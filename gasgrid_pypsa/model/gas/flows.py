@@ -5,8 +5,11 @@ from __future__ import annotations
 import linopy
 import xarray as xr
 
+from gasgrid_pypsa.components.columns import per_name, pick
+from gasgrid_pypsa.components.gas.auxiliary import store_names
 from gasgrid_pypsa.components.gas.shared import has_links, links_of
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.real_gas import Term
 
 NET_FLOW = "Pipe-net_flow"
 
@@ -27,6 +30,18 @@ def gas_flow(c: Context, pipes: xr.Dataset) -> linopy.Variable:
     if NET_FLOW not in c.model.variables:
         return flow
     return c.variable(NET_FLOW, pipes).where(c.dense(has_links(c.grid.shared, pipes)), flow)
+
+
+def end_flows(c: Context, release: linopy.Variable | None) -> tuple[list[Term], list[Term]]:
+    """Return the terms of what enters each pipe at its inlet, and of what leaves it at its outlet."""
+    pipes, flow = c.grid.pipes, [(xr.DataArray(1.0), gas_flow(c, c.grid.pipes))]
+    if release is None:
+        return flow, flow
+    names, stores = pipes.indexes["name"], store_names(pipes.indexes["name"])
+    stored = 1.0 * per_name(stores[: len(names)].isin(release.indexes["name"]), names)
+    start, end = (pick(release, part, names) for part in (stores[: len(names)], stores[len(names) :]))
+    along = xr.where(pipes.is_active_pipe, -stored, stored)
+    return [*flow, (-along, start)], [*flow, (along, end)]
 
 
 def define_transport_cost(c: Context) -> None:

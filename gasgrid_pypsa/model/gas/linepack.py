@@ -8,39 +8,51 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from gasgrid_pypsa.components.columns import per_name
 from gasgrid_pypsa.components.gas.auxiliary import per_store
 from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.gas.outages import is_optional
+from gasgrid_pypsa.components.gas.real_gas import linepack_range
+from gasgrid_pypsa.components.gas.segments import as_segments
 from gasgrid_pypsa.components.horizon import starting_level
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blended_linepack
-from gasgrid_pypsa.model.gas.parallel import define_counted_linepack
-from gasgrid_pypsa.model.gas.pressure import PipeVariables
+from gasgrid_pypsa.model.gas.parallel import define_counted
+from gasgrid_pypsa.model.gas.real_gas import Term
+from gasgrid_pypsa.model.gas.segments import Segments, greatest_skew
 from gasgrid_pypsa.model.gas.service import service_of
 from gasgrid_pypsa.model.roles import Role, declare
 
+MEAN_PRESSURE = "Pipe-mean_pressure"
 
-def define_linepack(c: Context, ends: PipeVariables, carried: xr.DataArray | None) -> None:
-    """h = β · (p̂0 + p1) / 2, within linepack_min and linepack_max (TIMES eqs. 21 and 23)."""
+
+def define_linepack(
+    c: Context, held: list[Term], segments: Segments | None, carried: xr.DataArray | None
+) -> None:
+    """h = β · (p̂0 + p1) / 2, within linepack_min and linepack_max (TIMES eqs. 21 and 23).
+
+    `held` stands for the two pressures.
+    """
     pipes = c.grid.storing_pipes
-    names = pipes.indexes["name"]
     low, high = (pipes[column].where(~pipes.planned) for column in ("linepack_min", "linepack_max"))
     low = low.where(~pipes.blended | (low > 0), 0.0) if pipes.blended.any() else low
     least, most = _range_of_held_gas(pipes, carried)
     if pipes.shut.any():  # no pressure bounds what it keeps
         low, high = low.where(~pipes.shut, np.fmax(low, least)), high.where(~pipes.shut, np.fmin(high, most))
-    level, half = (
-        c.add_variables("Link-linepack", pipes.exists, low, high, role=Role.LINEPACK),
-        pipes.linepack_per_bar / 2,
-    )
-    inlet, outlet = ends.inlet.sel(name=names), ends.outlet.sel(name=names)
-    full = [(-half, inlet), (-half, outlet)]
+    level = c.add_variables("Link-linepack", pipes.exists, low, high, role=Role.LINEPACK)
+    full = [
+        (-pipes.linepack_per_bar / 2 * (pipes.pieces == 1) * _of(factor, pipes), _of(end, pipes))
+        for factor, end in held
+    ]
+    if segments is not None:
+        full.append((xr.DataArray(-1.0), _of(segments.linepack, pipes)))
     pipes = assigned(pipes, exists=pipes.exists & ~pipes.shut)
-    plain = pipes.exists & ~is_optional(pipes) & ((half == 0) | ~(pipes.extendable | pipes.blended))
+    stores = pipes.linepack_per_bar > 0
+    plain = pipes.exists & ~is_optional(pipes) & ~(stores & (pipes.extendable | pipes.blended))
     if plain.any():
         c.add_constraints("Pipe-linepack", [(1, level), *full], "=", 0, plain)
     if pipes.extendable.any():
-        define_counted_linepack(c, pipes, inlet, outlet)
+        _define_counted_linepack(c, pipes, full, pipes.exists & pipes.extendable & stores)
     if pipes.blended.any():
         define_blended_linepack(c, pipes, full)
     if pipes.planned.any():
@@ -49,14 +61,39 @@ def define_linepack(c: Context, ends: PipeVariables, carried: xr.DataArray | Non
         _define_switched_linepack(c, pipes, switched, [(1, level), *full], least, most)
 
 
+def _of(values: Any, pipes: xr.Dataset) -> Any:
+    return values.sel(name=pipes.indexes["name"]) if "name" in values.dims else values
+
+
+def _define_counted_linepack(c: Context, pipes: xr.Dataset, full: list[Term], where: xr.DataArray) -> None:
+    """h = β·k·p̄, where the terms `full` are −β·p̄."""
+    per_bar, mean = pipes.linepack_per_bar, c.add_variables(MEAN_PRESSURE, where)
+    c.add_constraints(
+        MEAN_PRESSURE, [(1, mean), *((factor / per_bar, x) for factor, x in full)], "=", 0, where
+    )
+    least, most = (limit / per_bar for limit in _standard_range(pipes))
+    define_counted(
+        c, "Pipe-parallel_linepack", c.variable("Link-linepack", pipes), per_bar, mean, (least, most), where
+    )
+
+
+def _standard_range(pipes: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the least and the most that one pipe holds in service."""
+    whole = linepack_range(pipes)
+    if not (cut := pipes.pieces > 1).any():
+        return whole
+    least, most = (
+        xr.where(cut, part * pipes.pieces, own)
+        for part, own in zip(linepack_range(as_segments(pipes)), whole, strict=True)
+    )
+    return least, most
+
+
 def _range_of_held_gas(pipes: xr.Dataset, carried: xr.DataArray | None) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the least and the most that each pipe can hold in any snapshot, or start with."""
     if not (pipes.shut.any() or pipes.switched.any()):
         return pipes.linepack_min, pipes.linepack_max
-    least, most = (
-        pipes.linepack_per_bar * (pipes[f"inlet_{end}"] + pipes[f"outlet_{end}"]) / 2
-        for end in ("min", "max")
-    )
+    least, most = _standard_range(pipes)
     least = np.fmin(least, pipes.linepack_initial).where((pipes["pipe"] == "") & ~pipes.planned, 0.0)
     most = np.fmax(most, pipes.linepack_initial)
     if pipes.extendable.any():
@@ -87,8 +124,10 @@ def _define_switched_linepack(
         c.add_constraints(f"Pipe-linepack_release-{side}", terms, "<=", 0, per_store(where))
 
 
-def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
-    """e = h / 2 and Δt · p = e(t − 1) − e(t) in each Store (TIMES eqs. 19 and 20).
+def define_linepack_stores(
+    c: Context, segments: Segments | None, carried: xr.DataArray | None
+) -> linopy.Variable:
+    """e = h / 2 and Δt · p = e(t − 1) − e(t) in each Store (TIMES eqs. 19 and 20). Return p.
 
     These take the place of PyPSA's own rows for the Stores, which keep them empty and know only
     one cycle.
@@ -101,7 +140,12 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
     declare(energy, Role.HYDRAULIC, exists.indexes["name"])
     declare(release, Role.RELEASE, exists.indexes["name"])
     level = per_store(c.model.variables["Link-linepack"])
-    c.add_constraints("Pipe-linepack_share", [(1, energy), (-0.5, level)], "=", 0, exists)
+    terms: list[tuple[Any, linopy.Variable]] = [(1, energy), (-0.5, level)]
+    if segments is not None:
+        side = per_name(np.repeat([1.0, -1.0], pipes.sizes["name"]), exists.indexes["name"])
+        terms.append((-side, per_store(_define_skew(c, pipes, segments))))
+        start = start * (1 + 2 * side * per_store(_of(segments.start_skew, pipes)))
+    c.add_constraints("Pipe-linepack_share", terms, "=", 0, exists)
     before = energy.isel(snapshot=c.horizon.previous)
     terms = [(c.horizon.array(c.horizon.hours), release), (1, energy), (-1.0 * start.isnull(), before)]
     start = start.fillna(0)
@@ -114,6 +158,27 @@ def define_linepack_stores(c: Context, carried: xr.DataArray | None) -> None:
     if (idle := ~exists & per_store(pipes["pipe"] != "")).any():  # lest they take over the last period's gas
         c.drop_rows("Store-energy_balance", idle)
         c.add_constraints("Pipe-linepack_idle", [(1, release)], "=", 0, idle)
+    return release
+
+
+def _define_skew(c: Context, pipes: xr.Dataset, segments: Segments) -> linopy.Variable:
+    """Return what the Store at `bus0` of a cut pipe holds beyond half: one pipe's, times k or s."""
+    cut, most = pipes.exists & (pipes.pieces > 1), greatest_skew(pipes)
+    single, counted = c.add_variables("Pipe-standard_skew", cut), cut & pipes.extendable
+    terms = [(1, single), (-_of(segments.skew, pipes), _of(segments.linepack, pipes))]
+    c.add_constraints("Pipe-standard_skew", terms, "=", 0, cut)
+    if not (own := counted | (cut & pipes.planned)).any():
+        return single
+    skew = c.add_variables("Pipe-skew", own)
+    if counted.any():
+        define_counted(c, "Pipe-parallel_skew", skew, 1.0, single, (-most, most), counted)
+    for side, sign in (("upper", 1), ("lower", -1)) if (planned := own & ~counted).any() else ():
+        service = service_of(c, pipes)
+        c.add_constraints(
+            f"Pipe-skew-{side}", [(sign, skew), (-sign, single), (most, service)], "<=", most, planned
+        )
+        c.add_constraints(f"Pipe-skew_service-{side}", [(sign, skew), (-most, service)], "<=", 0, planned)
+    return skew.where(c.dense(own), single)
 
 
 def define_planned_linepack(
@@ -122,10 +187,7 @@ def define_planned_linepack(
     """h = s·H, where the terms `full` are −H, the linepack in service. Its limits hold only then."""
     planned = pipes.exists & pipes.planned
     level, service = c.variable("Link-linepack", pipes), service_of(c, pipes)
-    least, most = (
-        pipes.linepack_per_bar * (pipes[f"inlet_{end}"] + pipes[f"outlet_{end}"]) / 2
-        for end in ("min", "max")
-    )
+    least, most = _standard_range(pipes)
     for side, sign, reach, limit in (
         ("upper", "<=", least, np.fmin(most, pipes.linepack_max)),
         ("lower", ">=", most, np.fmax(least, pipes.linepack_min)),

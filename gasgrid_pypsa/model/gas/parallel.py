@@ -15,7 +15,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.flows import gas_flow
 from gasgrid_pypsa.model.gas.products import Product, define_envelope
 
-COUNT, STANDARD_FLOW, MEAN_PRESSURE = "Pipe-count", "Pipe-standard_flow", "Pipe-mean_pressure"
+COUNT, STANDARD_FLOW = "Pipe-count", "Pipe-standard_flow"
 
 
 def define_standard_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
@@ -25,25 +25,28 @@ def define_standard_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
         return flow
     _define_counts(c, having(pipes, where))
     single = c.add_variables(STANDARD_FLOW, where)
-    if not c.settings.has_exact_curves:
-        define_envelope(c, "Pipe-parallel_flow", _flow_product(c))
+    limits = -pipes.reverse_max, pipes.forward_max
+    define_counted(c, "Pipe-parallel_flow", gas_flow(c, pipes), 1.0, single, limits, where)
     return single.where(c.dense(where), flow)
 
 
-def define_counted_linepack(
-    c: Context, pipes: xr.Dataset, inlet: linopy.Variable, outlet: linopy.Variable
+def define_counted(
+    c: Context,
+    name: str,
+    total: linopy.Variable,
+    factor: xr.DataArray | float,
+    single: linopy.Variable,
+    limits: tuple[xr.DataArray, xr.DataArray],
+    where: xr.DataArray,
 ) -> None:
-    """h = β·k·p̄, with p̄ = (p̂0 + p1) / 2."""
-    where = pipes.exists & pipes.extendable
-    terms = [(2, c.add_variables(MEAN_PRESSURE, where)), (-1, inlet), (-1, outlet)]
-    c.add_constraints(MEAN_PRESSURE, terms, "=", 0, where)
-    if not c.settings.has_exact_curves:
-        define_envelope(c, "Pipe-parallel_linepack", _linepack_product(c))
-
-
-def count_products(c: Context) -> list[Product]:
-    families = ((STANDARD_FLOW, _flow_product), (MEAN_PRESSURE, _linepack_product))
-    return [product(c) for variable, product in families if variable in c.model.variables]
+    """total = factor · k · single, where `single` is one pipe's and stays within `limits`."""
+    pipes = c.grid.pipes.sel(name=where.indexes["name"])
+    count, counts = c.variable(COUNT, pipes), (pipes.count_min, pipes.count_max)
+    product = Product("count", total, factor, count, single, counts, limits, where)
+    if c.settings.has_exact_curves:
+        c.products.append(product)
+    else:
+        define_envelope(c, name, product)
 
 
 def _define_counts(c: Context, pipes: xr.Dataset) -> None:
@@ -54,28 +57,3 @@ def _define_counts(c: Context, pipes: xr.Dataset) -> None:
     size, count = (pick(each, row, row.index) for each in (pipes.p_nom_standard, count))
     capacity = pick(c.model.variables["Link-p_nom"], row.index, row.index)
     c.model.add_constraints(capacity - count * size == 0, name=COUNT)
-
-
-def _flow_product(c: Context) -> Product:
-    pipes = having(c.grid.pipes, c.grid.pipes.extendable)
-    count, single = c.variable(COUNT, pipes), c.variable(STANDARD_FLOW, pipes)
-    ranges = (pipes.count_min, pipes.count_max), (-pipes.reverse_max, pipes.forward_max)
-    return Product("count", gas_flow(c, pipes), 1.0, count, single, *ranges, pipes.exists)
-
-
-def _linepack_product(c: Context) -> Product:
-    pipes = c.grid.storing_pipes
-    pipes = having(pipes, pipes.extendable)
-    level, count, mean = (c.variable(name, pipes) for name in ("Link-linepack", COUNT, MEAN_PRESSURE))
-    pressures = (pipes.inlet_min + pipes.outlet_min) / 2, (pipes.inlet_max + pipes.outlet_max) / 2
-    where = pipes.exists & (pipes.linepack_per_bar > 0)
-    return Product(
-        "count",
-        level,
-        pipes.linepack_per_bar,
-        count,
-        mean,
-        (pipes.count_min, pipes.count_max),
-        pressures,
-        where,
-    )

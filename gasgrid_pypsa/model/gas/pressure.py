@@ -18,6 +18,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.blends import define_blend_flow
 from gasgrid_pypsa.model.gas.flows import define_net_flows, gas_flow
 from gasgrid_pypsa.model.gas.parallel import define_standard_flow
+from gasgrid_pypsa.model.gas.real_gas import define_roots
 from gasgrid_pypsa.model.gas.service import service_of
 from gasgrid_pypsa.model.roles import Role
 
@@ -25,13 +26,15 @@ VIRTUAL_FLOW = "Pipe-virtual_flow"
 
 
 class PipeVariables(NamedTuple):
-    """What the Weymouth equation ties together. `inlet` is the pressure at `bus0` after any boost."""
+    """What the Weymouth equation ties together: a flow, and the `root` of the pressure at either end."""
 
     flow: linopy.Variable
     inlet: linopy.Variable
     outlet: linopy.Variable
     real_flow: linopy.Variable | None = None
     """The same as `flow`, but 0 for a candidate that is not built."""
+    pressures: tuple[linopy.Variable, ...] = ()
+    """Those at the inlet, which is after any boost, and at the outlet."""
 
 
 def define_pressure(c: Context) -> None:
@@ -64,7 +67,8 @@ def define_pipe_variables(c: Context) -> PipeVariables:
     flow = gas_flow(c, pipes)
     for stand_in in (_driven_flow, define_standard_flow, define_blend_flow):
         flow = stand_in(c, flow)
-    return PipeVariables(define_virtual_flow(c, flow), inlet, outlet, flow)
+    roots = define_roots(c, (inlet, outlet))
+    return PipeVariables(define_virtual_flow(c, flow), roots[0], roots[1], flow, (inlet, outlet))
 
 
 def _driven_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from gasgrid_pypsa.components.gas.real_gas import on_roots
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
 from gasgrid_pypsa.model.nonlinear.weymouth import Reformulation
@@ -21,7 +22,7 @@ class Cones(Reformulation):
 
     @classmethod
     def of_both_ways(cls, c: Context, ends: PipeVariables) -> Cones:
-        pipes, variables = c.grid.pipes, c.model.variables
+        pipes, variables = on_roots(c.grid.pipes), c.model.variables
         ones = pipes.head0.variable * 0 + 1
         turned = {"head1": "head0", "forward_max": "reverse_max"} | {
             f"{end}_{limit}": f"{other}_{limit}"

@@ -11,10 +11,10 @@ import numpy as np
 import pypsa
 
 from gasgrid_pypsa import compat
+from gasgrid_pypsa.components.gas.groups import assigned
 from gasgrid_pypsa.components.record import recorded_settings
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.model.gas.blends import blend_products
-from gasgrid_pypsa.model.gas.parallel import count_products
 from gasgrid_pypsa.model.gas.plants import curved_plants
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.model.nonlinear.approximations import Cones, Polynomial
@@ -67,15 +67,18 @@ class Nonlinear:
         others: list[Family] = []
         if (plants := curved_plants(c)) is not None:
             others.append(HeatRateCurves.of(c, plants))
-        if ends is not None and (products := [*count_products(c), *blend_products(c)]):
+        if ends is not None and (products := [*c.products, *blend_products(c)]):
             others.append(Bilinear.of(c, products))
-        for family in _ADDED.get(c.model, []):
+        for family in (*c.families, *_ADDED.get(c.model, [])):
             others.append(
                 family.renumbered(compat.columns_of(c.model, np.arange(compat.label_count(c.model))))
             )
         if ends is None:
             return cls(others=tuple(others))
-        pipes = Weymouth.of(c, c.grid.pipes, ends)
+        whole = c.grid.pipes
+        pipes = Weymouth.of(c, assigned(whole, exists=whole.exists & (whole.pieces == 1)), ends)
+        if built.segments is not None:
+            pipes = pipes.joined(Weymouth.of(c, built.segments.pipes, built.segments.ends))
         if c.settings.method == "polynomial":
             pipes = Polynomial(**pipes.data, degree=c.settings.degree)
         return cls(pipes, tuple(others), Counterflow.of(c))
@@ -169,6 +172,10 @@ class Nonlinear:
     def starts_loose(self) -> bool:
         """Whether any family is to be loosened in a solver's first steps."""
         return any(family.starts_loose for family in self)
+
+    @property
+    def are_equations(self) -> bool:
+        return not any(np.any(family.allowed) for family in self)
 
     @property
     def are_separable_equations(self) -> bool:

@@ -212,9 +212,31 @@ class Family(Members, ABC):
         """Return the columns that are all but 0 in `x`, and would leave the others more room at exactly 0."""
         return np.zeros(0, int)
 
+    def wasted(self, x: np.ndarray) -> np.ndarray:
+        """Return slack columns that must be 0 for `x` to be physical, and that the cost has left above it."""
+        return np.zeros(0, int)
+
     def smoothed(self, width: float) -> Self:
         """Round off any kink over this share of its variable's size."""
         return self
+
+
+class Hulled(Family):
+    """A family whose envelope has as many faces for each member, so that a linear method can hold it."""
+
+    @abstractmethod
+    def faces(self, lower: np.ndarray, upper: np.ndarray, fine: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return slopes by face, variable and member, and limits by face and member: slopes · x ≤ limit.
+
+        An infinite limit is no face. `fine` asks for more of them, where no cuts will follow.
+        """
+
+    def envelope(self, lower: np.ndarray, upper: np.ndarray) -> list[Rows]:
+        return [self.below(*face, len(lower)) for face in zip(*self.faces(lower, upper, False), strict=True)]
+
+    def below(self, slopes: np.ndarray, limit: np.ndarray, size: int) -> Rows:
+        finite = np.isfinite(limit)
+        return Rows(self.only(finite).planes(slopes[:, finite], size), -np.inf, limit[finite])
 
 
 _SIGNS = ((1, 1), (1, -1), (-1, 1), (-1, -1))

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.gas.outages import is_optional
+from gasgrid_pypsa.components.gas.real_gas import on_roots
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.pressure import PipeVariables
 from gasgrid_pypsa.model.gas.service import service_of
@@ -65,7 +66,7 @@ class Weymouth(Family):
 
     @classmethod
     def of(cls, c: Context, pipes: xr.Dataset, ends: PipeVariables) -> Self:
-        exists = c.dense(pipes.exists)
+        exists, pipes = c.dense(pipes.exists), on_roots(pipes)
         data: dict[str, Any] = {
             each.name: c.entries(pipes[each.name], exists) for each in fields(Weymouth) if each.name in pipes
         }
@@ -73,7 +74,7 @@ class Weymouth(Family):
             data[name] = compat.columns_of(c.model, c.entries(getattr(ends, name).labels, exists))
         capacity = np.maximum(data["forward_max"], data["reverse_max"])
         data["typical_flow"] = np.where(capacity > 0, capacity, data["weymouth"])
-        data["pipe"] = np.nonzero(exists.data)[-1]
+        data["pipe"] = np.nonzero(exists.data)[exists.get_axis_num("name")]
         return cls(**data)
 
     def joined(self, other: Self) -> Self:

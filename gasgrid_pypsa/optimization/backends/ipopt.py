@@ -197,7 +197,7 @@ def as_casadi(matrix: sp.sparray) -> ca.DM:
 def symbolic(family: Family, x: ca.MX, scales: np.ndarray, multipliers: ca.MX, first_row: int) -> Symbolic:
     """Express a family in the scaled variables `x`, with a row for each member from `first_row` on."""
     width, count = family.columns.shape
-    own, data = ca.SX.sym("x", width), ca.SX.sym("data", width + len(family.PARAMETERS) + 1)
+    own, data = ca.SX.sym("x", width), ca.SX.sym("data", width + len(family.parameters) + 1)
     weight, (*parameters, scale) = ca.SX.sym("weight"), ca.vertsplit(data[width:, 0])
     row = family.equation(*ca.vertsplit(own * data[:width]), *parameters) / scale
     jacobian, hessian = ca.jacobian(row, own), ca.triu(ca.hessian(weight * row, own)[0])

@@ -13,7 +13,10 @@ from tqdm import tqdm
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.check import check
 from gasgrid_pypsa.components.carry_over import LEVELS, hand_over
+from gasgrid_pypsa.components.columns import given
+from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
 from gasgrid_pypsa.components.record import (
     read_record,
@@ -23,6 +26,7 @@ from gasgrid_pypsa.components.record import (
     update_record,
 )
 from gasgrid_pypsa.components.support import refused_faults
+from gasgrid_pypsa.components.warnings import input_warnings
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.settings import Settings, takes_settings
@@ -93,7 +97,8 @@ def optimize_with_rolling_horizon(
             if start:
                 hand_over(n, positions[start - 1], positions[start], initial)
             window = positions[start : start + horizon]
-            status, condition = optimize(n, n.snapshots[window], **keywords)
+            with input_warnings(logged=not start):
+                status, condition = optimize(n, n.snapshots[window], **keywords)
             if status != "ok":
                 return status, condition
             records.append(read_record(n))
@@ -112,6 +117,10 @@ def _spanning_faults(n: pypsa.Network, cuts: np.ndarray, settings: Settings) -> 
         for fault in refused_faults(n, "rolling")
         if fault.component != "Store" or fault.name not in added
     )
+    for column in ("power_cost", "pressure_swing_max"):
+        value = given(n, "Link", column, gas_links(n).index)
+        expected = "none, for a rolling horizon, since it holds for the whole horizon; use `optimize`"
+        yield from faults_where(value.notnull(), "Link", column, value, expected)
     if n.has_risk_preference:
         yield Fault("Network", "", "", None, "no risk preference, for a rolling horizon; use `optimize`")
     starts = Horizon.of(n, n.snapshots, settings.linepack_cycle).starts

@@ -12,11 +12,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from gasgrid_pypsa.model.nonlinear.curves import Curves
 from gasgrid_pypsa.model.roles import Role
+from gasgrid_pypsa.optimization.minlp.real_gas import RealGasCurves
 from gasgrid_pypsa.optimization.minlp.squares import Comparisons
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Program, sparse_rows
-from gasgrid_pypsa.optimization.relaxation.cuts import without_curvature
+from gasgrid_pypsa.optimization.relaxation.cuts import implied, without_curvature
 from gasgrid_pypsa.optimization.relaxation.lifted import within_limits
 from gasgrid_pypsa.optimization.relaxation.piecewise import Bundles, Cells, Marks
 
@@ -76,7 +78,7 @@ class Master:
     def original(self, point: np.ndarray) -> np.ndarray:
         """Return the problem's columns at a point of `program`, with each pressure the root of its square."""
         x, square = self.values(point), self.layout.square
-        return np.where(square >= 0, np.sqrt(abs(x[square])), x[: len(square)])
+        return self.layout.curves.completed(np.where(square >= 0, np.sqrt(abs(x[square])), x[: len(square)]))
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> Master:
         """Take tighter bounds on the base, and those that follow for p, Q and Y."""
@@ -129,6 +131,7 @@ class Layout:
 
     problem: Problem
     comparisons: Comparisons
+    curves: RealGasCurves
     bundles: Bundles
     square: np.ndarray
     flow: np.ndarray
@@ -161,15 +164,21 @@ class Layout:
 
 def laid_out(problem: Problem) -> tuple[Layout, Program]:
     """Return the layout, and the base: the rows that need no square, and those that define Q and Y."""
-    p = within_limits(problem.program, problem.nonlinear)
-    is_pressure = (problem.columns.role == Role.PRESSURE) & (p.lower >= 0) & np.isfinite(p.upper)
-    is_pressure[problem.pipes.inlet] = is_pressure[problem.pipes.outlet] = True
+    curves, nonlinear = RealGasCurves.of(problem), problem.nonlinear
+    others = tuple(family for family in nonlinear.others if not isinstance(family, Curves))
+    p = within_limits(implied(problem.program, nonlinear), replace(nonlinear, others=others))
+    is_end = np.isin(np.arange(p.shape[1]), [problem.pipes.inlet, problem.pipes.outlet])
+    is_pressure = is_end | ((problem.columns.role == Role.PRESSURE) & (p.lower >= 0) & np.isfinite(p.upper))
+    is_pressure[curves.columns("pressure")] = True
     virtual = abs(p.matrix[:, problem.candidates.virtual]).sum(axis=1) > 0
     p = p.only(~virtual)
-    comparisons, p = Comparisons.take(p.only(~_only_reports(problem, p, is_pressure)), is_pressure)
+    held = is_pressure | (problem.columns.role == Role.DENSITY)
+    comparisons, p = Comparisons.take(p.only(~_only_reports(problem, p, held)), is_pressure)
+    comparisons, p = curves.restated(comparisons, p), curves.added_to(p, is_end)
+    is_pressure[curves.columns("pressure", of_roots=True)] = False
     used = (abs(p.matrix).sum(axis=0) > 0) | (p.cost != 0) | (p.curvature != 0)
     plain = np.union1d(np.flatnonzero(is_pressure & used), comparisons.plain_pressures)
-    layout = _layout(problem, p, comparisons, Bundles.of(problem, plain), np.flatnonzero(is_pressure))
+    layout = _layout(problem, p, comparisons, curves, Bundles.of(problem, plain), np.flatnonzero(is_pressure))
     return layout, layout.narrowed(_widened(layout, p))
 
 
@@ -189,7 +198,12 @@ def _only_reports(problem: Problem, p: Program, is_pressure: np.ndarray) -> np.n
 
 
 def _layout(
-    problem: Problem, p: Program, comparisons: Comparisons, bundles: Bundles, pressures: np.ndarray
+    problem: Problem,
+    p: Program,
+    comparisons: Comparisons,
+    curves: RealGasCurves,
+    bundles: Bundles,
+    pressures: np.ndarray,
 ) -> Layout:
     """Place the squares after the problem's columns, and then Q and Y of the bundles of pipes."""
     pipes, leader, size = problem.pipes, bundles.leader, p.shape[1]
@@ -203,7 +217,9 @@ def _layout(
     unit = np.concatenate([_units(problem, p, span), *added])
     home = np.concatenate([np.arange(size), pressures, pipes.flow[leader], pipes.flow[leader]])
     spans = np.append(pipes.square_span[leader], span[bundles.pressures])
-    return Layout(problem, comparisons, bundles, square, flow, drop, spans, unit, problem.columns.state[home])
+    return Layout(
+        problem, comparisons, curves, bundles, square, flow, drop, spans, unit, problem.columns.state[home]
+    )
 
 
 def _units(problem: Problem, p: Program, span: np.ndarray) -> np.ndarray:

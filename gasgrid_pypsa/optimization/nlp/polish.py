@@ -1,4 +1,4 @@
-"""What a local solver leaves open: pipes that are all but unbuilt, and Links that flow against each other."""
+"""What a local solver leaves open: pipes that are all but unbuilt, opposed flows, and wasted power."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import Method, solve_presolved
 from gasgrid_pypsa.optimization.program import Program, Solution, gap
 
-ROUNDS = 3
+ROUNDS, WASTE_ROUNDS = 3, 6
 PRUNING_GAP = 1e-4
 NOISE = 1e-7
 FAR_MORE = 0.01
@@ -21,7 +21,7 @@ FAR_MORE = 0.01
 def polishing(method: Method) -> Method:
     """Start a method from the guess, and solve again until nothing is left undecided."""
 
-    def solve(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
+    def decided(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
         links = nonlinear.counterflow
         if not nonlinear.starts_loose and not len(links):
             return method(p, nonlinear, guess, solvers)
@@ -29,6 +29,21 @@ def polishing(method: Method) -> Method:
         p, found = _or_as_guessed(p, nonlinear, method(p, nonlinear, guess, solvers), guess, solvers, method)
         p, found = _pruned(p, nonlinear, found, solvers, method)
         return _one_way(p, nonlinear, found, solvers, method)
+
+    def solve(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
+        found = decided(p, nonlinear, guess, solvers)
+        for _ in range(WASTE_ROUNDS):
+            if found.x is None:
+                break
+            if not len(
+                slacks := np.concatenate([np.zeros(0, int), *(each.wasted(found.x) for each in nonlinear)])
+            ):
+                break
+            p = p.bounded(slacks, 0, 0)
+            if (again := _again(p, nonlinear, found.x, solvers, decided)).x is None:
+                break
+            found = again
+        return found
 
     return solve
 

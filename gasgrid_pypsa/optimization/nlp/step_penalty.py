@@ -55,6 +55,8 @@ class StepPenalty:
         columns, least_cost = nonlinear.curved, LEAST_COST * _typical_cost(p, nonlinear)
         size, zeros = nonlinear.sizes(p.shape[1], 0.0)[columns], np.zeros(len(columns))
         is_pressure = np.isin(columns, nonlinear.pressures)
+        for family in nonlinear:  # where a pressure has a price, the optimum lies between its limits
+            is_pressure &= family.IS_SEPARABLE | ~np.isin(columns, family.curved)
         return cls(columns, size, is_pressure, least_cost, zeros, zeros, zeros + 1, zeros, size, zeros > 0)
 
     @property

@@ -14,8 +14,10 @@ from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import given, per_name, put
+from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS, RATIONING_CARRIERS, auxiliary_names
+from gasgrid_pypsa.components.gas.drives import drive_buses
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.components.support import refused_faults
@@ -84,6 +86,9 @@ def _network_faults(n: pypsa.Network, buses: pd.Index) -> Iterator[Fault]:
         yield Fault(
             "Process", name, "", None, "a Link in its place, since adequacy knows plants and sources by those"
         )
+    cost = given(n, "Link", "power_cost", gas_links(n).index)
+    expected = "none, since adequacy builds nothing; give the installed power as `power_max`"
+    yield from faults_where(cost.notnull(), "Link", "power_cost", cost, expected)
     hours = n.snapshot_weightings["stores"]
     for snapshot, value in hours[~(hours > 0)].items():
         yield Fault("Snapshot", str(snapshot), "stores weighting", value, "its duration in hours, above 0")
@@ -97,7 +102,7 @@ def _remove_the_rest(n: pypsa.Network, buses: pd.Index, interruptible: list[str]
         "Load": columns.text(n, "Load", "customer_class").isin(interruptible),
         "Link": n.links.bus0.map(n.buses.carrier).isin(POWER_CARRIERS) & ~n.links.bus0.isin(buses),
     }
-    used = set(buses)
+    used = {*buses, *drive_buses(n)}
     for component in sorted(n.one_port_components | n.branch_components):
         ports = bus_columns(n.c[component].static)
         gone = ~ports.isin(buses).any(axis=1) | unwanted.get(component, False)

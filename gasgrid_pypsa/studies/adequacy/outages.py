@@ -47,7 +47,7 @@ class Outage:
         row_lower[self.rows], row_upper[self.rows] = -np.inf, np.inf
         lower[self.columns] = upper[self.columns] = 0.0
         program = replace(p, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-        nonlinear = intact.nonlinear.with_pipes(~np.isin(intact.pipes.flow, self.columns))
+        nonlinear = intact.nonlinear.within(~np.isin(np.arange(p.shape[1]), self.columns))
         return replace(problem, problem=replace(intact, program=program, nonlinear=nonlinear))
 
 

@@ -191,6 +191,9 @@ ROWS = {
     "Link-ratio-least": ("Link", "ratio_min", "bar"),
     "Link-ratio-most": ("Link", "ratio_max", "bar"),
     "Pipe-boost_max": ("Link", "boost_max", "bar"),
+    "Link-power_max": ("Link", "power_max", "MW"),
+    "Pipe-inlet_rating": ("Link", "pressure_max", "bar"),
+    "Pipe-outlet_rating": ("Link", "pressure_max", "bar"),
 }
 
 
@@ -248,8 +251,13 @@ def _pipes(c: Context, problem: AdequacyProblem, solution: Solution) -> Iterator
     assert solution.x is not None
     if not len(pipes := problem.problem.pipes):
         return
-    position, pipe = np.nonzero(c.dense(c.grid.pipes.exists).data)
+    position, pieces = problem.problem.columns.snapshot[pipes.flow], c.grid.pipes.pieces.data[pipes.pipe]
     worth = (problem.program.matrix.T @ solution.duals - problem.cost)[pipes.flow]
-    gain = worth * solution.x[pipes.flow] / pipes.weymouth
-    places = pd.DataFrame({"position": position, "name": c.grid.pipes.indexes["name"][pipe]})
-    yield places.assign(component="Link", limit="weymouth", gain=gain, unit="MW/bar", usual=pipes.weymouth)
+    weymouth = pipes.weymouth / np.sqrt(pieces)
+    places = pd.DataFrame({"position": position, "name": c.grid.pipes.indexes["name"][pipes.pipe]})
+    places = places.assign(gain=worth * solution.x[pipes.flow] / weymouth, usual=weymouth / pieces)
+    yield (
+        places.groupby(["position", "name"], as_index=False)
+        .sum()
+        .assign(component="Link", limit="weymouth", unit="MW/bar")
+    )

@@ -14,6 +14,7 @@ from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, REGIONAL
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
+from gasgrid_pypsa.components.gas.drives import drive_buses
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
 from gasgrid_pypsa.components.ports import bus_columns
@@ -49,6 +50,11 @@ def gas_side(whole: pypsa.Network, drawn: pd.DataFrame) -> pypsa.Network:
         n.remove(component, names.difference(gas_links(n).index) if component == "Link" else names)
     for column, ends in bus_columns(n.links).items():
         n.links[column] = ends.where(ends.isin(buses), "")
+    if len(drives := drive_buses(n)):  # power is taken to be there, but not beyond a station's limit
+        n.links.loc[drives.index[~drives.isin(buses)], ["drive_bus", "drive_efficiency"]] = "", np.nan
+        n.links_t["drive_efficiency"] = n.links_t.get("drive_efficiency", pd.DataFrame()).drop(
+            columns=drives.index[~drives.isin(buses)], errors="ignore"
+        )
     n.remove("Bus", n.buses.index.difference(buses))
     drop_costs(n, [c for c in {*n.buses, *n.buses_t} if c in REGIONAL or c.startswith(CARRIER_SHARE)])
     for column in ("marginal_cost", "marginal_cost_quadratic"):

@@ -91,6 +91,11 @@ def frozen(solved: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
         table.loc[built, size] = table[f"{size}_opt"][built].clip(lower=0)
         table[f"{size}_extendable"], table[f"{size}_mod"] = False, 0.0
         _settle_candidates(n, component, size)
+    if "power_cost" in n.links:
+        names = n.links.index
+        most, built = (columns.given(n, "Link", key, names) for key in ("power_max", "power_opt"))
+        columns.put(n, "Link", "power_max", most.where(most < built.fillna(np.inf), built * (1 + 1e-6)))
+        n.links["power_cost"] = np.nan
     if len(positions) < len(n.snapshots):
         refuse(refused_faults(n, "audit"))
         _start_at(n, positions[0])

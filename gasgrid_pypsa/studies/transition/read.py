@@ -136,7 +136,11 @@ def _drop(table: pd.DataFrame, grid: Grid, gas: xr.Dataset, diameter: np.ndarray
     rough = physics.rough_friction(size, INPUTS["Link"]["roughness"].default)
     friction = np.where(varying, 1.0, np.where(np.isnan(column("friction")), rough, column("friction")))
     resistance = physics.weymouth(column("length"), size, friction, sound2, content) ** -2.0
-    own = grid.pipes.weymouth.to_pandas().reindex(table.index).to_numpy() ** -2.0
+    rows = grid.pipes.reindex(name=table.index)
+    derived = np.isnan(numbers(table, "weymouth"))  # for the pipe's own Z, and here it has that of its start
+    own = rows.weymouth.data**-2.0 * np.where(
+        derived, gas.compressibility.data / rows.compressibility.data, 1
+    )
     resistance[:, OLD] = np.where(varying[:, OLD], resistance[:, OLD], own)
     resistance = np.nan_to_num(resistance, nan=OPEN_RESISTANCE * np.nanmedian(own))
     resistance[:, CLOSED] = 0.0

@@ -145,7 +145,7 @@ def _allowed_stray(state: State) -> float:
 def suits(p: Program, nonlinear: Nonlinear) -> bool:
     if sum(map(len, nonlinear)) < strategy.INTERIOR_POINT_FROM_EQUATIONS or p.integer.any():
         return False
-    if not nonlinear.are_separable_equations:
+    if not nonlinear.are_equations or nonlinear.starts_loose:
         return False
     has_interior = (p.lower < p.upper) & (np.isfinite(p.lower) | np.isfinite(p.upper))
     return bool(has_interior.any() and (p.lower <= p.upper).all())

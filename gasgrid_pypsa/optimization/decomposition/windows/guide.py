@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.roles import Role
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window
 from gasgrid_pypsa.optimization.decomposition.windows.subproblems import Timeline
@@ -40,6 +41,7 @@ def crossing_rows(whole: Timeline, windows: list[Window]) -> np.ndarray:
 def guide_pieces(whole: Timeline, windows: list[Window], crossing: np.ndarray) -> list[Part]:
     """Return the problem without its physics: in one piece, or one for each window if nothing ties them."""
     p = implied(whole.program, whole.problem.nonlinear).bounded(whole.release[whole.release >= 0], 0, 0)
+    p = p.bounded(np.flatnonzero(whole.problem.columns.role == Role.DRAW), 0, 0)
     plain, pieces = replace(whole.problem, program=p, nonlinear=Nonlinear()), []
     tied = (crossing & ~whole.physical).any()
     for snapshots in [np.arange(len(whole.table))] if tied else [window.core for window in windows]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.compression import PAID, SIZE
+from gasgrid_pypsa.model.gas.design import SWING_FLOOR
 from gasgrid_pypsa.optimization.decomposition.windows.layout import Window, lay_out
 from gasgrid_pypsa.optimization.decomposition.windows.stitch import Stitcher
 from gasgrid_pypsa.optimization.decomposition.windows.subproblems import Timeline
@@ -63,7 +65,10 @@ def _windows(c: Context, equations: int) -> list[Window]:
         if settings.window == "auto":
             logger.warning("This long horizon is solved whole, since it chooses %s; see `window`.", chosen)
             return []
-        logger.warning("In windows, a transport solve chooses %s. It knows no pressures.", chosen)
+        if SWING_FLOOR in c.model.variables:
+            raise InputError("A pressure_swing_max holds over a whole period, so leave out `window`")
+        if guided := name_some([name for name in _chosen_for_all(c) if name not in (SIZE, PAID)]):
+            logger.warning("In windows, a transport solve chooses %s. It knows no pressures.", guided)
     elif len(windows) > 1 and settings.window == "auto":
         kept = sum(not window.is_join for window in windows)
         logger.warning("The %d snapshots are solved in %d windows; see `window`.", count, kept)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.decomposition.windows.guide import (
     Lagrangian,
     crossing_rows,
@@ -133,11 +134,22 @@ class Stitcher:
                 failed = failed | np.roll(failed, 1) | np.roll(failed, -1)
             self._repair(np.concatenate([self.windows[index].core for index in np.flatnonzero(failed)]))
             reach *= 2
+        self._settle_sizes()
         objective = self.whole.program.objective(self.x)
         bound = min(self.bound + self.relaxed.constant, objective)
         return Solution(
             self.condition, self.x, self.duals, objective=objective, bound=bound, engines=tuple(self.engines)
         )
+
+    def _settle_sizes(self) -> None:
+        """Make the capacities that the windows have enlarged as small as all of them together allow."""
+        p, sizes = self.whole.program, np.flatnonzero(self.whole.sizes)
+        if len(sizes):
+            rows = self.whole.rows_with(sizes)[0]
+            own, rest = p.only(rows, sizes), p.matrix[rows] @ (self.x * ~self.whole.sizes)
+            own = replace(own, row_lower=own.row_lower - rest, row_upper=own.row_upper - rest)
+            if (found := solve_linear(own, self.runner.solvers.for_last_step())).x is not None:
+                self.x[sizes] = found.x
 
     def _cutter(self) -> Cutter:
         pending = self.whole.count_in_rows(self.whole.columns(np.flatnonzero(~self.solved)))
@@ -186,6 +198,8 @@ class Stitcher:
         time, span = self.whole.time[piece.columns], window.span
         own = np.isin(time, window.core)
         self.x[piece.columns[own]], self.solved[window.core] = found.x[own], True
+        grown = self.whole.sizes[piece.columns]
+        self.x[piece.columns[grown]] = np.maximum(self.x[piece.columns[grown]], found.x[grown])
         self.engines |= dict.fromkeys(found.engines)
         if found.condition != "optimal":
             self.condition = found.condition

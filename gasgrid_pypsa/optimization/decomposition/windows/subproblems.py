@@ -68,6 +68,11 @@ class Timeline:
         return self.shared[self.program.lower[self.shared] < self.program.upper[self.shared]]
 
     @cached_property
+    def sizes(self) -> np.ndarray:
+        """Whether a column is a capacity that only the physics asks for. Each window may enlarge it."""
+        return np.asarray(self.problem.columns.role == Role.SIZE)
+
+    @cached_property
     def pattern(self) -> sp.csc_array:
         return sp.csc_array(self.program.matrix != 0)
 
@@ -147,7 +152,7 @@ class Cutter:
 
     def _shares(self, rows: np.ndarray, counts: np.ndarray, columns: np.ndarray) -> Shares:
         """Let these columns take their share of the room that each row has left at `x`."""
-        p, chosen = self.whole.program, np.zeros(len(self.x), bool)
+        p, chosen = self.whole.program, self.whole.sizes.copy()
         chosen[columns] = True
         entries, share = p.matrix[rows].tocoo(), counts / np.maximum(self.pending[rows], counts)
         own, terms = chosen[entries.col], entries.data * self.x[entries.col]
@@ -178,14 +183,15 @@ class Cutter:
         """Capacities come along as fixed columns, since a nonlinear constraint may hold them."""
         p, columns = self.whole.program, self.whole.with_shared(columns)
         origin, matrices, *limits = zip(*parts, strict=True)
-        shared = self.whole.time[columns] < 0
+        shared, grows = self.whole.time[columns] < 0, self.whole.sizes[columns]
+        share = (len(np.unique(self.whole.time[columns])) - 1) / len(self.whole.table)
         program = Program(
             sp.vstack(matrices, format="csr")[:, columns],
             np.concatenate(limits[0]),
             np.concatenate(limits[1]),
             np.where(shared, self.x[columns], p.lower[columns]),
-            np.where(shared, self.x[columns], p.upper[columns]),
-            np.where(shared, 0, p.cost[columns]),
+            np.where(shared & ~grows, self.x[columns], p.upper[columns]),
+            np.where(shared, grows * share, 1) * p.cost[columns],
             p.curvature[columns],
             p.integer[columns] & ~shared,
         )
