@@ -107,14 +107,19 @@ def with_real_gas(pipes: xr.Dataset, derived: dict[str, xr.DataArray], head: xr.
 def _with_real_heads(
     pipes: xr.Dataset, head: xr.DataArray, low: xr.DataArray, high: xr.DataArray
 ) -> xr.Dataset:
-    """The gas's weight goes with D². The head factors take that as `weight`·Φ, and a `tilt` adds the rest."""
+    """The gas's weight goes with D². The head factors take that as `weight`·Φ, and a `tilt` adds the rest.
+
+    Together they give the equation of `physics.gas_flow.RealGas`.
+    """
     points = low + (high - low) * xr.DataArray([0.0, 0.5, 1.0], dims="point")
     held, potential = (
         evaluated(function, pipes.fluid, points) for function in (Fluid.density, Fluid.potential)
     )
     weight = (held**2 / potential).isel(point=1)
     missed = (abs(head * (held**2 - weight * potential)) / held.clip(min=1e-9)).max("point")
-    factors = physics.head_factors(head * weight, physics.GRAVITY)
+    steepness = head * evaluated(Fluid.density_slope, pipes.fluid, (low + high) / 2)
+    stretch = (steepness + (steepness == 0)) / (np.tanh(steepness) + (steepness == 0))
+    factors = (stretch - head * weight) ** 0.5, (stretch + head * weight) ** 0.5
     real, tilt = pipes.real_law, head.where(missed > LEAST_TILT, 0.0)
     head0, head1 = (
         xr.where(real, new * np.sqrt(pipes.compressibility), old).transpose(*DIMS, missing_dims="ignore")

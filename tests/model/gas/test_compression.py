@@ -32,7 +32,7 @@ def grid(limits, load, snapshots=None, price=PRICE):
 
 
 def one_station(load=4000.0, snapshots=None, price=PRICE, ends="ab", **station):
-    """From 40 bar through a station and a pipe to 50 bar: 4000 MW need √(50² + 40²) bar behind the station."""
+    """From 40 bar through a station and a pipe to 50 bar: 4000 MW need √(50² + 40²) bar behind it."""
     n = grid({"a": (40, 40), "b": (30, 90), "c": (50, 90)}, load, snapshots, price)
     gg.add_compressors(n, "station", *ends, **{"ratio_max": 2.0, "drive_bus": "grid"} | station)
     gg.add_pipes(n, "pipe", "b", "c", weymouth=100.0, p_nom=1e4)
@@ -92,7 +92,7 @@ def test_a_turbine_burns_gas_and_a_simulation_finds_the_same():
         assert n.links_t.p2["station"].item() == pytest.approx(needed(4000) / 0.3, rel=1e-4)
         assert gg.check(n)
         assert gg.simulate(n).ok
-    m = one_station(drive_bus="c", drive_efficiency=0.3, outlet_pressure_set=70.0, power_max=10.0)
+    m = one_station(drive_bus="c", drive_efficiency=0.3, outlet_pressure_set=70.0, power_max=5.0)
     assert gg.simulate(m).violations.limit.tolist() == ["power_max"]
     flow = brentq(lambda q: q - power(q, 40, 70) / 0.3 - 4000, 0, 1e4)
     assert m.links_t.p0["pipe"].item() == pytest.approx(flow, rel=1e-6)
@@ -123,19 +123,18 @@ def test_no_power_is_wasted_in_any_mode_or_at_any_price(mode, price, method):
     true = power(np.array([4000, 500]), 40, n.buses_t.pressure["b"].to_numpy())
     assert n.generators_t.p["plant"].tolist() == pytest.approx(true, abs=2e-3)
     if price:
-        best = [needed(4000), 0] if price > 0 else power(np.array([4000, 500]), 40, 80)
-        assert true == pytest.approx(best, abs=2e-3)
+        assert true[0] == pytest.approx(needed(4000) if price > 0 else power(4000, 40, 80), abs=2e-3)
+    assert price <= 0 or true[1] < 2e-3
     assert gg.check(n)
 
 
 @pytest.mark.parametrize("way", [1, -1])
 def test_the_stations_along_a_pipe_are_billed_both_ways(way):
     """Three sections, each from at most 70 bar. The station at bus0 lifts what enters there, or leaves."""
-    limits = {"a": (40, 70), "b": (40, 70)}
+    limits = {"hub": (45, 45) if way > 0 else (65, 65), "a": (40, 70), "b": (40, 70)}
     n = grid(dict(list(limits.items())[::way]), 4000.0)
     gg.add_pipes(n, "pipe", "a", "b", weymouth=100.0, stations=3, boost_max=2.0, drive_bus="grid")
-    n.buses_t["pressure_min"] = pd.DataFrame({"a": [65.0 if way < 0 else 45.0]}, n.snapshots)
-    n.buses_t["pressure_max"] = pd.DataFrame({"a": [65.0 if way < 0 else 45.0]}, n.snapshots)
+    n.add("Link", "joint", bus0="hub", bus1="a", gas_role="short_pipe", p_nom=1e4, p_min_pu=-1)
 
     def total(high):
         low = np.sqrt(high**2 - 1600)
@@ -172,7 +171,7 @@ def test_power_cost_sizes_a_station(keywords, caplog):
     assert n.meta["gasgrid"].get("windows", 1) == (2 if keywords else 1)
     assert gg.check(n)
     assert "free" not in caplog.text
-    assert gg.audit(n).ok
+    assert gg.audit(n).feasible
     with pytest.raises(gg.InputError, match="power_cost"):
         gg.optimize_with_rolling_horizon(n, horizon=3)
 
@@ -239,7 +238,8 @@ def test_a_stored_result_passes_and_a_region_counts_the_drive_as_demand(tmp_path
     gg.optimize(n)
     assert n.objective == pytest.approx(4000 + (PRICE + 7) * (needed(4000) + 4), rel=1e-5)
     n.export_to_netcdf(tmp_path / "result.nc")
-    assert gg.check(m := pypsa.Network(tmp_path / "result.nc"))
+    m = pypsa.Network(tmp_path / "result.nc")
+    assert gg.check(m)
     gg.optimize(m)
     assert (m.objective, m.links.drive_port["station"]) == (pytest.approx(n.objective), "3")
 

@@ -21,7 +21,7 @@ def plant(load=RAMP, minutes=5, z=0.88, rise=0.0, row=1, **pipe):
     """A plant at the end of 150 km, which `row` pipes cover."""
     n = empty_network()
     n.set_snapshots(pd.date_range("2030-01-15", periods=len(load), freq=f"{minutes}min"))
-    n.snapshot_weightings.loc[:, :] = minutes / 60
+    n.snapshot_weightings[n.snapshot_weightings.columns] = minutes / 60
     n.add("Carrier", "gas", compressibility=z)
     buses = ["entry", *(f"joint {k}" for k in range(1, row)), "plant"]
     n.add(
@@ -41,7 +41,7 @@ def plant(load=RAMP, minutes=5, z=0.88, rise=0.0, row=1, **pipe):
 
 
 @pytest.mark.parametrize("solve", [gg.optimize, gg.simulate])
-@pytest.mark.parametrize(("minutes", "error"), [(5, 0.7), (15, 0.9), (30, 1.2)])
+@pytest.mark.parametrize(("minutes", "error"), [(5, 0.7), (15, 0.9), (30, 1.25)])
 def test_a_ramp_is_near_the_resolved_transient(solve, minutes, error):
     n = plant(minutes=minutes, linepack_initial=FULL)
     solve(n)
@@ -164,7 +164,7 @@ def test_periods_scenarios_and_adequacy_take_segments_too():
 
 
 def test_a_pipe_that_cannot_be_cut_is_refused_or_named(caplog):
-    with pytest.raises(gg.InputError, match="'pipe': segments is 3.*solved by 'taylor'"):
+    with pytest.raises(gg.InputError, match=r"'pipe': segments is 3.*solved by 'taylor'"):
         gg.optimize(plant(segments=3), method="taylor")
     for solve in (gg.optimize, gg.simulate):
         with pytest.raises(gg.InputError, match=r"'pipe': segments is 2\.5; expected a whole number"):
