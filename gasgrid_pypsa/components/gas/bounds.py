@@ -103,7 +103,9 @@ def lifted_flow_range(
     if "flow_min" in links:
         least, most = links.flow_min.clip(max=0), links.flow_max.clip(min=0)
         least = least.where(links.may_reverse | ~links.along_flow, 0.0)
-        reach = pick(_reach(n, grid, horizon), names, names)
+        reach = most - least
+        if np.isinf(reach).any() or (reach > AMPLE * greatest_flow(grid.pipes).data.max(initial=0)).any():
+            reach = pick(_reach(n, grid, horizon), names, names)
     else:
         least, most, reach = -links.reverse_capacity, links.forward_capacity, greatest_flow(links)
     forward, reverse = (pick(each, names, names) for each in _across_bridges(n, grid, horizon, names))
@@ -128,6 +130,10 @@ def _across_bridges(n: pypsa.Network, grid: Grid, horizon: Horizon, names: pd.In
     start, end = (
         buses.get_indexer(np.concatenate([part[bus].data for part in parts])) for bus in ("bus0", "bus1")
     )
+    limits, places = np.full((2, len(names)), np.inf), own.get_indexer(names)
+    blocks = Graph(start, end, len(buses)).blocks()
+    if not len(bridges := np.flatnonzero(np.bincount(blocks)[blocks[places]] == 1)):
+        return [per_name(each, names) for each in limits]
     everyone = own.union(grid.shared.indexes["name"])
     supply, demand = injection_limits(n, buses, np.arange(len(buses)), without_links=everyone)
     for port in bus_columns(table := columns.static_table(n, "Link").loc[everyone]).columns[1:]:
@@ -140,9 +146,7 @@ def _across_bridges(n: pypsa.Network, grid: Grid, horizon: Horizon, names: pd.In
         count = grid.pipes.sizes["name"]
         stored = np.bincount(np.append(start[:count], end[:count]), packing, len(buses))
         supply, demand = supply + stored, demand + stored
-    limits, places = np.full((2, len(names)), np.inf), own.get_indexer(names)
-    blocks = Graph(start, end, len(buses)).blocks()
-    for k in np.flatnonzero(np.bincount(blocks)[blocks[places]] == 1):
+    for k in bridges:
         part = connected_parts(len(buses), np.delete(start, places[k]), np.delete(end, places[k]))
         before, behind = part == part[start[places[k]]], part == part[end[places[k]]]
         limits[:, k] = [

@@ -26,6 +26,15 @@ day = partial(published, "coupled-24h-congested")
 week = partial(published, "coupled-168h-congested")
 
 
+def billed_day(reference):
+    """The day's six compressors get electric drives, at the first six buses, in place of their fixed fuel."""
+    n = day(reference)
+    stations = n.links.index[n.links.gas_role == "compressor"]
+    n.links.loc[stations, "drive_bus"] = n.buses.index[n.buses.carrier == "AC"][: len(stations)]
+    n.links.loc[stations, ["efficiency", "drive_efficiency"]] = 1.0, 0.95
+    return n
+
+
 def year(reference, weeks=WEEKS):
     n = week(reference)
     series = [(c, key, frame) for c in n.components for key, frame in c.dynamic.items() if not frame.empty]

@@ -8,6 +8,7 @@ BEST_KNOWN = {
     # IPOPT's local optima, which `sequential` reaches too.
     "day": 6_082_603,
     "week": 29_869_519,
+    "billed_day": 6_101_182,
     # The week's optimum is a cycle, so it can be repeated.
     "year": WEEKS * 29_869_519,
     # IPOPT's. The fixed pressures leave no other solution. It is used where monee does not finish.
@@ -49,6 +50,9 @@ PLAIN = "plain PyPSA"
 ROWS = {
     "day": Row("`exact`, congested day", DAY, PLAIN, Work("plain", "day"), at_most=3),
     "week": Row("`exact`, congested week", WEEK, PLAIN, Work("plain", "week"), at_most=8),
+    "billed": Row(
+        "`exact`, the day with billed compression", Work("exact", "billed_day"), "the day", DAY, at_most=1.5
+    ),
     "taylor": Row("`exact`, congested day", DAY, "`taylor`, 36 cuts", Work("taylor", "day", 120), faster=10),
     "windows": Row(
         "`exact`, the week in windows", Work("windows", "week", 120), "the whole week", WEEK, margin=5e-3

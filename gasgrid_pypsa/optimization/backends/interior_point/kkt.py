@@ -23,11 +23,15 @@ REFINEMENTS, ACCURATE = 3, 1e-2
 
 
 class Terms(NamedTuple):
-    """The rows' values, and the first and second derivative of each term."""
+    """The rows' values, and the first and second derivative by each variable.
+
+    `mixed` is the size of the second derivatives across variables, as if all moved by their typical range.
+    """
 
     value: np.ndarray
     first: np.ndarray
     second: np.ndarray
+    mixed: np.ndarray
 
 
 class NonlinearRows:
@@ -46,16 +50,20 @@ class NonlinearRows:
     def at(self, x: np.ndarray, smoothing: float) -> Terms:
         if smoothing != self._smoothing:
             self._families, self._smoothing = [each.smoothed(smoothing) for each in self._families], smoothing
-        parts = [Terms(*np.zeros((3, 0))), *(_terms(family, x) for family in self._families)]
+        parts = [Terms(*np.zeros((4, 0))), *(_terms(family, x) for family in self._families)]
         return Terms(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _terms(family: Family, x: np.ndarray) -> Terms:
     hessian, nothing = family.hessian(x), np.zeros(len(family))
     diagonal = np.array([hessian.get((i, i), nothing) for i in range(len(family.VARIABLES))])
-    return Terms(
-        *((each / family.scale).ravel() for each in (family.residual(x), family.gradient(x), diagonal))
-    )
+    mixed = np.zeros_like(diagonal)
+    for (i, j), values in hessian.items():
+        if i != j:
+            sizes = family.sizes
+            mixed[[i, j]] += abs(values) * sizes[[j, i]] / sizes[[i, j]]
+    parts = family.residual(x), family.gradient(x), diagonal, mixed
+    return Terms(*((each / family.scale).ravel() for each in parts))
 
 
 class Form:
@@ -98,9 +106,9 @@ class Form:
         return float(self.constant + ((self.cost + self.curvature * v / 2) * v).sum())
 
     def terms(self, v: np.ndarray, smoothing: float) -> Terms:
-        value, first, second = self.rows.at(self.columns(v), smoothing)
+        value, first, second, mixed = self.rows.at(self.columns(v), smoothing)
         size = self.scales.columns[self.rows.column]
-        return Terms(value, first * size, second * size**2)
+        return Terms(value, first * size, second * size**2, mixed * size**2)
 
     def residual(self, v: np.ndarray, terms: Terms) -> np.ndarray:
         linear = self.matrix @ v[: self.width] - self.right

@@ -38,6 +38,8 @@ ROUNDING = 10.0
 """Kinks are rounded off over this times the barrier's root, and in the end over `SMOOTHING`."""
 CONCAVE_SHARE = 0.5
 """A negative second derivative counts with this share of its size, so that every step is a convex one."""
+SADDLE_SHARE = 0.1
+"""A mixed second derivative counts on the diagonal, with this share of its size."""
 STRAY, FINAL_GAP, FINAL_PROGRESS = 100.0, 1e-5, 0.3
 """A step may stray from a row by `STRAY` times the barrier's root; near the end, by a share of its error."""
 MORE_DAMPING, LESS_DAMPING = 4.0, 0.25
@@ -129,9 +131,9 @@ def _weight(form: Form, state: State, damping: np.ndarray) -> np.ndarray:
     """Return the diagonal Hessian of the barrier problem, made positive."""
     point, second, row = state.point, state.terms.second, form.rows.row
     hessian = form.by_column(second * point.y[form.linear + row])
-    convex = np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian) + form.by_column(
-        abs(second) * damping[row]
-    )
+    saddle = SADDLE_SHARE * abs(point.y[form.linear + row]) + damping[row]
+    convex = np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian)
+    convex += form.by_column(abs(second) * damping[row] + state.terms.mixed * saddle)
     return np.asarray(form.by_bound(point.z / point.room) + form.curvature + convex)
 
 
