@@ -99,9 +99,9 @@ def test_headers_as_published_and_prices_by_direction(read):
     assert n.buses[["elevation", "pressure_min"]].to_numpy().tolist() == [[10, 30], [200, 30]]
     assert n.links.gas_role.tolist() == ["pipe", "short_pipe"]
     assert flow_range(n, "pipe 1")[1] == approx(1)
-    assert (n.generators.marginal_cost * MW).tolist() == approx([0, 2, 3, 3, 4])
+    assert (n.generators.marginal_cost * MW).tolist() == approx([0.95 * price for price in (0, 2, 3, 3, 4)])
     said = "\n".join(n.meta["gasgrid"]["assumptions"])
-    assert "not used (2): 'compressibility_factor', 'economic_weighting'" in said
+    assert "not used (1): 'compressibility_factor'" in said and "economic_weighting, 0.95" in said
     assert "their offer (1): 'transfer 3'" in said and "no cost or gain (1): 'receipt 1'" in said
 
 
@@ -161,6 +161,9 @@ def test_all_units_give_one_network(read, units):
         ("is_per_unit = 0", "is_per_unit = 1", "base_pressure is not given"),
         ("is_per_unit = 0", "is_per_unit = 1; mgc.base_pressure = 500", "is 500; expected Pa"),
         ("p_max status\n", "status p_max name\n", "in this order"),
+        ("1e100", "-5", "line 19, compressor '1': power_max is -"),
+        ("end\n", "mgc.economic_weighting = 95", "economic_weighting is '95'; expected a number from 0 to 1"),
+        ("end\n", "mgc.specific_heat_capacity_ratio = 1", "heat_capacity_ratio is 1"),
         ("sound_speed", "sound_sped", "did you mean 'sound_speed'"),
         ("mgc.delivery", "mgc.deliverys", "did you mean 'delivery'"),
         ("diameter length", "length diameter", "in this order"),
@@ -192,7 +195,8 @@ def test_every_published_file_converts(reference):
     files = sorted((reference / "data/matgas").glob("*.m"))
     assert len(files) >= 10
     for file in files:
-        gg.validate(gg.read(file))
+        gg.validate(n := gg.read(file))
+        assert ("power_max" in n.links) == (file.stem == "case-6")
 
 
 @pytest.mark.parametrize(("name", "cost"), [("A1", 144.45), ("A2", 1687.46)])
@@ -227,3 +231,72 @@ def test_a_transfer_that_would_earn_from_itself_is_refused(read):
 def test_a_pipe_whose_limits_fix_its_junctions_is_noted(read, least, is_fixed):
     notes = read(TRADE.format(least=least, bid=1, offer=1)).meta["gasgrid"]["assumptions"]
     assert ("pressure is fixed" in str(notes)) == is_fixed
+
+
+LIFT = """mgc.units = 'si'; mgc.temperature = 280; mgc.gas_specific_gravity = 0.6; mgc.sound_speed = 320
+mgc.specific_heat_capacity_ratio = 1.3;
+mgc.junction = [1 4e6 4e6 0 0 1; 2 5e6 7e6 0 0 1];
+mgc.pipe = [];
+mgc.compressor = [1 1 2 1 1.5 {watts} 0 100 0 7e6 0 7e6 1 10 1];
+mgc.receipt = [1 1 0 100 0 1 1 1];
+mgc.delivery = [1 2 0 100 0 1 1 3];
+"""
+
+
+def work(ratio):
+    """J/kg, as GasModels has it whatever the sound speed."""
+    return 286.76 / 0.6 * 280 * 1.3 / 0.3 * (ratio ** (0.3 / 1.3) - 1)
+
+
+def test_power_max_allows_the_flow_that_gasmodels_does(read):
+    n = read(LIFT.format(watts=1e6))
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    assert n.links_t.p0["compressor 1"].item() / MW == approx(1e6 / work(1.25), rel=1e-4)
+
+
+@pytest.mark.parametrize(("share", "kept"), [(0.99, True), (1.01, False), (1e93, False)])
+def test_a_power_max_that_cannot_bind_is_left_out(read, share, kept):
+    assert ("power_max" in read(LIFT.format(watts=share * 100 * work(1.5))).links) == kept
+
+
+@pytest.mark.parametrize(
+    ("units", "watts"),
+    [
+        (("mgc.units = 'si'", 1, 1, 1, 1), 1),
+        (("mgc.units = 'usc'", 6894.757, 1609.344, 0.0254, MMSCFD), 745.7),
+        ((PER_UNIT, 5e6, 5000, 1, 40), 40),
+    ],
+)
+def test_all_units_give_one_power_max_also_for_a_candidate(read, units, watts):
+    row = f"1 1 2 1 2 {2e6 / watts} 0 Inf 0 Inf 0 Inf 1"
+    n = read(f"{one_pipe(*units)}\nmgc.compressor = [{row}]\nmgc.ne_compressor = [{row} 5]")
+    assert n.links.power_max[["compressor 1", "ne_compressor 1"]].tolist() == approx([2, 2], rel=2e-3)
+
+
+def test_a_candidate_has_its_p_max_only_once_built(read):
+    """The second is rated below the 60 bar of the slack junction, so the third must be built."""
+    n = read(MATGAS.replace("0 7000000 1 12.25", "0 5500000 1 12.25"))
+    assert n.links.pressure_max.dropna().tolist() == [65, 70, 55, 70]
+    assert "once they are built" in str(n.meta["gasgrid"]["assumptions"])
+    n.loads.p_set = 105 * MW
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    assert n.objective == approx(20)
+
+
+def test_published_operating_cost(reference):
+    """GasModels' own tests have the objective, the receipt and the duals, which are per 8071.8 kg/s."""
+    n = gg.read(reference / "data/matgas/case-6.m")
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    assert n.objective == approx(-167.19, abs=0.01)
+    assert n.generators_t.p["receipt 1"].item() / MW == approx(60.67887, abs=0.01)
+    prices = n.buses_t.marginal_price.iloc[0][["1", "2", "3", "4"]] * MW * 8071.8
+    assert prices.tolist() == approx([9585.2624, 23004.63, 30672.8399, 24621.9535], rel=1e-4)
+
+
+@pytest.mark.parametrize(("watts", "cost"), [("3000000", -250.3325), ("1e100", -271.463)])
+def test_case_6_on_its_prices_alone(reference, read, watts, cost):
+    """The costs are those of GasModels' equations, written out apart from this package for SLSQP."""
+    text = (reference / "data/matgas/case-6.m").read_text().replace("= 0.95", "= 1")
+    n = read(text.replace("1.40    3000000", f"1.40 {watts}"))
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    assert n.objective == approx(cost, abs=1e-3)

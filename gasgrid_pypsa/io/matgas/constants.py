@@ -16,15 +16,23 @@ from gasgrid_pypsa.physics.gases import NATURAL_GAS
 
 AIR = 0.02896  # kg/mol
 PSI, MILE, INCH, CUBIC_FOOT = 6894.75729, 1609.344, 0.0254, 0.02832
+HORSEPOWER = 745.7  # W
+AIR_CONSTANT = 286.76  # J/(kg K), as in GasModels' compressor work
 LEAST_BASE_PRESSURE = 1e4  # Pa; less is psi or bar
 MW_PER_KG_S = NATURAL_GAS.heating_value * 3.6
-_DEFAULTS = {"temperature": 288.706, "gas_specific_gravity": 0.6, "R": 8.314}
+_DEFAULTS = {
+    "temperature": 288.706,
+    "gas_specific_gravity": 0.6,
+    "R": 8.314,
+    "specific_heat_capacity_ratio": 1.4,
+}
 _KNOWN = (
     *_DEFAULTS,
     *("gas_molar_mass", "sound_speed", "compressibility_factor", "units", "is_per_unit", "per_unit"),
     *("base_pressure", "base_length", "base_flow", "base_flux", "base_time", "base_mass"),
+    "economic_weighting",
 )
-_OF_NO_EFFECT = ("name", "version", "year", "sources", "specific_heat_capacity_ratio")
+_OF_NO_EFFECT = ("name", "version", "year", "sources")
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,33 @@ class Scales:
     mw: float
     metres: float
     """Of an elevation."""
+    watts: float
 
     @classmethod
-    def from_si(cls, pascal: float, metres: float, diameter: float, kg_per_s: float) -> Scales:
-        return cls(pascal / pipes.PA_PER_BAR, metres / 1000, diameter * 1000, kg_per_s * MW_PER_KG_S, metres)
+    def from_si(cls, pascal: float, metres: float, diameter: float, kg_per_s: float, watts: float) -> Scales:
+        bar = pascal / pipes.PA_PER_BAR
+        return cls(bar, metres / 1000, diameter * 1000, kg_per_s * MW_PER_KG_S, metres, watts)
+
+
+@dataclass(frozen=True)
+class Work:
+    """GasModels' compressor takes ṁ·`heat`·κ/(κ − 1)·(r^((κ − 1)/κ) − 1), with the R·T/M of an ideal gas.
+
+    Ours has the Carrier's Z·R·T/M in its place, which is `scale` times as much.
+    """
+
+    heat: float
+    kappa: float
+    scale: float
+
+    @classmethod
+    def read(cls, script: Script, gas: dict[str, float]) -> Work:
+        heat = AIR_CONSTANT / _value(script, "gas_specific_gravity") * gas["temperature"]
+        return cls(heat, gas["heat_capacity_ratio"], _sound_speed_squared(gas) / heat)
+
+    def watts(self, kg_per_s: float, ratio: float) -> float:
+        exponent = 1 - 1 / self.kappa
+        return kg_per_s * self.heat * (ratio**exponent - 1) / exponent if ratio > 1 and exponent > 0 else 0.0
 
 
 def read_gas(script: Script, assumptions: Assumptions) -> dict[str, float]:
@@ -62,6 +93,7 @@ def read_gas(script: Script, assumptions: Assumptions) -> dict[str, float]:
         "heating_value": NATURAL_GAS.heating_value,
         "temperature": temperature,
         "compressibility": z,
+        "heat_capacity_ratio": _value(script, "specific_heat_capacity_ratio"),
     }
 
 
@@ -72,19 +104,29 @@ def read_scales(script: Script, gas: dict[str, float], assumptions: Assumptions)
     if _is_per_unit(script):
         if (pressure := _value(script, "base_pressure")) < LEAST_BASE_PRESSURE:
             raise _fault(script, "base_pressure", pressure, "Pa, and base_length in m, whatever the units")
-        speed = math.sqrt(
-            pipes.sound_speed_squared(gas["molar_mass"], gas["temperature"], gas["compressibility"])
-        )
-        return Scales.from_si(
-            pressure, _value(script, "base_length"), 1.0, _value(script, "base_flow", pressure / speed)
-        )
+        flow = _value(script, "base_flow", pressure / math.sqrt(_sound_speed_squared(gas)))
+        # GasModels divides a power by the base flow alone.
+        return Scales.from_si(pressure, _value(script, "base_length"), 1.0, flow, watts=flow)
     if units == "si":
-        return Scales.from_si(1.0, 1.0, 1.0, 1.0)
+        return Scales.from_si(1.0, 1.0, 1.0, 1.0, 1.0)
     density = (
         101325 * AIR * _value(script, "gas_specific_gravity") / (_value(script, "R") * gas["temperature"])
     )
-    assumptions.add(f"US units are psi absolute, miles, inches, and MMSCFD of {density:.4f} kg/m³.")
-    return Scales.from_si(PSI, MILE, INCH, 1e6 * CUBIC_FOOT / 86400 * density)
+    assumptions.add(f"US units are psi absolute, miles, inches, hp, and MMSCFD of {density:.4f} kg/m³.")
+    return Scales.from_si(PSI, MILE, INCH, 1e6 * CUBIC_FOOT / 86400 * density, HORSEPOWER)
+
+
+def read_weighting(script: Script) -> float:
+    """Return w of GasModels' objective, which is w times the cost plus 1 − w times the compressors' watts."""
+    cell = _cell(script, "economic_weighting") or "1"
+    weighting = syntax.number(cell)
+    if weighting is None or not 0 <= weighting <= 1:
+        raise _fault(script, "economic_weighting", syntax.text(cell)[:40], "a number from 0 to 1")
+    return weighting
+
+
+def _sound_speed_squared(gas: dict[str, float]) -> float:
+    return float(pipes.sound_speed_squared(gas["molar_mass"], gas["temperature"], gas["compressibility"]))
 
 
 def _is_per_unit(script: Script) -> bool:

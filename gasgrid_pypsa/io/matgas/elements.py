@@ -9,14 +9,16 @@ from typing import Any
 
 import pandas as pd
 
+from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.draft import Points
-from gasgrid_pypsa.io.matgas.constants import Scales
+from gasgrid_pypsa.io.matgas.constants import MW_PER_KG_S, Scales, Work
 from gasgrid_pypsa.io.matgas.tables import Row
 
 Columns = dict[str, Any]
 BOTH_WAYS, ONE_WAY, BACK_UNCOMPRESSED = 0, 1, 2
-_NO_POWER_LIMIT = 1e12
+_NO_POWER_LIMIT = 1e12  # W
+_MOST_BAR = INPUTS["Link"]["pressure_max"].limits[1]
 
 _TYPES = {"bus": object, "is_entry": bool, "active": bool} | dict.fromkeys(
     ("marginal_cost", "low", "high"), float
@@ -28,6 +30,7 @@ class Links:
     """Adds rows to their draft. An element at one of the `idle` junctions is inactive too."""
 
     scales: Scales
+    work: Work
     idle: Collection[str]
     assumptions: Assumptions
 
@@ -52,8 +55,11 @@ class Links:
             "flow_max": min(high, 0.0) if direction == -1 else math.inf if high > 1e30 else high,
         }
 
-    def _hold(self, row: Row, link: Columns, limits: dict[str, str]) -> None:
-        """Apply the limits whose names start as `limits` says to the Link's ends, if it surely exists."""
+    def _hold(self, row: Row, link: Columns, limits: dict[str, str], rated: bool = False) -> None:
+        """Apply the limits whose names start as `limits` says to the Link's ends, if it surely exists.
+
+        A candidate that is `rated` keeps its upper limit by itself.
+        """
         tighter = False
         for end, prefix in limits.items():
             low = row.number(f"{prefix}_min") * self.scales.bar
@@ -61,7 +67,7 @@ class Links:
             if link["active"] and "cost" not in link:
                 row.draft.narrow(row.origin, [link[end]], low, high, self.assumptions)
             elif link["active"] and (bus := row.draft.buses.get(link[end])):
-                tighter |= low > bus["pressure_min"] or high < bus["pressure_max"]
+                tighter |= low > bus["pressure_min"] or (high < bus["pressure_max"] and not rated)
         self.assumptions.about(
             [row.name] * tighter,
             "Candidates whose pressure limits are narrower than their junctions', and not enforced "
@@ -69,7 +75,8 @@ class Links:
         )
 
     def pipe(self, row: Row, link: Columns) -> Columns:
-        self._hold(row, link, {"bus0": "p", "bus1": "p"})
+        rating = self._rating(row, link)
+        self._hold(row, link, {"bus0": "p", "bus1": "p"}, rated=bool(rating))
         sizes = {
             "length": row.number("length") * self.scales.km,
             "diameter": row.number("diameter") * self.scales.mm,
@@ -79,7 +86,21 @@ class Links:
             sentence = "Pipes without length or friction, which become short pipes ({count}): {names}."
             self.assumptions.about([row.name], sentence)
             return self.short_pipe(row, link)
-        return {"gas_role": "pipe", **sizes}
+        return {"gas_role": "pipe", **sizes, **rating}
+
+    def _rating(self, row: Row, link: Columns) -> Columns:
+        """A limit beyond any pressure that a bus may have is no limit."""
+        high = round(row.number("p_max", finite=False) * self.scales.bar, 10)
+        if not 0 < high <= _MOST_BAR:
+            return {}
+        ends = (row.draft.buses.get(link[end], {}) for end in ("bus0", "bus1"))
+        binds = any(high < bus.get("pressure_max", 0.0) - 1e-9 for bus in ends)
+        self.assumptions.about(
+            [row.name] * (binds and link["active"] and "cost" in link),
+            "Candidate pipes whose p_max limits their junctions once they are built, which it does not in "
+            "GasModels ({count}): {names}.",
+        )
+        return {"pressure_max": high}
 
     def compressor(self, row: Row, link: Columns) -> Columns:
         self._hold(row, link, {"bus0": "inlet_p", "bus1": "outlet_p"})
@@ -87,15 +108,35 @@ class Links:
         least = max(link["flow_min"], 0.0) if kind == ONE_WAY else link["flow_min"]
         ratios = {"ratio_min": row.number("c_ratio_min"), "ratio_max": row.number("c_ratio_max")}
         bypass = kind == BACK_UNCOMPRESSED and least < 0
-        limited = row.number("power_max", finite=False) < _NO_POWER_LIMIT
-        self.assumptions.add("Compressors whose power_max is not enforced: {count}.", limited)
         self._about_bypass(row, bypass, ratios)
         return ratios | {
             "gas_role": "compressor",
             "flow_min": least,
             "two_way": kind == BOTH_WAYS and least < 0,
             "bypass": bypass,
+            **self._power_limit(
+                row, max(link["flow_max"], -least * (kind == BOTH_WAYS)), ratios["ratio_max"]
+            ),
         }
+
+    def _power_limit(self, row: Row, flow: float, ratio: float) -> Columns:
+        """Leave out a limit that the greatest `flow` in MW does not reach at the greatest `ratio`."""
+        watts = row.number("power_max", finite=False) * self.scales.watts
+        if not watts < _NO_POWER_LIMIT:
+            return {}
+        if watts >= self.work.watts(flow / MW_PER_KG_S, ratio):
+            self.assumptions.about(
+                [row.name],
+                "Compressors whose flow and ratio limits keep them below their power_max, which is left out "
+                "({count}): {names}.",
+            )
+            return {}
+        self.assumptions.add(
+            "Compressors with a power_max ({count}) have an isentropic_efficiency of 1, as in GasModels. "
+            f"That takes an ideal gas for their work, so the limit is multiplied by {self.work.scale:.4f} "
+            "to allow the same flows and ratios."
+        )
+        return {"power_max": watts * self.work.scale / 1e6, "isentropic_efficiency": 1.0}
 
     def regulator(self, row: Row, link: Columns) -> Columns:
         """It may close, and gas that flows back passes without a drop."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,12 +12,14 @@ import pypsa
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.draft import Draft, Origin, Points, network
 from gasgrid_pypsa.io.files import data_files, first_text, only_one, refusal
-from gasgrid_pypsa.io.matgas.constants import Scales, read_gas, read_scales
+from gasgrid_pypsa.io.matgas.constants import Scales, Work, read_gas, read_scales, read_weighting
 from gasgrid_pypsa.io.matgas.elements import KINDS, Links, Terminals
 from gasgrid_pypsa.io.matgas.syntax import parse
 from gasgrid_pypsa.io.matgas.tables import Row, read_tables, tell_unused
 
 _MARK = re.compile(r"(?:^|[\r\n;])[ \t]*+(?:function[ \t]++mgc\b|mgc\.\w++[ \t]*+=)")
+DRIVE = "compressor power"
+"""The bus, and its Generator, that price the compressors' power."""
 
 
 def recognises(files: Sequence[Path]) -> bool:
@@ -36,7 +39,8 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     draft.check("Carrier", Origin(f"{path}, the gas"), gas)
     scales = read_scales(script, gas, assumptions)
     idle = _add_buses(tables["junction"], scales, assumptions)
-    links = Links(scales, idle, assumptions)
+    work, weighting = Work.read(script, gas), read_weighting(script)
+    links = Links(scales, work, idle, assumptions)
     for row in (row for kind in KINDS for row in tables[kind]):
         links.add(row)
     priced = not any("cost" in link and link["active"] for link in draft.links.values())
@@ -44,7 +48,30 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     draft.require_sound()
     tell_unused(script, tables, assumptions)
     _tell(draft, points, script.lacks_end, assumptions)
-    return network(path.stem, draft, gas, points, assumptions)
+    n = network(path.stem, draft, gas, points, assumptions)
+    if priced and weighting < 1:
+        _weigh(n, weighting, work, assumptions)
+    return n
+
+
+def _weigh(n: pypsa.Network, weighting: float, work: Work, assumptions: Assumptions) -> None:
+    """Make the objective GasModels': w times the cost of the gas, plus 1 − w for each watt of compression."""
+    n.generators["marginal_cost"] *= weighting
+    assumptions.add(f"Prices are multiplied by the economic_weighting, {weighting:g}, as in GasModels.")
+    compressors = n.links.index[n.links.carrier == "compressor"]
+    if compressors.empty:
+        return
+    n.add("Carrier", DRIVE)
+    n.add("Bus", DRIVE, carrier=DRIVE, x=n.buses.x.mean(), y=n.buses.y.mean())
+    price = (1 - weighting) * 1e6 / work.scale
+    n.add("Generator", DRIVE, bus=DRIVE, carrier=DRIVE, p_nom=math.inf, marginal_cost=price)
+    n.links["drive_bus"] = ""
+    n.links.loc[compressors, ["drive_bus", "isentropic_efficiency"]] = DRIVE, 1.0
+    assumptions.add(
+        f"Compressors ({{count}}) pay {1 - weighting:g} for each watt, which is the rest of that weighting, "
+        f"to the Generator '{DRIVE}'. At such a price they may never run: set its marginal_cost.",
+        len(compressors),
+    )
 
 
 def _marked(files: Sequence[Path]) -> list[Path]:
