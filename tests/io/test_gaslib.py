@@ -215,5 +215,89 @@ def test_published_networks(reference, size, links, snapshots):
     supply, demand = (n.get_switchable_as_dense(kind, "p_set").sum(axis=1) for kind in ("Generator", "Load"))
     assert supply.to_numpy() == approx(demand.to_numpy(), rel=1e-12)
     gg.validate(n)
+    if size == 4197:
+        assert n.links.power_max.count() == 12
     if size in (11, 40):
         assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+
+
+BOOSTED = net(
+    [node("source", "well", 40, 40), node("sink", "town", 50, 60)],
+    [link("compressorStation", "booster", "well", "town")],
+)
+
+
+def drive(kind, name, *coefficients):
+    terms = "".join(f'<power_fun_coeff_{i} value="{value}"/>' for i, value in enumerate(coefficients, 1))
+    return f'<{kind} id="{name}">{terms}</{kind}>'
+
+
+def stations(*drives, users="a", name="booster"):
+    speeds = '<speedMin value="2000" unit="per_min"/><speedMax value="6000" unit="per_min"/>'
+    units = "".join(f'<turboCompressor drive="{user}">{speeds}</turboCompressor>' for user in users)
+    return (
+        f'<compressorStations>\n<compressorStation id="{name}"><compressors>{units}</compressors>\n'
+        f"<drives>{''.join(drives)}</drives></compressorStation></compressorStations>"
+    )
+
+
+@pytest.fixture
+def read_boosted(tmp_path):
+    def read(text, flow=100):
+        for suffix, content in {"net": BOOSTED, "scn": scn(well=flow, town=flow), "cs": text}.items():
+            (tmp_path / f"grid.{suffix}").write_text(content)
+        return gg.read(tmp_path)
+
+    return read
+
+
+TURBINE = drive("gasTurbine", "a", 1000, 1, 0, -20, 0, 0, 0, 0, 1e-7)  # 7000 − 300 + 810 kW at 6000/min
+MOTOR = drive("electricMotor", "b", 0, 2, -2.5e-4)  # 4000 kW at 4000/min
+STEAM = '<steamTurbine id="c"><powerMax value="1500" unit="kW"/></steamTurbine>'
+
+
+@pytest.mark.parametrize(("users", "power"), [("a", 7.51), ("b", 4), ("aa", 7.51), ("abc", 13.01)])
+def test_a_station_has_the_power_of_its_drives(read_boosted, users, power):
+    n = read_boosted(stations(TURBINE, MOTOR, STEAM, users=users))
+    assert n.links.power_max["booster"] == approx(power)
+    assert "in air of 15 °C" in said(n) and "grid.cs" not in said(n)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        stations(TURBINE, users="ab"),
+        stations(TURBINE, drive("electricMotor", "b"), users="ab"),
+        stations(drive("electricMotor", "a", 0, 0, 0)),
+        stations(TURBINE, name="other"),
+    ],
+    ids=["no drive", "no power", "zeros", "another station"],
+)
+def test_a_station_of_unknown_power_has_no_limit(read_boosted, text):
+    n = read_boosted(text)
+    assert "power_max" not in n.links and "is not limited (1): 'booster'" in said(n)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"-20"', '"-2,0"', "line 3, gasTurbine 'a': power_fun_coeff_4 is '-2,0'"),
+        ('<power_fun_coeff_5 value="0"/>', "", "power_fun_coeff_5 is not given"),
+        ("per_min", "Hz", "the unit of speedMin"),
+        ("</compressorStations>", "", "cut off"),
+    ],
+)
+def test_a_fault_in_the_drives_is_named(read_boosted, old, new, message):
+    with pytest.raises(gg.InputError, match=f"grid.cs.*{message}"):
+        read_boosted(stations(TURBINE).replace(old, new))
+
+
+def test_the_drive_limits_what_a_station_lifts(read_boosted):
+    n = read_boosted(stations(drive("electricMotor", "a", 500, 0, 0)))
+    n.carriers["heat_capacity_ratio"] = 1.3
+    n.generators["p_set"] = math.nan
+    n.loads["rationing_price"] = 100.0
+    assert gg.optimize(n)[0] == "ok" and gg.check(n).ok
+    heat = n.carriers.compressibility["gas"] * 8.314462618 * 283.15 / 0.018
+    kg_per_s = 500e3 * 0.8 / (heat * 1.3 / 0.3 * (1.25 ** (0.3 / 1.3) - 1))
+    assert n.links_t.p0["booster"].item() == approx(kg_per_s * 36 / 0.8, rel=1e-4)

@@ -133,6 +133,7 @@ POWER = _scaled({"MW": 1.0, "kW": 1e-3, "W": 1e-6, "mW": 1e-9})
 TEMPERATURE = {"K": (1.0, 0.0), "Celsius": (1.0, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
 CALORIFIC = _scaled({"MJ_per_m_cube": 1.0, "kWh_per_m_cube": 3.6})
 DENSITY = _scaled({"kg_per_m_cube": 1.0, "": 1.0})
+SPEED = _scaled({"per_min": 1.0, "": 1.0})
 MOLAR_MASS = _scaled({"kg_per_kmol": 1.0, "": 1.0})
 NUMBER = _scaled({"": 1.0, "1": 1.0})
 

@@ -183,8 +183,8 @@ def _compressor(element: Element, read: Quantities) -> Columns:
     least = max(1e-9, start.get("pressure_min", 0.0), columns["inlet_pressure_min"])
     most = min(_MOST_BAR, end.get("pressure_max", _MOST_BAR), columns["outlet_pressure_max"])
     read.assumptions.add(
-        "Compressor stations ({count}) have only ratio, pressure and flow limits, and a bypass unless the "
-        "file says otherwise. Their characteristic diagrams, drives and fuel are not used."
+        "Compressor stations ({count}) have ratio, pressure and flow limits, and a bypass unless the "
+        "file says otherwise. Their characteristic diagrams and fuel are not used."
     )
     lossy = _has(element, read, "dragFactor") or _has(element, read, "pressureLoss")
     read.assumptions.add("Compressor stations whose inlet and outlet losses are left out: {count}.", lossy)

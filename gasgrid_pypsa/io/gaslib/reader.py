@@ -14,6 +14,7 @@ from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.draft import Draft, Origin, Points, network
 from gasgrid_pypsa.io.files import only_one, refusal
+from gasgrid_pypsa.io.gaslib.drives import limit_power
 from gasgrid_pypsa.io.gaslib.markup import Quantities, parse, root_tag
 from gasgrid_pypsa.io.gaslib.net import GAS_COLUMNS, read_connections, read_nodes
 from gasgrid_pypsa.io.gaslib.nominations import Nominations
@@ -33,10 +34,11 @@ def recognises(files: Sequence[Path]) -> bool:
 
 
 def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
-    path, scenarios = _sorted_out(files, assumptions)
+    path, scenarios, stations = _sorted_out(files, assumptions)
     draft = Draft()
     quantities = Quantities(draft, assumptions)
     ends = _read_network(path, quantities)
+    limit_power(stations, quantities)
     nominations = Nominations(ends, quantities)
     for scenario in scenarios:
         nominations.add_file(scenario)
@@ -52,20 +54,20 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     return network(path.stem, draft, columns, points, assumptions, _pressures(nominations, draft))
 
 
-def _sorted_out(files: Sequence[Path], assumptions: Assumptions) -> tuple[Path, list[Path]]:
-    """Return the network's file and the nominations'. A damaged one is known by its name, to be refused."""
+def _sorted_out(files: Sequence[Path], assumptions: Assumptions) -> tuple[Path, list[Path], list[Path]]:
+    """Return the files of network, nominations and stations. A damaged one is known by its name."""
     kinds = defaultdict(list)
     for file in files:
         root = root_tag(file) or ("boundaryValue" if file.suffix.lower() == ".xml" else "")
         kinds[root if root in _ROOTS.values() else _ROOTS.get(file.suffix.lower(), "")].append(file)
     if not kinds["network"]:
         raise InputError(f"{name_some(files, 3)}: no GasLib network among them; expected a .net file too")
-    assumptions.unused(kinds[""] + kinds["compressorStations"])
+    assumptions.unused(kinds[""])
     assumptions.about(
         [file.name for file in kinds["combinedDecisions"]],
         "The combined decisions of {names} are not used: each valve and station switches on its own.",
     )
-    return only_one(kinds["network"], "GasLib network"), kinds["boundaryValue"]
+    return only_one(kinds["network"], "GasLib network"), kinds["boundaryValue"], kinds["compressorStations"]
 
 
 def _read_network(path: Path, quantities: Quantities) -> pd.DataFrame:
