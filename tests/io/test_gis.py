@@ -319,3 +319,18 @@ def test_vorarlberg(reference, tmp_path):
     assert energy.tolist() == pytest.approx(pd.read_excel(folder / "INPUT_Demand.xlsx")["Yr.-dem."].tolist())
     assert n.generators.e_sum_max.to_dict() == {"Hörbranz supply": 1e10}
     assert (said(n).count("is connected"), said(n).count("in 5 pieces"), "no way" in said(n)) == (2, 1, False)
+
+
+@pytest.mark.parametrize(("low", "high"), [(10, 16), (60, 100)])
+def test_a_derived_diameter_is_the_least_that_carries_the_real_gas(draw, read, low, high):
+    """The pipes are so long that pressure limits them, and not their speed."""
+    capacities = np.geomspace(500, 5000, 12)
+    lines = [LineString([(1000 * i, 0), (1000 * i, 300_000)]) for i in range(12)]
+    draw("grid.gpkg", lines, p_nom=capacities, pressure_min=low, pressure_max=high)
+    n = read()
+    pipes = n.links.copy()
+    for step, carries in ((0, True), (25, False)):
+        names = pipes.index + f" less {step}"
+        ends, sizes = (pipes.bus0.tolist(), pipes.bus1.tolist()), (pipes.diameter - step).tolist()
+        gg.add_pipes(n, names, *ends, length=pipes.length.tolist(), diameter=sizes)
+        assert ((n.links.p_nom[names].to_numpy() >= pipes.p_nom.to_numpy()) == carries).all()

@@ -45,7 +45,7 @@ TABLES = {
         pipe("Liège", "Kassel", diameter=None, pressure=50.0),
         pipe("Sea", "Emden"),
     ],
-    "Compressors": [site("Station", "Kassel")],
+    "Compressors": [site("Station", "Kassel", max_power_MW=30.0)],
     "Storages": [site("Cavern", "Leer", **CAVERN), site("Far", (20.0, 45.0, "RS"), **CAVERN)],
     "LNGs": [site("Port", "Emden", max_cap_store2pipe_M_m3_per_d=16)],
     "Productions": [site("Field", "Sea", max_supply_M_m3_per_d=1230)],
@@ -168,11 +168,40 @@ def test_regions_join_nodes_and_add_up_parallel_pipes(tmp_path):
     assert len(n.links) == 1
     assert link.length == pytest.approx(1.25 * 257.6, rel=1e-3)  # from 7.1 E 53 N to 9 E 51 N
     assert (link.p_nom, link.p_min_pu) == (12250, pytest.approx(-20 / 28))
-    # By hand: over 100 km, W is 253.5 MW/bar for 900 mm and 88.6 for 600 mm. 1000 m³ hold 11.04 MWh/bar.
-    assert link.weymouth == pytest.approx((253.5 + 88.6) * (100 / link.length) ** 0.5, rel=2e-3)
-    assert link.linepack_per_bar == pytest.approx(np.pi / 4 * (0.81 + 0.36) * link.length * 11.04, rel=1e-3)
+    assert link.diameter == pytest.approx(np.hypot(900, 600))
+    # By hand, for Z = 0.88: over 100 km, W is 253.5 MW/bar for 900 mm and 88.6 for 600 mm, and 1000 m³ hold
+    # 11.04 MWh/bar.
+    n.carriers["compressibility"] = 0.88
+    pipes = gg.as_dataset(n, "pipes")
+    assert pipes.weymouth.item() == pytest.approx((253.5 + 88.6) * (100 / link.length) ** 0.5, rel=2e-3)
+    volume = np.pi / 4 * (0.81 + 0.36) * link.length
+    assert pipes.linepack_per_bar.item() == pytest.approx(volume * 11.04, rel=1e-3)
     assert n.generators.bus.to_dict() == {"Port LNG": "north", "Dornum import": "north"}
     assert "2 nodes lie in no region" in said(n)
+
+
+@pytest.mark.parametrize(
+    ("diameters", "capacity"), [([900.0, 500.0], 20.0), ([1400.0] * 30, 20.0), ([1400.0] * 30, None)]
+)
+def test_merged_pipes_are_their_parts_under_the_real_gas(tmp_path, diameters, capacity):
+    pipes = [pipe("Emden", "Kassel", diameter, capacity) for diameter in diameters]
+    write(tmp_path, tables={"PipeSegments": pipes})
+    parts, merged = gg.read(tmp_path), gg.read(tmp_path, clusters=2)
+    parts.links["length"] = merged.links.length.item()
+    gg.validate(merged)
+    assert not {"weymouth", "linepack_per_bar"} & set(merged.links)
+    for column in ("weymouth", "linepack_per_bar"):
+        one, other = (gg.as_dataset(n, "pipes")[column].sum().item() for n in (parts, merged))
+        assert one == pytest.approx(other, rel=1e-9)
+
+
+def test_a_pipe_has_the_power_of_the_stations_at_its_ends(tmp_path):
+    stations = [site(name, "Kassel", max_power_MW=power) for name, power in (("A", 30.0), ("B", 12.0))]
+    stations += [site("C", "Leer", max_power_MW=5.0), site("D", "Liège", max_power_MW=None)]
+    n = gg.read(write(tmp_path, tables=TABLES | {"Compressors": stations}))
+    gg.validate(n)
+    assert n.links.power_max.dropna().to_dict() == {"E0": 5, "E1": 47, "E2": 42}
+    assert "1 pipes end at a compressor station of unknown power" in said(n)
 
 
 def test_clusters_join_the_nearest_nodes(tmp_path):

@@ -10,6 +10,7 @@ from gasgrid_pypsa.io.gis.levels import USUAL_PRESSURES
 from gasgrid_pypsa.io.tables.reader import Table
 from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.gases import NATURAL_GAS
+from gasgrid_pypsa.physics.real_gas import Fluid
 
 VELOCITY = 15.0  # m/s at the middle of the pressure range
 ROUGHNESS = 0.05  # mm
@@ -81,21 +82,24 @@ def complete_diameters(pipes: pd.DataFrame, buses: pd.DataFrame, assumptions: As
 
 
 def _carrying(capacity: pd.Series, length: pd.Series, high: pd.Series, low: pd.Series) -> pd.Series:
-    """Return the least mm, in whole steps, for both ṁ = ρ·v·A and the equation. W grows about as D^2.6."""
+    """Return the least mm, in whole steps, for both ṁ = ρ·v·A and the equation. W grows about as D^2.6.
+
+    The real gas's density and potential are measured against an ideal one, so W is that of Z = 1.
+    """
     gas = NATURAL_GAS
-    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility)
+    fluid = Fluid(gas, gas.temperature)
+    sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, 1.0)
     content = physics.content_per_kg(gas.heating_value)
-    density = (high + low) / 2 * physics.PA_PER_BAR / sound2
+    top, bottom = high.to_numpy(float), low.to_numpy(float)
+    density = fluid.density((top + bottom) / 2) * physics.PA_PER_BAR / sound2
+    normalised_flow = np.sqrt(fluid.potential(top) - fluid.potential(bottom))
     area = capacity / content / physics.SECONDS_PER_HOUR / (density * VELOCITY)
     diameter = least = np.maximum(1000 * np.sqrt(4 * area / np.pi), DIAMETER_STEP)
     for _ in range(8):
         weymouth = physics.weymouth(
             length, diameter, physics.rough_friction(diameter, ROUGHNESS), sound2, content
         )
-        diameter = np.maximum(
-            least,
-            diameter * (capacity / (weymouth * physics.greatest_normalised_flow(high, low))) ** (1 / 2.6),
-        )
+        diameter = np.maximum(least, diameter * (capacity / (weymouth * normalised_flow)) ** (1 / 2.6))
     return np.ceil(diameter / DIAMETER_STEP) * DIAMETER_STEP
 
 

@@ -164,10 +164,12 @@ class SiteKind(NamedTuple):
     carrier: str
     plural: str
     sizes: dict[str, str]
+    power: str = ""
+    """The parameter of its MW, which a site may lack."""
 
 
 KINDS = {
-    "Compressors": SiteKind("compressor", "compressor stations", {}),
+    "Compressors": SiteKind("compressor", "compressor stations", {}, "max_power_MW"),
     "Storages": SiteKind(
         "gas storage",
         "storages",
@@ -205,14 +207,19 @@ def read_sites(table: str, path: Path, reach: Reach, assumptions: Assumptions) -
         chosen = sites.country.isin([*(reach.countries or sites.country), NO_COUNTRY])
         assumptions.add(f"{{count}} {kind.plural} of other countries are left out.", (~chosen).sum())
         sites = sites[chosen]
+    if kind.power:
+        power = pd.Series({r.id: r.number(kind.power, high=1e4) for r in records}, dtype=float)
+        sites = sites.assign(power=power.where(power > 0).reindex(sites.index))
     sizes = sites.reindex(columns=list(kind.sizes)).astype(float) * MW_PER_FLOW
     sized = (sizes > 0).all(axis=1)
     assumptions.about(
         sites.name[~sized], f"{{count}} {kind.plural} have no size, and are left out: {{names}}."
     )
     sites = _at_nodes(sites.assign(**sizes)[sized], reach, kind, assumptions)
-    guessed = {r.id for r in records if any(map(r.is_estimate, kind.sizes.values()))}
-    sentence = f"The size of {{count}} {kind.plural} is the data set's own estimate."
+    guessed = {r.id for r in records if any(map(r.is_estimate, (*kind.sizes.values(), kind.power)))}
+    sentence = (
+        f"The {'power' if kind.power else 'size'} of {{count}} {kind.plural} is the data set's own estimate."
+    )
     assumptions.add(sentence, sites.index.isin(guessed).sum())
     names = sites.name.where(~sites.name.duplicated(keep=False), sites.name + " " + sites.index)
     return sites.assign(carrier=kind.carrier).set_axis(names + f" {kind.carrier}")

@@ -37,6 +37,8 @@ SUPPLIES = ("LNGs", "Productions", "BorderPoints")
 LOWEST_PRESSURE = 30.0  # bar
 STATION_RATIO = 1.6
 LARGEST_FIELD = 200.0  # 10⁶ m³ a day, which is more than any European field gives
+WIDEST = INPUTS["Link"]["diameter"].limits[1]  # mm
+HIGHEST = INPUTS["Bus"]["pressure_max"].limits[1]  # bar
 
 
 def read(
@@ -79,7 +81,7 @@ def read(
         grid = clustering.clustered(grid, region, assumptions)
         sites = {table: _in_regions(table, each, region, assumptions) for table, each in sites.items()}
     n = pypsa.Network(name="SciGRID_gas")
-    stations = sites["Compressors"].bus if "Compressors" in sites else pd.Series(dtype=object)
+    stations = sites.get("Compressors", pd.DataFrame({"bus": [], "power": []}))
     add_grid(n, grid, stations, merge, assumptions)
     _add_sites(n, {table: each for table, each in sites.items() if len(each)}, demand, assumptions)
     return n
@@ -116,9 +118,9 @@ def _add_sites(
 
 
 def add_grid(
-    n: pypsa.Network, grid: Topology, stations: pd.Series, merge: bool, assumptions: Assumptions
+    n: pypsa.Network, grid: Topology, stations: pd.DataFrame, merge: bool, assumptions: Assumptions
 ) -> None:
-    """Add buses and pipes. `stations` names the node of each compressor station."""
+    """Add buses and pipes. `stations` has the `bus` and the `power` of each compressor station."""
     nodes = grid.nodes
     n.add("Carrier", "gas")
     limits = {"pressure_min": np.minimum(LOWEST_PRESSURE, nodes.pressure / 2), "pressure_max": nodes.pressure}
@@ -132,13 +134,14 @@ def add_grid(
         f"The grid has {{count}} pieces beside the largest, which has {pieces[-1]} of {len(nodes)} nodes."
     )
     assumptions.add(sentence, len(pieces) - 1)
-    pipes = _with_stations(grid, stations)
+    pipes = _with_stations(grid, stations.bus)
     sentence = (
         f"Compressor stations act in {{count}} pipes that end at their node, both ways, up to a ratio of "
-        f"{STATION_RATIO}. Their power, fuel and flow limit are not used."
+        f"{STATION_RATIO}. Their fuel and flow limit are not used."
     )
-    pipes = _merged(pipes) if merge else pipes
+    pipes = _merged(pipes, assumptions) if merge else pipes
     assumptions.add(sentence, (pipes.stations > 0).sum())
+    pipes = _with_power(pipes, stations, assumptions)
     size = np.maximum(pipes.forward, pipes.reverse)
     shares = {key: (pipes[key] / size).where(pipes[key] < size, 1.0) for key in ("forward", "reverse")}
     columns = pipes.drop(columns=["forward", "reverse"]).assign(
@@ -184,6 +187,23 @@ def _with_stations(grid: Topology, stations: pd.Series) -> pd.DataFrame:
     return _turned(pipes, (end > start) | ((end == start) & (start > 0) & (pipes.bus1 < pipes.bus0)))
 
 
+def _with_power(pipes: pd.DataFrame, stations: pd.DataFrame, assumptions: Assumptions) -> pd.DataFrame:
+    """Let a pipe use all the power at both its ends: the data do not say which pipes a station serves."""
+    at_node = stations.power.fillna(np.inf).groupby(stations.bus).sum()
+    power = sum(at_node.reindex(pipes[end], fill_value=0.0).to_numpy(float) for end in ("bus0", "bus1"))
+    limited = (pipes.stations > 0) & np.isfinite(power)
+    assumptions.add(
+        "The power_max of {count} pipes is the max_power_MW of all stations at their two ends, taken as "
+        "shaft power. Pipes that meet at a station may each use all of it.",
+        limited.sum(),
+    )
+    assumptions.add(
+        "{count} pipes end at a compressor station of unknown power, and get no power_max.",
+        ((pipes.stations > 0) & ~limited).sum(),
+    )
+    return pipes.assign(power_max=np.where(limited, power, np.nan)) if limited.any() else pipes
+
+
 def _turned(pipes: pd.DataFrame, where: pd.Series) -> pd.DataFrame:
     swapped = pipes.rename(
         columns={"bus0": "bus1", "bus1": "bus0", "forward": "reverse", "reverse": "forward"}
@@ -191,20 +211,45 @@ def _turned(pipes: pd.DataFrame, where: pd.Series) -> pd.DataFrame:
     return pipes.mask(where, swapped[pipes.columns], axis=0)
 
 
-def _merged(pipes: pd.DataFrame) -> pd.DataFrame:
-    """Make parallel pipes one. Under the same pressures their W, β and capacities add up."""
+def _merged(pipes: pd.DataFrame, assumptions: Assumptions) -> pd.DataFrame:
+    """Make parallel pipes of one length one, with the sum of their W, β and capacities for any gas.
+
+    β goes with D², and W with √(D⁵/λ). So the `diameter` gives the sum of the cross-sections, and the
+    `friction` λ the sum of W. A bundle too wide for one diameter is several pipes of `p_nom_standard`.
+    """
     pipes = _turned(pipes, (pipes.stations == 0) & (pipes.bus1 < pipes.bus0))
+    friction = physics.rough_friction(pipes.diameter, INPUTS["Link"]["roughness"].default)
+    pipes = pipes.assign(square=pipes.diameter**2, conductance=np.sqrt(pipes.diameter**5 / friction))
+    rules = dict.fromkeys(("bus0", "bus1", "length", "stations"), "first")
+    rules |= dict.fromkeys(("forward", "reverse", "square", "conductance"), "sum")
+    merged = pipes.groupby(("gas pipeline " + pipes.bus0 + " <-> " + pipes.bus1).rename("name")).agg(rules)
+    square, conductance = merged.pop("square"), merged.pop("conductance")
+    count = np.ceil(square / WIDEST**2)
+    diameter = np.sqrt(square / count).clip(upper=WIDEST)
+    merged = merged.assign(diameter=diameter, friction=diameter**5 / (conductance / count) ** 2)
+    assumptions.add(
+        "{count} Links stand for several pipes side by side. Their diameter gives the whole cross-section, "
+        "and their friction the whole flow.",
+        (pipes.groupby(["bus0", "bus1"]).size() > 1).sum(),
+    )
+    if not (wide := count > 1).any():
+        return merged
+    # Counting pipes takes a finite capacity. No real grid has the pressure to drive this much.
     gas = NATURAL_GAS
     sound2 = physics.sound_speed_squared(gas.molar_mass, gas.temperature, gas.compressibility)
-    content, section = physics.content_per_kg(gas.heating_value), pipes.length / pipes.stations.clip(lower=1)
-    friction = physics.rough_friction(pipes.diameter, INPUTS["Link"]["roughness"].default)
-    pipes = pipes.assign(
-        weymouth=physics.weymouth(section, pipes.diameter, friction, sound2, content),
-        linepack_per_bar=physics.linepack_per_bar(pipes.length, pipes.diameter, sound2, content),
+    section, content = (
+        merged.length / merged.stations.clip(lower=1),
+        physics.content_per_kg(gas.heating_value),
     )
-    rules = dict.fromkeys(("bus0", "bus1", "length", "stations"), "first")
-    rules |= dict.fromkeys(("forward", "reverse", "weymouth", "linepack_per_bar"), "sum")
-    return pipes.groupby(("gas pipeline " + pipes.bus0 + " <-> " + pipes.bus1).rename("name")).agg(rules)
+    ample = count * HIGHEST * physics.weymouth(section, diameter, merged.friction, sound2, content)
+    for way in ("forward", "reverse"):
+        merged[way] = merged[way].mask(wide & np.isinf(merged[way]), ample)
+    assumptions.about(
+        merged.index[wide],
+        f"{{count}} of them would be wider than {WIDEST:g} mm, and are several pipes of p_nom_standard, so "
+        "their number follows p_nom: {names}.",
+    )
+    return merged.assign(p_nom_standard=(np.maximum(merged.forward, merged.reverse) / count).where(wide))
 
 
 def add_supplies(n: pypsa.Network, sites: pd.DataFrame, assumptions: Assumptions) -> None:
