@@ -221,3 +221,46 @@ def test_twins_of_a_shared_pipe_and_set_points(read):
         ["main", ""],
     ]
     assert n.links.ratio_set["c"] == 1.2
+
+
+def write_design(folder, **changed):
+    tables = {
+        "carriers": "name,heat_capacity_ratio\ngas,1.3\n",
+        "buses": "name,carrier,pressure_min,pressure_max\na,gas,30,70\nb,gas,30,70\nc,gas,30,70\n007,AC,,\n",
+        "pipes": "name,bus0,bus1,length,diameter,pressure_max [barg],pressure_swing_max [barg],"
+        "velocity_max [ft/s],segments\nmain,a,b,50,500,60,10,50,2\n",
+        "compressors": "name,bus0,bus1,ratio_max,power_max [hp],drive_bus,drive_efficiency [%],"
+        "isentropic_efficiency,power_cost [EUR/kW]\nlift,b,c,1.5,10000,007,35,85%,120\nspare,b,c,1.5,,,,,\n",
+        "candidate_pipes": "name,bus0,bus1,length,diameter,cost_per_km,pressure_max [MPa],"
+        "velocity_max [m/s]\nloop,a,b,50,400,1000,6.4,20\n",
+    }
+    for name, text in (tables | changed).items():
+        (folder / f"{name}.csv").write_text(text)
+    return folder
+
+
+def test_design_limits_and_drives_are_read_in_their_units(tmp_path):
+    n = gg.read(write_design(tmp_path))
+    gg.validate(n)
+    limits = ["pressure_max", "pressure_swing_max", "velocity_max", "segments"]
+    assert n.links.loc["main", limits].tolist() == pytest.approx([61.01325, 10, 15.24, 2])
+    drive = ["power_max", "drive_efficiency", "isentropic_efficiency", "power_cost"]
+    assert n.links.loc["lift", drive].tolist() == pytest.approx([7.457, 0.35, 0.85, 120_000])
+    assert n.links.drive_bus["lift"] == "007"
+    assert n.links.loc[n.links.candidate.eq(True), ["pressure_max", "velocity_max"]].to_numpy().tolist() == [
+        [64, 20]
+    ]
+    assert n.carriers.heat_capacity_ratio["gas"] == 1.3
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "message"),
+    [
+        ("compressors", "ratio_max,drive_bus\nlift,b,c,1.5,7", "line 2: drive_bus is '7'; expected a bus"),
+        ("pipes", "weymouth,pressure_max\nmain,a,b,10,0.1", "below the atmosphere"),
+        ("pipes", "weymouth,velocity_max [m]\nmain,a,b,10,20", "m/s"),
+    ],
+)
+def test_faults_in_limits_and_drives_name_their_table(tmp_path, table, text, message):
+    with pytest.raises(gg.InputError, match=f"{table}.csv.*{message}"):
+        gg.read(write_design(tmp_path, **{table: f"name,bus0,bus1,{text}\n"}))

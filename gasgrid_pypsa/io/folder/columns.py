@@ -50,7 +50,7 @@ TIME_TABLES = {
     ),
 }
 
-_DIFFERENCES = ("pressure_drop", "pressure_loss")
+_DIFFERENCES = ("pressure_drop", "pressure_loss", "pressure_swing")
 _TYPES = {"string": "str", "boolean": "bool", "int": "int"}
 ROLES = {f"{role}s": role for role in ("pipe", "compressor", "regulator", "valve", "resistor", "short_pipe")}
 _ROLES = ROLES | {"candidate_pipes": "pipe", "water_pipes": "water"}

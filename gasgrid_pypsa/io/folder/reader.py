@@ -31,7 +31,7 @@ from gasgrid_pypsa.io.tables.reader import Table, refuse_vacuum, scan_table
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".geojson", ".net", ".scn", ".m")
 
-_BUS_COLUMN = re.compile(r"bus\d*|electricity_bus")
+_BUS_COLUMN = re.compile(r"bus\d*|electricity_bus|drive_bus")
 
 
 def recognises(files: Sequence[Path]) -> bool:
@@ -83,8 +83,8 @@ def _check(tables: Mapping[str, Table]) -> None:
     snapshots = tables.get("snapshots")
     if "buses" in tables and tables["buses"].frame.empty and not tables["buses"].faults:
         tables["buses"].refuse(None, "at least one bus")
-    if "buses" in tables:
-        refuse_vacuum(tables["buses"], tables["buses"].frame)
+    for table in (tables[name] for name in COMPONENTS if name in tables):
+        refuse_vacuum(table, table.frame)
     check_buses(tables)
     check_carriers(tables)
     check_shared_names(tables)

@@ -37,7 +37,7 @@ _SIZES: dict[str, dict[str, float]] = {
         "miles": 1609.344,
     },
     "pressure": {unit + end: size for end in ("", *_GAUGE, *_ABSOLUTE) for unit, size in _BARS.items()},
-    "power": _prefixed("W", "VA", "var", *_of_any_kind("W")),
+    "power": _prefixed("W", "VA", "var", *_of_any_kind("W")) | {"hp": 745.7},
     "energy": _prefixed("Wh", *_of_any_kind("Wh"))
     | {unit: size / 3600 for unit, size in _prefixed("J").items()},
     "voltage": {"V": 1, "kV": 1e3},
