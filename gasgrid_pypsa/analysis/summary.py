@@ -9,12 +9,13 @@ import pypsa
 from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, significant_rationing
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork, solved_record
 from gasgrid_pypsa.analysis.plan import describe_plan
+from gasgrid_pypsa.analysis.transport_cost import transport_figures
 
 FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
 
 
 def summary(n: pypsa.Network) -> pd.Series:
-    """Say how a network was solved and how well, and give its gas totals.
+    """Say how a network was solved and how well, and give its gas totals and its cost of transport.
 
     Parameters
     ----------
@@ -27,6 +28,12 @@ def summary(n: pypsa.Network) -> pd.Series:
         Totals are in MWh, and use the `generators` weighting, the periods' years and the scenarios'
         probabilities. `linepack_swing` is the grid's greatest linepack less its least, within any period or
         scenario.
+
+        `cost_per_kg_1000km` is `pipe_cost`, `station_cost` and `drive_cost` together, over `tonne_km`. They
+        are for the `transport_gas`, the one gas whose Links have a `capital_cost` or `power_cost`, and NaN if
+        none or several have. Capital counts in the periods in which a Link is in service. What drives draw
+        and Links lose is valued at the bus's marginal price. `tonne_km` sums each pipe's mean flow, either
+        way, times its length. All are weighted, and so discounted, as the objective is.
 
     Examples
     --------
@@ -41,7 +48,7 @@ def summary(n: pypsa.Network) -> pd.Series:
     """
     s = SolvedNetwork.of(n)
     totals = gas_totals(s, bus_kinds(s), balance(s))
-    return pd.Series({key: s.record[key] for key in FIGURES} | totals, dtype=object)
+    return pd.Series({key: s.record[key] for key in FIGURES} | totals | transport_figures(s), dtype=object)
 
 
 def gas_totals(s: SolvedNetwork, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:

@@ -41,7 +41,10 @@ def run(
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to put the study.")],
     study: Annotated[
-        str, typer.Option(help="belgium, or transition for nine plans of a regional grid.")
+        str,
+        typer.Option(
+            help="belgium, transition for nine plans of a regional grid, or hydrogen for a backbone."
+        ),
     ] = "belgium",
 ) -> None:
     """Copy an example study, to edit."""

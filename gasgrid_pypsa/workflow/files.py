@@ -25,7 +25,11 @@ INDEX, SIZE = "index.json", "size.json"
 """In the folder of a stage's batches."""
 
 CONFIG = Path("config/config.yaml")
-STUDIES = {"belgium": CONFIG.parent, "transition": CONFIG.parent / "transition"}
+STUDIES = {
+    "belgium": CONFIG.parent,
+    "transition": CONFIG.parent / "transition",
+    "hydrogen": CONFIG.parent / "hydrogen",
+}
 
 
 def mark_out_of_date() -> None:

@@ -26,6 +26,16 @@ if TYPE_CHECKING:
 Figures = Mapping[str, Mapping[str, Any]]
 """What `summary` returns, by scenario."""
 
+_TRANSPORT = {
+    "transport_gas": ("cost of transport for", ""),
+    "pipe_cost": ("cost of its pipes", ",.0f"),
+    "station_cost": ("cost of its stations", ",.0f"),
+    "drive_cost": ("cost of its drive energy", ",.0f"),
+    "tonne_km": ("carried, discounted [t km]", ",.0f"),
+    "cost_per_kg_1000km": ("cost per kg and 1,000 km", "#.3g"),
+}
+"""Printed only if a scenario has them."""
+
 _SHOWN = {
     "objective": ("cost", ",.0f"),
     "lower_bound": ("lower bound", ",.0f"),
@@ -35,6 +45,7 @@ _SHOWN = {
     "gas_rationed": ("gas rationed [MWh]", ",.0f"),
     "gas_to_power": ("gas to power [MWh]", ",.0f"),
     "linepack_swing": ("linepack swing [MWh]", ",.0f"),
+    **_TRANSPORT,
     "power": ("greatest power [MW]", ",.1f"),
     "power_bound": ("upper bound [MW]", ",.1f"),
     "unserved_gas": ("firm gas unserved [MW]", ",.1f"),
@@ -153,7 +164,16 @@ def solve(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
         diagnosis = n.meta.get("gasgrid", {}).get("diagnosis", [])
         raise NoSolution("\n  ".join([f"no solution ({condition})", *diagnosis]))
     gg.write(n, out.solved)
-    _write(out.figures, json.dumps(json.loads(gg.summary(n).to_json(double_precision=15)) | _built(n)))
+    figures = json.loads(gg.summary(n).to_json(double_precision=15))
+    _write(out.figures, json.dumps(figures | _installed(n) | _built(n)))
+
+
+def _installed(n: pypsa.Network) -> dict[str, float]:
+    """Give the MW, to the kW, of each station whose size was a decision."""
+    if "power_opt" not in n.links:
+        return {}
+    sizes = n.links["power_opt"].dropna().groupby(level=-1, sort=False).max()
+    return {f"shaft power of {name}": round(float(size), 3) for name, size in sizes.items()}
 
 
 def _built(n: pypsa.Network) -> dict[str, str]:
@@ -221,9 +241,11 @@ def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
 def side_by_side(figures: Figures) -> str:
     rows = []
     for key in _keys(figures):
+        if key in _TRANSPORT and all(row.get(key) is None for row in figures.values()):
+            continue
         plain = (
             (f"{key} [MW]", ",.1f")
-            if key.startswith("power of ")
+            if key.startswith(("power of ", "shaft power of "))
             else (key if " " in key else key.replace("_", " "), ",.6g")
         )
         label, style = _SHOWN.get(key, plain)
