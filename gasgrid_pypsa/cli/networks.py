@@ -78,6 +78,7 @@ def solve(
     ] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
     linepack_cycle: CycleOption = "auto",
+    velocity_max: Annotated[float | None, typer.Option(help="The greatest speed of gas in m/s.")] = None,
     directions: Annotated[
         str, typer.Option(help="For taylor, stepwise and soc: relaxed or binary.")
     ] = "relaxed",
@@ -121,6 +122,7 @@ def solve(
         "method": method,
         "linepack": linepack,
         "linepack_cycle": linepack_cycle,
+        "velocity_max": velocity_max,
         "directions": directions,
         "degree": degree,
         "bound": bound,

@@ -69,6 +69,11 @@ def had_real_gas(n: pypsa.Network) -> bool:
     return bool(record.get("real_gas", "settings" not in record))
 
 
+def had_mean_compressibility(n: pypsa.Network) -> bool:
+    """Say whether each bus had the constant Z amid its limits, as in a transition plan."""
+    return bool(read_record(n).get("mean_compressibility"))
+
+
 def is_stale(n: pypsa.Network) -> bool:
     """Say whether plain PyPSA has solved the network since the recorded result."""
     record = read_record(n)

@@ -20,6 +20,8 @@ from gasgrid_pypsa.errors import label
 FLAGS = {"true": True, "1": True, "1.0": True, "yes": True} | dict.fromkeys(
     ("false", "0", "0.0", "no", ""), False
 )
+SHOWN = {key: f"{key}_derived" for key in ("weymouth", "linepack_per_bar")}
+"""A coefficient that equals its twin here only shows what the geometry gives, and counts as not given."""
 
 
 def parse_numbers(data: pd.Series | pd.DataFrame, component: str, column: str) -> np.ndarray:
@@ -59,7 +61,10 @@ class ComponentTable:
 
     def numbers(self, column: str) -> np.ndarray:
         if (key := (column, "numbers")) not in self._parsed:
-            self._parsed[key] = np.append(parse_numbers(self.static[column], self.component, column), np.nan)
+            values = np.append(parse_numbers(self.static[column], self.component, column), np.nan)
+            if column in SHOWN and SHOWN[column] in self.columns:
+                values[np.isclose(values, self.numbers(SHOWN[column]), rtol=1e-9, atol=0)] = np.nan
+            self._parsed[key] = values
         return self._parsed[key]
 
     def words(self, column: str) -> tuple[np.ndarray, np.ndarray]:

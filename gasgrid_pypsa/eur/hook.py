@@ -25,7 +25,7 @@ from gasgrid_pypsa.settings import LINEAR_METHODS, Settings
 logger = logging.getLogger(__name__)
 
 CONFIG_KEY = "gas_physics"
-SETTINGS = ("method", "linepack", "linepack_cycle", "directions", "points")
+SETTINGS = ("method", "linepack", "linepack_cycle", "velocity_max", "directions", "points")
 
 
 def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
@@ -40,8 +40,8 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
         A network with PyPSA-Eur's conventions, whose model is built and not yet solved.
     config : dict, optional
         PyPSA-Eur's config. Its key `gas_physics` may hold the keywords of `add_gas_physics`, and those
-        of `prepare` for a linear method: `method`, `linepack`, `linepack_cycle`, `directions` and
-        `points`. After the solve, its key `gasgrid` holds the result's figures.
+        of `prepare` for a linear method: `method`, `linepack`, `linepack_cycle`, `velocity_max`,
+        `directions` and `points`. After the solve, its key `gasgrid` holds the result's figures.
 
     Returns
     -------

@@ -46,6 +46,8 @@ from gasgrid_pypsa.settings import RELAXATIONS, Settings
 
 logger = logging.getLogger(__name__)
 
+NO_POWER = 1e-5  # MW
+
 
 def write_back(n: pypsa.Network, assign_all_duals: bool) -> None:
     """Take PyPSA's own steps after a solve, for the solution that `n.model` holds."""
@@ -263,7 +265,7 @@ def _write_compression(
     if SIZE in model:  # at no cost, a solver may return any size that is large enough
         sized = model[SIZE].indexes["name"]
         needed = model[POWER].solution.sel(name=sized).max(set(model[POWER].dims) - {"name"})
-        columns.put(n, "Link", "power_opt", needed.clip(min=0))
+        columns.put(n, "Link", "power_opt", needed.where(needed > NO_POWER, 0.0))
     if settings.has_pressure:
         power, earlier = (
             state.shaft_power(n, compression, horizon),

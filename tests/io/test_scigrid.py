@@ -10,6 +10,7 @@ import pytest
 from shapely import box
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.io import scigrid
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.scigrid.grid import Reach, completed, read_sites, read_topology
@@ -189,10 +190,13 @@ def test_merged_pipes_are_their_parts_under_the_real_gas(tmp_path, diameters, ca
     parts, merged = gg.read(tmp_path), gg.read(tmp_path, clusters=2)
     parts.links["length"] = merged.links.length.item()
     gg.validate(merged)
-    assert not {"weymouth", "linepack_per_bar"} & set(merged.links)
     for column in ("weymouth", "linepack_per_bar"):
         one, other = (gg.as_dataset(n, "pipes")[column].sum().item() for n in (parts, merged))
         assert one == pytest.approx(other, rel=1e-9)
+    assert Grid.read(merged).pipes.real_law.all()
+    merged.links["weymouth"] *= 0.5
+    halved = gg.as_dataset(merged, "pipes").weymouth.sum().item()
+    assert halved == pytest.approx(gg.as_dataset(parts, "pipes").weymouth.sum().item() / 2)
 
 
 def test_a_pipe_has_the_power_of_the_stations_at_its_ends(tmp_path):

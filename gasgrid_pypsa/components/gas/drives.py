@@ -62,6 +62,10 @@ def sync_drive_ports(n: pypsa.Network, wanted: pd.Series) -> None:
                 **{f"bus{port}": bus, f"efficiency{port}": 0.0},
             ),
         )
+    links = n.c["Link"]
+    own = links.defaults.default[links.defaults.index.str.endswith(str(port))]
+    for column in links.static.columns.intersection(own.index):
+        links.static[column] = links.static[column].fillna(own[column])
     _set(
         n,
         wanted.index,

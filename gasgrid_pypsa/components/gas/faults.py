@@ -267,7 +267,7 @@ def _use_faults(n: pypsa.Network, stations: xr.Dataset) -> Iterator[Fault]:
         wired = (columns.text(n, "Link", f"bus{port}")[names] != "").to_numpy()
         uses |= wired & anywhere(given(n, "Link", f"efficiency{port}", names) != 0)
     for name in names[uses]:
-        advice = "make it `closable`, and put a valve beside it"
+        advice = "give it a `drive_bus` instead, or make it `closable` and put a valve beside it"
         yield Fault(
             "Link", name, "bypass", True, f"false, since bypassed gas would use fuel or power; {advice}"
         )

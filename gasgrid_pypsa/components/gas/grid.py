@@ -23,11 +23,11 @@ from gasgrid_pypsa.components.gas.shared import Sharing
 from gasgrid_pypsa.components.gas.stations import is_station, read_stations
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.components.planning.candidates import in_service, planned_links
-from gasgrid_pypsa.components.record import had_real_gas
+from gasgrid_pypsa.components.record import had_mean_compressibility, had_real_gas
 from gasgrid_pypsa.components.views import Reader, TableView
 from gasgrid_pypsa.physics.gases import Gas, built_in
 from gasgrid_pypsa.physics.mixtures import isentropic_exponent
-from gasgrid_pypsa.physics.real_gas import Fluids, fluids_of
+from gasgrid_pypsa.physics.real_gas import IDEAL, Fluids, fluids_of
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class Grid:
         sharing = sharing_of(n, links)
         buses = with_shared_limits(_read_buses(n, links), sharing.rows)
         buses = _with_gases(n, buses, real=not as_solved or had_real_gas(n))
+        if as_solved and had_mean_compressibility(n):
+            buses = assigned(buses, fluid=xr.full_like(buses.fluid, IDEAL))
         with np.errstate(all="ignore"):
             pipes = read_pipes(sharing, buses, link_capacity(n, sharing.links.index))
         stations = _read_compressors(n, links[is_station(n, links)])

@@ -14,7 +14,10 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.components.attributes import INPUTS
+from gasgrid_pypsa.components.columns import given
 from gasgrid_pypsa.components.gas.add import add_pipes
+from gasgrid_pypsa.components.gas.grid import Grid
+from gasgrid_pypsa.components.views import SHOWN
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.scigrid import clustering
@@ -83,6 +86,8 @@ def read(
     n = pypsa.Network(name="SciGRID_gas")
     stations = sites.get("Compressors", pd.DataFrame({"bus": [], "power": []}))
     add_grid(n, grid, stations, merge, assumptions)
+    if merge and len(n.links):
+        _show_coefficients(n)
     _add_sites(n, {table: each for table, each in sites.items() if len(each)}, demand, assumptions)
     return n
 
@@ -185,6 +190,15 @@ def _with_stations(grid: Topology, stations: pd.Series) -> pd.DataFrame:
     start, end = pipes.bus0.map(share), pipes.bus1.map(share)
     pipes = pipes.assign(stations=(start + end).round().clip(lower=1).where(start + end > 0, 0.0))
     return _turned(pipes, (end > start) | ((end == start) & (start > 0) & (pipes.bus1 < pipes.bus0)))
+
+
+def _show_coefficients(n: pypsa.Network) -> None:
+    """Give merged pipes their W and β as columns, which leave the real gas in force until they change."""
+    pipes = Grid.read(n).pipes
+    standard = given(n, "Link", "p_nom_standard", pipes.indexes["name"])
+    count = (given(n, "Link", "p_nom", pipes.indexes["name"]) / standard).fillna(1.0)
+    for column, twin in SHOWN.items():
+        n.links[column] = n.links[twin] = (pipes[column] / count).to_pandas()
 
 
 def _with_power(pipes: pd.DataFrame, stations: pd.DataFrame, assumptions: Assumptions) -> pd.DataFrame:

@@ -26,6 +26,7 @@ BETTER = 1e-7
 PATIENCE = 3
 """The search ends after this many plans in a row that are no better."""
 TIME_SHARE = 0.3
+SAME_PRESSURE = 0.01  # bar
 RESTING_FLOOR, SLOPE_FLOOR = 0.5, 0.05
 NODES_TIMES_ROWS, LEAST_NODES, MOST_NODES = 2e5, 20, 100
 
@@ -117,7 +118,19 @@ class Incumbent:
 
 
 def improve(incumbent: Incumbent, relaxation: Program, bound: float, most_plans: int) -> None:
-    """Follow the tangent at the best point. While no plan has passed, take the last one's nearest point."""
+    """Follow the tangent at the best point, and then look for a cheaper plan that has the same pressures."""
+    _follow_tangents(incumbent, relaxation, bound, most_plans)
+    nonlinear, x = incumbent.problem.nonlinear, incumbent.best.x
+    if x is not None and not nonlinear.are_separable_equations and not incumbent.is_proved_by(bound):
+        # Far from its point a product's tangent misleads. At the same pressures it is exact.
+        columns = nonlinear.pressures
+        near = relaxation.bounded(columns, x[columns] - SAME_PRESSURE, x[columns] + SAME_PRESSURE)
+        if (found := _propose(incumbent, near, x)).x is not None:
+            incumbent.attempt(found.x[: relaxation.shape[1]])
+
+
+def _follow_tangents(incumbent: Incumbent, relaxation: Program, bound: float, most_plans: int) -> None:
+    """While no plan has passed, take the last one's nearest point."""
     point, misses, tried = incumbent.best.x, 0, list[np.ndarray]()
     while len(tried) < most_plans and misses < PATIENCE and not incumbent.is_proved_by(bound):
         before = incumbent.best

@@ -13,12 +13,14 @@ from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.grid import Grid
+from gasgrid_pypsa.components.gas.real_gas import evaluated
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.physics import pipes as physics
 from gasgrid_pypsa.physics.graph import Graph
+from gasgrid_pypsa.physics.real_gas import IDEAL, Fluid
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.common import refuse
 from gasgrid_pypsa.studies.transition.assets import (
@@ -36,6 +38,7 @@ from gasgrid_pypsa.studies.transition.demand import load_demand, month_hours
 from gasgrid_pypsa.studies.transition.scope import Scope, is_plant, numbers, scope_faults, words, wrong
 from gasgrid_pypsa.studies.transition.settings import TransitionSettings
 
+NOTED_ERROR = 0.01
 OPEN_RESISTANCE = 1e-6
 """Of a valve or short pipe, over the median pipe's."""
 
@@ -66,6 +69,8 @@ def read_case(n: pypsa.Network, settings: TransitionSettings, assumptions: Assum
     start = np.append(buses.get_indexer(links.bus0), np.full(len(scope.generators), len(buses)))
     end = buses.get_indexer(pd.concat([links.bus1, scope.generators.bus]))
     physics = _physics(scope, grid, gas, pipes) if settings.hydraulics else None
+    if settings.hydraulics:
+        note_compressibility(gas, assumptions)
     parts = pipes, read_stations(scope.stations, settings), read_supplies(n, scope, gas, settings)
     case = TransitionCase(
         settings, buses, Graph(start, end, len(buses) + 1), month_hours(n), demand, *parts, physics
@@ -239,3 +244,16 @@ def note_other_gases(gas: xr.Dataset, settings: TransitionSettings, assumptions:
         other = (gas.molar_mass < NATURAL_GAS[0]) | (gas.molar_mass > NATURAL_GAS[1])
         text = "{count} buses have another gas, but their pipes get the capacities of natural gas: {names}."
         assumptions.about(gas.indexes["name"][other.to_numpy()], text)
+
+
+def note_compressibility(gas: xr.Dataset, assumptions: Assumptions) -> None:
+    limits = (
+        evaluated(Fluid.compressibility, gas.fluid, gas[key]) for key in ("pressure_min", "pressure_max")
+    )
+    missed = np.fmax(*(abs(z / gas.compressibility - 1) for z in limits)).where(gas.fluid != IDEAL)
+    if (names := gas.indexes["name"][(missed > NOTED_ERROR).to_numpy()]).size:
+        assumptions.about(
+            names,
+            f"{{count}} buses get the Z amid their pressure limits, which misses the real gas's pressure drop "
+            f"by up to {float(missed.max()):.0%}: {{names}}.",
+        )

@@ -112,6 +112,8 @@ def _record(n: pypsa.Network, search: Search, notes: list[str]) -> dict[str, Any
         "format_version": FORMAT_VERSION,
         "settings": Settings.parse({"method": method, "linepack": False}).model_dump(mode="json"),
         "versions": dict(package_versions()),
+        "real_gas": True,
+        "mean_compressibility": True,
         "assumptions": read_record(n).get("assumptions", []),
         "status": "ok",
         **{key: (outcome | {"method": method})[key] for key in (*FIGURES, "condition")},
