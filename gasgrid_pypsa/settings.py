@@ -26,15 +26,25 @@ from gasgrid_pypsa import strategy
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 
 Method = Literal[
-    "exact", "sequential", "mpcc", "two-phase", "polynomial", "soc", "taylor", "stepwise", "transport"
+    "exact",
+    "sequential",
+    "mpcc",
+    "two-phase",
+    "polynomial",
+    "soc",
+    "taylor",
+    "stepwise",
+    "transport",
+    "corridor",
 ]
 METHODS: tuple[str, ...] = get_args(Method)
 EXACT_METHODS = ("exact", "sequential", "mpcc", "two-phase")
-LINEAR_METHODS = ("taylor", "stepwise", "transport")
+LINEAR_METHODS = ("corridor", "taylor", "stepwise", "transport")
 RELAXATIONS = ("taylor", "soc")
 METHODS_BY_SETTING = {
     "directions": ("taylor", "stepwise", "soc"),
     "points": ("taylor", "stepwise"),
+    "form": ("corridor",),
     "degree": ("polynomial",),
     "velocity_max": tuple(method for method in METHODS if method != "transport"),
     "bound": (*EXACT_METHODS, "polynomial"),
@@ -60,7 +70,8 @@ class Settings(BaseModel):
         default="exact",
         description="How the Weymouth equation is modelled and solved. `exact`, `sequential`, `mpcc` and "
         "`two-phase` solve it as an equality, `polynomial` and `stepwise` approximate it, `soc` and `taylor` "
-        "relax it, and `transport` leaves pressure out.",
+        "relax it, and `transport` leaves pressure out. `corridor` is a linear program that obeys it, for "
+        "pipelines with stations.",
     )
     linepack: bool = Field(
         default=True, description="Let pipes store gas. `transport` has no pressure to do so."
@@ -85,6 +96,11 @@ class Settings(BaseModel):
     )
     degree: Literal[1, 3, 5, 7, 9, 11, 13, 15] = Field(
         default=5, description="For `polynomial`: its odd degree."
+    )
+    form: Literal["inner", "outer"] = Field(
+        default="inner",
+        description="For `corridor`: the `inner` form gives a plan that obeys the physics, and the `outer` "
+        "one a lower bound on the cost of any.",
     )
     bound: Literal["simple", "envelope", "global"] = Field(
         default="simple",
@@ -159,6 +175,11 @@ class Settings(BaseModel):
     def is_exact(self) -> bool:
         """Whether the method solves the Weymouth equation as an equality."""
         return self.method in EXACT_METHODS
+
+    @property
+    def is_relaxation(self) -> bool:
+        """Whether the method allows every physical dispatch, and more."""
+        return self.method in RELAXATIONS or self.form == "outer"
 
     @property
     def may_split(self) -> bool:

@@ -150,3 +150,10 @@ def coupled_plan(seed, snapshots=1):
         candidate=True,
     )
     return n
+
+
+def with_constant_z(n):
+    """Give natural gas and hydrogen the Z that hand calculations take."""
+    n.add("Carrier", pd.Index(["gas", "H2"]).difference(n.carriers.index))
+    n.carriers["compressibility"] = pd.Series({"gas": 0.88, "H2": 1.03})
+    return n

@@ -31,7 +31,12 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
-from gasgrid_pypsa.components.record import read_record, recorded_horizon, recorded_settings
+from gasgrid_pypsa.components.record import (
+    is_corridor_result,
+    read_record,
+    recorded_horizon,
+    recorded_settings,
+)
 from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, label
@@ -165,6 +170,8 @@ def _report(measures: list[Measure], notes: list[str]) -> Check:
 def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bool) -> Iterator[str]:
     if not has_pressure and grid.buses.sizes["name"]:
         yield "The result has no pressures: it was solved without gas physics."
+    if is_corridor_result(n):
+        yield "Compression is that of the corridors. `n.meta['gasgrid']` has the energy that hubs add."
     yield from shared_notes(grid)
     yield from heat_notes(n)
     if len(positions) < len(n.snapshots):

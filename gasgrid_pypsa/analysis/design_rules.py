@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.gas.design import periods_of, velocity_limits
 from gasgrid_pypsa.components.gas.drives import drive_ports
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.record import is_corridor_result
 from gasgrid_pypsa.settings import Settings
 
 POWER_TOLERANCE = 1e-4  # of the greatest shaft power
@@ -30,19 +31,25 @@ def compression_rules(n: pypsa.Network, grid: Grid, horizon: Horizon, state: Pip
     flows = solved(n, horizon, "Link", "p0", names).data
     limit = max(POWER_TOLERANCE * float(power.max()), tolerated_flow(0.1 * flows))
     if compression.is_billed.any():
-        drawn, ports = xr.zeros_like(power), drive_ports(n).reindex(names, fill_value="")
-        for port in set(ports) - {""}:
-            wired = (ports == port) & (columns.text(n, "Link", f"bus{port}")[names] == data.drive_bus.data)
-            drawn = drawn + solved(n, horizon, "Link", f"p{port}", names) * wired.to_numpy()
+        excess = overbilled(n, compression, horizon, power)
         yield Measure(
-            BILLED_POWER,
-            abs(drawn * data.drive_efficiency - power).where(data.drive_bus != "", 0.0),
-            limit,
-            "MW",
+            BILLED_POWER, (-excess).clip(min=0) if is_corridor_result(n) else abs(excess), limit, "MW"
         )
     size = columns.filled(columns.given(n, "Link", "power_opt", names), 0.0).where(data.power_cost.notnull())
     if (most := np.fmin(data.power_max, size)).notnull().any():
         yield Measure("power limits", (power - most.fillna(np.inf)).clip(min=0), limit, "MW")
+
+
+def overbilled(
+    n: pypsa.Network, compression: Compression, horizon: Horizon, power: xr.DataArray
+) -> xr.DataArray:
+    """Return the shaft power that each drive has drawn for beyond `power`. A corridor may, a little."""
+    data, names = compression.data, compression.names
+    drawn, ports = xr.zeros_like(power), drive_ports(n).reindex(names, fill_value="")
+    for port in set(ports) - {""}:
+        wired = (ports == port) & (columns.text(n, "Link", f"bus{port}")[names] == data.drive_bus.data)
+        drawn = drawn + solved(n, horizon, "Link", f"p{port}", names) * wired.to_numpy()
+    return (drawn * data.drive_efficiency - power).where(data.drive_bus != "", 0.0)
 
 
 def design_rules(

@@ -46,7 +46,7 @@ def pressure_rules(
     )
     if grid.compressors.sizes["name"]:
         yield Measure("stations", station_state(n, grid, horizon)[1], PRESSURE_TOLERANCE, "bar")
-    excess = boost_excess(grid.pipes, state.start_pressure, state.boost, at_bus(pressure, grid.pipes, "bus1"))
+    excess = boost_excess(grid.pipes, state.bus_pressures, state.pressures)
     yield Measure("boost", excess, PRESSURE_TOLERANCE, "bar")
 
 

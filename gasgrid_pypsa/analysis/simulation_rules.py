@@ -81,7 +81,7 @@ def _read(case: SimulationCase) -> SimulatedState:
     flow = topology.along(links.result("mass_flow") * SECONDS_PER_HOUR if by_mass else power)
     flow /= inside @ (gases.molar_mass if by_mass else gases.content)
     mode = case.set_points.view.result("mode")
-    mode = np.where(np.isin(case.set_points.role, ("boost", "active")), 1.0, mode)
+    mode = np.where(np.isin(case.set_points.role, ("boost", "end_boost", "active")), 1.0, mode)
     kept = filled(case.solved_before(), 0.0)
     packed = case.as_amounts(case.solved_packing())
     state = SimulatedState(case, pressure, flow, local, inside, power, packed, kept, mode)

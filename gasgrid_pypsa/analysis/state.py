@@ -29,7 +29,7 @@ from gasgrid_pypsa.components.gas.segments import (
 from gasgrid_pypsa.components.gas.shared import net_flow
 from gasgrid_pypsa.components.gas.stations import directions, has_modes, rules
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
-from gasgrid_pypsa.components.record import recorded_horizon
+from gasgrid_pypsa.components.record import is_corridor_result, recorded_horizon
 from gasgrid_pypsa.components.results import write_result
 from gasgrid_pypsa.physics.pipes import greatest_normalised_flow, pressure_error
 
@@ -53,9 +53,9 @@ class PipeState:
     flow: xr.DataArray
     end_flows: tuple[xr.DataArray, xr.DataArray]
     """What enters at the inlet and leaves at the outlet, with what the pipe's Stores take or give."""
-    start_pressure: xr.DataArray
+    bus_pressures: tuple[xr.DataArray, xr.DataArray]
     pressures: tuple[xr.DataArray, xr.DataArray]
-    """At the inlet, which is after any boost, and at the outlet."""
+    """At the inlet, which is after any boost, and at the outlet, which is before any `end_station`."""
     drop: xr.DataArray
     boost: xr.DataArray
     linepack: xr.DataArray
@@ -72,8 +72,11 @@ class PipeState:
         links = columns.static_table(n, "Link").index
         flow = net_flow(grid.shared, pipes, solved(n, horizon, "Link", "p0", links))
         boost = columns.filled(solved(n, horizon, "Link", "boost", names), 0.0).where(pipes.exists, 0.0)
-        start, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
-        inlet = start + boost
+        start, last = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
+        inlet, outlet = start + boost, last
+        if pipes.end_station.any():
+            lift = columns.filled(solved(n, horizon, "Link", "end_boost", names), 0.0)
+            outlet = last - lift.where(pipes.exists & pipes.end_station, 0.0)
         high, low = root(pipes, "inlet", inlet) * pipes.head0, root(pipes, "outlet", outlet) * pipes.head1
         drive = normalised_flow(pipes, flow)
         if pipes.is_active_pipe.any():  # it may raise the pressure by more than its flow needs
@@ -85,7 +88,7 @@ class PipeState:
             linepack = linepack.where(~pipes.blended, solved(n, horizon, "Link", "linepack", names))
         if pipes.shut.any():
             linepack = linepack.where(~pipes.shut, _kept(n, horizon, names))
-        ends, skew, cut = _end_flows(n, horizon, pipes, flow), xr.zeros_like(linepack), pipes.pieces > 1
+        ends, skew, cut = solved_end_flows(n, horizon, pipes, flow), xr.zeros_like(linepack), pipes.pieces > 1
         if cut.any():
             own = _in_segments(n, pipes, horizon, flow, linepack)
             linepack, skew, error = (
@@ -94,7 +97,7 @@ class PipeState:
         return cls(
             flow,
             ends,
-            start,
+            (start, last),
             (inlet, outlet),
             high - low,
             boost,
@@ -119,14 +122,15 @@ class PipeState:
         speed = np.maximum(abs(first), abs(last)) / pipes.area
         return speed.where(pipes.exists | pipes.blended).transpose(*self.flow.dims)
 
-    def shaft_power(self, n: pypsa.Network, compression: Compression, horizon: Horizon) -> xr.DataArray:
-        """Return the MW that the flows and pressures take in each Link that compresses."""
+    def shaft_power(
+        self, n: pypsa.Network, compression: Compression, horizon: Horizon, with_hubs: bool = False
+    ) -> xr.DataArray:
+        """Return the MW that each Link's flows and pressures take. A corridor's leave out the hubs' steps."""
         pressure = solved(n, horizon, "Bus", "pressure", compression.grid.buses.indexes["name"])
         flows = solved(n, horizon, "Link", "p0", columns.static_table(n, "Link").index)
+        places = Places(pressure, flows, self.flow, self.end_flows, self.pressures)
         with np.errstate(all="ignore"):
-            return compression.shaft_power(
-                Places(pressure, flows, self.flow, self.end_flows[0], self.pressures[0])
-            )
+            return compression.shaft_power(places, is_corridor_result(n) and not with_hubs)
 
 
 def _error_in_bar(
@@ -143,7 +147,7 @@ def _error_in_bar(
     return error.where(~pipes.real_law | (held <= 0), error * sum(roots) / held)
 
 
-def _end_flows(
+def solved_end_flows(
     n: pypsa.Network, horizon: Horizon, pipes: xr.Dataset, flow: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray]:
     stores = store_names(pipes.indexes["name"])

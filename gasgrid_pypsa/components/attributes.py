@@ -135,6 +135,7 @@ GAS_OUTPUTS: Tables = {
     "Link": table(
         Attribute("linepack", "MWh", "Gas in the pipe at the end of the snapshot.", varying=True),
         Attribute("boost", "bar", "Pressure added at `bus0`.", varying=True),
+        Attribute("end_boost", "bar", "Pressure added at `bus1`, by an `end_station`.", varying=True),
         Attribute("pressure_error", "bar", "How far the result is from the pipe law.", varying=True),
     ),
 }
@@ -311,7 +312,10 @@ CONTINENTAL_INPUTS: Tables = {
             default=0.0,
             limits=(0, 1000),
             roles=("pipe",),
-        )
+        ),
+        Attribute(
+            "end_station", "", "A pipe with `stations` has a further one at `bus1`.", "bool", roles=("pipe",)
+        ),
     ),
 }
 

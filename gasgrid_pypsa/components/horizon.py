@@ -179,6 +179,14 @@ def cost_weights(n: pypsa.Network, by_period: bool) -> np.ndarray:
     return weights
 
 
+def energy_weights(n: pypsa.Network) -> np.ndarray:
+    """Return the hours that each snapshot stands for: its `generators` weighting times its period's years."""
+    hours = n.snapshot_weightings["generators"]
+    if n.has_periods:
+        hours = hours.mul(n.investment_period_weightings["years"], level="period")
+    return np.asarray(hours, float)
+
+
 def _coords(n: pypsa.Network, snapshots: pd.Index, positions: np.ndarray) -> xr.Coordinates:
     """Under linopy's v1 semantics the model labels snapshots by tuples, with the levels beside them."""
     coords = snapshot_coords(snapshots)

@@ -74,6 +74,11 @@ def had_mean_compressibility(n: pypsa.Network) -> bool:
     return bool(read_record(n).get("mean_compressibility"))
 
 
+def is_corridor_result(n: pypsa.Network) -> bool:
+    record = read_record(n)
+    return record.get("settings", {}).get("method") == "corridor" and "simulation" not in record
+
+
 def is_stale(n: pypsa.Network) -> bool:
     """Say whether plain PyPSA has solved the network since the recorded result."""
     record = read_record(n)

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
@@ -15,9 +16,11 @@ from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.gas.blends import over_leader
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.compression import Compression, has_power_columns, lifting_names
+from gasgrid_pypsa.components.gas.corridors import LEAST_PRESSURE, Corridors
 from gasgrid_pypsa.components.gas.faults import reverse_flow_gains
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.groups import assigned
+from gasgrid_pypsa.components.gas.pipes import is_paid_for
 from gasgrid_pypsa.components.gas.plants import misleading_efficiencies
 from gasgrid_pypsa.components.gas.segments import needed_segments, obstacles
 from gasgrid_pypsa.components.horizon import Horizon, warn_of_weightings
@@ -66,6 +69,8 @@ def log_warnings(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     _about_compression(n, grid)
     _about_design(n, grid.pipes, settings)
     _about_sharing(n, grid, pipes)
+    if settings.method == "corridor" and settings.form == "inner" and grid.pipes.sizes["name"]:
+        _about_corridors(grid)
     if settings.has_linepack:
         _about_linepack(n, grid, settings)
 
@@ -120,6 +125,17 @@ def _about_design(n: pypsa.Network, pipes: xr.Dataset, settings: Settings) -> No
             cut = cut & ~where
 
 
+def _about_corridors(grid: Grid) -> None:
+    corridors, pipes = Corridors(grid), grid.pipes
+    least = np.fmax(np.fmin(pipes.inlet_min, pipes.outlet_min), LEAST_PRESSURE * corridors.high)
+    most = np.fmin(np.fmax(pipes.inlet_max, pipes.outlet_max), pipes.pressure_max)
+    _warn(
+        pipes.indexes["name"][anywhere(pipes.exists & ((corridors.low > least) | (corridors.high < most)))],
+        "Corridors %s keep to the pressures that both of their buses allow, and that their stations reach "
+        "from every hub's. Method 'exact' may find a cheaper plan.",
+    )
+
+
 def _about_real_blends(pipes: xr.Dataset) -> None:
     if "real_blend" in pipes:
         _warn(
@@ -165,6 +181,19 @@ def _about_linepack(n: pypsa.Network, grid: Grid, settings: Settings) -> None:
     lowered = pipes.exists & (with_reachable_linepack(n, grid).pipes.linepack_min < pipes.linepack_min)
     message = "Pressure cannot reach linepack_min in pipes %s. It is lowered to the linepack at mid pressure."
     _warn(names[anywhere(lowered)], message)
+    if (grows := pipes.extendable & (pipes.linepack_per_bar > 0)).any():
+        paid = is_paid_for(n).groupby(grid.shared.row.to_pandas().combine_first(names.to_series())).any()
+        _warn(
+            names[anywhere(grows & np.isinf(pipes.count_max)) & ~paid[names]],
+            "Pipes %s grow at no cost and without limit, so their linepack is free storage.",
+        )
+        if settings.method in ("taylor", "stepwise", "soc"):
+            _warn(
+                names[anywhere(grows)],
+                f"With '{settings.method}', extendable pipes %s carry their full flow and also swing their "
+                "full linepack, which no pressure backs. Storage will be undersized. Use 'corridor' or "
+                "'exact'.",
+            )
     horizon = Horizon.of(n, n.snapshots, settings.linepack_cycle)
     if horizon.steady.all():
         message = "One snapshot is steady state, so linepack_initial of pipes %s has no effect."

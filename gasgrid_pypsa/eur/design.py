@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
@@ -11,18 +11,29 @@ from gasgrid_pypsa.settings import parsed
 
 
 class Design(NamedTuple):
-    """`capacity` is what a pipe carries of this gas for each MW of natural gas, in MW or t/h."""
+    """The pipe that a gas's cost is for has this `diameter` in mm, and `capacity` in MW or t/h."""
 
     pressure_min: float
     pressure_max: float
+    diameter: float
     capacity: float
     spacing: float = 100.0
     ratio_max: float = 1.6
 
 
-# 0.6 is PyPSA-Eur's figure for a retrofit. CO2 stays a gas, which at 10 °C it does up to 45 bar; 0.05 t/h
-# takes the same share of its pressure range as 1 MW does of natural gas's.
-DESIGNS = {"gas": Design(40.0, 80.0, 1.0), "H2": Design(40.0, 80.0, 0.6), "CO2": Design(20.0, 35.0, 0.05)}
+GASEOUS_CO2 = "gaseous CO2"
+# The sizes are those behind the costs in PyPSA/technology-data. Hydrogen: 48 inches carry 16.9 GW (European
+# Hydrogen Backbone, 2021 and 2023). CO2: 12 inches carry 120 to 500 t/h (Danish Energy Agency, Technology
+# Data for Energy Transport, 2021), which only a dense fluid can. Natural gas has PyPSA-Eur's own rule.
+# Gaseous CO2 takes the same share of its range as natural gas does.
+DESIGNS = {
+    "gas": Design(40.0, 80.0, 1200.0, 21_700.0),
+    "H2": Design(40.0, 80.0, 1200.0, 16_900.0),
+    "CO2": Design(80.0, 150.0, 305.0, 310.0),
+    GASEOUS_CO2: Design(20.0, 35.0, 1200.0, 1085.0),
+}
+RETROFIT_RATIO = 0.6
+"""PyPSA-Eur's default for the MW of hydrogen in a pipe that carried one of natural gas."""
 
 Gas = Literal["gas", "H2", "CO2"]
 Bar = Annotated[float, Field(gt=0, le=500, strict=True)]
@@ -45,11 +56,15 @@ class Assumed(BaseModel):
     ratio_max: dict[Gas, Ratio] = Field(
         default={}, description="Their greatest ratio, by gas or as one number."
     )
+    compression: Literal["load", "fixed"] | None = Field(
+        default=None,
+        description="Whether stations draw power by their `load`, or PyPSA-Eur's `fixed` share of the flow.",
+    )
 
     @field_validator("spacing", "ratio_max", mode="before", json_schema_input_type=float | dict[Gas, float])
     @classmethod
     def _for_all_gases(cls, value: Any) -> Any:
-        return value if isinstance(value, Mapping) else dict.fromkeys(DESIGNS, value)
+        return value if isinstance(value, Mapping) else dict.fromkeys(get_args(Gas), value)
 
     @field_validator("pressure")
     @classmethod

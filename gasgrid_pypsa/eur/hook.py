@@ -11,21 +11,23 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas.corridors import corridor_faults
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.record import KEY, read_record, require_network
+from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.eur.design import Overrides
-from gasgrid_pypsa.eur.physics import give_physics
+from gasgrid_pypsa.eur.physics import bill_by_load, give_physics
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.hook import has_grid
-from gasgrid_pypsa.model.late import LATE_MARK, define_late, refund_marginal_costs
+from gasgrid_pypsa.model.late import LATE_MARK, define_late, refund_marginal_costs, refund_port
 from gasgrid_pypsa.optimization.write_back import finish_late
 from gasgrid_pypsa.settings import LINEAR_METHODS, Settings
 
 logger = logging.getLogger(__name__)
 
 CONFIG_KEY = "gas_physics"
-SETTINGS = ("method", "linepack", "linepack_cycle", "velocity_max", "directions", "points")
+SETTINGS = ("method", "form", "linepack", "linepack_cycle", "velocity_max", "directions", "points")
 
 
 def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
@@ -40,8 +42,9 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
         A network with PyPSA-Eur's conventions, whose model is built and not yet solved.
     config : dict, optional
         PyPSA-Eur's config. Its key `gas_physics` may hold the keywords of `add_gas_physics`, and those
-        of `prepare` for a linear method: `method`, `linepack`, `linepack_cycle`, `velocity_max`,
-        `directions` and `points`. After the solve, its key `gasgrid` holds the result's figures.
+        of `prepare` for a linear method: `method`, `form`, `linepack`, `linepack_cycle`, `velocity_max`,
+        `directions` and `points`. The method is `corridor` by default, and `compression` is then by `load`.
+        After the solve, its key `gasgrid` holds the result's figures.
 
     Returns
     -------
@@ -65,20 +68,26 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
     >>> n.optimize.solve_model()
     ('ok', 'optimal')
     >>> config["gasgrid"]["method"], config["gasgrid"]["result_kind"]
-    ('taylor', 'lower bound')
+    ('corridor', 'feasible')
     """
     require_network(n)
-    overrides, settings = _parse((config or {}).get(CONFIG_KEY) or {})
+    overrides, settings = _parse(options := (config or {}).get(CONFIG_KEY) or {})
     if compat.model_of(n) is None:
         raise InputError("The network has no model yet. Before it is built, call `gg.add_gas_physics(n)`.")
     if has_grid(n.model):
         return
     links = columns.static_table(n, "Link").index
     paid = columns.given(n, "Link", "marginal_cost", links).copy()
-    if give_physics(n, overrides).empty and gas_links(n).empty:
+    if (names := give_physics(n, overrides)).empty and gas_links(n).empty:
         logger.warning("The network has no gas, H2 or CO2 pipeline, so it gets no gas physics.")
         return
+    if settings.method == "corridor" and not {"method", "form"} & set(options):
+        settings = _or_taylor(n, settings)
+    by_load = (overrides.compression or ("load" if settings.method == "corridor" else "fixed")) == "load"
+    replaced = bill_by_load(n, names) if by_load and len(names) else None
     context = define_late(n, settings)
+    if replaced is not None:
+        refund_port(context, *replaced)
     refund_marginal_costs(context, paid - columns.given(n, "Link", "marginal_cost", links))
     # PyPSA-Eur calls nothing of ours after the solve. So this network's next write-back, and only that, does.
     compat.replace_next_post_processing(n, partial(_after_solve, context=context, config=config))
@@ -93,11 +102,25 @@ def _parse(options: Any) -> tuple[Overrides, Settings]:
         raise InputError(
             Fault(CONFIG_KEY, "", k, options[k], expected + suggestion(str(k), known)) for k in unknown
         )
-    settings = Settings.parse({"method": "taylor"} | {k: options[k] for k in SETTINGS if k in options})
+    method = "taylor" if {"directions", "points"} & set(options) else "corridor"
+    settings = Settings.parse({"method": method} | {k: options[k] for k in SETTINGS if k in options})
     if not settings.is_linear:
         expected = f"one of {', '.join(LINEAR_METHODS)}, since PyPSA-Eur solves; `gasgrid audit` is exact"
         raise InputError([Fault(CONFIG_KEY, "", "method", settings.method, expected)])
     return Overrides.parse({k: v for k, v in options.items() if k not in SETTINGS}), settings
+
+
+def _or_taylor(n: pypsa.Network, settings: Settings) -> Settings:
+    """Keep a config that names no method running, on a grid that the corridor model does not describe."""
+    taylor = settings.model_copy(update={"method": "taylor"})
+    if not (faults := list(corridor_faults(validated_grid(n, taylor)))):
+        return settings
+    logger.warning(
+        "The corridor model does not describe this grid, so 'taylor' takes its place, and the plan will not "
+        "obey the physics. %s",
+        InputError(faults),
+    )
+    return taylor
 
 
 def _after_solve(n: pypsa.Network, context: Context, config: MutableMapping[str, Any] | None) -> None:

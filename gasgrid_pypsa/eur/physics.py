@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pypsa
+import xarray as xr
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
+from gasgrid_pypsa.components.gas.auxiliary import POWER_CARRIERS
+from gasgrid_pypsa.components.gas.drives import drive_ports
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere
+from gasgrid_pypsa.components.gas.pipes import is_paid_for
 from gasgrid_pypsa.components.gas.real_gas import root
 from gasgrid_pypsa.components.record import require_network, unchanged_on_error
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.errors import InputError
-from gasgrid_pypsa.eur.design import DESIGNS, Overrides
+from gasgrid_pypsa.eur.design import DESIGNS, GASEOUS_CO2, Overrides
 from gasgrid_pypsa.eur.pipelines import find_pipelines, gas_of_buses, numbers, true_lengths
+from gasgrid_pypsa.eur.sizes import designed, is_retrofit, sized
 from gasgrid_pypsa.io.assumptions import Assumptions
-from gasgrid_pypsa.physics import sizes
+from gasgrid_pypsa.physics import gases
 from gasgrid_pypsa.physics.pipes import greatest_normalised_flow
 
 logger = logging.getLogger(__name__)
@@ -37,6 +42,7 @@ def add_gas_physics(
     spacing: float | Mapping[str, float] | None = None,
     ratio_max: float | Mapping[str, float] | None = None,
     carriers: Sequence[str] | None = None,
+    compression: Literal["load", "fixed"] = "fixed",
 ) -> pd.Index:
     """Give the gas, hydrogen and CO2 pipelines of a PyPSA-Eur network their physics.
 
@@ -49,13 +55,16 @@ def add_gas_physics(
         A network with PyPSA-Eur's conventions, which is changed in place.
     pressure : dict, optional
         The least and greatest pressure in bar, by "gas", "H2" and "CO2". By default 40 to 80 bar, and
-        20 to 35 bar for CO2.
+        80 to 150 bar for CO2, which is then a dense fluid.
     spacing : float or dict, optional
         The greatest distance in km between compressor stations, for all gases or by gas. By default 100.
     ratio_max : float or dict, optional
         The stations' greatest pressure ratio, for all gases or by gas. By default 1.6.
     carriers : sequence of str, optional
         The carriers of the Links that are pipelines. By default all with "pipeline" in their name.
+    compression : {'fixed', 'load'}, default 'fixed'
+        Whether to keep PyPSA-Eur's `efficiency2`, or to give the stations a `drive_bus` in its place. Plain
+        PyPSA draws no power for those.
 
     Returns
     -------
@@ -79,11 +88,14 @@ def add_gas_physics(
     """
     require_network(n)
     options = {"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max, "carriers": carriers}
-    names = give_physics(n, Overrides.parse(options))
+    overrides = Overrides.parse(options | {"compression": compression})
+    names = give_physics(n, overrides)
     if names.empty:
         raise InputError(
             "The network has no pipeline: no Link of such a carrier joins buses of gas, H2 or CO2"
         )
+    if overrides.compression == "load":
+        bill_by_load(n, names)
     _warn_of_lost_constraints(n)
     return names
 
@@ -108,16 +120,18 @@ def give_physics(n: pypsa.Network, overrides: Overrides) -> pd.Index:
     if links.empty:
         return links.index
     links = links.assign(true_length=true_lengths(n, links, assumptions))
+    links = links.assign(design=links.bus0.map(designs := _designs(n, links, overrides)))
     new, firsts = links[~links.has_role], links[links["first"] == links.index]
     changes = [
-        *_pressures(n, links, overrides, assumptions),
+        *_pressures(n, designs, overrides, assumptions),
         *_identities(n, new, links, assumptions),
-        *_sizes(n, firsts[~firsts.has_role], links, assumptions),
+        *(("Link", *each) for each in sized(n, firsts[~firsts.has_role], links, assumptions)),
+        *_free_storage(n, firsts[~firsts.has_role], links, assumptions),
         *_stations(firsts, overrides, assumptions),
     ]
     for component, column, values in changes:
         _put(n, component, column, values)
-    _pay_both_ways(n, new.index, assumptions)
+    _pay_both_ways(n, links.index, assumptions)
     tidy_columns(n)
     if any(len(values) for *_, values in changes):
         _note_weak_pipes(n, firsts.index, assumptions)
@@ -131,27 +145,36 @@ def _put(n: pypsa.Network, component: str, column: str, values: pd.Series) -> No
     table = n.c[component].static
     if column in table and table[column].dtype != float:
         table[column] = table[column].astype(object)
+    elif pd.api.types.is_bool_dtype(values):
+        table[column] = table.get(column, pd.Series(np.nan, table.index)).astype(object)
     elif not pd.api.types.is_numeric_dtype(values):
         table[column] = columns.as_text(table.get(column, pd.Series("", table.index)))
     columns.put(n, component, column, per_name(values.to_numpy(), values.index))
 
 
-def _default(gas: pd.Series, field: str) -> pd.Series:
-    return gas.map({name: getattr(design, field) for name, design in DESIGNS.items()}).astype(float)
+def _designs(n: pypsa.Network, links: pd.DataFrame, overrides: Overrides) -> pd.Series:
+    """Name each bus's entry in `DESIGNS`. CO2 is dense, unless a pressure is given at which it is a gas."""
+    gas = gas_of_buses(n)[pd.Index([*links.bus0, *links.bus1]).unique()]
+    boiling = gases.co2_vapour_limit(np.array(gases.CARBON_DIOXIDE.temperature))
+    below = [
+        anywhere(given(n, "Bus", column, gas.index) < boiling) for column in ("pressure_min", "pressure_max")
+    ]
+    is_gas = overrides.pressure["CO2"][0] < boiling if "CO2" in overrides.pressure else np.any(below, axis=0)
+    return gas.mask((gas == "CO2") & is_gas, GASEOUS_CO2)
 
 
 def _pressures(
-    n: pypsa.Network, links: pd.DataFrame, overrides: Overrides, assumptions: Assumptions
+    n: pypsa.Network, designs: pd.Series, overrides: Overrides, assumptions: Assumptions
 ) -> Iterator[Change]:
-    gas = gas_of_buses(n)[pd.Index([*links.bus0, *links.bus1]).unique()]
+    gas = gas_of_buses(n)[designs.index]
     for side, (column, word) in enumerate({"pressure_min": "least", "pressure_max": "most"}.items()):
         chosen = gas.map({name: limits[side] for name, limits in overrides.pressure.items()}).astype(float)
         gaps = chosen.isna() & ~anywhere(given(n, "Bus", column, gas.index).notnull())
-        for name, count in gas[gaps].value_counts().items():
+        for name, count in designs[gaps].value_counts().items():
             assumptions.add(
                 f"{{count}} {name} buses get at {word} {getattr(DESIGNS[name], column):g} bar.", count
             )
-        yield "Bus", column, chosen.mask(gaps, _default(gas, column)).dropna()
+        yield "Bus", column, chosen.mask(gaps, designed(designs, column)).dropna()
 
 
 def _identities(
@@ -167,62 +190,66 @@ def _identities(
     yield "Link", "length", new.true_length[unknown].dropna()
 
 
-def _sizes(
+def _free_storage(
     n: pypsa.Network, new: pd.DataFrame, links: pd.DataFrame, assumptions: Assumptions
 ) -> Iterator[Change]:
-    """Size one pipe. PyPSA's capacity then says how many lie side by side, so it may still change."""
-    stated = pd.DataFrame({key: numbers(links, key) for key in ("diameter", "weymouth", "p_nom_standard")})
-    stated = stated.groupby(links["first"]).first().loc[new.index]
-    scale = _default(new.gas, "capacity").mask(new.carrier.str.contains("retrofit"), _retrofit_ratio(n))
-    standard = stated.p_nom_standard.fillna(new.p_nom_mod.where(new.p_nom_mod > 0))
-    derived = stated.diameter.isna() & stated.weymouth.isna()
-    one = standard.fillna(scale * sizes.one_of_parallel(_capacity(new) / scale))
-    yield "Link", "diameter", pd.Series(sizes.diameter_for(one / scale), new.index)[derived]
-    yield "Link", "p_nom_standard", one[derived & (new.p_nom_extendable | np.isfinite(new.p_nom))]
-    growing = new.p_nom_extendable & stated.diameter.notna() & standard.isna()
-    yield "Link", "p_nom_standard", (scale * sizes.capacity_of(stated.diameter))[growing]
-    fixed = derived & ~new.p_nom_extendable & new.active & (new.p_nom > 0)
-    assumptions.add("{count} pipelines get a diameter from their capacity.", fixed.sum())
-    assumptions.add(
-        "{count} of those are several pipes side by side.", (fixed & (new.p_nom > 1.5 * one)).sum()
+    """A pipeline that grows at no cost holds no gas. One within steel that lies there already does."""
+    paid = is_paid_for(n)[links.index].groupby(links["first"]).any()[new.index]
+    grows = new.p_nom_extendable & (new.p_nom_max > np.maximum(new.p_nom, new.p_nom_min)) & ~is_retrofit(new)
+    free = new.index[grows & ~paid & numbers(new, "linepack_per_bar").isna()]
+    assumptions.about(
+        free, "{count} pipelines grow at no cost, and get no linepack lest it be free: {names}."
     )
-    sentence = "{count} extendable pipelines are any number, even a fraction, of pipes of one diameter."
-    assumptions.add(sentence, (derived & new.p_nom_extendable & new.active).sum())
-
-
-def _capacity(links: pd.DataFrame) -> pd.Series:
-    """Return the capacity to size for. Where nothing tells it, that is one pipe of the largest size."""
-    present = np.maximum(links.p_nom, links.p_nom_min)
-    planned = links.p_nom_max.where(np.isfinite(links.p_nom_max), present)
-    size = planned.where(links.p_nom_extendable, links.p_nom)
-    return size.where(np.isfinite(size) & (size > 0), sizes.CAPACITIES[-1] * _default(links.gas, "capacity"))
-
-
-def _retrofit_ratio(n: pypsa.Network) -> float:
-    """Read the MW of H2 for a MW of gas from the config that PyPSA-Eur keeps with the network."""
-    config: Any = getattr(n, "config", None) or n.meta.get("snakemake_config") or n.meta
-    sector = config.get("sector") if isinstance(config, Mapping) else None
-    ratio = sector.get("H2_retrofit_capacity_per_CH4") if isinstance(sector, Mapping) else None
-    return float(ratio) if isinstance(ratio, int | float) and ratio > 0 else DESIGNS["H2"].capacity
+    yield "Link", "linepack_per_bar", pd.Series(0.0, free)
 
 
 def _stations(links: pd.DataFrame, overrides: Overrides, assumptions: Assumptions) -> Iterator[Change]:
-    """Cut a pipe that is longer than the spacing into equal sections, with a station for each."""
+    """Cut a pipe into equal sections, with a station for each and one at its end. None stands in the sea."""
     spacing, ratio = (links.gas.map(each).astype(float) for each in (overrides.spacing, overrides.ratio_max))
     count, boost = numbers(links, "stations"), numbers(links, "boost_max")
     counted = spacing.notna() | (count.isna() & boost.isna() & ~links.has_role)
-    spacing = spacing.fillna(_default(links.gas, "spacing"))
-    count = count.mask(counted, np.ceil(links.true_length / spacing).where(links.true_length > spacing, 0.0))
+    spacing = spacing.fillna(designed(links.design, "spacing"))
+    needed = np.fmax(np.ceil(links.true_length / spacing), 1).where(np.isfinite(spacing), 0.0)
+    on_land = np.fmin(needed, np.floor(1 / numbers(links, "underwater_fraction").clip(1e-9, 1) + 1e-9))
+    count = count.mask(counted, on_land)
     if (idle := (count > 0) & (ratio == 1)).any():
         count, counted = count.mask(idle, 0.0), counted | idle
-    ratio = ratio.fillna(boost.where(boost > 1)).fillna(_default(links.gas, "ratio_max"))
+    ratio = ratio.fillna(boost.where(boost > 1)).fillna(designed(links.design, "ratio_max"))
     yield "Link", "stations", count[counted]
+    yield "Link", "end_station", (count > 0)[counted | ~links.has_role]
     ratio = ratio.where(count > 0, 1.0)[counted | (count > 0)]
     yield "Link", "boost_max", ratio[ratio != boost[ratio.index]]
     for limit, group in count[counted & (count > 0) & links.active].groupby(spacing):
-        sentence = f"{{count}} pipelines longer than {limit:g} km get {group.sum():.0f} compressor stations."
+        sentence = (
+            f"{{count}} pipelines get {group.sum():.0f} sections of up to {limit:g} km between stations."
+        )
         assumptions.add(sentence, len(group))
-        assumptions.add("Compression takes the power of `efficiency2`, whatever the pressures.")
+    sentence = "{count} pipelines get longer sections, since no station stands under water: {names}."
+    assumptions.about(links.index[counted & (count > 0) & (on_land < needed) & links.active], sentence)
+
+
+def bill_by_load(n: pypsa.Network, names: pd.Index) -> tuple[xr.DataArray, pd.Series]:
+    """Give the stations a `drive_bus` in the place of `efficiency2`. Return those, and their buses."""
+    links, assumptions = columns.static_table(n, "Link").loc[names], Assumptions()
+    pipe = columns.text(n, "Link", "pipe")[names].replace("", None).fillna(names.to_series())
+    lifts = numbers(links, "boost_max") > 1
+    port, share = columns.text(n, "Link", "bus2")[names], given(n, "Link", "efficiency2", names)
+    is_fixed = (port != "") & ~anywhere(share > 0) & ~names.isin(drive_ports(n).index)
+    region = links.bus0.map(columns.text(n, "Bus", "location"))
+    region = region.where(region.map(columns.text(n, "Bus", "carrier")).isin(POWER_CARRIERS))
+    drives = columns.text(n, "Link", "drive_bus")[names].replace("", None)
+    bus = drives.groupby(pipe).transform("first").fillna(port.where(is_fixed)).fillna(region)[lifts]
+    _put(n, "Link", "drive_bus", bus.dropna().astype(object))
+    replaced = names[is_fixed & pipe.isin(pipe[bus.dropna().index])]
+    _put(n, "Link", "bus2", pd.Series("", replaced, dtype=object))
+    _put(n, "Link", "efficiency2", pd.Series(1.0, replaced))
+    tidy_columns(n)
+    if (fresh := bus.notna() & drives[lifts].isna()).any():
+        assumptions.add(
+            "{count} pipelines draw power by load, in the place of any `efficiency2`.", fresh.sum()
+        )
+        assumptions.report(n, "PyPSA-Eur's compression")
+    return share.sel(name=replaced), port[replaced]
 
 
 def _pay_both_ways(n: pypsa.Network, names: pd.Index, assumptions: Assumptions) -> None:

@@ -17,6 +17,7 @@ from gasgrid_pypsa.components.gas import auxiliary
 from gasgrid_pypsa.components.gas.add import refresh_capacities
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.compression import Compression, lifting_names
+from gasgrid_pypsa.components.gas.corridors import give_end_stations
 from gasgrid_pypsa.components.gas.design import velocity_limits
 from gasgrid_pypsa.components.gas.drives import drive_buses, drive_ports, sync_drive_ports
 from gasgrid_pypsa.components.gas.grid import Grid
@@ -40,6 +41,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.approximations import define_cone_heights, define_stepwise_law, define_taylor_law
 from gasgrid_pypsa.model.gas.blends import define_transported_shares
 from gasgrid_pypsa.model.gas.compression import counted_compression, define_compression, define_drives
+from gasgrid_pypsa.model.gas.corridor import define_corridors
 from gasgrid_pypsa.model.gas.design import define_ratings, define_swings, define_velocities
 from gasgrid_pypsa.model.gas.flows import define_transport_cost, end_flows
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
@@ -92,8 +94,8 @@ def prepare(n: pypsa.Network, *, method: str = "taylor", **options: Any) -> None
     n : pypsa.Network
         The network, which is changed in place.
     method : str, default 'taylor'
-        One of the methods of `optimize`. `n.optimize` can solve only the linear ones: `taylor`,
-        `stepwise` and `transport`.
+        One of the methods of `optimize`. `n.optimize` can solve only the linear ones: `corridor`,
+        `taylor`, `stepwise` and `transport`.
     **options
         No others are taken. Pass solver options, a time limit among them, to `n.optimize`.
 
@@ -179,7 +181,11 @@ def extra_functionality(n: pypsa.Network, snapshots: pd.Index | None = None) -> 
     auxiliary.hand_over(n, pipes, None)  # lest a later solve take it up again
     forget_handed_heat(n)
     clear_results(n, horizon.positions)
-    if settings.has_pressure and grid.pipes.sizes["name"]:
+    if settings.method == "corridor":
+        logger.warning(
+            "A corridor's pressures follow from its result. Call gg.finalize(n) after the solve for them."
+        )
+    elif settings.has_pressure and grid.pipes.sizes["name"]:
         logger.warning(
             "'%s' only approximates the pipe law. Call gg.finalize(n) after the solve for its error.",
             settings.method,
@@ -190,6 +196,10 @@ def prepare_network(n: pypsa.Network, settings: Settings) -> Grid:
     """Validate, and only then change the network. Return the grid, which the whole solve then uses."""
     require_network(n)
     sync_drive_ports(n, drive_buses(n)[:0])
+    if settings.method == "corridor" and len(ended := give_end_stations(n)):
+        logger.warning(
+            "Pipes %s get an `end_station`: a corridor has a station at either end.", name_some(ended)
+        )
     as_read = Grid.read(n)
     grid = validated_grid(n, settings, as_read)
     Horizon.of(n, n.snapshots, settings.linepack_cycle)
@@ -254,6 +264,12 @@ def define_grid(
 
 def _define_hydraulics(c: Context, compression: Compression | None, carried: xr.DataArray | None) -> Built:
     settings = c.settings
+    if settings.method == "corridor" and c.grid.pipes.sizes["name"]:
+        stored = stored_pipes(c.grid, settings)
+        define_corridors(
+            c, compression, len(stored) > 0, None if carried is None else carried.sel(name=stored)
+        )
+        return Built(c, None)
     if settings.has_pressure and c.grid.buses.sizes["name"]:
         define_pressure(c)
     if settings.has_pressure:
@@ -261,16 +277,16 @@ def _define_hydraulics(c: Context, compression: Compression | None, carried: xr.
     define_stations(c)
     if not settings.has_pressure:
         define_transported_shares(c)
-    built, inflow = Built(c, None), list[Term]()
+    built, flows = Built(c, None), tuple[list[Term], ...]()
     if settings.has_pressure and c.grid.pipes.sizes["name"]:
-        built, inflow = _define_pipes(c, carried)
+        built, flows = _define_pipes(c, carried)
     if compression is not None:
-        define_compression(c, compression, inflow, built.ends and built.ends.pressures[0])
+        define_compression(c, compression, flows, built.ends.pressures if built.ends else ())
     return built
 
 
-def _define_pipes(c: Context, carried: xr.DataArray | None) -> tuple[Built, list[Term]]:
-    """Return the terms of each pipe's inflow too."""
+def _define_pipes(c: Context, carried: xr.DataArray | None) -> tuple[Built, tuple[list[Term], ...]]:
+    """Return the terms of each pipe's inflow and outflow too."""
     pipes, stored, ends = c.grid.pipes, stored_pipes(c.grid, c.settings), define_pipe_variables(c)
     storing = pipes.real_linepack & pipes.name.isin(stored)
     limited = velocity_limits(pipes, c.settings).notnull()
@@ -291,7 +307,7 @@ def _define_pipes(c: Context, carried: xr.DataArray | None) -> tuple[Built, list
         define_velocities(
             c, flows, equivalent_pressures(c, ends.pressures, densities, limited & pipes.real_gas)
         )
-    return Built(c, ends, segments), flows[0]
+    return Built(c, ends, segments), flows
 
 
 def stored_pipes(grid: Grid, settings: Settings) -> pd.Index:

@@ -19,7 +19,7 @@ from gasgrid_pypsa.components.results import clear_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model import hook
 from gasgrid_pypsa.model.context import Context
-from gasgrid_pypsa.model.expressions import Terms, add_to_balances, variable_labels
+from gasgrid_pypsa.model.expressions import Terms, add_to_balances, dense, variable_labels
 from gasgrid_pypsa.model.gas.flows import add_marginal_cost
 from gasgrid_pypsa.settings import Settings
 
@@ -90,3 +90,11 @@ def refund_marginal_costs(c: Context, excess: xr.DataArray) -> None:
     excess = excess.isel(name=in_model & anywhere(excess > 0))
     if excess.sizes["name"]:
         add_marginal_cost(c, c.variable("Link-p", excess), -excess)
+
+
+@compat.multiindex_snapshots()
+def refund_port(c: Context, efficiency: xr.DataArray, buses: pd.Series) -> None:
+    """Take out of the balances of `buses` what a port of some Links, which they no longer have, put in."""
+    if len(buses):
+        flows = Terms.of(variable_labels(c, "Link-p", buses.index))
+        add_to_balances(c, flows.times(-dense(c, efficiency).to_numpy()), buses)

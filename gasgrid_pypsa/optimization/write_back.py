@@ -18,6 +18,7 @@ from gasgrid_pypsa.components.attributes import INNER_PRESSURE
 from gasgrid_pypsa.components.columns import static_table
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.compression import Compression, lifting_names
+from gasgrid_pypsa.components.gas.corridors import Corridors
 from gasgrid_pypsa.components.gas.design import velocity_limits
 from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.gas.shared import for_each_link
@@ -35,14 +36,16 @@ from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.compression import POWER, SIZE
+from gasgrid_pypsa.model.gas.corridor import WEIGHT
 from gasgrid_pypsa.model.gas.segments import SEGMENT_PRESSURE
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
 from gasgrid_pypsa.optimization.expansion import qualify_line_plan, write_line_state, write_plan
+from gasgrid_pypsa.optimization.hubs import record_energies, write_pressures
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.physics.pipes import HIGH_VELOCITY, TOLERANCE
-from gasgrid_pypsa.settings import RELAXATIONS, Settings
+from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -148,7 +151,9 @@ def record_outcome(
     """Complete a network that PyPSA has written a solution to. `grid` is cut down to `horizon`."""
     condition, bound = solution.condition, solution.bound
     write_plan(n, settings)
-    grid = grid.as_built(n, horizon)
+    corridors, grid = Corridors(grid, settings.form == "outer"), grid.as_built(n, horizon)
+    if is_corridor := WEIGHT in n.model.variables:
+        write_pressures(n, corridors, grid, horizon)
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
     _write_inner_pressures(n, horizon)
     is_measured, state = settings.has_pressure or not has_gas, PipeState.read(n, grid, horizon)
@@ -167,7 +172,9 @@ def record_outcome(
     # Without linepack, the transport model only drops constraints. With it, it also lacks storage.
     stores = settings.linepack and grid.storing_pipes.sizes["name"] and not horizon.steady.all()
     valid = np.isfinite(bound) and (settings.has_pressure or not (stores or is_driven))
-    valid = valid and not (settings.method == "stepwise" and has_gas)
+    valid = valid and not (
+        has_gas and settings.method in ("stepwise", "corridor") and not settings.is_relaxation
+    )
     lower_bound = min(bound, objective) if valid else None
     relative = None if lower_bound is None else gap(objective, lower_bound)
     update_record(
@@ -188,6 +195,8 @@ def record_outcome(
             logger.warning(
                 "'%s' bills up to %.3g MW more or less than its compression takes.", settings.method, missed
             )
+    if is_corridor:
+        record_energies(n, grid, horizon, state)
     if lines is not None:
         qualify_line_plan(n, lines, settings)
     _log_limits(n, horizon, settings, condition, error, broken)
@@ -201,7 +210,7 @@ def _broken_rules(table: pd.DataFrame, settings: Settings) -> list[str]:
 
 def _bounds_the_physics(settings: Settings, has_gas: bool) -> bool:
     """Say whether every physical dispatch is one of the method's, so that its bound is one on the physics."""
-    return settings.is_exact or settings.method in RELAXATIONS or not has_gas
+    return settings.is_exact or settings.is_relaxation or not has_gas
 
 
 def _kind(
@@ -212,7 +221,7 @@ def _kind(
         return "no physics"
     proven = relative_gap is not None and relative_gap <= PROVEN_GAP
     if not physical:
-        return "lower bound" if settings.method in RELAXATIONS and proven else "approximate"
+        return "lower bound" if settings.is_relaxation and proven else "approximate"
     if proven and _bounds_the_physics(settings, has_gas):
         return "proven optimum"
     return "local optimum" if condition == "optimal" and settings.is_exact else "feasible"
@@ -231,9 +240,16 @@ def _write_gas_results(
         n, "Link", "pressure_error", for_each_link(grid.shared, state.error), horizon.positions, links
     )
     write_result(n, "Link", "boost", state.boost, horizon.positions, links)
-    if settings.linepack:  # the Stores hold the model's own, which for a real gas is not quite the pressures'
+    if grid.pipes.end_station.any():
+        lift = (state.bus_pressures[1] - state.pressures[1]).where(grid.pipes.exists, 0.0)
+        write_result(n, "Link", "end_boost", lift, horizon.positions, links)
+    if settings.linepack:  # the Stores hold the model's own, which for a relaxation is not the pressures'
         level = solved(n, horizon, "Link", "linepack", grid.pipes.indexes["name"])
-        is_own = state.is_booked & grid.pipes.exists & (grid.pipes.linepack_per_bar > 0)
+        is_own = (
+            (state.is_booked | (not settings.has_exact_curves))
+            & grid.pipes.exists
+            & (grid.pipes.linepack_per_bar > 0)
+        )
         write_result(n, "Link", "linepack", state.linepack.where(~is_own, level), horizon.positions, links)
     _log_velocities(grid, settings, state)
     _log_counterflow(n, grid, horizon, state)

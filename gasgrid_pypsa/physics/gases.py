@@ -53,6 +53,7 @@ BUILT_IN: dict[str, Gas] = {
     "h2": HYDROGEN,
     "hydrogen": HYDROGEN,
     "co2": CARBON_DIOXIDE,
+    "co2 dense": CARBON_DIOXIDE,
     "co2 stored": CARBON_DIOXIDE,
     "co2 sequestered": CARBON_DIOXIDE,
 }

@@ -27,7 +27,7 @@ def capacity_of(diameter: np.ndarray) -> np.ndarray:
     return np.asarray(np.interp(nearest, DIAMETERS, CAPACITIES) * (diameter / nearest) ** EXPONENT)
 
 
-def one_of_parallel(capacity: np.ndarray) -> np.ndarray:
-    """Split MW among the fewest equal pipes of at most 1200 mm, and return the MW of one."""
-    count = np.ceil(capacity / CAPACITIES[-1] * (1 - 1e-9))
+def one_of_parallel(capacity: np.ndarray, largest: np.ndarray | float = CAPACITIES[-1]) -> np.ndarray:
+    """Split MW among the fewest equal pipes of at most the `largest`, and return the MW of one."""
+    count = np.ceil(capacity / largest * (1 - 1e-9))
     return np.asarray(np.maximum(capacity / count, SMALLEST))

@@ -25,8 +25,7 @@ class Drives(NamedTuple):
         links = topology.links
         driven = np.flatnonzero(~links.equals("drive_bus", ""))
         pipe, first = np.unique(topology.edge[driven], return_index=True)
-        station = np.arange(len(topology.lead))
-        station[topology.boosted] = topology.boosts
+        station = topology.inlet_boost
         lifts = np.isin(topology.role[station[pipe]], LIFTING)
         link = driven[first][lifts]
         return cls(

@@ -180,7 +180,7 @@ def _ways(
     losing = Side(ratio_min=0.0, drop_min=loss, drop_max=loss)
     forth = forth.unless(role == "loss", losing).unless(opened, Side())
     back = back.unless(~both & ~turned, Side()).unless(role == "loss", losing)
-    passive = np.isin(role, ("valve", "short_pipe", "boost"))
+    passive = np.isin(role, ("valve", "short_pipe", "boost", "end_boost"))
     free = passive | (mode == BYPASS) | (backs & (role != "loss") & (~switches | found) & ~turned)
     backwards = turned | (~free & np.isnan(mode) & ((role == "loss") | (backs & switches)))
     sides = np.stack(np.broadcast_arrays(*forth, *back, mode)[:-1], axis=1)

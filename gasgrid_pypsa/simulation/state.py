@@ -12,6 +12,7 @@ from gasgrid_pypsa.components.views import filled
 from gasgrid_pypsa.physics.friction import squared_drop
 from gasgrid_pypsa.physics.pipes import pressure_error, velocity
 from gasgrid_pypsa.physics.real_gas import Fluid
+from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.simulation.case import SimulationCase
 from gasgrid_pypsa.simulation.drives import LIFTING, of_station
 from gasgrid_pypsa.simulation.pipes import UNIT_SOUND, Coefficients
@@ -114,11 +115,12 @@ class SimulatedState:
 
     @property
     def compressor_power(self) -> np.ndarray:
-        """By edge: the shaft power of a station. A boost includes the inner `stations` of its pipe."""
+        """By edge: the shaft power of a station. A boost includes all other stations of its pipe."""
         topology, points = self.case.topology, self.case.set_points
         forward, backward = self.case.shaft_work(slice(None), self.inside, *self.ends)
         power = np.where(self.flow >= 0, forward, -backward) * self.flow
-        power[:, topology.boosts] += power[:, topology.boosted]
+        if len(topology.boosted):
+            power = summed(power, topology.inlet_boost, len(topology.lead))
         lifts = np.zeros(power.shape, bool)
         lifts[:, points.edge] = self.working & np.isin(points.role, LIFTING)
         return np.where(lifts, power, 0.0)

@@ -1,8 +1,9 @@
 """The junctions and edges that a network's gas buses and Links make in one period.
 
 Links that share a `pipe` are one edge, and their matching ends one junction. A pipe's inlet boost is an
-edge of its own, into an inner junction. Both come after all others. A pipe that is cut keeps its edge for its
-first segment. The further segments come before the boosts, and the junctions between them last of all.
+edge of its own, into an inner junction, and its end station an edge out of one. These come after all others.
+A pipe that is cut keeps its edge for its first segment.
+The further segments come before the boosts, and the junctions between them last of all.
 """
 
 from __future__ import annotations
@@ -46,11 +47,11 @@ class Topology:
     """The Links whose columns describe an edge, even if they do not exist; the first to be asked first."""
     kin_edge: np.ndarray
     role: np.ndarray
-    """By edge: its `gas_role`, or `boost`, `loss` for a fixed drop, or `active` for an active pipe."""
+    """By edge: its `gas_role`, `boost`, `end_boost`, `loss` for a fixed drop, or `active` for such a pipe."""
     start: np.ndarray
     end: np.ndarray
     boosted: np.ndarray
-    """The pipes with a boost, in the order of the boosts' edges."""
+    """The pipe of each boost's edge: first those with one at their inlet, then those with an end station."""
     junctions: int
     absent: TableView
     """The gas Links that do not exist."""
@@ -81,9 +82,10 @@ class Topology:
         edge, kin = np.searchsorted(leads, lead), order[exists[lead[order]]]
         role, boosted = _roles(every.take(leads))
         count, start, end = junction.max(initial=-1) + 1, junction[bus0[leads]], junction[bus1[leads]]
-        inner = count + np.arange(len(boosted))
-        start = np.append(start, start[boosted])
-        start[boosted] = inner
+        inner, at_end = count + np.arange(len(boosted)), role[len(leads) :] == "end_boost"
+        start = np.append(start, np.where(at_end, inner, start[boosted]))
+        end = np.append(end, np.where(at_end, end[boosted], inner))
+        start[boosted[~at_end]], end[boosted[at_end]] = inner[~at_end], inner[at_end]
         by_link = (values[exists] for values in (bus0, bus1, size, edge, sign, place[head]))
         by_edge = (place[np.append(leads, leads[boosted])], every.take(kin), edge[kin], role, start)
         links = every.take(np.flatnonzero(exists))
@@ -93,7 +95,7 @@ class Topology:
             links,
             *by_link,
             *by_edge,
-            np.append(end, inner),
+            end,
             boosted,
             count + len(inner),
             every.take(~exists),
@@ -169,6 +171,14 @@ class Topology:
         return np.arange(len(self.lead) - len(self.boosted), len(self.lead))
 
     @cached_property
+    def inlet_boost(self) -> np.ndarray:
+        """By edge: the one that books its compression. That is its pipe's boost, or else itself."""
+        booked, first = np.arange(len(self.lead)), self.role[self.boosts] == "boost"
+        booked[self.boosted[first]] = self.boosts[first]
+        booked[self.boosts] = booked[self.boosted]
+        return booked
+
+    @cached_property
     def home(self) -> np.ndarray:
         """By junction: its first bus, or for an inner junction the bus that its pipe starts at."""
         first = np.unique(self.junction, return_index=True)[1]
@@ -195,9 +205,14 @@ class Topology:
 
     def pressures(self, by_bus: np.ndarray) -> np.ndarray:
         """Return the pressure of each junction. The inner ones are those of the pipes' result."""
-        pressure, boosts = self.by_junction(by_bus, np.fmax), self.boosts
-        boost = filled(self.edges.take(boosts).result("boost"), 0.0)
-        pressure[:, self.end[boosts]] = pressure[:, self.start[boosts]] + boost
+        pressure = self.by_junction(by_bus, np.fmax)
+        for role, inner, bus, sign in (
+            ("boost", self.end, self.start, 1),
+            ("end_boost", self.start, self.end, -1),
+        ):
+            edges = np.flatnonzero(self.role == role)
+            boost = filled(self.edges.take(edges).result(role), 0.0)
+            pressure[:, inner[edges]] = pressure[:, bus[edges]] + sign * boost
         for number in np.unique(self.number[self.further]):
             edges = np.flatnonzero(self.number == number)
             pressure[:, self.start[edges]] = self.edges.take(edges).result(
@@ -277,4 +292,7 @@ def _roles(edges: TableView) -> tuple[np.ndarray, np.ndarray]:
     boosted = np.flatnonzero(
         (role == "pipe") & (lifts | (edges.number("outlet_pressure_set") > 0)).any(axis=0)
     )
-    return np.append(role, np.full(len(boosted), "boost")), boosted
+    ended = boosted[edges.take(boosted).flag("end_station")]
+    return np.append(role, np.repeat(["boost", "end_boost"], [len(boosted), len(ended)])), np.append(
+        boosted, ended
+    )

@@ -104,8 +104,10 @@ def _link_columns(flows: SimulatedState) -> Iterator[Column]:
         values[:, case.drives.link[own]] = flows.drawn[:, own] if own.any() else 0.0
         yield Column(links, f"p{port}", values)
         yield Column(gone, f"p{port}", np.zeros(len(gone)))
-    boost = np.zeros_like(flows.flow)
-    boost[:, topology.boosted] = (flows.ends[1] - flows.ends[0])[:, topology.boosts]
+    boosts = {role: np.zeros_like(flows.flow) for role in {"boost", *topology.role[topology.boosts].tolist()}}
+    for role, boost in boosts.items():
+        own = topology.role[topology.boosts] == role
+        boost[:, topology.boosted[own]] = (flows.ends[1] - flows.ends[0])[:, topology.boosts[own]]
     mass = case.booking.flows(
         flows.flow[..., None] * flows.inside * case.gases.molar_mass / case.gases.content
     )
@@ -113,7 +115,7 @@ def _link_columns(flows: SimulatedState) -> Iterator[Column]:
     for name, values in (
         ("p", flows.power),
         ("pressure_error", flows.error[:, topology.edge]),
-        ("boost", boost[:, topology.edge] * leads),
+        *((role, boost[:, topology.edge] * leads) for role, boost in boosts.items()),
         ("linepack", flows.linepack),
         ("mass_flow", mass / SECONDS_PER_HOUR),
     ):
@@ -134,7 +136,7 @@ def _station_columns(flows: SimulatedState) -> Iterator[Column]:
         yield Column(
             points.view.take(lifts), "compressor_power", flows.compressor_power[:, points.edge[lifts]]
         )
-        switches = ~np.isin(points.role, ("boost", "active"))
+        switches = ~np.isin(points.role, ("boost", "end_boost", "active"))
         yield Column(points.view.take(switches), "mode", flows.mode[:, switches])
 
 
@@ -180,7 +182,15 @@ def _frame(n: pypsa.Network, parts: list[Column], positions: np.ndarray) -> pd.D
 
 GAS_RESULTS = {
     "Bus": {"pressure", *SIMULATION_OUTPUTS["Bus"]},
-    "Link": {"linepack", "boost", "pressure_error", "mode", "compressor_power", *SIMULATION_OUTPUTS["Link"]},
+    "Link": {
+        "linepack",
+        "boost",
+        "end_boost",
+        "pressure_error",
+        "mode",
+        "compressor_power",
+        *SIMULATION_OUTPUTS["Link"],
+    },
 }
 
 ELECTRIC = ("AC", "DC")

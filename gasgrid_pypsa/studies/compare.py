@@ -33,6 +33,8 @@ COLUMNS = [
 NOISE = 1e-6
 """Flows and pressure drops below this share of the greatest have no direction."""
 
+ANY_GRID = tuple(method for method in METHODS if method != "corridor")
+
 
 @takes_settings(without=["method"])
 def compare(
@@ -84,7 +86,7 @@ def compare(
     """
     require_network(n)
     shared = {"time_limit": time_limit, "multi_investment_periods": n.has_periods, **keywords}
-    runs = _runs(METHODS if methods is None else methods, shared)
+    runs = _runs(ANY_GRID if methods is None else methods, shared)
     for options in runs.values():
         validated_grid(
             n, parse_request({k: v for k, v in options.items() if k != "extra_functionality"}).settings

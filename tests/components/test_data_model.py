@@ -40,6 +40,9 @@ def test_built_in_gases_beside_methane(carrier, ratio):
         pressure_min=10.0,
         pressure_max=30.0,
     )
+    n.add(
+        "Carrier", ["CH4", "methane", carrier], compressibility=[0.9, 0.9, 1.03 if carrier == "H2" else 0.87]
+    )
     gg.add_pipes(n, ["methane", "other"], ["a", "c"], ["b", "d"], length=10, diameter=500)
     gg.validate(n)
     methane, other = gg.as_dataset(n, "pipes").weymouth.isel(snapshot=0).data

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
 from gasgrid_pypsa.components.results import tidy_columns
 from gasgrid_pypsa.workflow.config import load_config
 from tests.surface.fixtures import FOLDER, network
@@ -36,6 +37,10 @@ def test_the_config_and_its_tables_give_the_network():
     gg.add_rationing(n, config.rationing)
     tidy_columns(n)  # as `gg.write` does
     assert config.options("linear")["points"] == [[60, 55], [60, 30]]
+    # Its size is derived, and that release took a constant Z for hydrogen.
+    size = network("network").links.p_nom["hydrogen"]
+    assert n.links.p_nom["hydrogen"] == pytest.approx(size, rel=0.01)
+    n.links.loc["hydrogen", ["p_nom", *n.links.columns.intersection([DERIVED_CAPACITY])]] = size
     for component in COMPONENTS:
         ours, stored = n.c[component], network("network").c[component]
         pd.testing.assert_frame_equal(ours.static[stored.static.columns], stored.static, check_dtype=False)

@@ -114,6 +114,10 @@ def _boosts(s: SolvedNetwork, values: Arrays) -> np.ndarray:
     )
     boosted = start + values["boost"]
     excess = np.maximum(boosted - most * start, start - most * boosted)
+    if "end_boost" in values:
+        end = values["pressure"][..., s.buses.get_indexer(links.bus1)]
+        inside = end - values["end_boost"]
+        excess = np.fmax(excess, np.maximum(inside - most * end, end - most * inside))
     return np.where(most > 1, _state(excess, NEAR * start, PRESSURE_TOLERANCE), FREE)
 
 

@@ -12,7 +12,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.horizon import DenseReader, Horizon
+from gasgrid_pypsa.components.horizon import DenseReader, Horizon, energy_weights
 from gasgrid_pypsa.components.record import is_stale, read_record, require_network
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.sums import summed
@@ -73,10 +73,7 @@ class SolvedNetwork(DenseReader):
     @cached_property
     def hours(self) -> np.ndarray:
         """The `generators` weighting times the periods' years."""
-        hours = self.n.snapshot_weightings["generators"]
-        if self.n.has_periods:
-            hours = hours.mul(self.n.investment_period_weightings["years"], level="period")
-        return np.asarray(hours.to_numpy(float)[self.horizon.positions])
+        return np.asarray(energy_weights(self.n)[self.horizon.positions])
 
     @cached_property
     def buses(self) -> pd.Index:

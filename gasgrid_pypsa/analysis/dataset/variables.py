@@ -87,7 +87,7 @@ def _columns(component: str, dims: tuple[str, ...], *names: str) -> dict[str, Va
 
 
 BUS_SERIES = ("pressure", "temperature", "heating_value", "wobbe_index", "upper_wobbe_index")
-LINK_SERIES = ("linepack", "boost", "pressure_error", "mode", "mass_flow")
+LINK_SERIES = ("linepack", "boost", "end_boost", "pressure_error", "mode", "mass_flow")
 LINK_DECISIONS = ("decision", "decision_year", "new_diameter")
 
 VARIABLES: dict[str, Variable] = {

@@ -86,7 +86,7 @@ def gas_branches(run: Run, at: tuple[int, int]) -> pd.DataFrame:
     """Return the gas Links that are in service and have pressures, with their `flow` and `boost`."""
     table, known = run.branches, np.isfinite(run.series("pressure", "bus")[at])
     exists = run.by_period("capacity", "scenario")[at[0], run.period_of[at[1]]] > 0
-    series = {key: np.nan_to_num(run.branch_series(key)[at]) for key in ("flow", "boost")}
+    series = {key: np.nan_to_num(run.branch_series(key)[at]) for key in ("flow", "boost", "end_boost")}
     chosen = table.kind.isin(GAS_KINDS) & exists & known[table.start] & known[table.end]
     return table.assign(**series)[chosen & (table.start != table.end)]
 
@@ -137,8 +137,8 @@ def _draw(
         axes.fill_between(
             x, *span, color=style.SKY, alpha=0.35, linewidth=0, label="Range over all snapshots"
         )
-    boost = steps.boost.to_numpy()
-    corners = np.column_stack([now[:-1], now[:-1] + boost * along, now[1:] + boost * ~along, now[1:]])
+    first, last = np.where(along, [steps.boost, -steps.end_boost], [-steps.end_boost, steps.boost])
+    corners = np.column_stack([now[:-1], now[:-1] + first, now[1:] + last, now[1:]])
     label = f"At {style.short(run.steps[at[1]])}" if len(pressure) > 1 else "Pressure"
     axes.plot(
         np.column_stack([x[:-1], x[:-1], x[1:], x[1:]]).ravel(),

@@ -1,6 +1,7 @@
 """Where gas is compressed, what that takes, and which bus pays for it.
 
-A `Stage` is a kind of place: a compressor, the boost or first station of a pipe, or its further stations.
+A `Stage` is a kind of place: a compressor, the boost or first station of a pipe, its further stations,
+or the one at its end.
 """
 
 from __future__ import annotations
@@ -49,8 +50,10 @@ class Places(NamedTuple):
     pressure: Any
     link_flow: Any
     flow: Any
-    inflow: Any
-    inlet: Any
+    end_flows: tuple[Any, ...]
+    """What enters at the inlet, and what leaves at the outlet."""
+    inside: tuple[Any, ...]
+    """The pressures there."""
 
 
 def stages(grid: Grid, at: Places) -> Iterator[Stage]:
@@ -69,10 +72,23 @@ def stages(grid: Grid, at: Places) -> Iterator[Stage]:
         yield Stage("active", links, 1.0 * links.exists, of(at.flow, links), *ends(links)[::-1])
     if (links := having(pipes, pipes.boost_max > 1)).sizes["name"]:
         count = 1.0 * ((links.exists | links.blended) & (links.boost_max > 1))
-        yield Stage("boost", links, count, of(at.inflow, links), ends(links)[0], of(at.inlet, links))
+        yield Stage(
+            "boost", links, count, of(at.end_flows[0], links), ends(links)[0], of(at.inside[0], links)
+        )
     if (links := having(pipes, pipes.stations > 1)).sizes["name"]:
         count = (links.stations - 1) * links.exists
-        yield Stage("inner", links, count, of(at.flow, links), ends(links)[1], of(at.inlet, links))
+        yield Stage("inner", links, count, *(of(each, links) for each in (at.flow, *at.inside[::-1])))
+    if (links := having(pipes, pipes.end_station)).sizes["name"]:
+        outflow, outlet = of(at.end_flows[1], links), of(at.inside[1], links)
+        yield Stage("end", links, 1.0 * links.exists, outflow, outlet, ends(links)[1])
+
+
+def corridor_stages(grid: Grid, at: Places) -> Iterator[Stage]:
+    """In the corridor model each of a pipe's `stations` makes up for one section, and hubs take nothing."""
+    if (links := having(grid.pipes, grid.pipes.stations > 0)).sizes["name"]:
+        names = links.indexes["name"]
+        places = (columns.pick(each, names, names) for each in (at.flow, *at.inside[::-1]))
+        yield Stage("corridor", links, links.stations * links.exists, *places)
 
 
 def has_power_columns(n: pypsa.Network) -> bool:
@@ -144,10 +160,10 @@ class Compression:
             return gas.compressibility + 0 * pressure
         return xr.where(real, evaluated(Fluid.compressibility, gas.fluid, pressure), gas.compressibility)
 
-    def shaft_power(self, at: Places) -> xr.DataArray:
+    def shaft_power(self, at: Places, as_corridors: bool = False) -> xr.DataArray:
         """Return ṁ·Z·R·T/M · κ/(κ − 1) · (r^((κ − 1)/κ) − 1) / η for a result, with the inlet's Z."""
         total = xr.zeros_like(columns.pick(at.link_flow, self.names, self.names))
-        for stage in stages(self.grid, at):
+        for stage in (corridor_stages if as_corridors else stages)(self.grid, at):
             gas, power = self.gas(stage), xr.zeros_like(stage.flow)
             per_mole = self.work(stage) * 3.6e6 * (1 - 1 / gas.heat_capacity_ratio) / physics.GAS_CONSTANT
             for sign, inlet, outlet in ((1, stage.start, stage.end), (-1, stage.end, stage.start)):

@@ -21,7 +21,7 @@ VARIABLES = {
     "buses": ("carrier", "pressure_min", "pressure_max", "elevation", *Gas._fields, "heat_capacity_ratio"),
     "pipes": (
         *(*_LINK, "length", "diameter", "friction", "weymouth", "linepack_per_bar"),
-        *("linepack_min", "linepack_max", "linepack_initial", "boost_max", "stations"),
+        *("linepack_min", "linepack_max", "linepack_initial", "boost_max", "stations", "end_station"),
     ),
     "stations": (*_LINK, "gas_role", "ratio_min", "ratio_max", *LIMITS),
 }

@@ -50,13 +50,13 @@ def design_faults(grid: Grid) -> Iterator[Fault]:
     )
     if not pipes.extendable.any():
         return
-    most = np.fmax(start.pressure_max.where(pipes.stations == 0), end.pressure_max)
+    most = np.fmax(start.pressure_max.where(pipes.stations == 0), end.pressure_max.where(~pipes.end_station))
     optional = there & pipes.extendable & (pipes.count_min == 0)
     expected = (
         "a p_nom_min above 0, or a `candidate` in its place: left unbuilt, it would still limit its buses"
     )
     for column, binds in (
         ("pressure_max", rating < most),
-        ("pressure_swing_max", pipes.pressure_swing_max >= 0),
+        ("pressure_swing_max", (pipes.pressure_swing_max >= 0) & ~pipes.end_station),
     ):
         yield from faults_where(optional & binds, "Link", column, pipes[column], f"none, or {expected}")

@@ -289,6 +289,8 @@ def _resistor_faults(n: pypsa.Network, names: pd.Index) -> Iterator[Fault]:
 
 def section_faults(pipes: xr.Dataset) -> Iterator[Fault]:
     count = pipes.stations
+    for name in pipes.indexes["name"][anywhere(pipes.end_station & (count == 0))]:
+        yield Fault("Link", name, "end_station", True, "false, or `stations` of 1 or more")
     if not (has := count > 0).any():
         return
     yield from faults_where(count % 1 != 0, "Link", "stations", count, "a whole number")
@@ -300,12 +302,16 @@ def section_faults(pipes: xr.Dataset) -> Iterator[Fault]:
 
 
 def boost_excess(
-    pipes: xr.Dataset, node: xr.DataArray, boost: xr.DataArray, outlet: xr.DataArray
+    pipes: xr.Dataset, buses: tuple[xr.DataArray, xr.DataArray], inside: tuple[xr.DataArray, xr.DataArray]
 ) -> xr.DataArray:
-    """Return the bar by which p̂0 = p0 + boost is beyond the ratios, or with stations its bus's limits."""
-    inlet, ratio, inner = node + boost, pipes.boost_max, outlet.where(pipes.stations > 1)
-    low, high = node, node * ratio
+    """Return the bar by which the pressures `inside` a pipe are beyond its ratios or its buses' limits."""
+    (node, last), (inlet, outlet), ratio = buses, inside, pipes.boost_max
+    low, high, inner = node, node * ratio, outlet.where(pipes.stations > 1)
     if (has := pipes.stations > 0).any():
         low = np.fmax(np.fmax(node, inner) / ratio, pipes.inlet_min).where(has, low)
         high = np.fmin(np.fmin(node, inner) * ratio, pipes.inlet_max).where(has, high)
-    return (low - inlet).clip(min=inlet - high).clip(min=0).where(pipes.exists, 0.0)
+    excess = (low - inlet).clip(min=inlet - high)
+    if pipes.end_station.any():
+        low, high = np.fmax(last / ratio, pipes.outlet_min), np.fmin(last * ratio, pipes.outlet_max)
+        excess = excess.clip(min=(low - outlet).clip(min=outlet - high).where(pipes.end_station, 0.0))
+    return excess.clip(min=0).where(pipes.exists, 0.0)

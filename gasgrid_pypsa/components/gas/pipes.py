@@ -16,6 +16,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name, pick
 from gasgrid_pypsa.components.gas import blends
@@ -44,6 +45,8 @@ def read_pipes(sharing: Sharing, buses: xr.Dataset, capacity: xr.DataArray) -> x
     data = {column: per_name(rows[column].to_numpy(object), names) for column in ("bus0", "bus1", "pipe")}
     data |= {column: sharing.read(column) for column in (*_OWN, *_DESIGN)}
     data["exists"] = sharing.total(sharing.exists) > 0
+    ended = columns.flag(n, "Link", "end_station")[sharing.links.index]
+    data["end_station"] = per_name(ended.groupby(sharing.links.row).any()[names], names)
     data["planned"] = per_name(names.isin(planned_links(n)), names)
     data["is_active_pipe"], data["turn"] = per_name(active, names), per_name(rows.turn, names)
     data["fluid"], data["compressibility"] = start.fluid, pipe_compressibility(start, end)
@@ -270,3 +273,13 @@ def _default_standard(n: pypsa.Network, pipes: xr.Dataset) -> xr.DataArray:
 def _over_time(values: xr.DataArray) -> xr.DataArray:
     """What is built is the same in all snapshots and scenarios."""
     return values.max([dim for dim in values.dims if dim != "name"])
+
+
+def is_paid_for(n: pypsa.Network) -> pd.Series:
+    """Say for each Link whether its capacity has a cost."""
+    names = columns.static_table(n, "Link").index
+    costs = (given(n, "Link", key, names) for key in ("capital_cost", "overnight_cost", "fom_cost"))
+    paid = np.any([columns.anywhere(cost > 0) for cost in costs], axis=0)
+    return pd.Series(
+        paid | names.isin(compat.piecewise_curves(n.c["Link"], "capital_cost").columns.unique("name")), names
+    )

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.columns import DIMS, anywhere
 from gasgrid_pypsa.components.faults import faults_where
 from gasgrid_pypsa.components.gas.groups import assigned
@@ -178,7 +179,8 @@ def linepack_range(pipes: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
 
 def phase_faults(buses: xr.Dataset, pipes: xr.Dataset) -> Iterator[Fault]:
     """A real gas must keep to one phase, at a bus and along a pipe."""
-    cold = buses.is_built_in & (buses.temperature < LOWEST_TEMPERATURE)
+    plausible = buses.temperature >= INPUTS["Carrier"]["temperature"].limits[0]
+    cold = buses.is_built_in & plausible & (buses.temperature < LOWEST_TEMPERATURE)
     for carrier in np.unique(buses.carrier.data[anywhere(cold)]):
         expected = f"at least {LOWEST_TEMPERATURE:g} K for a real gas, or a given compressibility"
         yield Fault("Carrier", carrier, "temperature", float(buses.temperature.where(cold).min()), expected)

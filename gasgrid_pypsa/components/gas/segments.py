@@ -126,6 +126,7 @@ def solved_pressures(n: pypsa.Network, pipes: xr.Dataset) -> tuple[xr.DataArray,
         for buses in [pd.Index(np.unique(pipes[end].data))]
     )
     inlet = inlet + filled(columns.result(n, "Link", "boost", names), 0.0)
+    outlet = outlet - filled(columns.result(n, "Link", "end_boost", names), 0.0)
     inner = [columns.result(n, "Link", f"{INNER_PRESSURE}{k + 1}", names, np.nan).data for k in segment.data]
     behind = inlet.expand_dims(segment=segment.data, axis=-1).copy(data=np.stack(inner, axis=-1))
     before = behind.roll(segment=1).where(segment > 0, inlet)

@@ -64,19 +64,28 @@ def draw_variable(c: Context) -> str:
 
 
 def define_compression(
-    c: Context, compression: Compression, inflow: list[Term], inlet: linopy.Variable | None
+    c: Context, compression: Compression, flows: tuple[list[Term], ...], inside: tuple[linopy.Variable, ...]
 ) -> None:
-    """P = Σ of a Link's stages ≤ power_max, and its drive draws P / drive_efficiency."""
+    """P = Σ of a Link's stages. `flows` and `inside` are the flows and pressures at the pipes' two ends."""
     data, names = compression.data, compression.names
-    everywhere, most, terms = xr.ones_like(data.drive_bus, bool), xr.zeros_like(data.power_max), []
-    for stage in stages(c.grid, _places(c, names, inflow, inlet)):
+    most, terms = xr.zeros_like(data.power_max), []
+    for stage in stages(c.grid, _places(c, names, flows, inside)):
         if len(own := stage.links.indexes["name"].intersection(names)):
             stage = Stage(stage.kind, *(_of(part, own) for part in stage[1:]))
             power, reach = _define_stage(c, compression, stage)
             terms.append((-1.0 * per_name(names.isin(own), names), pick(power, names, names)))
             most = most + reach.reindex(name=names, fill_value=0.0)
-    total = c.add_variables(POWER, everywhere)
-    c.add_constraints(POWER, [(1, total), *terms], "=", 0, everywhere)
+    define_power(c, compression, terms, most)
+
+
+def define_power(
+    c: Context, compression: Compression, terms: list[Term], most: xr.DataArray, sign: str = "="
+) -> None:
+    """P ≤ power_max, and a drive draws P / drive_efficiency. The `terms` are −P, which is at `most` that."""
+    data, names = compression.data, compression.names
+    everywhere = xr.ones_like(data.drive_bus, bool)
+    total = c.add_variables(POWER, everywhere, -np.inf if sign == "=" else 0.0)
+    c.add_constraints(POWER, [(1, total), *terms], sign, 0, everywhere)
     if (limited := data.power_max.notnull()).any():
         c.add_constraints("Link-power_max", [(1, total)], "<=", data.power_max, limited)
     if len(billed := names[compression.is_billed]):
@@ -94,31 +103,27 @@ def _of(values: Any, names: pd.Index) -> Any:
     return None if values is None else pick(values, names, names)
 
 
-def _places(c: Context, names: pd.Index, inflow: list[Term], inlet: linopy.Variable | None) -> Places:
+def _places(
+    c: Context, names: pd.Index, ends: tuple[list[Term], ...], inside: tuple[linopy.Variable, ...]
+) -> Places:
     """A method without pressures has the flows in their place, which nothing reads."""
-    pipes, flows = c.grid.pipes, c.model.variables["Link-p"]
+    pipes, flows, buses = c.grid.pipes, c.model.variables["Link-p"], c.grid.buses.indexes["name"]
     flow = gas_flow(c, pipes)
     if not c.settings.has_pressure:
-        return Places(
-            pick(
-                flows, flows.indexes["name"][[0] * c.grid.buses.sizes["name"]], c.grid.buses.indexes["name"]
-            ),
-            flows,
-            flow,
-            flow,
-            flow,
-        )
-    entering = flow
-    if len(inflow) > 1 and (packs := pipes.exists & (pipes.boost_max > 1) & pipes.name.isin(names)).any():
-        entering = c.add_variables("Pipe-inflow", packs)
-        c.add_constraints("Pipe-inflow", [(-1, entering), *inflow], "=", 0, packs)
-    return Places(c.model.variables["Bus-pressure"], flows, flow, entering, inlet)
+        anything = pick(flows, flows.indexes["name"][[0] * len(buses)], buses)
+        return Places(anything, flows, flow, (flow, flow), (flow, flow))
+    passing, lifts = [flow, flow], {"Pipe-inflow": pipes.boost_max > 1, "Pipe-outflow": pipes.end_station}
+    for side, (terms, (name, where)) in enumerate(zip(ends, lifts.items(), strict=False)):
+        if len(terms) > 1 and (packs := pipes.exists & where & pipes.name.isin(names)).any():
+            passing[side] = c.add_variables(name, packs)
+            c.add_constraints(name, [(-1, passing[side]), *terms], "=", 0, packs)
+    return Places(c.model.variables["Bus-pressure"], flows, flow, tuple(passing), inside)
 
 
 def _define_stage(c: Context, compression: Compression, stage: Stage) -> tuple[linopy.Variable, xr.DataArray]:
     """Return the variable of a stage's power, and the most that it can be."""
     least, most = lifted_flow_range(
-        c.n, c.grid, c.horizon, stage.links, c.settings.has_linepack and stage.kind == "boost"
+        c.n, c.grid, c.horizon, stage.links, c.settings.has_linepack and stage.kind in ("boost", "end")
     )
     ways, is_plain = _ways(c, stage, least, most)
     exponent = 1 - 1 / compression.gas(stage).heat_capacity_ratio
@@ -182,7 +187,9 @@ def _ways(
         floor, falls = xr.ones_like(stage.number), links.stations > 0
         ceiling = back = links.boost_max.where(~links.is_active_pipe, np.inf)
         inside = links.inlet_min, links.inlet_max
-        first, last = {"active": (last, first), "boost": (first, inside), "inner": (last, inside)}[stage.kind]
+        outside = (links.outlet_min, links.outlet_max) if stage.kind == "end" else inside
+        places = {"active": (last, first), "boost": (first, inside), "inner": (last, inside)}
+        first, last = places.get(stage.kind, (outside, last))
     ways = [
         Way(
             sign,

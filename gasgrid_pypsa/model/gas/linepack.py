@@ -26,20 +26,26 @@ from gasgrid_pypsa.model.roles import Role, declare
 MEAN_PRESSURE = "Pipe-mean_pressure"
 
 
-def define_linepack(
-    c: Context, held: list[Term], segments: Segments | None, carried: xr.DataArray | None
-) -> None:
-    """h = β · (p̂0 + p1) / 2, within linepack_min and linepack_max (TIMES eqs. 21 and 23).
-
-    `held` stands for the two pressures.
-    """
+def define_levels(c: Context, carried: xr.DataArray | None) -> linopy.Variable:
+    """linepack_min ≤ h ≤ linepack_max (TIMES eq. 23), but for the pipes that a plan decides on."""
     pipes = c.grid.storing_pipes
     low, high = (pipes[column].where(~pipes.planned) for column in ("linepack_min", "linepack_max"))
     low = low.where(~pipes.blended | (low > 0), 0.0) if pipes.blended.any() else low
-    least, most = _range_of_held_gas(pipes, carried)
     if pipes.shut.any():  # no pressure bounds what it keeps
+        least, most = _range_of_held_gas(pipes, carried)
         low, high = low.where(~pipes.shut, np.fmax(low, least)), high.where(~pipes.shut, np.fmin(high, most))
-    level = c.add_variables("Link-linepack", pipes.exists, low, high, role=Role.LINEPACK)
+    return c.add_variables("Link-linepack", pipes.exists, low, high, role=Role.LINEPACK)
+
+
+def define_linepack(
+    c: Context, held: list[Term], segments: Segments | None, carried: xr.DataArray | None
+) -> None:
+    """h = β · (p̂0 + p1) / 2 (TIMES eq. 21).
+
+    `held` stands for the two pressures.
+    """
+    pipes, level = c.grid.storing_pipes, define_levels(c, carried)
+    least, most = _range_of_held_gas(pipes, carried)
     full = [
         (-pipes.linepack_per_bar / 2 * (pipes.pieces == 1) * _of(factor, pipes), _of(end, pipes))
         for factor, end in held

@@ -23,7 +23,7 @@ def define_standard_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:
     pipes = c.grid.pipes
     if not (where := pipes.exists & pipes.extendable).any():
         return flow
-    _define_counts(c, having(pipes, where))
+    define_counts(c, having(pipes, where))
     single = c.add_variables(STANDARD_FLOW, where)
     limits = -pipes.reverse_max, pipes.forward_max
     define_counted(c, "Pipe-parallel_flow", gas_flow(c, pipes), 1.0, single, limits, where)
@@ -49,7 +49,7 @@ def define_counted(
         define_envelope(c, name, product)
 
 
-def _define_counts(c: Context, pipes: xr.Dataset) -> None:
+def define_counts(c: Context, pipes: xr.Dataset) -> None:
     """p_nom = p_nom_standard · k, for a twin too."""
     rows, twins = pipes.indexes["name"], c.grid.shared.row.to_pandas()
     row = twins[twins.isin(rows)].combine_first(rows.to_series())

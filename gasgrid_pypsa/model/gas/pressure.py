@@ -53,7 +53,7 @@ def define_pipe_variables(c: Context) -> PipeVariables:
     """p̂0 = p0 + boost, with 0 ≤ boost ≤ (Γ − 1) · p0 (TIMES eqs. 17 and 18)."""
     pipes, pressure = c.grid.pipes, c.model.variables["Bus-pressure"]
     inlet, outlet = at_bus(pressure, pipes, "bus0"), at_bus(pressure, pipes, "bus1")
-    boosted = pipes.exists & (pipes.boost_max > 1)
+    boosted, outlet = pipes.exists & (pipes.boost_max > 1), _define_end_station(c, outlet)
     if np.any(anywhere(boosted)):
         has_stations = pipes.stations > 0
         boost = c.add_variables("Link-boost", boosted, lower=xr.where(has_stations, -np.inf, 0.0))
@@ -69,6 +69,19 @@ def define_pipe_variables(c: Context) -> PipeVariables:
         flow = stand_in(c, flow)
     roots = define_roots(c, (inlet, outlet))
     return PipeVariables(define_virtual_flow(c, flow), roots[0], roots[1], flow, (inlet, outlet))
+
+
+def _define_end_station(c: Context, node: linopy.Variable) -> linopy.Variable:
+    """p̂1 = p1 − end_boost, with p1/Γ ≤ p̂1 ≤ Γ·p1. Return p̂1, or else p1."""
+    pipes = c.grid.pipes
+    if not (where := pipes.exists & pipes.end_station).any():
+        return node
+    inside = c.add_variables("Pipe-outlet_pressure", where, pipes.outlet_min, pipes.outlet_max)
+    terms = [(1, inside), (-1, node), (1, c.add_variables("Link-end_boost", where))]
+    c.add_constraints("Pipe-end_boost", terms, "=", 0, where)
+    for way, high, low in (("forward", node, inside), ("reverse", inside, node)):
+        c.add_constraints(f"Pipe-end_station-{way}", [(1, high), (-pipes.boost_max, low)], "<=", 0, where)
+    return inside.where(c.dense(where), node)
 
 
 def _driven_flow(c: Context, flow: linopy.Variable) -> linopy.Variable:

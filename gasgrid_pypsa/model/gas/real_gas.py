@@ -73,7 +73,7 @@ def _define_ends(
     pipes, buses = c.grid.pipes, c.grid.buses
     own = [
         real & (tilted | (pipes.boost_max > 1)),
-        real & (tilted | (at_bus(buses.fluid, pipes, "bus1") != pipes.fluid)),
+        real & (tilted | pipes.end_station | (at_bus(buses.fluid, pipes, "bus1") != pipes.fluid)),
     ]
     used = np.append(pipes.bus0.data[anywhere(real & ~own[0])], pipes.bus1.data[anywhere(real & ~own[1])])
     ends = list(pressures)

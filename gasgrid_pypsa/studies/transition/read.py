@@ -254,6 +254,6 @@ def note_compressibility(gas: xr.Dataset, assumptions: Assumptions) -> None:
     if (names := gas.indexes["name"][(missed > NOTED_ERROR).to_numpy()]).size:
         assumptions.about(
             names,
-            f"{{count}} buses get the Z amid their pressure limits, which misses the real gas's pressure drop "
+            f"{{count}} buses get the Z amid their limits, which misses the real gas's pressure drop "
             f"by up to {float(missed.max()):.0%}: {{names}}.",
         )

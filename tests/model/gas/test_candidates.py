@@ -7,7 +7,7 @@ import pytest
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.components.gas.grid import Grid
-from tests.networks import demand, gas_network, hours, one_pipe, solve, supply
+from tests.networks import demand, gas_network, hours, one_pipe, solve, supply, with_constant_z
 
 CANDIDATE = {"candidate": True, "p_nom_extendable": True, "p_nom_max": 1000.0}
 
@@ -70,7 +70,7 @@ def test_a_pipe_is_built_for_its_linepack():
 @pytest.mark.parametrize("method", ["exact", "sequential", "transport"])
 def test_one_diameter_is_built_on_a_route_when_it_is_needed(method):
     small, large = capacity(200, 50), capacity(300, 50)
-    n = one_pipe(firm=True, p_nom=400.0)
+    n = with_constant_z(one_pipe(firm=True, p_nom=400.0))
     by_period(n, [2030, 2040, 2050], b=[390, 400 + 0.5 * small, 400 + 0.9 * large])
     costs = {200: 1.0, 250: 1.5, 300: 4.0}
     gg.add_candidate_pipes(n, "loop", "a", "b", length=50, cost_per_km=costs, friction=0.01)
@@ -94,7 +94,7 @@ def test_a_compressor_is_built_only_if_needed(needed):
 
 
 def test_a_pipe_turns_to_hydrogen_once_and_then_obeys_its_physics(tmp_path):
-    n = gas_network({"a": (50, 50), "b": (30, 50), "h2 a": (50, 50), "h2 b": (30, 50)})
+    n = with_constant_z(gas_network({"a": (50, 50), "b": (30, 50), "h2 a": (50, 50), "h2 b": (30, 50)}))
     n.buses.loc[["h2 a", "h2 b"], "carrier"] = "H2"
     gg.add_pipes(n, "pipe", "a", "b", length=50.0, diameter=200.0, friction=0.01)
     for well, town in (("a", "b"), ("h2 a", "h2 b")):
@@ -112,7 +112,7 @@ def test_a_pipe_turns_to_hydrogen_once_and_then_obeys_its_physics(tmp_path):
 
 
 def test_a_repurposed_link_keeps_its_number_of_pipes_and_its_resistance():
-    n = gas_network({"a": (50, 50), "b": (30, 50), "h2 a": (50, 50), "h2 b": (30, 50)})
+    n = with_constant_z(gas_network({"a": (50, 50), "b": (30, 50), "h2 a": (50, 50), "h2 b": (30, 50)}))
     n.buses.loc[["h2 a", "h2 b"], "carrier"] = "H2"
     names, geometry = ["one", "three", "worn"], {"length": 50.0, "diameter": 200.0, "friction": 0.01}
     own = {"p_nom_standard": [np.nan, 100, np.nan], "weymouth": [np.nan, np.nan, capacity(200, 50) / 80]}

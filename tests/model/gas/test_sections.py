@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from tests.networks import empty_network
+from tests.networks import empty_network, with_constant_z
 
 W100 = 253.5  # MW/bar of 900 mm over 100 km, by hand
 
 
 def line(count, ratio):
     """Free gas at either end in turn, and dear gas at the other."""
-    n = empty_network()
+    n = with_constant_z(empty_network())
     n.set_snapshots(range(2))
     n.add("Bus", ["a", "b"], carrier="gas", pressure_min=40.0, pressure_max=80.0)
     price = pd.DataFrame(1 - np.eye(2), n.snapshots, ["a", "b"])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gasgrid_pypsa as gg
-from tests.networks import gas_network, hours, solve
+from tests.networks import gas_network, hours, solve, with_constant_z
 
 W = 10.0
 
@@ -72,7 +72,7 @@ def station_grids(cases, snapshots=None):
 
 @pytest.fixture(scope="module")
 def solved():
-    return solve(station_grids(CASES))
+    return solve(with_constant_z(station_grids(CASES)))
 
 
 def test_each_station_delivers_what_its_best_mode_allows(solved):

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.linalg import null_space
 from scipy.optimize import linprog, minimize
 
-from tests.networks import empty_network
+from tests.networks import empty_network, with_constant_z
 
 SIZES = {100.0: 100.0, 150.0: 250.0, 200.0: 450.0}
 """MW by mm."""
@@ -18,7 +18,7 @@ SHORT = {"first_year": YEARS[0], "last_year": YEARS[-1], "capacities": SIZES}
 
 def grid(pipes, demand, pressure=(10, 25), source="S", **more):
     """`pipes` are (bus0, bus1, km, mm, year in which the life ends), and `demand` is MW by bus."""
-    n = empty_network()
+    n = with_constant_z(empty_network())
     bus0, bus1, length, diameter, end = map(list, zip(*pipes, strict=True))
     buses = list(dict.fromkeys([*bus0, *bus1, *demand, source]))
     n.add(

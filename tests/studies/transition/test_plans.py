@@ -157,3 +157,12 @@ def test_the_simulation_agrees_on_a_hilly_mesh(more):
     assert replayed.buses_t.pressure[n.buses.index].to_numpy() == pytest.approx(
         planned.buses_t.pressure.to_numpy(), abs=1e-4
     )
+
+
+def test_a_plan_for_real_gas_says_how_far_its_constant_z_is():
+    n = grid([("S", "A", 40, 200, 2025)], {"A": 300.0}, pressure=(10, 70))
+    n.carriers["compressibility"] = np.nan
+    result = gg.transition(n, **SHORT)
+    assert gg.check(result.network)
+    # Z of natural gas is about 0.97 at 10 bar, 0.90 at 40 bar and 0.83 at 70 bar.
+    assert "misses the real gas's pressure drop by up to 8%" in " ".join(result.notes)
