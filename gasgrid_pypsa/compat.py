@@ -33,6 +33,40 @@ TERM: str = constants.TERM_DIM
 """The dimension along which linopy lists the terms of a sum."""
 
 
+NEWER = {
+    "maintainable": False,
+    "phase_shift_min": 0.0,
+    "phase_shift_max": 0.0,
+}
+"""The switches of features that PyPSA 1.2 lacks, with their defaults. There they are users' columns."""
+NEWER_KEYWORDS = ("piecewise_options", "cycle_basis_method")
+HAS_SCALING = hasattr(linopy.Variable, "solver_scaling")
+"""Whether linopy can scale rows, columns and the objective, as it can from 0.10 on."""
+
+
+def check_consistency(n: pypsa.Network) -> None:
+    """Run PyPSA's checks, as strictly as its `create_model` does."""
+    newer = ["maintenance", "phase_shift_bounds"] * ("maintainable" in n.c["Link"].defaults.index)
+    n.consistency_check(strict=["unknown_buses", *newer])
+
+
+def as_expression(variable: linopy.Variable) -> linopy.LinearExpression:
+    """Return a variable as an expression that is 0 where it is absent."""
+    labels = variable.labels
+    return linear_expression(variable.model, labels.data[..., None], np.ones(1), labels.dims, labels.coords)
+
+
+def set_right_side(rows: linopy.Constraint, values: xr.DataArray) -> None:
+    if hasattr(rows, "update") and "rhs" in inspect.signature(rows.update).parameters:
+        rows.update(rhs=values)
+    else:
+        rows.rhs = values
+
+
+def objective_scaling(model: linopy.Model) -> float:
+    return float(model.objective.scaling) if HAS_SCALING else 1.0
+
+
 def level_solved_sizes(n: pypsa.Network) -> None:
     """PyPSA copies fixed sizes to its results, and refuses the next solve if those differ by scenario."""
     for component, nominal in NOMINAL_COLUMNS.items() if n.has_scenarios else ():
@@ -58,7 +92,10 @@ def delay_sources(n: pypsa.Network, positions: np.ndarray, delay: int, cyclic: b
     """Return for each of some snapshots the one whose input arrives then, and whether any does."""
     snapshots, hours = n.snapshots[positions], n.snapshot_weightings["generators"].to_numpy()[positions]
     periods = snapshots.get_level_values(0).to_numpy() if n.has_periods else None
-    return n.c["Link"].get_delay_source_indexer(snapshots, hours, delay, cyclic, periods)
+    find = n.c["Link"].get_delay_source_indexer
+    if "periods" not in inspect.signature(find).parameters:
+        return find(snapshots, pd.Series(hours, snapshots), delay, cyclic)
+    return find(snapshots, hours, delay, cyclic, periods)
 
 
 @contextmanager
@@ -223,6 +260,8 @@ def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
 def scalings(model: linopy.Model, matrices: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the factors that `model.matrices` has on its rows, and on its columns' values."""
     rows = np.ones(len(row_labels(model)))
+    if not HAS_SCALING:
+        return rows, np.ones(len(column_labels(model)))
     for _, each in model.constraints.items():
         if (scaling := each.scaling.to_numpy()).size and (scaling != 1).any():
             labels = each.labels.to_numpy()
@@ -241,14 +280,14 @@ def assign_result(
         spread[labels] = values
         return spread
 
-    scaling = model.objective.scaling
+    scaling = objective_scaling(model)
     primal = by_label(x, column_labels(model), model.variables)
     dual = np.array([]) if duals is None else by_label(duals * scaling, row_labels(model), model.constraints)
     model.reset_solution()
     status = constants.Status.process("ok", condition)
-    for _, variable in model.variables.items():
+    for _, variable in model.variables.items() if HAS_SCALING else ():
         primal[slice(*variable.range)] *= variable.solver_scaling.to_numpy().ravel()
-    for _, rows in model.constraints.items() if duals is not None else ():
+    for _, rows in model.constraints.items() if HAS_SCALING and duals is not None else ():
         labels = rows.labels.to_numpy()
         dual[labels[labels != -1]] /= rows.scaling.to_numpy()[labels != -1]
     model.assign_result(constants.Result(status, constants.Solution(primal, dual, objective * scaling)))
@@ -263,4 +302,4 @@ def model_bound(model: linopy.Model, is_mip: bool) -> float:
         bound = model.solver_model.getDualbound()
     elif bound is None and model.solver_name == "cplex":
         bound = model.solver_model.solution.MIP.get_best_objective()
-    return -np.inf if bound is None else float(bound) / model.objective.scaling
+    return -np.inf if bound is None else float(bound) / objective_scaling(model)

@@ -8,6 +8,9 @@ WINDOWS_FROM_EQUATIONS = {"exact": 100_000, "sequential": 10_000, "mpcc": 10_000
 """A horizon beyond both of these is solved in windows, unless `window` says otherwise."""
 WINDOW_SNAPSHOTS = 240
 
+AUDIT_WINDOW_EQUATIONS, AUDIT_WINDOW_SNAPSHOTS = 2000, 8
+"""An audit takes as many snapshots at once as have this many gas Links, but at least that many."""
+
 INTERIOR_POINT_FROM_EQUATIONS = 400
 """Our own interior point. Below this, IPOPT and HiGHS take less time than building the model."""
 CONVEX_STEPS_FROM_PIPES, CONVEX_STEPS_FROM_EQUATIONS = 100, 2000

@@ -37,3 +37,10 @@ def pytest_collection_modifyitems(config, items):
         ]
     # The workflow's runs are the longest tests. Begun last, they would leave the other cores idle.
     items.sort(key=lambda item: item.path.name != "test_run.py")
+
+
+def pytest_configure(config):
+    import linopy.config
+
+    if hasattr(linopy.config, "LinopySemanticsWarning"):  # PyPSA-Eur's linopy has only one semantics
+        config.addinivalue_line("filterwarnings", "error::linopy.config.LinopySemanticsWarning")

@@ -156,7 +156,8 @@ def _beyond_capacity(n: pypsa.Network, horizon: Horizon) -> xr.DataArray:
     low, high = (
         columns.filled(size * columns.given(n, "Link", key, names), 0.0) for key in ("p_min_pu", "p_max_pu")
     )
-    low = low.where(columns.per_name(~(links.committable | links.maintainable), names), np.minimum(low, 0))
+    stops = links.committable | columns.flag(n, "Link", "maintainable")[names]
+    low = low.where(columns.per_name(~stops, names), np.minimum(low, 0))
     if is_switched(n, names).any():
         low, high = (limit.where(~switched_off(n, names), 0.0) for limit in (low, high))
     return beyond(solved(n, horizon, "Link", "p0", names), horizon.select(low), horizon.select(high))

@@ -255,6 +255,11 @@ def unknown_faults(n: pypsa.Network) -> Iterator[Fault]:
             if entry_of(attribute) is None:
                 expected = "its default, since gasgrid-pypsa does not know this attribute of PyPSA yet"
                 yield from _faults(n, c.name, attribute, expected, None)
+        for attribute in c.static.columns.intersection(list(compat.NEWER)).difference(c.defaults.index):
+            expected = f"none, since it needs PyPSA 1.4, and this is {pypsa.__version__}"
+            cells = columns.static_table(n, c.name)[attribute]
+            for name, value in cells[cells.notna() & ~cells.isin([compat.NEWER[attribute], ""])].items():
+                yield Fault(c.name, str(name), attribute, value, expected)
 
 
 def refused_faults(

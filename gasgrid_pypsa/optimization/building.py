@@ -62,7 +62,7 @@ def extend(built: Built, extra_functionality: Callable[[pypsa.Network, pd.Index]
 
 def _create_model(n: pypsa.Network, horizon: Horizon, keywords: dict[str, Any]) -> None:
     try:
-        n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+        compat.check_consistency(n)
         n.optimize.create_model(n.snapshots[horizon.positions], **keywords | {"consistency_check": False})
     except ValueError as error:
         if str(error).startswith(compat.NO_OBJECTIVE) and len(n.model.variables):

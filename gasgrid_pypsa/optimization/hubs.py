@@ -15,10 +15,11 @@ from gasgrid_pypsa.analysis.measures import tolerated_flow
 from gasgrid_pypsa.analysis.state import PipeState, solved, solved_end_flows
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS
-from gasgrid_pypsa.components.columns import anywhere
+from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.gas.compression import Compression
 from gasgrid_pypsa.components.gas.corridors import POINT, Corridors
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links
+from gasgrid_pypsa.components.gas.groups import Groups
 from gasgrid_pypsa.components.gas.shared import net_flow
 from gasgrid_pypsa.components.horizon import Horizon, energy_weights, snapshot_positions
 from gasgrid_pypsa.components.record import update_record
@@ -29,6 +30,31 @@ from gasgrid_pypsa.physics.mixtures import compression_work
 from gasgrid_pypsa.physics.pipes import content_per_kg
 
 logger = logging.getLogger(__name__)
+
+
+def cancel_counterflow(n: pypsa.Network, grid: Grid, horizon: Horizon) -> None:
+    """Take off what twins carry both ways to no effect, as an interior point without crossover leaves it."""
+    shared = grid.shared
+    if not len(names := shared.indexes["name"]):
+        return
+    matters = anywhere(given(n, "Link", "efficiency", names) != 1) | anywhere(
+        given(n, "Link", "p_min_pu", names) != 0
+    )
+    for column in ("ramp_limit_up", "ramp_limit_down", "p_set"):
+        matters |= anywhere(given(n, "Link", column, names).notnull())
+    for port in n.c["Link"].additional_ports:
+        wired = (columns.text(n, "Link", f"bus{port}")[names] != "").to_numpy()
+        matters |= wired & anywhere(given(n, "Link", f"efficiency{port}", names) != 0)
+    twins, flow = Groups.of(shared.row.data, shared.row.data, names), solved(n, horizon, "Link", "p0", names)
+    own, net = twins.total(flow * (shared.sign > 0)), twins.total(flow * shared.sign)
+    kept = (net * shared.sign).clip(min=0) / own.where(shared.sign > 0, own - net).clip(min=1e-12)
+    free = twins.total(columns.per_name(matters, names)) == 0
+    for column in ("p", "p0", "p1"):
+        whole = columns.result(n, "Link", column, names).copy()
+        whole.data[..., horizon.positions, :] *= kept.clip(max=1).where(free, 1.0).transpose(*whole.dims).data
+        frame, order = n.c["Link"].dynamic, n.c["Link"].dynamic[column].columns
+        columns.put(n, "Link", column, whole)
+        frame[column] = frame[column].reindex(columns=order)
 
 
 def write_pressures(n: pypsa.Network, corridors: Corridors, built: Grid, horizon: Horizon) -> None:

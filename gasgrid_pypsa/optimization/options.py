@@ -18,7 +18,7 @@ import linopy
 import numpy as np
 import pypsa
 
-from gasgrid_pypsa import strategy
+from gasgrid_pypsa import compat, strategy
 from gasgrid_pypsa.compat import LINOPY_KEYWORDS, MODEL_KEYWORDS
 from gasgrid_pypsa.components.support import ARGUMENTS
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
@@ -132,7 +132,12 @@ class Solvers:
             keywords |= {} if self.own_gap is not None else {GAP_OPTIONS[self.name]: gap}
         if self.name == "highs":
             keywords |= {"log_to_console": self.verbose} | highs_options(integers, model.nvars)
-            if model.objective.scaling == 1 and not model.is_quadratic and not self.has_absolute_options:
+            if (
+                compat.HAS_SCALING
+                and model.objective.scaling == 1
+                and not model.is_quadratic
+                and not self.has_absolute_options
+            ):
                 model.objective.scaling = cost_scale(model.objective.linear_terms()[1])
         is_quiet = self.name != "highs" and not self.verbose and not any(map(LOGGING.search, self.options))
         try:
@@ -181,6 +186,9 @@ def parse_request(keywords: dict[str, Any]) -> Request:
     if unknown := sorted(model.keys() - set(" ".join(ARGUMENTS).split())):
         expected = "none, since gasgrid-pypsa does not know this argument of PyPSA yet"
         raise InputError(Fault("Settings", "", key, "given", expected) for key in unknown)
+    if newer := sorted(rest.keys() & set(compat.NEWER_KEYWORDS)):
+        expected = f"none, since it needs PyPSA 1.4, and this is {pypsa.__version__}"
+        raise InputError(Fault("Settings", "", key, "given", expected) for key in newer)
     model |= _given(rest.pop("model_kwargs", None), defaults.model_kwargs)
     if model.get("include_objective_constant") is None:
         model["include_objective_constant"] = _given(defaults.include_objective_constant, True)

@@ -39,7 +39,7 @@ class Program:
     def of(cls, model: linopy.Model) -> Program:
         """Read a model. `refuse_unsupported` says whether that leaves anything out."""
         m = model.matrices
-        size, scaling = len(m.vlabels), model.objective.scaling
+        size, scaling = len(m.vlabels), compat.objective_scaling(model)
         rows, columns = compat.scalings(model, m)
         matrix = sp.csr_array((0, size)) if m.A is None else sp.csr_array(m.A)
         if (rows != 1).any() or (columns != 1).any():

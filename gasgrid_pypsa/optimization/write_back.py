@@ -41,7 +41,7 @@ from gasgrid_pypsa.model.gas.segments import SEGMENT_PRESSURE
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
 from gasgrid_pypsa.optimization.expansion import qualify_line_plan, write_line_state, write_plan
-from gasgrid_pypsa.optimization.hubs import record_energies, write_pressures
+from gasgrid_pypsa.optimization.hubs import cancel_counterflow, record_energies, write_pressures
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.physics.pipes import HIGH_VELOCITY, TOLERANCE
@@ -153,6 +153,7 @@ def record_outcome(
     write_plan(n, settings)
     corridors, grid = Corridors(grid, settings.form == "outer"), grid.as_built(n, horizon)
     if is_corridor := WEIGHT in n.model.variables:
+        cancel_counterflow(n, grid, horizon)
         write_pressures(n, corridors, grid, horizon)
     has_gas = bool(grid.pipes.sizes["name"] or grid.compressors.sizes["name"])
     _write_inner_pressures(n, horizon)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import linopy
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components.columns import per_name, pick
 from gasgrid_pypsa.components.gas.auxiliary import store_names
 from gasgrid_pypsa.components.gas.shared import has_links, links_of
@@ -57,7 +58,7 @@ def define_transport_cost(c: Context) -> None:
 def add_marginal_cost(c: Context, variable: linopy.Variable, price: xr.DataArray) -> None:
     """Pay price · variable, weighted as PyPSA weights marginal costs."""
     weighted = c.dense(price * c.horizon.array(c.cost_weights))
-    add_operating_cost(c, (variable.fillna(0) * weighted).sum(["name", "snapshot"]))
+    add_operating_cost(c, (compat.as_expression(variable) * weighted).sum(["name", "snapshot"]))
 
 
 def add_operating_cost(c: Context, cost: linopy.LinearExpression) -> None:

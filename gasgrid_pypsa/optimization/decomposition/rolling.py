@@ -141,7 +141,7 @@ def _cost_until(n: pypsa.Network, window: np.ndarray, count: int) -> float:
             labels = variable.labels.isel(snapshot=slice(count, None)).to_numpy()
             dropped[compat.columns_of(model, labels[labels != -1])] = True
     terms = m.c * x + (0 if m.Q is None else x * (m.Q @ x) / 2)
-    return float(n.objective - terms[dropped].sum() / model.objective.scaling)
+    return float(n.objective - terms[dropped].sum() / compat.objective_scaling(model))
 
 
 def _record_whole(n: pypsa.Network, positions: np.ndarray, records: list[dict[str, Any]], cost: float) -> str:

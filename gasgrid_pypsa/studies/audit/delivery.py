@@ -23,7 +23,7 @@ from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.gas.flows import add_operating_cost
 from gasgrid_pypsa.model.hook import model_horizon
 from gasgrid_pypsa.settings import Settings
-from gasgrid_pypsa.studies.audit.redispatch import series
+from gasgrid_pypsa.studies.audit.redispatch import end_linepack, series
 from gasgrid_pypsa.studies.common import add_slack_generators, drop_costs
 
 SLACKS = {"shortfall": 1.0, "surplus": -1.0}
@@ -77,7 +77,7 @@ def slack(n: pypsa.Network, buses: pd.Index, kind: str) -> pd.DataFrame:
     return series(n, "Generator", "p", buses + f" ({kind})").set_axis(buses, axis=1).clip(lower=0)
 
 
-def near_flows(flows: pd.DataFrame) -> Callable[[pypsa.Network, pd.Index], None]:
+def near_flows(flows: pd.DataFrame, linepack: pd.Series) -> Callable[[pypsa.Network, pd.Index], None]:
     """Return the hook that pays a little for |q − solved q|, so that flows move only where they must."""
 
     @compat.multiindex_snapshots()
@@ -89,6 +89,7 @@ def near_flows(flows: pd.DataFrame) -> Callable[[pypsa.Network, pd.Index], None]
         flow, moved = c.variable("Link-p", ones), c.add_variables("Audit-moved", exists)
         c.add_constraints("Audit-moved-up", [(1, moved), (-1, flow)], ">=", -solved, exists)
         c.add_constraints("Audit-moved-down", [(1, moved), (1, flow)], ">=", solved, exists)
+        end_linepack(n, linepack)
         weights = c.horizon.array(cost_weights(n, False))
         add_operating_cost(c, (moved * c.dense(REROUTING_COST * weights * ones)).sum(["name", "snapshot"]))
 

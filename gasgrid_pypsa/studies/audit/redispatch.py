@@ -18,8 +18,8 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.carry_over import carry_operation, standing_share
-from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
-from gasgrid_pypsa.components.horizon import snapshot_positions
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, store_names
+from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
 from gasgrid_pypsa.components.record import require_network
 from gasgrid_pypsa.components.results import require_result
 from gasgrid_pypsa.components.support import refused_faults
@@ -65,6 +65,15 @@ def chosen_positions(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | sli
     return positions
 
 
+def windows(n: pypsa.Network, positions: np.ndarray, length: int) -> list[np.ndarray]:
+    """Split snapshots into nearly equal windows of at most some length, each within one period."""
+    if len(positions) <= length:
+        return [positions]
+    period = n.snapshots.codes[0][positions] if n.has_periods else np.zeros(len(positions))
+    runs = np.split(positions, np.flatnonzero(np.diff(period)) + 1)
+    return [part for run in runs for part in np.array_split(run, -(-len(run) // length))]
+
+
 def _between(snapshots: pd.Index, span: slice) -> np.ndarray:
     """Take both ends as labels, or as text that a label starts with. With periods, "2040 2013-01-14"."""
     words = snapshots.map(lambda at: " ".join(map(str, at)) if isinstance(at, tuple) else str(at))
@@ -81,8 +90,8 @@ def _between(snapshots: pd.Index, span: slice) -> np.ndarray:
     return np.arange(ends[0], ends[1] + 1)[:: span.step]
 
 
-def frozen(solved: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
-    """Fix what was built. In a part of the horizon, storage starts at its solved level."""
+def frozen(solved: pypsa.Network) -> pypsa.Network:
+    """Copy a result, and fix what was built."""
     n = without_model(solved)
     _drop_noise(n)
     for component, size in compat.NOMINAL_COLUMNS.items():
@@ -96,6 +105,12 @@ def frozen(solved: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
         most, built = (columns.given(n, "Link", key, names) for key in ("power_max", "power_opt"))
         columns.put(n, "Link", "power_max", most.where(most < built.fillna(np.inf), built * (1 + 1e-6)))
         n.links["power_cost"] = np.nan
+    return n
+
+
+def cut(whole: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
+    """Copy a frozen result for some snapshots. In a part of them, storage starts at its solved level."""
+    n = without_model(whole)
     if len(positions) < len(n.snapshots):
         refuse(refused_faults(n, "audit"))
         _start_at(n, positions[0])
@@ -147,6 +162,33 @@ def _start_at(n: pypsa.Network, first: int) -> None:
         n.links["linepack_initial"] = np.nan
 
 
+def hold_linepack(n: pypsa.Network, cycle: str | int) -> pd.Series:
+    """Start the pipes of a part with the gas that its result had before. Return what they end with."""
+    names, hours = n.links.index, n.snapshot_weightings["stores"].iloc[0]
+    names = names[store_names(names)[: len(names)].isin(auxiliary_names(n, "Store")) & (n.links.p_nom > 0)]
+    horizon = Horizon.of(n, n.snapshots, cycle)
+    if horizon.starts.sum() > 1 or horizon.steady.all():
+        return pd.Series()
+    level, release = (series(n, "Store", column, store_names(names)) for column in ("e", "p"))
+    start, end = (
+        each.to_numpy().reshape(2, -1).sum(axis=0)
+        for each in (level.iloc[0] + hours * release.iloc[0], level.iloc[-1])
+    )
+    n.links.loc[names, "linepack_initial"] = np.where(start > 0, start, np.nan)
+    return pd.Series(end, names)[start > 0]
+
+
+def end_linepack(n: pypsa.Network, levels: pd.Series) -> None:
+    """Keep each pipe's last linepack near a level. Exactly there, two limits could meet in one point."""
+    if len(levels) and "Link-linepack" in n.model.variables:
+        last = n.model.variables["Link-linepack"].isel(snapshot=-1, drop=True)
+        last = last.sel(name=last.indexes["name"].intersection(levels.index))
+        level = last.labels.copy(data=levels[last.indexes["name"]].to_numpy())
+        for label, sign, share in (("least", ">=", 1 - NEAR), ("most", "<=", 1 + NEAR)):
+            n.model.add_constraints(last, sign, share * level, name=f"Audit-linepack-{label}")
+
+
+NEAR = 1e-5
 KNOWN_TYPES = ("primary_energy", "operational_limit")
 CAPACITY_TYPES = (
     "transmission_volume_expansion_limit",
@@ -166,21 +208,25 @@ class Limits:
 
     solved: dict[str, pd.DataFrame]
     is_part: bool
+    linepack: pd.Series
     own: Callable[[pypsa.Network, pd.Index], None] | None
 
     @classmethod
-    def of(cls, n: pypsa.Network, is_part: bool, own: Callable[..., None] | None) -> Limits:
+    def of(
+        cls, n: pypsa.Network, is_part: bool, linepack: pd.Series, own: Callable[..., None] | None
+    ) -> Limits:
         """Also drop the limits on capacities, which are settled and would count nothing."""
         n.remove(
             "GlobalConstraint", n.global_constraints.index[n.global_constraints.type.isin(CAPACITY_TYPES)]
         )
-        return cls({name: series(n, *source) for name, source in SUMMED.items()}, is_part, own)
+        return cls({name: series(n, *source) for name, source in SUMMED.items()}, is_part, linepack, own)
 
     @compat.multiindex_snapshots()
     def __call__(self, n: pypsa.Network, snapshots: pd.Index) -> None:
         if self.is_part:
             self._share_the_annual_limits(n)
             self._end_as_solved(n)
+        end_linepack(n, self.linepack)
         self._cap_the_atmosphere(n)
         if self.own is not None:
             self.own(n, snapshots)
@@ -195,7 +241,8 @@ class Limits:
         x[-1] = 0.0
         for name, rows in n.model.constraints.items():
             if name.startswith(("GlobalConstraint-", "Generator-e_sum_")):
-                rows.update(rhs=(rows.coeffs * rows.vars.copy(data=x[rows.vars.to_numpy()])).sum(compat.TERM))
+                used = rows.coeffs * rows.vars.copy(data=x[rows.vars.to_numpy()])
+                compat.set_right_side(rows, used.sum(compat.TERM))
 
     def _end_as_solved(self, n: pypsa.Network) -> None:
         for component, (level, *_) in LEVELS.items():
@@ -223,7 +270,7 @@ class Limits:
         solved = level.labels.copy(data=self.solved[name].iloc[position][level.indexes["name"]].to_numpy())
         if (exists := level.labels != -1).any():
             label = f"Audit-{name}-{position}"
-            n.model.add_constraints(level.fillna(0), sign, solved, name=label, mask=exists)
+            n.model.add_constraints(compat.as_expression(level), sign, solved, name=label, mask=exists)
 
 
 def _atmosphere(n: pypsa.Network) -> pd.Index:

@@ -33,9 +33,10 @@ class Audit:
     pipes : pandas.DataFrame
         The Links with another flow: `solved` and `physical`, in the `snapshot` that differs most.
     summary : pandas.Series
-        The totals, the costs of both dispatches, and `max_pressure_error`.
+        The totals, the costs, the shaft energy of `compression`, and `max_pressure_error`.
     network : pypsa.Network or None
-        The physical dispatch of the whole network, or without a cost that of its gas grid alone.
+        The physical dispatch of the whole network, or without a cost that of its gas grid alone. Of
+        several windows, it is the one with the greatest shortfall, or else extra cost.
     notes : list of str
         The pressure limits that are reached, and what the answer leaves out.
 
@@ -63,7 +64,7 @@ class Audit:
 
     @property
     def extra_cost(self) -> float:
-        """What the physics adds to the operating cost, with the price of shedding. NaN if it is not known."""
+        """The physical operating cost, with shedding, less the result's own. NaN if it is not known."""
         return float(self.summary.get("extra_cost", np.nan))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
@@ -122,12 +123,44 @@ class Audit:
         s = self.summary
         line = f"Extra operating cost: {self.extra_cost:+,.0f} on {s.solved_cost:,.0f} ({s.result_kind})."
         saves = s.extra_cost < -1e-6 * abs(s.solved_cost) - 1
-        lines = [f"{line} Linepack saves more than pressure costs." if saves else line]
+        lines = [f"{line} The physical dispatch is the cheaper one." if saves else line]
         if s.shedding_cost >= 0.5:
             lines.append(
                 f"Of that, {s.shedding_cost:,.0f} is the price of shedding {s.shed:,.1f} MWh (t of CO2)."
             )
         return lines
+
+
+def joined(first: Audit, second: Audit) -> Audit:
+    """Add up the answers of two windows. The network is that of the one that fares worse."""
+    answers = first, second
+    verdicts, notes = {each.feasible for each in answers}, list(dict.fromkeys([*first.notes, *second.notes]))
+    feasible = False if False in verdicts else None if None in verdicts else True
+    figures = pd.DataFrame([each.summary for each in answers])
+    summary = (
+        figures.drop(columns="result_kind", errors="ignore").astype(float).sum(skipna=False).astype(object)
+    )
+    if "max_pressure_error" in figures:
+        summary["max_pressure_error"] = figures.max_pressure_error.max()
+    if "result_kind" in figures:
+        summary["result_kind"] = "approximate" if (figures.result_kind == "approximate").any() else "feasible"
+    buses, pipes = (pd.concat([getattr(each, table) for each in answers]) for table in ("buses", "pipes"))
+    if len(buses):
+        totals = buses.groupby(level=0)[["shortfall", "surplus"]].sum()
+        buses = buses.sort_values("worst").groupby(level=0).last().assign(**totals)
+        buses = buses.sort_values(["shortfall", "surplus"], ascending=False)
+    if len(pipes):
+        pipes = pipes.iloc[np.argsort(-abs(pipes.physical - pipes.solved).to_numpy(), kind="stable")]
+        pipes = pipes[~pipes.index.duplicated()]
+    worse = max(answers, key=_severity)
+    summary.attrs["severity"] = _severity(worse)
+    return Audit(feasible, buses, pipes, summary, worse.network, notes)
+
+
+def _severity(found: Audit) -> tuple[float, ...]:
+    """Rank the window whose network an answer holds."""
+    own = (found.network is not None, found.summary.get("shortfall", 0.0), np.nan_to_num(found.extra_cost))
+    return tuple(found.summary.attrs.get("severity", own))
 
 
 def recorded(found: Audit) -> Audit:

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import strategy
 from gasgrid_pypsa.compat import without_model
+from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import gas_links
-from gasgrid_pypsa.components.horizon import cost_weights
+from gasgrid_pypsa.components.horizon import cost_weights, energy_weights
 from gasgrid_pypsa.components.record import read_record, recorded_settings
 from gasgrid_pypsa.components.validation import validate
+from gasgrid_pypsa.components.warnings import input_warnings
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.design import Overrides
-from gasgrid_pypsa.eur.physics import give_physics
+from gasgrid_pypsa.eur.physics import bill_by_load, give_physics
 from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.settings import EXACT_METHODS, METHODS_BY_SETTING, takes_settings
 from gasgrid_pypsa.studies.audit.delivery import (
@@ -32,14 +37,26 @@ from gasgrid_pypsa.studies.audit.delivery import (
     unserved_buses,
     withdrawals,
 )
-from gasgrid_pypsa.studies.audit.redispatch import Limits, chosen_positions, frozen, series, unknown_limits
-from gasgrid_pypsa.studies.audit.result import Audit, recorded
+from gasgrid_pypsa.studies.audit.redispatch import (
+    Limits,
+    chosen_positions,
+    cut,
+    frozen,
+    hold_linepack,
+    series,
+    unknown_limits,
+    windows,
+)
+from gasgrid_pypsa.studies.audit.result import Audit, joined, recorded
+
+logger = logging.getLogger(__name__)
 
 COST_TOLERANCE = 1e-4
+PHYSICAL = ("feasible", "local optimum", "proven optimum")
 LOCAL = "A local search found this. It is the least shortfall that it could find, and no proof."
 
 
-@takes_settings(without=["directions", "points", "degree"])
+@takes_settings(without=["directions", "points", "degree", "form"])
 def audit(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | slice | None = None,
@@ -48,6 +65,7 @@ def audit(
     pressure: Mapping[str, tuple[float, float]] | None = None,
     spacing: float | Mapping[str, float] | None = None,
     ratio_max: float | Mapping[str, float] | None = None,
+    compression: Literal["load", "fixed"] = "load",
     shedding_price: float = 1e4,
     extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
     **keywords: Any,
@@ -55,7 +73,7 @@ def audit(
     """Test a result against the exact gas physics, with the capacities that it built.
 
     First the gas grid alone must carry what each bus drew and fed in. For the cost, the whole network is
-    then dispatched twice: as it was solved, and with the physics.
+    then dispatched with the physics, and compared with the result's own operating cost.
 
     Parameters
     ----------
@@ -70,6 +88,10 @@ def audit(
         The least and greatest pressure in bar by gas, as for `add_gas_physics`.
     spacing, ratio_max : float or dict, optional
         The most km between compressor stations, and their greatest ratio, as for `add_gas_physics`.
+    compression : {'load', 'fixed'}, default 'load'
+        Whether PyPSA-Eur's pipelines draw the power that their pressures take, or keep their `efficiency2`.
+    window : {'auto', 'whole'} or int, default 'auto'
+        The most snapshots to audit at once. With `auto` it follows from the number of pipes.
     shedding_price : float, default 10000
         The price of a MWh that no dispatch can carry.
     extra_functionality : callable, optional
@@ -77,7 +99,7 @@ def audit(
     method : {'exact', 'sequential', 'mpcc', 'two-phase'}, default 'exact'
         How the Weymouth equation is solved.
     time_limit : float, optional
-        Seconds for each of the three solves.
+        Seconds for each of the three solves of a window.
     **keywords
         Any other keyword of `optimize`, such as `solver_name`.
 
@@ -107,25 +129,79 @@ def audit(
     (False, 3000)
     """
     _check_options(shedding_price, cost, extra_functionality, keywords)
-    overrides = Overrides.parse({"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max})
-    positions = chosen_positions(n, snapshots)
-    whole = frozen(n, positions)
-    solved_as, filed = _as_solved(whole), _operating_cost(whole) if cost else math.nan
-    if give_physics(whole, overrides).empty and gas_links(whole).empty:
+    assumed = {"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max}
+    overrides = Overrides.parse(assumed | {"compression": compression})
+    positions, whole = chosen_positions(n, snapshots), frozen(n)
+    solved_as, filed = _as_solved(whole), _operating_costs(whole) if cost else None
+    if (pipelines := give_physics(whole, overrides)).empty and gas_links(whole).empty:
         raise InputError(
             "The network has no gas grid: no pipeline of gas, H2 or CO2, and no Link with a gas_role"
         )
     validate(whole)
-    keywords = {"multi_investment_periods": whole.has_periods, **keywords}
-    drawn = withdrawals(whole)
-    found = _deliver(whole, drawn, keywords)
-    if not cost or found.network is None:
-        return recorded(found)
-    limits = Limits.of(whole, len(positions) < len(n.snapshots), extra_functionality)
-    add_slacks(whole, drawn, shedding_price)
-    return recorded(
-        _with_cost(found, whole, drawn.columns, filed, solved_as, keywords | {"extra_functionality": limits})
+    parts = windows(whole, positions, _window(whole, keywords))
+    is_physical = read_record(n).get("result_kind") in PHYSICAL and not any(assumed.values())
+    task = _Task(
+        whole,
+        pipelines[:0] if overrides.compression == "fixed" else pipelines,
+        is_physical and keywords.get("linepack", True),
+        filed,
+        solved_as,
+        {"multi_investment_periods": whole.has_periods, **keywords},
+        extra_functionality,
+        shedding_price,
     )
+    found = task.audited(parts[0])
+    for number, part in enumerate(parts[1:], 2):
+        logger.info("Auditing window %d of %d.", number, len(parts))
+        with input_warnings(False):
+            found = joined(found, task.audited(part))
+    return recorded(_with_notes(found, whole, len(parts), task.is_held))
+
+
+@dataclass(frozen=True)
+class _Task:
+    """`filed` is the result's operating cost by snapshot, and None if no cost is wanted."""
+
+    whole: pypsa.Network
+    billed_by_load: pd.Index
+    is_held: bool
+    """Whether a part starts and ends with the result's linepack."""
+    filed: np.ndarray | None
+    solved_as: dict[str, Any]
+    keywords: dict[str, Any]
+    own: Callable[[pypsa.Network, pd.Index], None] | None
+    shedding_price: float
+
+    def audited(self, positions: np.ndarray) -> Audit:
+        n, is_part = cut(self.whole, positions), len(positions) < len(self.whole.snapshots)
+        cycle = self.keywords.get("linepack_cycle", "auto")
+        linepack = hold_linepack(n, cycle) if is_part and self.is_held else pd.Series()
+        drawn, limits = withdrawals(n), Limits.of(n, is_part, linepack, self.own)
+        before = None if self.filed is None else without_model(n)
+        if len(self.billed_by_load):
+            bill_by_load(n, self.billed_by_load)
+        found = _deliver(n, drawn, linepack, self.keywords)
+        if self.filed is None or found.network is None:
+            return found
+        for network in (before, n):
+            add_slacks(network, drawn, self.shedding_price)
+        keywords = self.keywords | {"extra_functionality": limits}
+        return _with_cost(
+            found, before, n, drawn.columns, float(self.filed[positions].sum()), self.solved_as, keywords
+        )
+
+
+def _window(n: pypsa.Network, keywords: dict[str, Any]) -> int:
+    """Take the length of a window out of the keywords. With an `overlap`, `optimize` joins its own."""
+    asked = keywords.get("window", "auto")
+    if "overlap" in keywords or asked == "whole":
+        return len(n.snapshots)
+    keywords.pop("window", None)
+    if asked == "auto":
+        return max(strategy.AUDIT_WINDOW_EQUATIONS // len(gas_links(n)), strategy.AUDIT_WINDOW_SNAPSHOTS)
+    if isinstance(asked, bool) or not isinstance(asked, Integral) or int(asked) < 2:
+        raise InputError(f"window is {asked!r}; expected 'auto', 'whole', or 2 snapshots or more")
+    return int(asked)
 
 
 def _check_options(price: float, cost: bool, own: object, keywords: dict[str, Any]) -> None:
@@ -149,13 +225,20 @@ def _as_solved(n: pypsa.Network) -> dict[str, Any]:
     )
 
 
-def _operating_cost(n: pypsa.Network) -> float:
-    return float(n.statistics.opex(round=10).to_numpy(float, na_value=0.0).sum())
+def _operating_costs(n: pypsa.Network) -> np.ndarray:
+    """Return what each snapshot adds to the objective."""
+    rates = n.statistics.opex(groupby=False, groupby_time=False, round=10).sum()
+    names = n.links.index
+    tariffs = abs(columns.result(n, "Link", "p0", names)) * columns.number(n, "Link", "transport_cost", names)
+    rates = rates.reindex(n.snapshots, fill_value=0.0).to_numpy(float) + tariffs.sum("name").to_numpy()
+    return np.asarray(rates * cost_weights(n, n.has_periods))
 
 
-def _deliver(whole: pypsa.Network, drawn: pd.DataFrame, keywords: dict[str, Any]) -> Audit:
+def _deliver(
+    whole: pypsa.Network, drawn: pd.DataFrame, linepack: pd.Series, keywords: dict[str, Any]
+) -> Audit:
     flows, n = series(whole, "Link", "p0", gas_links(whole).index), gas_side(whole, drawn)
-    status, condition = optimize(n, extra_functionality=near_flows(flows), **keywords)
+    status, condition = optimize(n, extra_functionality=near_flows(flows, linepack), **keywords)
     record = read_record(n)
     if status != "ok":
         return Audit(False if condition == "infeasible" else None, notes=record["diagnosis"])
@@ -171,14 +254,14 @@ def _deliver(whole: pypsa.Network, drawn: pd.DataFrame, keywords: dict[str, Any]
 
 def _with_cost(
     found: Audit,
+    before: pypsa.Network,
     n: pypsa.Network,
     buses: pd.Index,
     filed: float,
     solved_as: dict[str, Any],
     keywords: dict[str, Any],
 ) -> Audit:
-    """Compare two dispatches under the same constraints, so that one which the file lacks is no gain."""
-    before = without_model(n)
+    """Dispatch with the physics, and as it was solved, which tells what the physics did not change."""
     shared = {
         key: value for key, value in keywords.items() if key not in (*METHODS_BY_SETTING, "ipopt_options")
     }
@@ -190,34 +273,38 @@ def _with_cost(
         if status != "ok":
             note = f"The extra cost is not known: the dispatch {how} ended as '{condition}'."
             return replace(found, notes=[*found.notes, note, *read_record(network)["diagnosis"]])
-    record = read_record(n)
+    record, physical = read_record(n), float(_operating_costs(n).sum())
     shed = sum(slack(n, buses, kind).sum(axis=1) for kind in SLACKS)
+    unproven = math.nan if record["lower_bound"] is None else n.objective - record["lower_bound"]
     summary = {
-        "solved_cost": float(before.objective),
-        "physical_cost": float(n.objective),
-        "extra_cost": float(n.objective - before.objective),
-        "extra_cost_bound": math.nan
-        if record["lower_bound"] is None
-        else record["lower_bound"] - before.objective,
+        "solved_cost": filed,
+        "redispatched_cost": float(_operating_costs(before).sum()),
+        "physical_cost": physical,
+        "extra_cost": physical - filed,
+        "extra_cost_bound": physical - filed - unproven,
+        "compression": float(energy_weights(n) @ series(n, "Link", "compressor_power").sum(axis=1)),
         "shed": float(n.snapshot_weightings["generators"] @ shed),
         "shedding_cost": float(cost_weights(n, n.has_periods) @ shed) * n.generators.marginal_cost.iloc[-1],
         "result_kind": record["result_kind"],
         "max_pressure_error": max(record["max_pressure_error"], found.summary.max_pressure_error),
     }
-    notes = [*found.notes, *_missing_constraints(before, filed)]
-    return replace(found, summary=pd.Series({**found.summary, **summary}), network=n, notes=notes)
+    return replace(found, summary=pd.Series({**found.summary, **summary}), network=n)
 
 
-def _missing_constraints(again: pypsa.Network, filed: float) -> list[str]:
-    notes = []
-    if len(unknown := unknown_limits(again)):
-        notes.append(
-            f"The cost leaves out the GlobalConstraints {name_some(unknown)}, whose type is not known."
-        )
-    if abs(change := _operating_cost(again) - filed) > COST_TOLERANCE * abs(filed) + 1:
-        notes.append(
-            f"Dispatched again as it was solved, the file's cost of {filed:,.0f} changes by {change:+,.0f}. "
-            "That solve had constraints or options which the file lacks, or relaxed the physics of pipes "
-            "that were then extendable. The extra cost does not count this change."
-        )
-    return notes
+def _with_notes(found: Audit, n: pypsa.Network, count: int, is_held: bool) -> Audit:
+    notes, s = list(found.notes), found.summary
+    if count > 1:
+        linepack = "so does linepack" if is_held else "linepack is cyclic within it"
+        notes.append(f"In each of {count} windows storage starts and ends as it was solved, and {linepack}.")
+    if not math.isnan(found.extra_cost):
+        if len(unknown := unknown_limits(n)):
+            notes.append(
+                f"The cost leaves out the GlobalConstraints {name_some(unknown)}, whose type is not known."
+            )
+        if abs(change := s.redispatched_cost - s.solved_cost) > COST_TOLERANCE * abs(s.solved_cost) + 1:
+            notes.append(
+                f"Of the extra cost, {change:+,.0f} comes about when the file is dispatched again as it was "
+                "solved. That solve had constraints or options which the file lacks, or relaxed the physics "
+                "of pipes that were then extendable."
+            )
+    return replace(found, notes=notes)
