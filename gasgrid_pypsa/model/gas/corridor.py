@@ -36,11 +36,7 @@ def define_corridors(
     c.add_variables("Bus-pressure", everywhere, *corridors.hub_limits, role=Role.PRESSURE)
     greatest = points.flow.max(POINT)
     capacity = pipes.weymouth * pipes.head0 * greatest
-    # The last points at the highest and the lowest pressure are one, unless the ratio parts them.
-    repeated = (points[POINT] == points.sizes[POINT] - 1) & (
-        abs(points.held - points.held.isel({POINT: points.sizes[POINT] // 2 - 1}, drop=True)) < 1e-9
-    )
-    weight = c.add_variables(WEIGHT, pipes.exists & ~repeated, 0.0)
+    weight = c.add_variables(WEIGHT, pipes.exists & _is_of_use(corridors, stores), 0.0)
     _define_counts(c, weight, capacity)
     _define_flows(c, weight, points.flow / greatest)
     release = None
@@ -56,6 +52,15 @@ def define_corridors(
         )
     if (pipes.exists & pipes.pressure_swing_max.notnull()).any():
         _define_swings(c, corridors, weight, capacity)
+
+
+def _is_of_use(corridors: Corridors, stores: bool) -> xr.DataArray:
+    """A pipe that stores nothing is best run at its highest pressure. And the two last points may be one."""
+    pipes, held = corridors.grid.pipes, corridors.points.held
+    number, count = held[POINT], held.sizes[POINT] // 2
+    swings = (stores & (pipes.linepack_per_bar > 0)) | pipes.pressure_swing_max.notnull() | corridors.is_outer
+    apart = abs(held - held.isel({POINT: count - 1}, drop=True)) > 1e-9
+    return (number < count) | (swings & (apart | (number < 2 * count - 1)))
 
 
 def _define_counts(c: Context, weight: linopy.Variable, capacity: xr.DataArray) -> None:
