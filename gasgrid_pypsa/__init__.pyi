@@ -48,6 +48,8 @@ from .studies.adequacy.run import adequacy as adequacy
 from .studies.audit.result import Audit as Audit
 from .studies.audit.run import audit as audit
 from .studies.compare import compare as compare
+from .studies.plans import PlanComparison as PlanComparison
+from .studies.plans import compare_plans as compare_plans
 from .studies.transition.result import Transition as Transition
 from .studies.transition.run import transition as transition
 from .workflow import SNAKEFILE as SNAKEFILE

@@ -10,6 +10,8 @@ WINDOW_SNAPSHOTS = 240
 
 AUDIT_WINDOW_EQUATIONS, AUDIT_WINDOW_SNAPSHOTS = 2000, 8
 """An audit takes as many snapshots at once as have this many gas Links, but at least that many."""
+AUDIT_EXACT_COST_UP_TO_EQUATIONS = 150
+"""In a larger window the audit's cost is the corridor model's, where that describes the grid."""
 
 INTERIOR_POINT_FROM_EQUATIONS = 400
 """Our own interior point. Below this, IPOPT and HiGHS take less time than building the model."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa import compat
-from gasgrid_pypsa.analysis.dataset.assets import capacity
+from gasgrid_pypsa.analysis.dataset.assets import capacity_cost, power_cost
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.components.gas.grid import at_bus, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights
@@ -37,8 +37,8 @@ def transport_figures(s: SolvedNetwork) -> dict[str, str | float]:
     if links.empty or not _is_whole_plan(s):
         return figures
     gases = links.bus0.map(s.table("Bus").carrier)
-    links = links.assign(own=_capital(s, _capacity_cost(s, links.index)))
-    links = links.assign(drives=_capital(s, _power_cost(s, links.index)))
+    links = links.assign(own=_capital(s, capacity_cost(s, "Link", links.index)))
+    links = links.assign(drives=_capital(s, power_cost(s, links.index)))
     priced = gases[links.own + links.drives != 0].unique()
     if len(priced) != 1:
         return figures
@@ -66,22 +66,6 @@ def _is_whole_plan(s: SolvedNetwork) -> bool:
 
 def _is_by_period(s: SolvedNetwork) -> bool:
     return s.n.has_periods and compat.is_multi_invest(s.n)
-
-
-def _capacity_cost(s: SolvedNetwork, names: pd.Index) -> np.ndarray:
-    """Return what a period costs in which a Link has each snapshot's capacity. A cost curve gives NaN."""
-    c = s.n.c["Link"]
-    price = s.dense(c.periodized_cost.sel(name=names))
-    curves = c.piecewise["capital_cost"].columns.unique("name") if c.has_piecewise("capital_cost") else []
-    size = np.where(price != 0, capacity(s, "Link", names), 0.0)  # a free Link may be unlimited
-    return np.where(names.isin(curves), np.nan, price * size)
-
-
-def _power_cost(s: SolvedNetwork, names: pd.Index) -> np.ndarray:
-    if "power_opt" not in s.table("Link"):
-        return s.full(len(names))
-    cost = s.number("Link", "power_cost", names, 0.0) * s.number("Link", "power_opt", names, 0.0)
-    return np.where(capacity(s, "Link", names) > 0, cost, 0.0)
 
 
 def _capital(s: SolvedNetwork, cost: np.ndarray) -> np.ndarray:

@@ -23,7 +23,8 @@ app = typer.Typer(
 for _command in (
     *(studies.run, studies.init),
     *(networks.convert, networks.solve, networks.simulate, networks.check, networks.report),
-    *(studies.compare, studies.adequacy, studies.audit, studies.eur_hook, studies.transition),
+    *(studies.compare, studies.adequacy, studies.audit, studies.compare_plans),
+    *(studies.eur_hook, studies.transition),
 ):
     app.command()(_command)
 

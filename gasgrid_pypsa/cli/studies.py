@@ -157,7 +157,10 @@ def audit(
     method: Annotated[str, typer.Option(help="exact, sequential, mpcc or two-phase.")] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
     solver: SolverOption = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for each of up to three solves.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for each of a window's solves.")] = None,
+    cost_method: Annotated[str, typer.Option(help="auto, exact or corridor.")] = "auto",
+    compression: Annotated[str, typer.Option(help="By load, or PyPSA-Eur's fixed share.")] = "load",
+    window: Annotated[str, typer.Option(help="Snapshots to audit at once, auto or whole.")] = "auto",
 ) -> None:
     """Say if a result's gas flows can happen, where not, and at what extra cost. Exits with 3 if not."""
     ranges = dict(map(_pressure_range, pressure)) if pressure else None
@@ -170,6 +173,9 @@ def audit(
         gg.read(result),
         slice(start, end),
         cost=cost,
+        cost_method=cost_method,  # type: ignore[arg-type]
+        compression=compression,  # type: ignore[arg-type]
+        window=int(window) if window.isdecimal() else window,
         pressure=ranges,
         spacing=spacing,
         ratio_max=ratio_max,
@@ -185,6 +191,35 @@ def audit(
     typer.echo(str(found))
     if not found.feasible:
         raise typer.Exit(NO_SOLUTION)
+
+
+def compare_plans(
+    plain: Annotated[Path, typer.Argument(help="A network that was solved without the physics.")],
+    physical: Annotated[Path, typer.Argument(help="The same, solved with it.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for the tables.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="A PNG, SVG or PDF file for the map.")] = None,
+    period: Annotated[int | None, typer.Option(help="The investment period. [default: the last]")] = None,
+) -> None:
+    """Show what the physics changes in a plan: pipelines, storage, compression and cost by carrier."""
+    from gasgrid_pypsa.io.writing import (
+        figure_format,
+        require_writable,
+        require_writable_folder,
+        write_figure,
+    )
+    from gasgrid_pypsa.studies.plans import TABLES
+
+    if output is not None:
+        require_writable_folder(output, TABLES)
+    if plot:
+        require_writable(plot)
+        figure_format(plot)
+    found = gg.compare_plans(gg.read(plain), gg.read(physical), period=period)
+    if output is not None:
+        found.write(output)
+    if plot:
+        write_figure(found.plot(), plot)
+    typer.echo(str(found))
 
 
 def eur_hook() -> None:

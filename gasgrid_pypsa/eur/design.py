@@ -35,6 +35,8 @@ DESIGNS = {
 RETROFIT_RATIO = 0.6
 """PyPSA-Eur's default for the MW of hydrogen in a pipe that carried one of natural gas."""
 
+COMPRESSION = "Whether stations draw power by their `load`, or PyPSA-Eur's `fixed` share of the flow."
+
 Gas = Literal["gas", "H2", "CO2"]
 Bar = Annotated[float, Field(gt=0, le=500, strict=True)]
 Spacing = Annotated[float, Field(ge=10, strict=True)]
@@ -56,10 +58,7 @@ class Assumed(BaseModel):
     ratio_max: dict[Gas, Ratio] = Field(
         default={}, description="Their greatest ratio, by gas or as one number."
     )
-    compression: Literal["load", "fixed"] | None = Field(
-        default=None,
-        description="Whether stations draw power by their `load`, or PyPSA-Eur's `fixed` share of the flow.",
-    )
+    compression: Literal["load", "fixed"] | None = Field(default=None, description=COMPRESSION)
 
     @field_validator("spacing", "ratio_max", mode="before", json_schema_input_type=float | dict[Gas, float])
     @classmethod
@@ -89,5 +88,9 @@ class AuditOptions(Assumed):
 
     start: Snapshot | None = Field(default=None, description="The first snapshot, such as 2013-01-14.")
     end: Snapshot | None = Field(default=None, description="The last snapshot, or the last day.")
+    compression: Literal["load", "fixed"] = Field(default="load", description=COMPRESSION)
     cost: bool = Field(default=True, description="Dispatch the whole network again, for the extra cost.")
+    cost_method: Literal["auto", "exact", "corridor"] = Field(
+        default="auto", description="The physics of that dispatch. `auto` takes corridors for a large grid."
+    )
     shedding_price: float = Field(default=1e4, gt=0, description="Cost of a MWh, or t, that is not carried.")

@@ -13,7 +13,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.corridors import corridor_faults
 from gasgrid_pypsa.components.gas.grid import gas_links
-from gasgrid_pypsa.components.record import KEY, read_record, require_network
+from gasgrid_pypsa.components.record import KEY, read_record, require_network, unchanged_on_error
 from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError, suggestion
 from gasgrid_pypsa.eur.design import Overrides
@@ -30,6 +30,7 @@ CONFIG_KEY = "gas_physics"
 SETTINGS = ("method", "form", "linepack", "linepack_cycle", "velocity_max", "directions", "points")
 
 
+@unchanged_on_error
 def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
     """Give the pipelines their physics, add it to `n.model`, and have the result say how true it is.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.planning.candidates import (
@@ -43,6 +44,23 @@ def capacity(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
         by_period = np.einsum("vk,vtk->tk", candidates.built(s.n), candidates.shares)
         sizes[..., names.get_indexer(candidates.names)] = by_period[period_numbers(s.n)[s.horizon.positions]]
     return sizes
+
+
+def capacity_cost(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
+    """Return what a period costs in which an asset has each snapshot's capacity. A cost curve gives NaN."""
+    c = s.n.c[component]
+    price = s.dense(c.periodized_cost.sel(name=names))
+    curves = compat.piecewise_curves(c, "capital_cost").columns.unique("name")
+    size = np.where(price != 0, capacity(s, component, names), 0.0)  # what is free may be unlimited
+    return np.where(names.isin(curves), np.nan, price * size)
+
+
+def power_cost(s: SolvedNetwork, names: pd.Index) -> np.ndarray:
+    """Return the same for the drives of some Links."""
+    if "power_opt" not in s.table("Link"):
+        return s.full(len(names))
+    cost = s.number("Link", "power_cost", names, 0.0) * s.number("Link", "power_opt", names, 0.0)
+    return np.where(capacity(s, "Link", names) > 0, cost, 0.0)
 
 
 def built(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:

@@ -32,9 +32,13 @@ class Drawing:
 
     @classmethod
     def of(cls, run: Run) -> Drawing:
-        table = run.branches
+        return cls.between(run.buses, run.branches)
+
+    @classmethod
+    def between(cls, located: pd.DataFrame, table: pd.DataFrame) -> Drawing:
+        """Buses have `x` and `y`; branches a `geometry`, and their buses' positions `start` and `end`."""
         start, end = table.start.to_numpy(), table.end.to_numpy()
-        points, laid_out = places(run.buses.x.to_numpy(float), run.buses.y.to_numpy(float), start, end)
+        points, laid_out = places(located.x.to_numpy(float), located.y.to_numpy(float), start, end)
         geographic = not laid_out and (abs(points) <= (180, 85)).all()
         axes = np.array([np.cos(np.radians(points[:, 1].mean())) if geographic else 1, 1j])
         origin, size = points.min(axis=0), np.ptp(points * abs(axes), axis=0).max() or 1.0

@@ -165,3 +165,9 @@ def corridor_faults(grid: Grid) -> Iterator[Fault]:
         for name in names[anywhere(wrong) & ~seen]:
             yield Fault("Link", name, column, value, f"{expected}, {advice}")
         seen |= anywhere(wrong)
+
+
+def are_corridors(grid: Grid) -> bool:
+    """Say whether the corridor model describes a grid as it stands, with no station added."""
+    pipes = grid.pipes
+    return not ((pipes.stations > 0) & ~pipes.end_station).any() and not any(corridor_faults(grid))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.faults import column_faults, faults_where
@@ -141,9 +142,8 @@ def _scenario_faults(n: pypsa.Network, component: str) -> Iterator[Fault]:
 
 def _unsupported(n: pypsa.Network, component: str, table: pd.DataFrame) -> Iterator[Fault]:
     c, names = n.c[component], table.index
-    if c.has_piecewise("capital_cost"):
-        for name in names.intersection(c.piecewise["capital_cost"].columns.unique("name")):
-            yield Fault(component, name, "capital_cost", "a curve", "one number, since it has one size")
+    for name in names.intersection(compat.piecewise_curves(c, "capital_cost").columns.unique("name")):
+        yield Fault(component, name, "capital_cost", "a curve", "one number, since it has one size")
     if component == "Transformer":
         fixed, low, high = (given(n, component, f"phase_shift{key}", names) for key in ("", "_min", "_max"))
         least = np.maximum(low, -high).where(low < high, abs(fixed))  # type: ignore[union-attr]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, FLOWS, POSITIVE_PARTS, REGIONAL, cost_column
 from gasgrid_pypsa.components.columns import anywhere, given
@@ -132,7 +133,7 @@ def _nonlinear_ports(n: pypsa.Network, component: str) -> dict[tuple[str, str], 
         delay = "delay" + rate.removeprefix("efficiency").removeprefix("rate")
         for name in table.index[table[delay].fillna(0) != 0] if delay in table else ():
             found.setdefault((name, port), []).append(delay)
-        for name in c.piecewise[rate].columns.unique("name") if c.has_piecewise(rate) else ():
+        for name in compat.piecewise_curves(c, rate).columns.unique("name"):
             found.setdefault((name, port), []).append(f"a piecewise {rate}")
     return found
 

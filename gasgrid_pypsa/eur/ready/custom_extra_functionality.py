@@ -10,5 +10,5 @@ import gasgrid_pypsa as gg
 
 
 def custom_extra_functionality(n: Any, snapshots: Any, snakemake: Any) -> None:
-    # Constraints of your own may follow this call, and use `n.model["Bus-pressure"]`.
+    # Constraints of your own may follow this call. `n.model["Link-linepack"]` is what the pipes hold.
     gg.eur_hook(n, getattr(snakemake, "config", None))

@@ -14,9 +14,12 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import strategy
+from gasgrid_pypsa.analysis.measures import PRESSURE_TOLERANCE
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.grid import gas_links
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
+from gasgrid_pypsa.components.gas.corridors import are_corridors
+from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights, energy_weights
 from gasgrid_pypsa.components.record import read_record, recorded_settings
 from gasgrid_pypsa.components.validation import validate
@@ -52,7 +55,7 @@ from gasgrid_pypsa.studies.audit.result import Audit, joined, recorded
 logger = logging.getLogger(__name__)
 
 COST_TOLERANCE = 1e-4
-PHYSICAL = ("feasible", "local optimum", "proven optimum")
+COST_METHODS = ("auto", "exact", "corridor")
 LOCAL = "A local search found this. It is the least shortfall that it could find, and no proof."
 
 
@@ -62,6 +65,7 @@ def audit(
     snapshots: Sequence[Any] | pd.Index | slice | None = None,
     *,
     cost: bool = True,
+    cost_method: Literal["auto", "exact", "corridor"] = "auto",
     pressure: Mapping[str, tuple[float, float]] | None = None,
     spacing: float | Mapping[str, float] | None = None,
     ratio_max: float | Mapping[str, float] | None = None,
@@ -84,6 +88,9 @@ def audit(
         `slice("2013-01-14", "2013-01-16")`.
     cost : bool, default True
         Whether to find the extra cost, which takes by far the longest.
+    cost_method : {'auto', 'exact', 'corridor'}, default 'auto'
+        The physics of that dispatch: the exact law, by `method`, or the corridor model. With `auto` it is
+        the corridor model for a large grid that it describes.
     pressure : dict, optional
         The least and greatest pressure in bar by gas, as for `add_gas_physics`.
     spacing, ratio_max : float or dict, optional
@@ -128,7 +135,7 @@ def audit(
     >>> result.feasible, round(result.extra_cost)
     (False, 3000)
     """
-    _check_options(shedding_price, cost, extra_functionality, keywords)
+    _check_options(shedding_price, cost, cost_method, extra_functionality, keywords)
     assumed = {"pressure": pressure, "spacing": spacing, "ratio_max": ratio_max}
     overrides = Overrides.parse(assumed | {"compression": compression})
     positions, whole = chosen_positions(n, snapshots), frozen(n)
@@ -138,14 +145,20 @@ def audit(
             "The network has no gas grid: no pipeline of gas, H2 or CO2, and no Link with a gas_role"
         )
     validate(whole)
-    parts = windows(whole, positions, _window(whole, keywords))
-    is_physical = read_record(n).get("result_kind") in PHYSICAL and not any(assumed.values())
+    error = read_record(n).get("max_pressure_error")
+    is_physical = error is not None and error <= PRESSURE_TOLERANCE and not any(assumed.values())
+    swings = not auxiliary_names(whole, "Store").empty
+    parts = windows(whole, positions, _window(whole, keywords, is_physical or not swings))
+    is_large = len(parts[0]) * len(gas_links(whole)) > strategy.AUDIT_EXACT_COST_UP_TO_EQUATIONS
+    if cost and cost_method == "auto" and is_large and are_corridors(Grid.read(whole)):
+        cost_method = "corridor"
     task = _Task(
         whole,
         pipelines[:0] if overrides.compression == "fixed" else pipelines,
         is_physical and keywords.get("linepack", True),
         filed,
         solved_as,
+        cost_method == "corridor",
         {"multi_investment_periods": whole.has_periods, **keywords},
         extra_functionality,
         shedding_price,
@@ -168,6 +181,7 @@ class _Task:
     """Whether a part starts and ends with the result's linepack."""
     filed: np.ndarray | None
     solved_as: dict[str, Any]
+    costs_by_corridor: bool
     keywords: dict[str, Any]
     own: Callable[[pypsa.Network, pd.Index], None] | None
     shedding_price: float
@@ -186,15 +200,20 @@ class _Task:
         for network in (before, n):
             add_slacks(network, drawn, self.shedding_price)
         keywords = self.keywords | {"extra_functionality": limits}
-        return _with_cost(
-            found, before, n, drawn.columns, float(self.filed[positions].sum()), self.solved_as, keywords
-        )
+        shared = {key: keywords[key] for key in keywords.keys() - {*METHODS_BY_SETTING, "ipopt_options"}}
+        if self.costs_by_corridor:
+            keywords = shared | {"method": "corridor", "velocity_max": keywords.get("velocity_max")}
+        filed = float(self.filed[positions].sum())
+        return _with_cost(found, before, n, drawn.columns, filed, shared | self.solved_as, keywords)
 
 
-def _window(n: pypsa.Network, keywords: dict[str, Any]) -> int:
-    """Take the length of a window out of the keywords. With an `overlap`, `optimize` joins its own."""
+def _window(n: pypsa.Network, keywords: dict[str, Any], may_split: bool) -> int:
+    """Take the length of a window out of the keywords. With an `overlap`, `optimize` joins its own.
+
+    So it does for linepack that the result's pressures do not back: no window could start or end with that.
+    """
     asked = keywords.get("window", "auto")
-    if "overlap" in keywords or asked == "whole":
+    if "overlap" in keywords or asked == "whole" or (asked == "auto" and not may_split):
         return len(n.snapshots)
     keywords.pop("window", None)
     if asked == "auto":
@@ -204,13 +223,16 @@ def _window(n: pypsa.Network, keywords: dict[str, Any]) -> int:
     return int(asked)
 
 
-def _check_options(price: float, cost: bool, own: object, keywords: dict[str, Any]) -> None:
+def _check_options(price: float, cost: bool, cost_method: str, own: object, keywords: dict[str, Any]) -> None:
     if not (isinstance(price, Real) and 0 < price < math.inf):
         raise InputError(f"shedding_price is {price!r}; expected a price above 0")
     if (method := keywords.get("method", "exact")) not in EXACT_METHODS:
         raise InputError(f"method is {method!r}; expected one with the exact law: {', '.join(EXACT_METHODS)}")
-    if own is not None and not cost:
-        raise InputError("extra_functionality is for the second dispatch, so it has no effect without `cost`")
+    if cost_method not in COST_METHODS:
+        raise InputError(f"cost_method is {cost_method!r}; expected one of {', '.join(COST_METHODS)}")
+    for name, is_given in (("extra_functionality", own is not None), ("cost_method", cost_method != "auto")):
+        if is_given and not cost:
+            raise InputError(f"{name} is for the second dispatch, so it has no effect without `cost`")
 
 
 def _as_solved(n: pypsa.Network) -> dict[str, Any]:
@@ -262,13 +284,7 @@ def _with_cost(
     keywords: dict[str, Any],
 ) -> Audit:
     """Dispatch with the physics, and as it was solved, which tells what the physics did not change."""
-    shared = {
-        key: value for key, value in keywords.items() if key not in (*METHODS_BY_SETTING, "ipopt_options")
-    }
-    for network, options, how in (
-        (before, shared | solved_as, "as solved"),
-        (n, keywords, "with the physics"),
-    ):
+    for network, options, how in ((before, solved_as, "as solved"), (n, keywords, "with the physics")):
         status, condition = optimize(network, **options)
         if status != "ok":
             note = f"The extra cost is not known: the dispatch {how} ended as '{condition}'."
@@ -288,6 +304,7 @@ def _with_cost(
         "result_kind": record["result_kind"],
         "max_pressure_error": max(record["max_pressure_error"], found.summary.max_pressure_error),
     }
+    summary |= {key: record[key] for key in ("hub_energy", "feed_energy") if key in record}
     return replace(found, summary=pd.Series({**found.summary, **summary}), network=n)
 
 
@@ -297,6 +314,11 @@ def _with_notes(found: Audit, n: pypsa.Network, count: int, is_held: bool) -> Au
         linepack = "so does linepack" if is_held else "linepack is cyclic within it"
         notes.append(f"In each of {count} windows storage starts and ends as it was solved, and {linepack}.")
     if not math.isnan(found.extra_cost):
+        if "hub_energy" in s:
+            notes.append(
+                f"The cost is the corridor model's. Its stations take {s.compression:,.0f} MWh of work, "
+                f"and it leaves out {s.hub_energy:+,.0f} MWh at hubs. `cost_method='exact'` bills that too."
+            )
         if len(unknown := unknown_limits(n)):
             notes.append(
                 f"The cost leaves out the GlobalConstraints {name_some(unknown)}, whose type is not known."
