@@ -26,6 +26,7 @@ from gasgrid_pypsa.simulation.case import Options, SimulationCase
 from gasgrid_pypsa.simulation.faults import validated_cases
 from gasgrid_pypsa.simulation.ports import further_ports
 from gasgrid_pypsa.simulation.state import SimulatedState
+from gasgrid_pypsa.simulation.topology import BOOSTS
 
 _DESIGN_RULES = {"pressure_max": "pipe ratings", "pressure_swing_max": "pressure swings"}
 _DESIGN_RULES |= dict.fromkeys(("power_max", "power_opt"), "power limits")
@@ -81,11 +82,21 @@ def _read(case: SimulationCase) -> SimulatedState:
     flow = topology.along(links.result("mass_flow") * SECONDS_PER_HOUR if by_mass else power)
     flow /= inside @ (gases.molar_mass if by_mass else gases.content)
     mode = case.set_points.view.result("mode")
-    mode = np.where(np.isin(case.set_points.role, ("boost", "end_boost", "active")), 1.0, mode)
+    mode = np.where(np.isin(case.set_points.role, (*BOOSTS, "active")), 1.0, mode)
     kept = filled(case.solved_before(), 0.0)
     packed = case.as_amounts(case.solved_packing())
     state = SimulatedState(case, pressure, flow, local, inside, power, packed, kept, mode)
-    return _in_segments(state) if len(topology.further) else state
+    return _through_boosts(_in_segments(state) if len(topology.further) else state)
+
+
+def _through_boosts(state: SimulatedState) -> SimulatedState:
+    """Give each boost the flow at its end of the pipe, which differs from the mean by half of the packing."""
+    topology, flow = state.case.topology, state.flow.copy()
+    at_end = topology.role[topology.boosts] == "end_boost"
+    beside = np.where(at_end, topology.last[topology.boosted], topology.boosted)
+    packing = filled(state.packed.sum(axis=-1), 0.0)[:, beside]
+    flow[:, topology.boosts] = flow[:, beside] + np.where(at_end, -0.5, 0.5) * packing
+    return replace(state, flow=flow)
 
 
 def _in_segments(state: SimulatedState) -> SimulatedState:

@@ -30,11 +30,15 @@ from gasgrid_pypsa.settings import Settings
 
 logger = logging.getLogger(__name__)
 
+FREE_PRESSURE = (
+    "Pressure is free at Links %s: what they are billed does not depend on their ratio. See `drive_bus`."
+)
+
 
 @contextmanager
-def input_warnings(logged: bool) -> Iterator[None]:
+def input_warnings(logged: bool, but: str = "") -> Iterator[None]:
     """Keep these warnings back unless they are to be `logged`, for a network that is solved in parts."""
-    logger.addFilter(allowed := lambda _: logged)
+    logger.addFilter(allowed := lambda record: logged and record.msg != but)
     try:
         yield
     finally:
@@ -105,10 +109,7 @@ def _about_compression(n: pypsa.Network, grid: Grid) -> None:
             billed[fixed],
             "Links %s pay a fixed share of their flow besides what their drive draws. See `efficiency`.",
         )
-    _warn(
-        free,
-        "Pressure is free at Links %s: what they are billed does not depend on their ratio. See `drive_bus`.",
-    )
+    _warn(free, FREE_PRESSURE)
 
 
 def _about_design(n: pypsa.Network, pipes: xr.Dataset, settings: Settings) -> None:

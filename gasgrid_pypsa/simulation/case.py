@@ -25,7 +25,7 @@ from gasgrid_pypsa.simulation.pipes import Coefficients, Pipes
 from gasgrid_pypsa.simulation.ports import Ports
 from gasgrid_pypsa.simulation.segments import needed_segments, obstacles, solved_segments
 from gasgrid_pypsa.simulation.set_points import Replayed, SetPoints
-from gasgrid_pypsa.simulation.topology import Topology
+from gasgrid_pypsa.simulation.topology import BOOSTS, Topology
 
 METHOD = "simulate"
 
@@ -267,7 +267,7 @@ class SimulationCase:
 
 def _least_pressures(topology: Topology) -> np.ndarray:
     """Return by bus the highest `pressure_min` among those that pipes join it to. They have one phase."""
-    pipes = np.isin(topology.role, ("pipe", "resistor", "boost", "end_boost", "valve", "short_pipe", "loss"))
+    pipes = np.isin(topology.role, ("pipe", "resistor", *BOOSTS, "valve", "short_pipe", "loss"))
     part = connected_parts(topology.junctions, topology.start[pipes], topology.end[pipes])[topology.junction]
     least = np.zeros(topology.junctions)
     np.fmax.at(least, part, topology.buses.number("pressure_min").min(axis=0))

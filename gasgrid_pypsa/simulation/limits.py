@@ -15,6 +15,7 @@ from gasgrid_pypsa.physics.real_gas import IDEAL
 from gasgrid_pypsa.physics.sums import summed
 from gasgrid_pypsa.simulation.drives import LIFTING, of_station
 from gasgrid_pypsa.simulation.state import SimulatedState
+from gasgrid_pypsa.simulation.topology import BOOSTS
 
 COLUMNS = ("component", "name", "snapshot", "scenario", "limit", "value", "bound", "unit")
 ABOVE, EQUAL, BELOW = 1, 0, -1
@@ -84,7 +85,7 @@ def station_limits(flows: SimulatedState) -> Iterator[Limit]:
     most = view.number("ratio_max", np.where(role == "regulator", 1.0, np.nan))
     yield Limit("ratio_min", view, ratio, least, BELOW, "1")
     yield Limit("ratio_max", view, ratio, most, ABOVE, "1")
-    boost = np.where(np.isin(role, ("boost", "end_boost")), view.number("boost_max"), np.nan)
+    boost = np.where(np.isin(role, BOOSTS), view.number("boost_max"), np.nan)
     yield Limit("boost_max", view, _greatest_lift(flows), boost, ABOVE, "1")
     yield _column("inlet_pressure_min", view, working * inlet, BELOW, "bar")
     yield _column("outlet_pressure_max", view, working * outlet, ABOVE, "bar")

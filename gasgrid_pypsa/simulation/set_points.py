@@ -11,9 +11,9 @@ from gasgrid_pypsa.components.attributes import BYPASS, CLOSED, FORWARD, REVERSE
 from gasgrid_pypsa.components.record import has_pressures
 from gasgrid_pypsa.components.views import TableView, at, filled
 from gasgrid_pypsa.physics.stations import Stations
-from gasgrid_pypsa.simulation.topology import Topology
+from gasgrid_pypsa.simulation.topology import BOOSTS, Topology
 
-WORKING = ("compressor", "regulator", "active", "boost")
+WORKING = ("compressor", "regulator", "active", *BOOSTS)
 
 
 class Side(NamedTuple):
@@ -75,16 +75,17 @@ class SetPoints:
         """`low` and `high` are the junctions' pressure limits."""
         edge = np.flatnonzero(~np.isin(topology.role, ("pipe", "resistor")))
         view, role = topology.edges.take(edge), topology.role[edge]
+        boosts = np.isin(role, BOOSTS)
         start, end, middle = topology.start[edge], topology.end[edge], filled((low + high) / 2, high)
         forth, back = (
             _side(view, role, high[:, end], middle[:, start]),
             _side(view, role, high[:, start], middle[:, end]),
         )
         mode, found = (
-            np.where(role == "boost", np.nan, view.number("mode_set")),
+            np.where(boosts, np.nan, view.number("mode_set")),
             np.zeros((1, len(edge)), bool),
         )
-        station = np.isin(role, WORKING) & (role != "boost")
+        station = np.isin(role, WORKING) & ~boosts
         flow = np.where(station & (solved is None), view.number("p_set"), np.nan)
         steers = (
             station
@@ -93,7 +94,7 @@ class SetPoints:
             & (np.isnan(mode) | (mode == FORWARD))
         )
         if solved is not None:
-            mode = np.where(role == "boost", np.nan, _solved_mode(view, mode))
+            mode = np.where(boosts, np.nan, _solved_mode(view, mode))
             pipe_end = topology.end[topology.last[topology.edge[topology.lead[edge]]]]
             ceiling = np.fmax(high[:, start], high[:, pipe_end])
             forth = _lifting(forth, role, solved.flow[:, edge], ceiling, view.number("boost_max", 1.0))
@@ -125,7 +126,10 @@ class SetPoints:
 
 def _side(view: TableView, role: np.ndarray, ceiling: np.ndarray, inlet: np.ndarray) -> Side:
     """Hold the set ratio or outlet pressure, or else the highest outlet pressure that is allowed."""
-    ratio, outlet = view.number("ratio_set"), view.number("outlet_pressure_set")
+    ratio, outlet = (  # a pipe's set points are for the station at its inlet
+        np.where(role == "end_boost", np.nan, view.number(key))
+        for key in ("ratio_set", "outlet_pressure_set")
+    )
     target = filled(outlet, filled(np.fmin(view.number("outlet_pressure_max"), ceiling), np.inf))
     unbounded = (role != "regulator") & (~np.isnan(outlet) | ((role == "active") & np.isfinite(target)))
     most = np.where(role == "boost", view.number("boost_max"), view.number("ratio_max"))
@@ -136,7 +140,7 @@ def _side(view: TableView, role: np.ndarray, ceiling: np.ndarray, inlet: np.ndar
     spare = np.where(np.isfinite(target / inlet) & (role != "regulator"), target / inlet, 1.0)
     drops = view.number("pressure_drop_min", -np.inf), view.number("pressure_drop_max", np.inf)
     side = Side(target, least, most, *drops, np.clip(spare, least, most))
-    idle = ~np.isin(role, WORKING) | ((role == "boost") & np.isnan(outlet))
+    idle = ~np.isin(role, WORKING) | (np.isin(role, BOOSTS) & np.isnan(outlet))
     return side.unless(idle, Side()).unless(~np.isnan(ratio), at_ratio(ratio))
 
 
@@ -180,7 +184,7 @@ def _ways(
     losing = Side(ratio_min=0.0, drop_min=loss, drop_max=loss)
     forth = forth.unless(role == "loss", losing).unless(opened, Side())
     back = back.unless(~both & ~turned, Side()).unless(role == "loss", losing)
-    passive = np.isin(role, ("valve", "short_pipe", "boost", "end_boost"))
+    passive = np.isin(role, ("valve", "short_pipe", *BOOSTS))
     free = passive | (mode == BYPASS) | (backs & (role != "loss") & (~switches | found) & ~turned)
     backwards = turned | (~free & np.isnan(mode) & ((role == "loss") | (backs & switches)))
     sides = np.stack(np.broadcast_arrays(*forth, *back, mode)[:-1], axis=1)

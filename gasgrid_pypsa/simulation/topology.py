@@ -25,6 +25,9 @@ from gasgrid_pypsa.physics.sums import summed
 
 SOURCES = ("Generator", "Store", "StorageUnit", "Link", "Process", "Line", "Transformer")
 
+BOOSTS = ("boost", "end_boost")
+"""The roles of the edges that stand for the stations at a pipe's two ends."""
+
 
 @dataclass(frozen=True)
 class Topology:
@@ -293,6 +296,4 @@ def _roles(edges: TableView) -> tuple[np.ndarray, np.ndarray]:
         (role == "pipe") & (lifts | (edges.number("outlet_pressure_set") > 0)).any(axis=0)
     )
     ended = boosted[edges.take(boosted).flag("end_station")]
-    return np.append(role, np.repeat(["boost", "end_boost"], [len(boosted), len(ended)])), np.append(
-        boosted, ended
-    )
+    return np.append(role, np.repeat(BOOSTS, [len(boosted), len(ended)])), np.append(boosted, ended)

@@ -35,6 +35,7 @@ from gasgrid_pypsa.simulation.drives import LIFTING
 from gasgrid_pypsa.simulation.limits import generator_power
 from gasgrid_pypsa.simulation.ports import efficiency, further_ports
 from gasgrid_pypsa.simulation.state import SimulatedState
+from gasgrid_pypsa.simulation.topology import BOOSTS
 
 
 class Column(NamedTuple):
@@ -136,7 +137,7 @@ def _station_columns(flows: SimulatedState) -> Iterator[Column]:
         yield Column(
             points.view.take(lifts), "compressor_power", flows.compressor_power[:, points.edge[lifts]]
         )
-        switches = ~np.isin(points.role, ("boost", "end_boost", "active"))
+        switches = ~np.isin(points.role, (*BOOSTS, "active"))
         yield Column(points.view.take(switches), "mode", flows.mode[:, switches])
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.analysis.dataset.assets import SIZES, capacity, capacity_cost, power_cost
+from gasgrid_pypsa.analysis.dataset.assets import SIZES, capacity, capacity_cost, power_cost, running_costs
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
@@ -196,7 +196,8 @@ def compare_plans(
     if plain.has_periods:
         snapshots = snapshots[snapshots.get_level_values(0) == (period or plain.periods[-1])]
     plans = [
-        _Plan(n, Horizon.of(n, snapshots), {"result_kind": None} | read_record(n)) for n in networks.values()
+        _Plan(n, Horizon.of(n, snapshots, "period"), {"result_kind": None} | read_record(n))
+        for n in networks.values()
     ]
     carriers = sorted({carrier for plan in plans for carrier in plan.pipeline_carriers})
     links = [plan.pipelines(carriers) for plan in plans]
@@ -285,20 +286,15 @@ class _Plan(SolvedNetwork):
 
     def _costs(self) -> pd.Series:
         """By carrier, with repeats. `n.statistics` knows neither our columns nor a candidate's period."""
-        n, links, weights = self.n, self.table("Link"), self._weights("objective")
-        running = n.statistics.opex(groupby="carrier", groupby_time=False, nice_names=False, round=10)
-        running = running.reindex(columns=n.snapshots[self.horizon.positions]).fillna(0.0) @ weights
-        tariffs = abs(self.result("Link", "p0", links.index, 0.0)) * self.number(
-            "Link", "transport_cost", links.index, 0.0
-        )
-        own = weights @ np.nan_to_num(tariffs[0]) + power_cost(self, links.index).max(axis=(0, 1))
-        parts = [running.set_axis(running.index.get_level_values(-1)), pd.Series(own, links.carrier)]
+        links, running = self.table("Link"), running_costs(self.n).iloc[self.horizon.positions]
+        drives = pd.Series(power_cost(self, links.index).max(axis=(0, 1)), links.carrier)
+        parts = [self._weights("objective") @ running, drives]
         for component in SIZES:
             if len(table := self.table(component)):
                 parts.append(
                     pd.Series(capacity_cost(self, component, table.index).max(axis=(0, 1)), table.carrier)
                 )
-        return pd.concat(parts).rename({"-": ""}).astype(float)
+        return pd.concat(parts).astype(float)
 
 
 def _once(links: pd.DataFrame) -> pd.DataFrame:

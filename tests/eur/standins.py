@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.eur import HOOK_FILE
-from tests.networks import empty_network
+from tests.networks import empty_network, with_constant_z
 
 SUFFIXES = {"gas": " gas", "H2": " H2", "CO2": " co2 stored"}
 COMPRESSION = {"gas pipeline": 0.01, "H2 pipeline": 0.018}  # of the flow, for 1000 km
@@ -53,7 +53,7 @@ def split_lossy(n, year=""):
 
 def one_pipeline(length, p_nom, demand=None, **columns):
     """Gas costs 20 at A and 45 at B, which wants all that the pipeline may carry."""
-    n = regions("AB", 1 if demand is None else len(demand))
+    n = with_constant_z(regions("AB", 1 if demand is None else len(demand)))
     pipelines(n, "gas pipeline", "A", "B", length=length, p_nom=p_nom, **columns)
     split_lossy(n)
     n.add("Generator", ["A", "B"], bus=["A", "B"], p_nom=1e4, marginal_cost=50)
@@ -134,7 +134,7 @@ def own_constraints(n, snapshots=None):
     """Twins of one size, the retrofit's share and the limit on CO2, none of which a file keeps."""
     m, links = n.model, n.links[n.links.p_nom_extendable]
     size = lambda names: m["Link-p_nom"].sel(name=list(names)).assign_coords(name=range(len(names)))  # noqa: E731
-    if len(twins := links.index[links["reversed"]]):
+    if len(twins := links.index[links["reversed"].eq(True)]):
         m.add_constraints(size(twins) - size(twins.str.replace("-reversed", "")) == 0, name="sync")
     if len(new := links.index[links.carrier == "H2 pipeline retrofitted"]):
         old = new.str.replace("H2 pipeline retrofitted", "gas pipeline")
@@ -144,8 +144,8 @@ def own_constraints(n, snapshots=None):
         m.add_constraints(level <= limit, name=f"GlobalConstraint-{name}")
 
 
-def solve_network(n, path, config=None, hook=True):
-    """Add noise to the costs, build, call the file, solve, put the config in `meta`, and save."""
+def solve_in_place(n, config=None, hook=True, **solver_options):
+    """Add noise to the costs, build, call the file, solve, and put the config in `meta`."""
     snakemake = SimpleNamespace(config={"sector": {"H2_retrofit_capacity_per_CH4": 0.6}, **(config or {})})
     n.links["marginal_cost"] += 0.01
     n.config = snakemake.config
@@ -153,7 +153,12 @@ def solve_network(n, path, config=None, hook=True):
     own_constraints(n)
     if hook:
         runpy.run_path(str(HOOK_FILE))[HOOK_FILE.stem](n, n.snapshots, snakemake)
-    assert n.optimize.solve_model() == ("ok", "optimal")
+    ending = n.optimize.solve_model(solver_options=solver_options, progress=False)
     n.meta = dict(snakemake.config, wildcards={})
+    return ending
+
+
+def solve_network(n, path, config=None, hook=True):
+    assert solve_in_place(n, config, hook) == ("ok", "optimal")
     n.export_to_netcdf(path)
     return pypsa.Network(path)

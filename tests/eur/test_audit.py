@@ -7,7 +7,16 @@ from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import app
-from tests.eur.standins import from_scigrid, one_pipeline, pipelines, regions, small, solve_network
+from tests.eur.standins import (
+    from_scigrid,
+    one_pipeline,
+    pipelines,
+    regions,
+    small,
+    solve_in_place,
+    solve_network,
+)
+from tests.real_gases import shaft_power
 
 UNAIDED = 253.5 * np.sqrt(0.25 * (80**2 - 40**2))
 """The MW that 400 km of 900 mm carry without a compressor."""
@@ -42,12 +51,54 @@ def test_the_command_says_where_flows_cannot_happen_and_what_that_costs(solved, 
 
 
 def test_the_default_stations_carry_it_and_the_network_is_not_changed(solved):
-    found = gg.audit(solved)
+    found = gg.audit(solved, compression="fixed")
     assert found
     assert found.pipes.empty
     assert found.extra_cost == pytest.approx(0, abs=1)
     assert not found.notes
     assert "gas_role" not in solved.links
+
+
+@pytest.mark.parametrize("cost_method", ["exact", "corridor"])
+def test_compression_by_load_takes_the_place_of_the_fixed_share(cost_method):
+    """The corridor model bills four stations. A well that feeds at 80 bar spares one of them."""
+    found = gg.audit(plain(one_pipeline(400, 11250)), cost_method=cost_method)
+    each = shaft_power("gas", 11250, np.sqrt(80**2 - (11250 / 253.5) ** 2), 80, 0.88)
+    count, taken, billed = (3, 2e-3, 2e-3) if cost_method == "exact" else (4, 0.01, 0.1)
+    assert found.summary.compression == pytest.approx(count * each, rel=taken)
+    assert 45 + found.extra_cost / 50 == pytest.approx(count * each, rel=billed)
+    assert ("corridor model's" in str(found)) == (cost_method == "corridor")
+
+
+def test_windows_add_up_to_the_whole():
+    n = plain(one_pipeline(400, 11250, demand=[5000.0, 11250.0, 10000.0, 3000.0, 9000.0]))
+    found = gg.audit(n, spacing=np.inf, linepack=False, window=2)
+    missing = 11250 + 10000 + 9000 - 3 * UNAIDED
+    assert found.feasible is False
+    assert found.buses.shortfall["B gas"] == pytest.approx(missing, rel=2e-3)
+    assert found.buses.snapshot["B gas"] == n.snapshots[1]
+    assert found.summary.solved_cost == pytest.approx(n.objective)
+    assert found.extra_cost == pytest.approx(missing * 24.8, rel=2e-3)
+
+
+@pytest.mark.parametrize("method", ["corridor", "taylor"])
+def test_linepack_that_swings_across_windows_gives_no_false_no(method, monkeypatch, tmp_path):
+    monkeypatch.setattr("gasgrid_pypsa.strategy.AUDIT_WINDOW_EQUATIONS", 1)
+    monkeypatch.setattr("gasgrid_pypsa.strategy.AUDIT_WINDOW_SNAPSHOTS", 2)
+    n = one_pipeline(300, 11250, demand=[4000.0, 4000.0, 8000.0, 8000.0])
+    n.generators.loc["A gas", "p_nom"] = 6000.0
+    n = solve_network(n, tmp_path / "solved.nc", {"gas_physics": {"method": method}})
+    assert np.ptp(n.links_t.linepack.iloc[:, 0]) == pytest.approx(4000)
+    found = gg.audit(n, cost=False)
+    assert found.feasible
+    assert ("each of 2 windows" in str(found)) == (method == "corridor")
+
+
+def test_the_plan_for_europe_passes(reference):
+    n = gg.read(reference / "cases" / "eur-europe-20-day.nc")
+    assert solve_in_place(n, solver="ipm") == ("ok", "optimal")
+    assert gg.check(n), gg.check(n)
+    assert gg.audit(n, cost=False).feasible
 
 
 def test_a_loop_takes_other_routes():
@@ -56,7 +107,7 @@ def test_a_loop_takes_other_routes():
     n.add("Generator", "well", bus="A gas", p_nom=1e4, marginal_cost=20)
     n.add("Load", "town", bus="B gas", p_set=6000)
     n.links["marginal_cost"], n.links["p_min_pu"] = n.links.pop("transport_cost"), 0.0
-    found = gg.audit(plain(n))
+    found = gg.audit(plain(n), spacing=np.inf)
     detour = 6000 / (1 + 2**0.5)  # twice the length carries 1/√2 of the direct pipe's flow
     assert found.feasible
     assert "other routes" in str(found)
@@ -83,8 +134,8 @@ def test_the_limit_on_co2_and_the_capacities_are_kept(tmp_path, hook, part):
     last = found.network.snapshots[-1]
     assert found.network.stores_t.e["co2 atmosphere"][last] <= n.stores_t.e["co2 atmosphere"][last] + 0.01
     assert found.network.links.p_nom_opt.to_numpy() == pytest.approx(n.links.p_nom_opt.to_numpy(), abs=0.2)
-    if not hook:  # with it, the pipes' relaxation is tighter once their capacities are fixed
-        assert not any("file lacks" in note for note in found.notes)
+    assert found.feasible
+    assert not any("file lacks" in note for note in found.notes)
 
 
 def test_a_part_of_the_year_gets_its_share_of_storage_and_annual_limits():
@@ -92,7 +143,7 @@ def test_a_part_of_the_year_gets_its_share_of_storage_and_annual_limits():
     n.generators.loc["A gas", ["p_nom", "e_sum_max"]] = 1500.0, 4400.0
     n.add("Store", "cavern", bus="B gas", e_nom=400, e_cyclic=True, carrier="gas")
     plain(n)
-    found = gg.audit(n, n.snapshots[1:], linepack=False)
+    found = gg.audit(n, n.snapshots[1:], linepack=False, compression="fixed")
     costs = n.generators_t.p.iloc[1:].sum() @ n.generators.marginal_cost
     assert found.summary.solved_cost == pytest.approx(costs)
     assert found.extra_cost == pytest.approx(0, abs=0.1)
@@ -104,7 +155,10 @@ def test_a_constraint_that_the_file_lacks_is_noticed_and_can_be_given():
 
     n = one_pipeline(50, 5000)
     n.optimize(extra_functionality=quota, include_objective_constant=False)
-    assert "which the file lacks" in str(gg.audit(n))
+    found = gg.audit(n, compression="fixed")
+    assert "which the file lacks" in str(found)
+    assert found.summary.solved_cost == pytest.approx(n.objective)
+    assert found.extra_cost == pytest.approx(-4000 * (45 - 20.025), rel=1e-6)
     assert not gg.audit(n, extra_functionality=quota).notes
 
 
@@ -114,6 +168,7 @@ def test_investment_periods_are_weighted():
     n.investment_period_weightings["objective"] = [10.0, 5.0]
     n.optimize(multi_investment_periods=True, include_objective_constant=False)
     found = gg.audit(n, spacing=np.inf)
+    assert found.summary.solved_cost == pytest.approx(n.objective)
     assert found.extra_cost == pytest.approx(15 * (11250 - UNAIDED) * 24.8, rel=1e-3)
     assert gg.audit(n, slice("2040", None), spacing=np.inf).extra_cost == pytest.approx(found.extra_cost / 3)
 
@@ -134,6 +189,9 @@ def test_a_stand_in_from_scigrid_gas(reference, tmp_path):
         ({"snapshots": slice("2014", None)}, "there is none at '2014'"),
         ({"snapshots": slice("2013-01-14 01", "2013-01-14 00")}, "is after the end"),
         ({"method": "taylor"}, "with the exact law"),
+        ({"cost_method": "taylor"}, "auto, exact, corridor"),
+        ({"cost": False, "cost_method": "exact"}, "no effect"),
+        ({"window": 1}, "2 snapshots or more"),
         ({"shedding_price": 0}, "above 0"),
         ({"cost": False, "extra_functionality": print}, "no effect"),
     ],

@@ -9,7 +9,19 @@ from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import app
-from tests.eur.standins import one_pipeline, own_constraints, pipelines, regions, small, solve_network
+from tests.eur.standins import (
+    one_pipeline,
+    own_constraints,
+    pipelines,
+    regions,
+    small,
+    solve_in_place,
+    solve_network,
+)
+from tests.real_gases import shaft_power
+
+FIXED = {"compression": "fixed"}
+SEMANTICS = ["legacy", "v1"] if hasattr(linopy.config, "LinopySemanticsWarning") else [None]
 
 
 def peaky():
@@ -20,43 +32,48 @@ def peaky():
 
 
 def hook(n, snapshots, **options):
-    gg.eur_hook(n, {"gas_physics": options})
+    gg.eur_hook(n, {"gas_physics": FIXED | options})
 
 
-def prepared_cost(n, **options):
+def prepared_cost(n, method):
     """The cost where `prepare` comes in time."""
     n.links["marginal_cost"] += 0.01
-    gg.add_gas_physics(n)
-    gg.optimize(
-        n, method="taylor", extra_functionality=own_constraints, include_objective_constant=False, **options
-    )
+    gg.add_gas_physics(n, compression="load" if method == "corridor" else "fixed")
+    gg.optimize(n, method=method, extra_functionality=own_constraints, include_objective_constant=False)
     return n.objective
 
 
-def test_the_saved_result_has_linepack_and_states_its_error(tmp_path):
+@pytest.mark.parametrize("method", ["corridor", "taylor"])
+def test_the_saved_result_has_linepack_and_states_its_error(tmp_path, method):
     n = peaky()
     pipelines(n, "CO2 pipeline", "A", "B", length=50, p_nom=100)
     n.add("Load", ["source", "sink"], bus=["B co2 stored", "A co2 stored"], p_set=[-100, 100])
-    saved = solve_network(n, tmp_path / "solved.nc")
+    n.buses["location"] = n.buses.location.mask(n.buses.carrier == "co2 stored", "")
+    saved = solve_network(n, tmp_path / "solved.nc", {"gas_physics": FIXED | {"method": method}})
     assert "post_processing" not in vars(n.optimize)
     # 12,000 MWh at 20, with 0.3 % of power at 50 and the noise, which the CO2 pays against its Link too.
     assert saved.objective == pytest.approx(12000 * (20 + 0.15 + 0.01) + 200 * 0.01)
     assert saved.stores_t.p.sum(axis=1).abs().tolist() == pytest.approx([2000, 2000])
-    assert saved.buses_t.p.abs().max(axis=None) < 1e-4
+    assert (saved.buses_t.p.abs() < 1e-4).all(axis=None)
+    assert np.ptp(saved.links_t.linepack["gas pipeline A <-> B"]) == pytest.approx(2000)
     failed = gg.check(saved).table.query("~ok")
-    assert set(failed.index) <= {"pipe law"}
+    assert set(failed.index) <= ({"pipe law", "linepack"} if method == "taylor" else set())
     error = gg.check(saved).table.worst["pipe law"]
-    assert saved.meta["gasgrid"]["max_pressure_error"] == pytest.approx(error)
-    assert saved.links_t.pressure_error.max(axis=None) == pytest.approx(error)
-    assert saved.meta["gasgrid"]["result_kind"] == "lower bound"
+    assert saved.meta["gasgrid"]["max_pressure_error"] == pytest.approx(error, abs=1e-9)
+    assert saved.links_t.pressure_error.max(axis=None) == pytest.approx(error, abs=1e-9)
+    assert saved.meta["gasgrid"]["result_kind"] == ("lower bound" if method == "taylor" else "feasible")
 
 
-@pytest.mark.parametrize("semantics", ["legacy", "v1"])
-def test_it_costs_what_a_prepared_model_does(tmp_path, semantics):
+@pytest.mark.parametrize(
+    ("semantics", "method"), [*((each, "corridor") for each in SEMANTICS), (None, "taylor")]
+)
+def test_it_costs_what_a_prepared_model_does(tmp_path, semantics, method, caplog):
     with linopy.options:
-        linopy.options["semantics"] = semantics
-        saved = solve_network(small(), tmp_path / "solved.nc")
-        assert saved.objective == pytest.approx(prepared_cost(small()), rel=1e-7)
+        if semantics:
+            linopy.options["semantics"] = semantics
+        saved = solve_network(small(), tmp_path / "solved.nc", {"gas_physics": {"method": method}})
+        assert saved.objective == pytest.approx(prepared_cost(small(), method), rel=1e-7)
+    assert ("Storage will be undersized" in caplog.text) == (method == "taylor")
     balance = saved.statistics.energy_balance(bus_carrier=["gas", "H2"], groupby_time=False, round=9)
     assert balance.groupby("bus_carrier").sum().abs().max(axis=None) < 1e-3
 
@@ -75,7 +92,43 @@ def test_it_can_run_again_with_stores_of_an_earlier_horizon(tmp_path):
         <= set(second.stores.index)
         == {f"gas pipeline A <-> B linepack {k}" for k in "01"}
     )
-    assert set(gg.check(second).table.query("~ok").index) <= {"pipe law"}
+    assert gg.check(second), gg.check(second)
+
+
+def test_compression_by_load_is_counted_once(tmp_path):
+    saved = solve_network(one_pipeline(400, 11250), tmp_path / "solved.nc")
+    needed = 4 * shaft_power("gas", 11250, np.sqrt(80**2 - (11250 / 253.5) ** 2), 80, 0.88)
+    drawn = saved.generators_t.p.A.item()
+    assert saved.links_t.compressor_power.sum(axis=None) == pytest.approx(needed, rel=0.01)
+    assert needed <= drawn <= 1.1 * needed
+    assert saved.objective == pytest.approx(11250 * 20.01 + 50 * drawn)
+    assert saved.meta["gasgrid"]["method"] == "corridor"
+
+
+def test_noise_on_a_two_way_pipeline_is_paid_in_every_horizon(tmp_path):
+    n = regions("AB")
+    pipelines(n, "CO2 pipeline", "A", "B", "-2030", length=200, p_nom=400)
+    n.add("Load", ["source", "sink"], bus=["B co2 stored", "A co2 stored"], p_set=[-100, 100])
+    n.buses["location"], n.links["reversed"] = "", False
+    for horizon in (1, 2, 3):
+        n = solve_network(n, tmp_path / f"{horizon}.nc")
+        assert n.objective == pytest.approx(100 * 0.01 * horizon)
+
+
+def test_a_pipeline_with_no_cost_is_no_free_storage(tmp_path):
+    n = one_pipeline(300, 0.0, demand=[4000.0, 8000.0], p_nom_extendable=True)
+    n.generators.loc["A gas", "p_nom"] = 6000.0
+    saved = solve_network(n, tmp_path / "solved.nc")
+    assert saved.generators_t.p["B gas"].tolist() == pytest.approx([0, 2000])
+
+
+def test_a_grid_that_is_no_corridor_is_refused_or_falls_back_aloud(tmp_path, caplog):
+    with pytest.raises(gg.InputError, match="use method 'exact'"):
+        solve_in_place(refused := small(), {"gas_physics": {"method": "corridor", "spacing": np.inf}})
+    assert "gas_role" not in refused.links
+    saved = solve_network(small(), tmp_path / "solved.nc", {"gas_physics": {"spacing": np.inf}})
+    assert saved.meta["gasgrid"]["method"] == "taylor"
+    assert "will not obey the physics" in caplog.text
 
 
 @pytest.mark.parametrize("kind", ["periods", "scenarios", "rolling", "meshed"])
@@ -93,11 +146,12 @@ def test_other_shapes_of_model_keep_their_balances(kind):
     else:
         n.optimize(multi_investment_periods=n.has_periods, **options)
         assert n.objective == pytest.approx(12000 * 20.15 * max(len(n.periods), 1))
-    assert set(gg.check(n).table.query("~ok").index) <= {"pipe law"}
+    assert gg.check(n), gg.check(n)
 
 
 def test_settings_are_honoured_and_a_network_without_pipelines_is_left_alone(tmp_path, caplog):
-    saved = solve_network(peaky(), tmp_path / "a.nc", {"gas_physics": {"linepack": False, "spacing": 150}})
+    config = {"gas_physics": FIXED | {"linepack": False, "spacing": 150}}
+    saved = solve_network(peaky(), tmp_path / "a.nc", config)
     assert saved.objective == pytest.approx(10000 * 20.16 + 2000 * 45)
     assert saved.links.stations.max() == 2
     n = regions("A")

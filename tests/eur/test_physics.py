@@ -75,11 +75,15 @@ def test_twins_years_and_retrofits_get_their_pipes(myopic):
     sized = n.links[["diameter", "p_nom_standard", "stations"]].dropna()
     assert {name: list(row) for name, row in sized.iterrows()} == {
         "gas pipeline A <-> B-2040": [900, 11250, 3],
-        "gas pipeline B <-> C-2040": [pytest.approx(1007.6555), 15000, 0],
-        "H2 pipeline A <-> B-2040": [1200, pytest.approx(13020), 3],
-        "H2 pipeline A <-> B-2030": [600, 3000, 3],
+        "gas pipeline B <-> C-2040": [pytest.approx(1007.6555), 15000, 1],
+        "H2 pipeline A <-> B-2040": [1200, pytest.approx(16900), 3],
+        "H2 pipeline A <-> B-2030": [
+            pytest.approx(500 + 100 * (3000 * 21700 / 16900 - 1500) / 3500),
+            3000,
+            3,
+        ],
         "H2 pipeline retrofitted A <-> B": [900, 6750, 3],
-        "CO2 pipeline A <-> B": [500, 75, 0],
+        "CO2 pipeline A <-> B": [pytest.approx(305 * (75 / 310) ** (1 / 2.6)), 75, 1],
     }
     assert n.links.loc["CO2 pipeline A <-> B", ["marginal_cost", "transport_cost"]].tolist() == [0, 0.01]
     assert "get no physics: 'odd'" in said(n)
@@ -94,11 +98,40 @@ def test_a_keyword_wins_over_a_column_and_that_over_the_default(myopic):
     n.buses.loc[["A gas", "A H2"], "pressure_max"] = 100.0
     n.links.loc[gas, "diameter"] = 650.0
     gg.add_gas_physics(n, pressure={"H2": (30, 70)}, spacing={"H2": 200})
-    assert n.buses.pressure_max[["A gas", "B gas", "A H2", "A co2 stored"]].tolist() == [100, 80, 70, 35]
+    assert n.buses.pressure_max[["A gas", "B gas", "A H2", "A co2 stored"]].tolist() == [100, 80, 70, 150]
     assert (n.links.diameter[gas], n.links.stations[gas], n.links.stations[hydrogen]) == (650, 3, 2)
     assert f"cannot carry their capacity even on their own: '{gas}'" in said(n)
     gg.add_gas_physics(n, ratio_max={"gas": 1, "H2": 1.3})
     assert n.links.loc[[gas, hydrogen], ["stations", "boost_max"]].to_numpy().tolist() == [[0, 1], [2, 1.3]]
+
+
+def test_a_retrofit_in_steps_has_the_steel_of_one():
+    def totals(steps):
+        n = regions("AB")
+        for year, size in steps.items():
+            pipelines(n, "H2 pipeline retrofitted", "A", "B", f"-{year}", length=300, p_nom=size)
+        gg.add_gas_physics(n)
+        return gg.as_dataset(n, "pipes")[["weymouth", "linepack_per_bar"]].sum().to_pandas()
+
+    pd.testing.assert_series_equal(totals({2030: 2000, 2040: 750, 2050: 4000}), totals({2030: 6750}))
+
+
+def test_no_station_stands_under_water():
+    n = regions("ABCD")
+    pipelines(n, "gas pipeline", "AAA", "BCD", length=600, p_nom=5000, underwater_fraction=[0, 0.3, 1])
+    gg.add_gas_physics(n)
+    assert n.links.stations.tolist() == [6, 3, 1]
+
+
+@pytest.mark.parametrize("carrier", ["co2 stored", "co2 dense"])
+def test_a_co2_pipeline_of_twelve_inches_carries_a_dense_fluid(carrier):
+    n = regions("AB")
+    n.buses["carrier"] = n.buses.carrier.replace("co2 stored", carrier)
+    pipelines(n, "CO2 pipeline", "A", "B", length=100, p_nom=310)
+    gg.add_gas_physics(n)
+    assert n.links.diameter.item() == pytest.approx(305)
+    assert n.buses.loc["A co2 stored", ["pressure_min", "pressure_max"]].tolist() == [80, 150]
+    assert "cannot carry" not in said(n)
 
 
 @pytest.mark.parametrize(

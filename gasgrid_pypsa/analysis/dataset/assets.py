@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
@@ -61,6 +62,21 @@ def power_cost(s: SolvedNetwork, names: pd.Index) -> np.ndarray:
         return s.full(len(names))
     cost = s.number("Link", "power_cost", names, 0.0) * s.number("Link", "power_opt", names, 0.0)
     return np.where(capacity(s, "Link", names) > 0, cost, 0.0)
+
+
+def running_costs(n: pypsa.Network) -> pd.DataFrame:
+    """Return an hour's operating cost by snapshot and carrier, with `transport_cost`. Not by scenario."""
+    weights, links = n.investment_period_weightings.copy(), n.links
+    try:
+        n.investment_period_weightings["objective"] = 1.0  # PyPSA weighs periods even when it does not sum
+        rates = n.statistics.opex(groupby="carrier", groupby_time=False, nice_names=False, round=10)
+    finally:
+        n.investment_period_weightings["objective"] = weights["objective"]
+    rates = rates.set_axis(rates.index.get_level_values(-1)).reindex(columns=n.snapshots).rename({"-": ""})
+    flows = abs(columns.result(n, "Link", "p0", links.index))
+    tariffs = (flows * columns.number(n, "Link", "transport_cost", links.index)).transpose("name", "snapshot")
+    both = pd.concat([rates, pd.DataFrame(tariffs.to_numpy(), links.carrier, n.snapshots)])
+    return both.astype(float).groupby(level=0).sum().T
 
 
 def built(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:

@@ -16,6 +16,8 @@ BOTH, MORE, LESS = style.PALE, style.BLUE, style.ORANGE
 WIDEST, LARGEST = 9.0, 700.0
 """In points, and square points."""
 PANEL = 4.6
+VISIBLE = 0.002
+"""A smaller change, as a share of the greatest size, would only tint the edge."""
 
 
 def draw_plans(pipelines: pd.DataFrame, buses: pd.DataFrame) -> Figure:
@@ -57,5 +59,7 @@ def _layers(table: pd.DataFrame) -> tuple[float, list[tuple[np.ndarray, list[str
     """
     sizes = np.nan_to_num(table[["plain", "physical"]].to_numpy(float), posinf=0.0).clip(min=0)
     most = sizes.max(initial=0.0)
-    shares, colours = sizes / (most or 1.0), np.where(sizes[:, 1] > sizes[:, 0], MORE, LESS).tolist()
+    shares = sizes / (most or 1.0)
+    change = shares[:, 1] - shares[:, 0]
+    colours = np.select([change > VISIBLE, change < -VISIBLE], [MORE, LESS], BOTH).tolist()
     return most, [(shares.max(axis=1), colours), (shares.min(axis=1), [BOTH] * len(table))]

@@ -14,16 +14,16 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import strategy
+from gasgrid_pypsa.analysis.dataset.assets import running_costs
 from gasgrid_pypsa.analysis.measures import PRESSURE_TOLERANCE
 from gasgrid_pypsa.compat import without_model
-from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.corridors import are_corridors
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights, energy_weights
 from gasgrid_pypsa.components.record import read_record, recorded_settings
 from gasgrid_pypsa.components.validation import validate
-from gasgrid_pypsa.components.warnings import input_warnings
+from gasgrid_pypsa.components.warnings import FREE_PRESSURE, input_warnings
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import bill_by_load, give_physics
@@ -249,18 +249,15 @@ def _as_solved(n: pypsa.Network) -> dict[str, Any]:
 
 def _operating_costs(n: pypsa.Network) -> np.ndarray:
     """Return what each snapshot adds to the objective."""
-    rates = n.statistics.opex(groupby=False, groupby_time=False, round=10).sum()
-    names = n.links.index
-    tariffs = abs(columns.result(n, "Link", "p0", names)) * columns.number(n, "Link", "transport_cost", names)
-    rates = rates.reindex(n.snapshots, fill_value=0.0).to_numpy(float) + tariffs.sum("name").to_numpy()
-    return np.asarray(rates * cost_weights(n, n.has_periods))
+    return np.asarray(running_costs(n).sum(axis=1) * cost_weights(n, n.has_periods))
 
 
 def _deliver(
     whole: pypsa.Network, drawn: pd.DataFrame, linepack: pd.Series, keywords: dict[str, Any]
 ) -> Audit:
     flows, n = series(whole, "Link", "p0", gas_links(whole).index), gas_side(whole, drawn)
-    status, condition = optimize(n, extra_functionality=near_flows(flows, linepack), **keywords)
+    with input_warnings(True, but=FREE_PRESSURE):  # this copy has lost its electric drives
+        status, condition = optimize(n, extra_functionality=near_flows(flows, linepack), **keywords)
     record = read_record(n)
     if status != "ok":
         return Audit(False if condition == "infeasible" else None, notes=record["diagnosis"])
