@@ -7,13 +7,14 @@ SCRIPTS := bin
 endif
 VENV ?= .venv
 LOWEST ?= .venv-lowest
+EUR ?= .venv-eur
 BIN := $(VENV)/$(SCRIPTS)
 INSTALLED := $(VENV)/.installed
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 # Each job of the workflow starts Python anew, and would compile the whole package each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-quick test-slurm test-lowest lint docs benchmark check-install install
+.PHONY: run test test-quick test-eur test-slurm test-lowest lint docs benchmark check-install install
 
 run: $(INSTALLED)
 	$(BIN)/gasgrid run config/config.yaml --cores 2
@@ -26,6 +27,13 @@ test: $(INSTALLED)
 
 test-quick: $(INSTALLED)
 	$(BIN)/python $(PYTEST) --quick
+
+# With the versions that PyPSA-Eur locks.
+test-eur: $(INSTALLED)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(EUR)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(EUR) --editable . pytest pytest-xdist coolprop \
+		pypsa==1.2.4 linopy==0.8.0 "pandas==3.0.*" "xarray==2026.7.*" "highspy==1.15.*"
+	$(EUR)/$(SCRIPTS)/python $(PYTEST) tests/eur tests/optimization/test_optimize.py
 
 test-slurm: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable ".[slurm]"

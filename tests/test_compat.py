@@ -160,6 +160,15 @@ def test_the_bound_of_a_model_with_integers(solver):
     assert compat.model_bound(m, is_mip=True) == pytest.approx(6)
 
 
+def test_an_absent_variable_is_zero_and_a_right_side_can_be_set(gappy):
+    rows = gappy.constraints["rows"]
+    compat.set_right_side(rows, rows.rhs + 1)
+    gappy.add_constraints(compat.as_expression(gappy["x"]) <= 9, name="cap")
+    gappy.solve("highs", log_to_console=False)
+    assert gappy.objective.value == pytest.approx(2 + 2 * 2)
+    assert compat.objective_scaling(gappy) == 1
+
+
 def test_a_models_scenarios(solved):
     n = town()
     n.set_scenarios({"mild": 0.5, "cold": 0.5})

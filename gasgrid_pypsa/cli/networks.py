@@ -73,7 +73,7 @@ def solve(
     method: Annotated[
         str,
         typer.Option(
-            help="exact, sequential, mpcc, two-phase, polynomial, soc, taylor, stepwise or transport."
+            help="exact, sequential, mpcc, two-phase, corridor, polynomial, soc, taylor, stepwise, transport."
         ),
     ] = "exact",
     linepack: Annotated[bool, typer.Option(help="Let pipes store gas.")] = True,
@@ -82,6 +82,7 @@ def solve(
     directions: Annotated[
         str, typer.Option(help="For taylor, stepwise and soc: relaxed or binary.")
     ] = "relaxed",
+    form: Annotated[str, typer.Option(help="For corridor: inner, or outer for a lower bound.")] = "inner",
     degree: Annotated[int, typer.Option(help="For polynomial: its odd degree.")] = 5,
     bound: Annotated[str, typer.Option(help="The lower bound: simple, envelope or global.")] = "simple",
     solver: SolverOption = None,
@@ -124,6 +125,7 @@ def solve(
         "linepack_cycle": linepack_cycle,
         "velocity_max": velocity_max,
         "directions": directions,
+        "form": form,
         "degree": degree,
         "bound": bound,
         "time_limit": time_limit,

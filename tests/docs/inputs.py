@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 import gasgrid_pypsa as gg
-from tests.eur.standins import one_pipeline
+from tests.eur.standins import one_pipeline, small, solve_network
 from tests.io import samples, test_scigrid
 from tests.networks import gas_network, hours, one_pipe, solve
 
@@ -96,6 +96,8 @@ MAKERS = {
     "result.nc": result,
     "results/*.nc": result,
     "base_s_50___2050.nc": european_result,
+    "plain.nc": lambda path: solve_network(small(), path, hook=False),
+    "physical.nc": lambda path: solve_network(small(), path),
     "regional.nc": regional_grid,
     "grid.zip": shapefile,
     "IGGIELGN.zip": scigrid,

@@ -144,17 +144,22 @@ def own_constraints(n, snapshots=None):
         m.add_constraints(level <= limit, name=f"GlobalConstraint-{name}")
 
 
-def solve_in_place(n, config=None, hook=True, **solver_options):
-    """Add noise to the costs, build, call the file, solve, and put the config in `meta`."""
-    snakemake = SimpleNamespace(config={"sector": {"H2_retrofit_capacity_per_CH4": 0.6}, **(config or {})})
+def build_in_place(n, config=None, hook=True):
+    """Add noise to the costs, build the model, and call the file."""
+    n.config = {"sector": {"H2_retrofit_capacity_per_CH4": 0.6}, **(config or {})}
     n.links["marginal_cost"] += 0.01
-    n.config = snakemake.config
     n.optimize.create_model(multi_investment_periods=n.has_periods, include_objective_constant=False)
     own_constraints(n)
     if hook:
-        runpy.run_path(str(HOOK_FILE))[HOOK_FILE.stem](n, n.snapshots, snakemake)
+        runpy.run_path(str(HOOK_FILE))[HOOK_FILE.stem](n, n.snapshots, SimpleNamespace(config=n.config))
+    return n.model
+
+
+def solve_in_place(n, config=None, hook=True, **solver_options):
+    """Then solve, and put the config in `meta`."""
+    build_in_place(n, config, hook)
     ending = n.optimize.solve_model(solver_options=solver_options, progress=False)
-    n.meta = dict(snakemake.config, wildcards={})
+    n.meta = dict(n.config, wildcards={})
     return ending
 
 

@@ -70,6 +70,18 @@ def test_compression_by_load_takes_the_place_of_the_fixed_share(cost_method):
     assert ("corridor model's" in str(found)) == (cost_method == "corridor")
 
 
+def test_drives_that_lack_power_are_named_as_the_cause():
+    n = one_pipeline(400, 11250)
+    n.links["efficiency2"] /= 4
+    n.generators.loc["A", "p_nom"] = 11.25
+    n.remove("Generator", "B gas")
+    found = gg.audit(plain(n))
+    assert found.feasible
+    assert found.summary.compression == pytest.approx(11.25, rel=1e-3)
+    assert found.summary.shed > 1000
+    assert "drives lack the power" in str(found)
+
+
 def test_windows_add_up_to_the_whole():
     n = plain(one_pipeline(400, 11250, demand=[5000.0, 11250.0, 10000.0, 3000.0, 9000.0]))
     found = gg.audit(n, spacing=np.inf, linepack=False, window=2)

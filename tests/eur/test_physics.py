@@ -116,6 +116,18 @@ def test_a_retrofit_in_steps_has_the_steel_of_one():
     pd.testing.assert_series_equal(totals({2030: 2000, 2040: 750, 2050: 4000}), totals({2030: 6750}))
 
 
+def test_a_feature_of_a_newer_pypsa_works_or_says_which_it_needs():
+    n = small()
+    gg.add_gas_physics(n)
+    n.generators["maintainable"] = n.generators.index == "A coal"
+    n.generators["maintenance_duration"] = 3.0
+    if "maintainable" in n.c["Generator"].defaults.index:
+        gg.validate(n)
+    else:
+        with pytest.raises(gg.InputError, match=r"'A coal': maintainable .* needs PyPSA 1\.4"):
+            gg.validate(n)
+
+
 def test_no_station_stands_under_water():
     n = regions("ABCD")
     pipelines(n, "gas pipeline", "AAA", "BCD", length=600, p_nom=5000, underwater_fraction=[0, 0.3, 1])

@@ -316,6 +316,11 @@ def _with_notes(found: Audit, n: pypsa.Network, count: int, is_held: bool) -> Au
                 f"The cost is the corridor model's. Its stations take {s.compression:,.0f} MWh of work, "
                 f"and it leaves out {s.hub_energy:+,.0f} MWh at hubs. `cost_method='exact'` bills that too."
             )
+        if found.feasible and s.shed > COST_TOLERANCE * s.compression > 0:
+            notes.append(
+                "The pipes can carry what is shed, but their drives lack the power for it where they draw. "
+                "`compression='fixed'` keeps PyPSA-Eur's own share and places."
+            )
         if len(unknown := unknown_limits(n)):
             notes.append(
                 f"The cost leaves out the GlobalConstraints {name_some(unknown)}, whose type is not known."
@@ -323,7 +328,7 @@ def _with_notes(found: Audit, n: pypsa.Network, count: int, is_held: bool) -> Au
         if abs(change := s.redispatched_cost - s.solved_cost) > COST_TOLERANCE * abs(s.solved_cost) + 1:
             notes.append(
                 f"Of the extra cost, {change:+,.0f} comes about when the file is dispatched again as it was "
-                "solved. That solve had constraints or options which the file lacks, or relaxed the physics "
-                "of pipes that were then extendable."
+                "solved. That solve had constraints or options which the file lacks, stopped short of its "
+                "optimum, or relaxed the physics of pipes that were then extendable."
             )
     return replace(found, notes=notes)

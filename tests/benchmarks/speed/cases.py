@@ -35,12 +35,30 @@ def billed_day(reference):
     return n
 
 
-def year(reference, weeks=WEEKS):
-    n = week(reference)
+def _repeated(n, times):
     series = [(c, key, frame) for c in n.components for key, frame in c.dynamic.items() if not frame.empty]
-    n.set_snapshots(pd.date_range(n.snapshots[0], periods=weeks * len(n.snapshots), freq="h"))
+    weights, step = n.snapshot_weightings.copy(), n.snapshots[1] - n.snapshots[0]
+    n.set_snapshots(pd.date_range(n.snapshots[0], periods=times * len(n.snapshots), freq=step))
+    n.snapshot_weightings.loc[:, :] = np.tile(weights, (times, 1))
     for c, key, frame in series:
-        c.dynamic[key] = pd.DataFrame(np.tile(frame, (weeks, 1)), n.snapshots, frame.columns)
+        c.dynamic[key] = pd.DataFrame(np.tile(frame, (times, 1)), n.snapshots, frame.columns)
+    return n
+
+
+def year(reference, weeks=WEEKS):
+    return _repeated(week(reference), weeks)
+
+
+eur_week = partial(published, "eur-europe-20-week")
+
+
+def eur_year(reference, weeks=WEEKS):
+    """Costs are still those of one week. What is limited over the whole horizon is that of all weeks."""
+    n = _repeated(eur_week(reference), weeks)
+    n.snapshot_weightings["objective"] /= weeks
+    n.global_constraints["constant"] *= weeks
+    n.generators["e_sum_max"] *= weeks
+    n.stores.loc[n.stores.carrier == "co2 sequestered", "e_nom_max"] *= weeks
     return n
 
 

@@ -93,6 +93,19 @@ ROWS = {
     "sequential": Row(
         "`sequential`, congested week", Work("sequential", "week", 180), "`exact`", WEEK, at_most=10
     ),
+    "hook": Row(
+        "The hook, a week of PyPSA-Eur's Europe",
+        Work("hook", "eur_week", 240),
+        "no hook",
+        Work("no_hook", "eur_week", 120),
+        at_most=3,
+    ),
+    "hook-year": Row(
+        f"The hook, building {WEEKS} such weeks",
+        Work("hook_model", "eur_year", 300),
+        "no hook",
+        Work("no_hook_model", "eur_year", 300),
+    ),
     "monee": Row(
         "`exact`, a week on `meshed`",
         Work("exact", "meshed"),

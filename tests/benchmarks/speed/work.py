@@ -12,9 +12,21 @@ from gasgrid_pypsa.cli import quieten
 from tests.benchmarks.speed import cases
 from tests.benchmarks.speed.clock import report, timed
 from tests.benchmarks.speed.rows import NOMINATIONS
+from tests.eur.standins import build_in_place, small, solve_in_place
 
 CUTS = 36
 WINDOW = 56
+EUR_PRESET = {
+    "threads": 1,
+    "solver": "ipm",
+    "run_crossover": "off",
+    "small_matrix_value": 1e-6,
+    "large_matrix_value": 1e9,
+    "primal_feasibility_tolerance": 1e-5,
+    "dual_feasibility_tolerance": 1e-5,
+    "ipm_optimality_tolerance": 1e-4,
+}
+"""The values of `highs-default` in PyPSA-Eur's config."""
 
 
 def _optimised(load, reference, folder, **options):
@@ -64,6 +76,30 @@ def plain(load, reference, folder):
     seconds, _, ending = timed(with_rationing, solve, folder)
     _require(ending == ("ok", "optimal"), f"plain PyPSA ended with {ending[1]}")
     return {"seconds": seconds}
+
+
+def hook(load, reference, folder, with_physics=True):
+    """Build and solve as PyPSA-Eur does. Its preset may end as "unknown", with or without the hook."""
+    solve = partial(solve_in_place, hook=with_physics, **EUR_PRESET)
+    solve(small())
+    seconds, n, ending = timed(load, solve, folder)
+    _require(ending in (("ok", "optimal"), ("ok", "unknown")), f"it ended with {ending[1]}")
+    _require(not with_physics or gg.check(n), "it fails the check")
+    return {"seconds": seconds, "note": f"{n.objective / 1e6:,.1f} M {'with' if with_physics else 'without'}"}
+
+
+def hook_model(load, reference, folder, with_physics=True):
+    """Only build the model, and hand it to HiGHS."""
+    build = partial(build_in_place, hook=with_physics)
+    build(small())
+    seconds, _, highs = timed(load, lambda n: build(n).to_highspy(), folder)
+    return {
+        "seconds": seconds,
+        "note": f"{highs.getNumRow() / 1e6:.1f} M rows {'with' if with_physics else 'without'}",
+    }
+
+
+no_hook, no_hook_model = (partial(work, with_physics=False) for work in (hook, hook_model))
 
 
 def each(load, reference, folder):
