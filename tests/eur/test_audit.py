@@ -82,6 +82,24 @@ def test_drives_that_lack_power_are_named_as_the_cause():
     assert "drives lack the power" in str(found)
 
 
+def test_a_free_pipeline_of_any_size_does_not_hide_the_others():
+    """An interior point leaves a size that costs nothing far above its need."""
+    n = regions("ABC")
+    pipelines(
+        n,
+        "H2 pipeline",
+        "AB",
+        "BC",
+        length=80,
+        p_nom_extendable=True,
+        p_nom_min=[1e10, 0],
+        capital_cost=[0, 1],
+    )
+    n.add("Generator", "electrolysis", bus="A H2", p_nom=1e4, marginal_cost=60)
+    n.add("Load", "steel", bus="C H2", p_set=3000)
+    assert gg.audit(plain(n), cost=False).feasible
+
+
 def test_windows_add_up_to_the_whole():
     n = plain(one_pipeline(400, 11250, demand=[5000.0, 11250.0, 10000.0, 3000.0, 9000.0]))
     found = gg.audit(n, spacing=np.inf, linepack=False, window=2)

@@ -29,7 +29,7 @@ from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.studies.common import refuse
 
 NOISE = 1e-5
-"""A pipeline built to less than this share of its gas's largest is a solver's rounding, and not there."""
+"""A pipeline built to less than this share of its gas's greatest flow is a solver's rounding."""
 LEVELS = {
     "Store": ("e", "e_initial", "e_cyclic"),
     "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),
@@ -120,8 +120,8 @@ def cut(whole: pypsa.Network, positions: np.ndarray) -> pypsa.Network:
 
 def _drop_noise(n: pypsa.Network) -> None:
     links = find_pipelines(n, None, Assumptions())
-    built = links.p_nom_opt.where(links.p_nom_extendable, links.p_nom).replace(np.inf, np.nan)
-    noise = links.p_nom_extendable & (built < NOISE * built.groupby(links.gas).transform("max").clip(lower=1))
+    greatest = series(n, "Link", "p0", links.index).abs().max().groupby(links.gas).transform("max")
+    noise = links.p_nom_extendable & (links.p_nom_opt < NOISE * greatest.clip(lower=1))
     n.links.loc[links.index[noise], "p_nom_opt"] = 0.0
 
 
