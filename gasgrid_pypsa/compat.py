@@ -136,7 +136,10 @@ def model_of(n: pypsa.Network) -> linopy.Model | None:
 
 def without_model(n: pypsa.Network) -> pypsa.Network:
     """Copy all but the model of an earlier solve, which may hold a solver that cannot be copied."""
-    return copy.deepcopy(n, {id(n._model): None})
+    copied = copy.deepcopy(n, {id(n._model): None})
+    if n.has_periods:  # a copy of a MultiIndex has lost this name, which PyPSA 1.2 builds its model on
+        copied.snapshots.name = "snapshot"
+    return copied
 
 
 def snapshots_of(model: linopy.Model) -> pd.Index:

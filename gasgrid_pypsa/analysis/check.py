@@ -170,6 +170,8 @@ def _report(measures: list[Measure], notes: list[str]) -> Check:
 def _notes(n: pypsa.Network, grid: Grid, positions: np.ndarray, has_pressure: bool) -> Iterator[str]:
     if not has_pressure and grid.buses.sizes["name"]:
         yield "The result has no pressures: it was solved without gas physics."
+    elif not has_pressure:
+        yield "No Link has gas physics, so no pipeline was checked. `audit` does that."
     if is_corridor_result(n):
         yield "Compression is that of the corridors. `n.meta['gasgrid']` has the energy that hubs add."
     yield from shared_notes(grid)

@@ -16,7 +16,7 @@ from gasgrid_pypsa.components.columns import anywhere, given
 from gasgrid_pypsa.components.gas.blends import over_leader
 from gasgrid_pypsa.components.gas.bounds import with_reachable_linepack
 from gasgrid_pypsa.components.gas.compression import Compression, has_power_columns, lifting_names
-from gasgrid_pypsa.components.gas.corridors import LEAST_PRESSURE, Corridors
+from gasgrid_pypsa.components.gas.corridors import LEAST_PRESSURE, POINT, Corridors
 from gasgrid_pypsa.components.gas.faults import reverse_flow_gains
 from gasgrid_pypsa.components.gas.grid import Grid
 from gasgrid_pypsa.components.gas.groups import assigned
@@ -135,6 +135,14 @@ def _about_corridors(grid: Grid) -> None:
         "Corridors %s keep to the pressures that both of their buses allow, and that their stations reach "
         "from every hub's. Method 'exact' may find a cheaper plan.",
     )
+    if pipes.pressure_swing_max.notnull().any():
+        _warn(
+            pipes.indexes["name"][
+                anywhere(pipes.pressure_swing_max < 4 * corridors.points.spread.max(POINT))
+            ],
+            "The pressure_swing_max of corridors %s is so small that their margin for real gas takes half "
+            "of it or more, and may limit their flow. Use method 'exact'.",
+        )
 
 
 def _about_real_blends(pipes: xr.Dataset) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, MutableMapping
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import pypsa
 
 from gasgrid_pypsa import compat
@@ -15,7 +16,7 @@ from gasgrid_pypsa.components.gas.corridors import corridor_faults
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.record import KEY, read_record, require_network, unchanged_on_error
 from gasgrid_pypsa.components.validation import validated_grid
-from gasgrid_pypsa.errors import Fault, InputError, suggestion
+from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import bill_by_load, give_physics
 from gasgrid_pypsa.model.context import Context
@@ -31,7 +32,7 @@ SETTINGS = ("method", "form", "linepack", "linepack_cycle", "velocity_max", "dir
 
 
 @unchanged_on_error
-def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -> None:
+def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | pd.Index | None = None) -> None:
     """Give the pipelines their physics, add it to `n.model`, and have the result say how true it is.
 
     This is what the file of `gasgrid eur-hook` calls, after PyPSA-Eur has built the model. The results
@@ -45,7 +46,8 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
         PyPSA-Eur's config. Its key `gas_physics` may hold the keywords of `add_gas_physics`, and those
         of `prepare` for a linear method: `method`, `form`, `linepack`, `linepack_cycle`, `velocity_max`,
         `directions` and `points`. The method is `corridor` by default, and `compression` is then by `load`.
-        After the solve, its key `gasgrid` holds the result's figures.
+        After the solve, its key `gasgrid` holds the result's figures. Snapshots in its place mean the
+        defaults, so that `n.optimize(extra_functionality=gg.eur_hook)` works.
 
     Returns
     -------
@@ -72,7 +74,8 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
     ('corridor', 'feasible')
     """
     require_network(n)
-    overrides, settings = _parse(options := (config or {}).get(CONFIG_KEY) or {})
+    config = None if isinstance(config, pd.Index) else config
+    overrides, settings = _parse(options := _options(config))
     if compat.model_of(n) is None:
         raise InputError("The network has no model yet. Before it is built, call `gg.add_gas_physics(n)`.")
     if has_grid(n.model):
@@ -92,6 +95,16 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | None = None) -
     refund_marginal_costs(context, paid - columns.given(n, "Link", "marginal_cost", links))
     # PyPSA-Eur calls nothing of ours after the solve. So this network's next write-back, and only that, does.
     compat.replace_next_post_processing(n, partial(_after_solve, context=context, config=config))
+
+
+def _options(config: Any) -> Any:
+    if not isinstance(config, Mapping | None):
+        raise InputError(f"config is {config!r:.60}; expected a dict with the key '{CONFIG_KEY}'")
+    if astray := [key for key in (*Overrides.model_fields, *SETTINGS) if key in (config or {})]:
+        logger.warning(
+            "The config's keys %s have no effect outside its key '%s'.", name_some(astray), CONFIG_KEY
+        )
+    return (config or {}).get(CONFIG_KEY) or {}
 
 
 def _parse(options: Any) -> tuple[Overrides, Settings]:
@@ -118,7 +131,7 @@ def _or_taylor(n: pypsa.Network, settings: Settings) -> Settings:
         return settings
     logger.warning(
         "The corridor model does not describe this grid, so 'taylor' takes its place, and the plan will not "
-        "obey the physics. %s",
+        "obey the physics. Give the pipelines stations, or solve with `gg.optimize`. %s",
         InputError(faults),
     )
     return taylor

@@ -188,7 +188,8 @@ def compare_plans(
         require_result(n)
         if len(Horizon.solved(n).positions) < len(n.snapshots):
             raise InputError(f"The {name} plan is solved for only some of its snapshots")
-    if not plain.snapshot_weightings.equals(physical.snapshot_weightings):
+    weights = plain.snapshot_weightings, physical.snapshot_weightings[plain.snapshot_weightings.columns]
+    if list(plain.snapshots) != list(physical.snapshots) or not np.allclose(*weights):
         raise InputError("The plans differ in their snapshots or weightings, so their totals do not compare")
     if period is not None and period not in plain.periods:
         raise InputError(f"period is {period!r}; the plans have {name_some(plain.periods) or 'none'}")

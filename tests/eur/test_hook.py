@@ -160,6 +160,15 @@ def test_settings_are_honoured_and_a_network_without_pipelines_is_left_alone(tmp
     assert "no gas physics" in caplog.text
 
 
+def test_it_is_an_extra_functionality_and_names_keys_that_are_astray(caplog):
+    (n := peaky()).optimize(extra_functionality=gg.eur_hook, include_objective_constant=False)
+    assert n.meta["gasgrid"]["method"] == "corridor"
+    solve_in_place(peaky(), {"velocity_max": 10})
+    assert "'velocity_max' have no effect" in caplog.text
+    with pytest.raises(gg.InputError, match="solved with a drive_bus"):
+        gg.audit(n, compression="fixed")
+
+
 def test_what_needs_preparing_is_refused():
     n = peaky()
     n.loads["rationing_price"] = pd.Series(100.0, n.loads.index)

@@ -42,6 +42,8 @@ def test_the_command_gives_the_table_and_the_map(tmp_path):
 def test_the_costs_of_a_sector_coupled_plan_add_up_to_its_objective():
     plain, physical = small(), small()
     solve_in_place(plain, hook=False), solve_in_place(physical)
+    plain.snapshot_weightings = plain.snapshot_weightings.astype(int)
+    assert "no pipeline was checked" in str(gg.check(plain))
     found = gg.compare_plans(plain, physical)
     costs = found.table.loc["cost"]
     assert costs.loc["total", ["plain", "physical"]].tolist() == pytest.approx(

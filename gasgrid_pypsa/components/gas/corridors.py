@@ -104,7 +104,7 @@ class Corridors:
     def sections(self) -> tuple[list[Section], xr.DataArray]:
         """The distinct sections, and which of them each pipe has."""
         pipes = self.grid.pipes
-        ratio = pipes.boost_max.where(pipes.stations > int(self.is_outer), np.inf)
+        ratio = pipes.boost_max.where(pipes.stations > 1, np.inf)  # one section has a station at either end
         exponent = 1 - 1 / at_bus(self.grid.buses.heat_capacity_ratio, pipes, "bus0")
         fluid = pipes.fluid.copy(data=pd.factorize(pipes.fluid.data.ravel())[0].reshape(pipes.fluid.shape))
         low = self.low.where(self.low < self.high, self.high / 2)  # only where the pipe does not exist

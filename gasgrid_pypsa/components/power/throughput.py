@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import filled, given, per_name
 from gasgrid_pypsa.components.gas.drives import drive_buses
@@ -90,7 +91,7 @@ def _port_factor(n: pypsa.Network, component: str, port: str, names: pd.Index) -
     """Return a port's injection for each MW of dispatch, or None if that is no constant."""
     if not (column := rate_column(component, port)):
         return per_name(-np.ones(len(names)), names)
-    if port and n.c[component].has_piecewise(column):
+    if port and not compat.piecewise_curves(n.c[component], column).empty:
         return None
     curved = names.isin(curved_links(n) if (component, port) == ("Link", "1") else [])
     return given(n, component, column, names).where(per_name(~curved, names), 1.0)  # no curve is above 100 %

@@ -19,6 +19,7 @@ from gasgrid_pypsa.analysis.measures import PRESSURE_TOLERANCE
 from gasgrid_pypsa.compat import without_model
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
 from gasgrid_pypsa.components.gas.corridors import are_corridors
+from gasgrid_pypsa.components.gas.drives import drive_buses
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.horizon import cost_weights, energy_weights
 from gasgrid_pypsa.components.record import read_record, recorded_settings
@@ -145,6 +146,10 @@ def audit(
             "The network has no gas grid: no pipeline of gas, H2 or CO2, and no Link with a gas_role"
         )
     validate(whole)
+    if compression == "fixed" and len(driven := pipelines.intersection(drive_buses(whole).index)):
+        raise InputError(
+            f"compression is 'fixed', but pipelines {name_some(driven)} were solved with a drive_bus"
+        )
     error = read_record(n).get("max_pressure_error")
     is_physical = error is not None and error <= PRESSURE_TOLERANCE and not any(assumed.values())
     swings = not auxiliary_names(whole, "Store").empty
@@ -313,7 +318,8 @@ def _with_notes(found: Audit, n: pypsa.Network, count: int, is_held: bool) -> Au
     if not math.isnan(found.extra_cost):
         if "hub_energy" in s:
             notes.append(
-                f"The cost is the corridor model's. Its stations take {s.compression:,.0f} MWh of work, "
+                "The cost is the corridor model's, which keeps to the safe side of each limit. Its "
+                f"stations take {s.compression:,.0f} MWh of work, "
                 f"and it leaves out {s.hub_energy:+,.0f} MWh at hubs. `cost_method='exact'` bills that too."
             )
         if found.feasible and s.shed > COST_TOLERANCE * s.compression > 0:

@@ -65,6 +65,22 @@ def test_part_load_is_billed_no_less_than_it_takes_and_little_more(load):
     assert needed * (1 - 1e-3) <= n.generators_t.p.plant.item() <= 1.15 * power(load)
 
 
+def test_one_section_falls_by_the_ratios_of_both_its_stations():
+    n = physical(corridor(1e4, stations=1))
+    assert n.links_t.p0.line.item() == pytest.approx(W * np.sqrt(80**2 - 40**2))
+    assert gg.audit(n, cost=False)
+
+
+def test_a_swing_within_the_margin_for_real_gas_is_named(caplog):
+    for limit in (10.0, 0.0):
+        n = corridor(
+            1.0, weymouth=None, linepack_per_bar=None, length=300, diameter=900, pressure_swing_max=limit
+        )
+        n.carriers["compressibility"] = np.nan
+        gg.prepare(n, method="corridor")
+        assert ("margin for real gas" in caplog.text) == (limit == 0)
+
+
 def test_steel_is_traded_against_compression():
     def cost(count):
         return 1000 * count + POWER_PRICE * power(8000, count)
