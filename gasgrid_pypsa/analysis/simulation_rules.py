@@ -86,7 +86,10 @@ def _read(case: SimulationCase) -> SimulatedState:
     kept = filled(case.solved_before(), 0.0)
     packed = case.as_amounts(case.solved_packing())
     state = SimulatedState(case, pressure, flow, local, inside, power, packed, kept, mode)
-    return _through_boosts(_in_segments(state) if len(topology.further) else state)
+    state = _through_boosts(_in_segments(state) if len(topology.further) else state)
+    if case.options.replay:  # what segments held before a cycle is not kept, so there they count as right
+        state.error[np.ix_(case.steps.starts, topology.pieces > 1)] = 0.0
+    return state
 
 
 def _through_boosts(state: SimulatedState) -> SimulatedState:
@@ -100,10 +103,7 @@ def _through_boosts(state: SimulatedState) -> SimulatedState:
 
 
 def _in_segments(state: SimulatedState) -> SimulatedState:
-    """Give each segment the flow that its pipe's mean flow and the change in the pressures leave it.
-
-    What the segments held before a cycle of a replay is not kept, so there they are taken to obey their law.
-    """
+    """Give each segment the flow that its pipe's mean flow and the change in the pressures leave it."""
     case, topology, steps = state.case, state.case.topology, state.case.steps
     amounts, flow = state.amounts.copy(), state.flow.copy()
     first = np.broadcast_to(case.initial_linepack(), amounts.shape)
@@ -121,12 +121,9 @@ def _in_segments(state: SimulatedState) -> SimulatedState:
             :, (topology.whole == topology.whole[edge]) & (topology.number < topology.number[edge])
         ].sum(axis=1)
     cut = topology.pieces > 1
-    state = replace(
+    return replace(
         state, flow=np.where(cut, flow, state.flow), packed=np.where(cut[:, None], packed, state.packed)
     )
-    if case.options.replay:
-        state.error[np.ix_(steps.starts, cut)] = 0.0
-    return state
 
 
 def _rules(flows: SimulatedState, tolerance: float) -> Iterator[Rule]:
