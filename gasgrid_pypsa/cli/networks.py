@@ -200,6 +200,7 @@ def simulate(
     n = gg.read(network)
     logging.getLogger("gasgrid_pypsa.simulation.run").setLevel(logging.ERROR)  # it is printed below
     choices: dict[str, Any] = {"friction": friction, "compressibility": compressibility}
+    record = n.meta.get("gasgrid")
     try:
         result = gg.simulate(
             n,
@@ -212,6 +213,10 @@ def simulate(
     except gg.NotConverged as error:
         typer.echo(str(error), err=True)
         raise typer.Exit(NO_SOLUTION) from None
+    except InputError:
+        if output and n.meta.get("gasgrid") != record:  # it holds the snapshots before a collapse
+            gg.write(n, output)
+        raise
     if output:
         gg.write(n, output)
     if violations:

@@ -33,11 +33,13 @@ from gasgrid_pypsa.simulation.case import METHOD, Options
 from gasgrid_pypsa.simulation.faults import validated_cases
 from gasgrid_pypsa.simulation.heat import simulate_heat
 from gasgrid_pypsa.simulation.state import SimulatedState
-from gasgrid_pypsa.simulation.time_stepping import step_through
+from gasgrid_pypsa.simulation.time_stepping import Collapse, step_through
 from gasgrid_pypsa.simulation.warnings import log_input_warnings, log_warnings
 from gasgrid_pypsa.simulation.write import write_results
 
 logger = logging.getLogger(__name__)
+
+COLLAPSED = "collapsed"
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,7 +79,6 @@ class Simulation:
         return "\n".join([self._headline, *(_broken(self.violations) or ["No limit is violated."])])
 
 
-@unchanged_on_error
 def simulate(
     n: pypsa.Network,
     snapshots: Sequence[Any] | pd.Index | None = None,
@@ -123,7 +124,8 @@ def simulate(
     Raises
     ------
     InputError
-        For bad input, which includes demand that no pressure could serve. The network is unchanged.
+        For bad input, which includes demand that no pressure could serve. The network is unchanged, but if
+        linepack runs out in a simulation that is no replay, it holds the snapshots before.
     NotConverged
         If no state is found. The network is unchanged.
 
@@ -144,6 +146,29 @@ def simulate(
     given = {"replay": replay, "linepack": linepack, "linepack_cycle": linepack_cycle, "friction": friction}
     options = Options.parse(n, given | {"compressibility": compressibility, "velocity_max": velocity_max})
     horizon = _horizon(n, snapshots, options)
+    try:
+        return _simulated(n, horizon, options)
+    except Collapse as collapse:
+        if options.linepack and not options.replay:
+            raise _with_history(n, horizon, options, collapse) from None
+        raise
+
+
+def _with_history(n: pypsa.Network, horizon: Horizon, options: Options, collapse: Collapse) -> Collapse:
+    """Write the snapshots before a collapse. Return the first one, which may be another scenario's."""
+    if not len(before := horizon.positions[horizon.positions < collapse.position]):
+        return collapse
+    try:
+        _simulated(n, Horizon.of(n, n.snapshots[before], options.linepack_cycle), options)
+    except Collapse as earlier:
+        return _with_history(n, horizon, options, earlier)
+    update_record(n, condition=COLLAPSED, diagnosis=[str(fault) for fault in collapse.faults])
+    collapse.args = (f"{collapse}\nThe network holds the state of the {len(before)} snapshots before.",)
+    return collapse
+
+
+@unchanged_on_error
+def _simulated(n: pypsa.Network, horizon: Horizon, options: Options) -> Simulation:
     sync_drive_ports(n, drive_buses(n).loc[lambda buses: buses.isin(static_table(n, "Bus").index)])
     cases = validated_cases(n, horizon, options)
     log_input_warnings(cases, scenario_readers(n, horizon.positions) if options.replay else [])

@@ -20,6 +20,13 @@ from gasgrid_pypsa.simulation.snapshot import Snapshot, SolvedSnapshot
 from gasgrid_pypsa.simulation.state import SimulatedState
 
 
+class Collapse(InputError):
+    """The pressure runs out at some buses."""
+
+    position: int
+    """Where that snapshot stands in `n.snapshots`."""
+
+
 def step_through(case: SimulationCase) -> tuple[SimulatedState, np.ndarray]:
     """Solve every snapshot. Return the flows, and what each junction supplies in MW."""
     steps, topology, content = case.steps, case.topology, case.gases.content
@@ -66,7 +73,9 @@ def _solved(snapshot: Snapshot, last: SolvedSnapshot | None) -> SolvedSnapshot:
         np.minimum.at(squared, case.topology.home, moment.state.squared)
         names = case.topology.buses.names[np.argsort(squared)[: (squared <= 0).sum()]]
         expected = f"less demand or more pressure{when}, since the flows would need a negative pressure here"
-        raise InputError(Fault("Bus", str(name), "", None, expected) for name in names)
+        error = Collapse(Fault("Bus", str(name), "", None, expected) for name in names)
+        error.position = int(case.reader.positions[snapshot.step])
+        raise error
     return moment
 
 

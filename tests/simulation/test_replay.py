@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import brentq
+from typer.testing import CliRunner
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.cli import app
 from tests.eur.standins import one_pipeline
 from tests.model.gas.test_blends import blended_mesh
 from tests.networks import gas_network, hours, one_pipe, random_mesh, solve, supply
@@ -44,6 +46,24 @@ def test_linepack_steps_from_its_initial_level():
     gg.simulate(n, linepack=False)
     assert n.buses_t.pressure.b.tolist() == pytest.approx(np.sqrt(2500 - np.array([30, 45, 10]) ** 2))
     assert not n.stores_t.p.any(axis=None)
+
+
+@pytest.mark.parametrize("kept", [1, 4])
+def test_a_collapse_keeps_the_hours_before(kept, tmp_path):
+    """A pipe without supply gives 100 MWh an hour, and has 60 left after the last good one."""
+    pipe = {"weymouth": 100.0, "linepack_per_bar": 10.0, "linepack_initial": 100.0 * kept + 60}
+    n = grid({}, {"pipe": ("a", "b", pipe)}, {"b": [100.0] * 6}, hours(6))
+    gg.write(n, tmp_path / "grid.nc")
+    with pytest.raises(gg.InputError, match=rf"Bus 'b'.*0{kept}:00(.|\n)*the {kept} snapshots before"):
+        gg.simulate(n)
+    done = CliRunner().invoke(app, ["simulate", str(tmp_path / "grid.nc"), "-o", str(tmp_path / "out.nc")])
+    assert isinstance(done.exception, gg.InputError)
+    for each in (n, gg.read(tmp_path / "out.nc")):
+        assert each.links_t.linepack["pipe"].dropna().tolist() == pytest.approx(
+            60 + 100 * np.arange(kept)[::-1]
+        )
+        assert each.meta["gasgrid"]["condition"] == "collapsed"
+        assert gg.check(each)
 
 
 @pytest.mark.parametrize("seed", range(4))
