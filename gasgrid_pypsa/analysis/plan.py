@@ -40,7 +40,7 @@ def plan(n: pypsa.Network) -> pd.DataFrame:
     >>> n.add("Generator", "well", bus="a", p_nom=1000, marginal_cost=10)
     >>> n.add("Load", "town", bus="b", p_set=500)
     >>> _ = gg.add_pipes(n, "pipe", "a", "b", weymouth=10)
-    >>> _ = gg.add_candidate_pipes(n, "twin", "a", "b", length=9, cost_per_km={0.5: 1.0})
+    >>> _ = gg.add_candidate_pipes(n, "twin", "a", "b", length=9, cost_per_km={500: 1.0})
     >>> _ = gg.optimize(n)
     >>> gg.plan(n).name.tolist()
     ['twin 500 mm']

@@ -13,7 +13,7 @@ from gasgrid_pypsa.components.columns import anywhere
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, name_clashes
 from gasgrid_pypsa.components.gas.compression import compression_faults
-from gasgrid_pypsa.components.gas.corridors import corridor_faults
+from gasgrid_pypsa.components.gas.corridors import NoCorridors, corridor_faults
 from gasgrid_pypsa.components.gas.design import design_faults
 from gasgrid_pypsa.components.gas.faults import gas_faults, link_faults, station_faults
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links, having, link_exists
@@ -95,8 +95,8 @@ def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = 
             *design_faults(grid),
             *segment_faults(grid.pipes, settings),
         ]
-    if settings.method == "corridor" and not faults:
-        faults += corridor_faults(grid)
+    if settings.method == "corridor" and not faults and (misfits := list(corridor_faults(grid))):
+        raise NoCorridors(misfits)
     if faults:
         raise InputError(sorted(faults, key=lambda fault: fault.component))
     return grid

@@ -12,10 +12,9 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.gas.corridors import corridor_faults
+from gasgrid_pypsa.components.gas.corridors import NoCorridors
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.components.record import KEY, read_record, require_network, unchanged_on_error
-from gasgrid_pypsa.components.validation import validated_grid
 from gasgrid_pypsa.errors import Fault, InputError, name_some, suggestion
 from gasgrid_pypsa.eur.design import Overrides
 from gasgrid_pypsa.eur.physics import bill_by_load, give_physics
@@ -85,13 +84,17 @@ def eur_hook(n: pypsa.Network, config: MutableMapping[str, Any] | pd.Index | Non
     if (names := give_physics(n, overrides)).empty and gas_links(n).empty:
         logger.warning("The network has no gas, H2 or CO2 pipeline, so it gets no gas physics.")
         return
-    if settings.method == "corridor" and not {"method", "form"} & set(options):
-        settings = _or_taylor(n, settings)
-    by_load = (overrides.compression or ("load" if settings.method == "corridor" else "fixed")) == "load"
-    replaced = bill_by_load(n, names) if by_load and len(names) else None
-    context = define_late(n, settings)
-    if replaced is not None:
-        refund_port(context, *replaced)
+    try:
+        context = _define(n, names, overrides, settings)
+    except NoCorridors as error:
+        if {"method", "form"} & set(options):
+            raise
+        logger.warning(  # a config that names no method keeps running
+            "The corridor model does not describe this grid, so 'taylor' takes its place, and the plan will "
+            "not obey the physics. Give the pipelines stations, or solve with `gg.optimize`. %s",
+            error,
+        )
+        context = _define(n, names, overrides, settings.model_copy(update={"method": "taylor"}))
     refund_marginal_costs(context, paid - columns.given(n, "Link", "marginal_cost", links))
     # PyPSA-Eur calls nothing of ours after the solve. So this network's next write-back, and only that, does.
     compat.replace_next_post_processing(n, partial(_after_solve, context=context, config=config))
@@ -124,17 +127,14 @@ def _parse(options: Any) -> tuple[Overrides, Settings]:
     return Overrides.parse({k: v for k, v in options.items() if k not in SETTINGS}), settings
 
 
-def _or_taylor(n: pypsa.Network, settings: Settings) -> Settings:
-    """Keep a config that names no method running, on a grid that the corridor model does not describe."""
-    taylor = settings.model_copy(update={"method": "taylor"})
-    if not (faults := list(corridor_faults(validated_grid(n, taylor)))):
-        return settings
-    logger.warning(
-        "The corridor model does not describe this grid, so 'taylor' takes its place, and the plan will not "
-        "obey the physics. Give the pipelines stations, or solve with `gg.optimize`. %s",
-        InputError(faults),
-    )
-    return taylor
+@unchanged_on_error
+def _define(n: pypsa.Network, names: pd.Index, overrides: Overrides, settings: Settings) -> Context:
+    by_load = (overrides.compression or ("load" if settings.method == "corridor" else "fixed")) == "load"
+    replaced = bill_by_load(n, names) if by_load and len(names) else None
+    context = define_late(n, settings)
+    if replaced is not None:
+        refund_port(context, *replaced)
+    return context
 
 
 def _after_solve(n: pypsa.Network, context: Context, config: MutableMapping[str, Any] | None) -> None:

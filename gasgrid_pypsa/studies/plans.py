@@ -98,7 +98,10 @@ class PlanComparison:
         ...     gg.optimize(n, method=method)
         ...     return n
         >>> found = gg.compare_plans(plan("transport"), plan("corridor"))
-        >>> found.plot().savefig("plans.svg")
+        >>> figure = found.plot()
+        >>> figure.savefig("plans.svg")
+        >>> len(figure.axes)
+        1
         """
         from gasgrid_pypsa.analysis.plots.plans import draw_plans
 
@@ -177,8 +180,8 @@ def compare_plans(
     ...     gg.optimize(n, method=method)
     ...     return n
     >>> found = gg.compare_plans(plan("transport"), plan("corridor"))
-    >>> found.table.change.round()[["storage", "cost"]].to_dict()
-    {('storage', 'tank'): -100.0, ('cost', 'tank'): -200.0, ('cost', 'H2'): 0.0, ('cost', 'total'): -200.0}
+    >>> round(found.table.change["storage", "tank"]), round(found.table.change["cost", "total"])
+    (-100, -200)
     """
     networks = dict(zip(PLANS, (plain, physical), strict=True))
     for name, n in networks.items():

@@ -31,13 +31,16 @@ def two_offers(oil=True):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_plans_lines(method):
-    n = solve(two_offers(), method=method)
+    n = two_offers()
+    if method == "corridor":  # the stations lift the gas, so the gas plant is served
+        n.links.loc[["ab", "bc"], ["stations", "boost_max"]] = 1.0, 1.6
+    solve(n, method=method)
     assert gg.check(n).table.ok["DC power flow"]
     if method in ("exact", "sequential", "mpcc", "two-phase", "polynomial"):
         assert gg.plan(n).name.tolist() == ["to hydro"]
         assert n.objective == pytest.approx(200 * 20 + 190 * 40, rel=1e-6)
         assert n.buses_t.marginal_price["city"].iloc[0] == pytest.approx(40, rel=1e-3)
-    if method == "transport":
+    if method in ("transport", "corridor"):
         assert gg.plan(n).name.tolist() == ["to gas"]
 
 

@@ -27,6 +27,10 @@ NEAR_VACUUM = 1e-4
 POINT = "operating_point"
 
 
+class NoCorridors(InputError):
+    """The input is right, but the corridor model does not describe it."""
+
+
 def give_end_stations(n: pypsa.Network) -> pd.Index:
     """Give an `end_station` to the pipes with stations that do not say, and name them."""
     roles, stated = (columns.text(n, "Link", column) for column in ("gas_role", "end_station"))
