@@ -88,6 +88,7 @@ def test_read_refuses_a_newer_file_by_its_name(file, files):
 )
 def test_a_command_exits_with_2(command, file, files, tmp_path, monkeypatch, capsys):
     output = ["-o", "out.nc"] if command in ("solve", "convert") else []
+    output += [str(files / file)] * (command == "compare-plans")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cli, "quieten", lambda: None)
     monkeypatch.setattr(sys, "argv", ["gasgrid", command, str(files / file), *output])

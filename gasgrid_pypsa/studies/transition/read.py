@@ -247,6 +247,7 @@ def note_other_gases(gas: xr.Dataset, settings: TransitionSettings, assumptions:
 
 
 def note_compressibility(gas: xr.Dataset, assumptions: Assumptions) -> None:
+    gas = gas.isel(name=gas.fluid.notnull().to_numpy())  # a plant's site is on no pipe yet
     limits = (
         evaluated(Fluid.compressibility, gas.fluid, gas[key]) for key in ("pressure_min", "pressure_max")
     )
