@@ -102,26 +102,25 @@ def delay_sources(n: pypsa.Network, positions: np.ndarray, delay: int, cyclic: b
 def restored_on_error(n: pypsa.Network) -> Iterator[None]:
     """Put a network back as it was if the block raises, or is interrupted. pandas copies only on a write."""
 
-    def kept(value: Any) -> Any:
-        if isinstance(value, pd.DataFrame | pd.Series):
-            return value.copy(deep=False)
-        return (
-            type(value)({key: kept(each) for key, each in value.items()})
-            if isinstance(value, dict)
-            else value
-        )
+    def kept(value: Any) -> Callable[[], Any]:
+        """Return what gives the value back. Most frames have no column, and need no copy until then."""
+        if isinstance(value, dict) and value is not n.c:
+            parts = {key: kept(each) for key, each in value.items()}
+            return lambda: type(value)({key: part() for key, part in parts.items()})
+        if isinstance(value, pd.DataFrame) and not len(value.columns):
+            index, columns = value.index, value.columns
+            return lambda: pd.DataFrame(index=index, columns=columns, dtype=float)
+        copied = value.copy(deep=False) if isinstance(value, pd.DataFrame | pd.Series) else value
+        return lambda: copied
 
     holders = [n, *n.c.values()] if isinstance(n, pypsa.Network) else []
-    states = [
-        {key: value if value is n.c else kept(value) for key, value in vars(holder).items()}
-        for holder in holders
-    ]
+    states = [{key: kept(value) for key, value in vars(holder).items()} for holder in holders]
     try:
         yield
     except BaseException:
         for holder, state in zip(holders, states, strict=True):
             vars(holder).clear()
-            vars(holder).update(state)
+            vars(holder).update({key: part() for key, part in state.items()})
         raise
 
 

@@ -70,8 +70,13 @@ class Gases:
         kinds, local = Gas(*table[first].T), Gas(*table[codes].T)
         reader, names, rows = topology.buses.reader, pd.Index(carriers), np.append(codes, first)
         built = real_gases(reader, names)[rows] if real else np.full(len(rows), None)
-        fluids = fluids_of(built, table[rows, 2], np.pad(least, (0, len(first))))
-        kappa = heat_capacity_ratios(reader.view("Carrier", names).take(rows), table[rows, 0], fluids)
+        least = np.pad(least, (0, len(first)))
+        _, one, alike = np.unique(rows + 1j * least, return_index=True, return_inverse=True)
+        fluids = fluids_of(built[one], table[rows[one], 2], least[one])
+        kappa = heat_capacity_ratios(
+            reader.view("Carrier", names).take(rows[one]), table[rows[one], 0], fluids
+        )
+        fluids, kappa = fluids[alike], kappa[alike]
         upper = table[:, 1] * np.array(
             [UPPER_OVER_LOWER[kind] if (kind := built_in(name)) else np.nan for name in names]
         )

@@ -144,10 +144,10 @@ def own_constraints(n, snapshots=None):
         m.add_constraints(level <= limit, name=f"GlobalConstraint-{name}")
 
 
-def build_in_place(n, config=None, hook=True):
+def build_in_place(n, config=None, hook=True, noise=0.01):
     """Add noise to the costs, build the model, and call the file."""
     n.config = {"sector": {"H2_retrofit_capacity_per_CH4": 0.6}, **(config or {})}
-    n.links["marginal_cost"] += 0.01
+    n.links["marginal_cost"] += noise
     n.optimize.create_model(multi_investment_periods=n.has_periods, include_objective_constant=False)
     own_constraints(n)
     if hook:
@@ -155,9 +155,9 @@ def build_in_place(n, config=None, hook=True):
     return n.model
 
 
-def solve_in_place(n, config=None, hook=True, **solver_options):
+def solve_in_place(n, config=None, hook=True, noise=0.01, **solver_options):
     """Then solve, and put the config in `meta`."""
-    build_in_place(n, config, hook)
+    build_in_place(n, config, hook, noise)
     ending = n.optimize.solve_model(solver_options=solver_options, progress=False)
     n.meta = dict(n.config, wildcards={})
     return ending

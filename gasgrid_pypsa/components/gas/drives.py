@@ -31,8 +31,8 @@ def drive_buses(n: pypsa.Network, grid: Grid | None = None) -> pd.Series:
 
 def drive_ports(n: pypsa.Network) -> pd.Series:
     """Return the number of each Link's drive port, as text."""
-    ports = columns.text(n, "Link", DRIVE_PORT).str.removesuffix(".0")
-    return ports[ports != ""]
+    ports = columns.text(n, "Link", DRIVE_PORT)
+    return ports[ports != ""].str.removesuffix(".0")
 
 
 def sync_drive_ports(n: pypsa.Network, wanted: pd.Series) -> None:
