@@ -102,11 +102,18 @@ def delay_sources(n: pypsa.Network, positions: np.ndarray, delay: int, cyclic: b
 def restored_on_error(n: pypsa.Network) -> Iterator[None]:
     """Put a network back as it was if the block raises, or is interrupted. pandas copies only on a write."""
 
+    def refilled(held: dict[Any, Any], parts: dict[Any, Callable[[], Any]]) -> dict[Any, Any]:
+        """It stays the same object, which others may hold too, as PyPSA-Eur does its config."""
+        values = {key: part() for key, part in parts.items()}
+        held.clear()
+        held.update(values)
+        return held
+
     def kept(value: Any) -> Callable[[], Any]:
         """Return what gives the value back. Most frames have no column, and need no copy until then."""
         if isinstance(value, dict) and value is not n.c:
             parts = {key: kept(each) for key, each in value.items()}
-            return lambda: type(value)({key: part() for key, part in parts.items()})
+            return lambda: refilled(value, parts)
         if isinstance(value, pd.DataFrame) and not len(value.columns):
             index, columns = value.index, value.columns
             return lambda: pd.DataFrame(index=index, columns=columns, dtype=float)
@@ -119,8 +126,7 @@ def restored_on_error(n: pypsa.Network) -> Iterator[None]:
         yield
     except BaseException:
         for holder, state in zip(holders, states, strict=True):
-            vars(holder).clear()
-            vars(holder).update({key: part() for key, part in state.items()})
+            refilled(vars(holder), state)
         raise
 
 

@@ -73,9 +73,9 @@ def _solved(snapshot: Snapshot, last: SolvedSnapshot | None) -> SolvedSnapshot:
         np.minimum.at(squared, case.topology.home, moment.state.squared)
         names = case.topology.buses.names[np.argsort(squared)[: (squared <= 0).sum()]]
         expected = f"less demand or more pressure{when}, since the flows would need a negative pressure here"
-        error = Collapse(Fault("Bus", str(name), "", None, expected) for name in names)
-        error.position = int(case.reader.positions[snapshot.step])
-        raise error
+        collapse = Collapse(Fault("Bus", str(name), "", None, expected) for name in names)
+        collapse.position = int(case.reader.positions[snapshot.step])
+        raise collapse
     return moment
 
 
