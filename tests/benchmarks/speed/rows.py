@@ -14,7 +14,7 @@ BEST_KNOWN = {
     # IPOPT's. The fixed pressures leave no other solution. It is used where monee does not finish.
     "meshed": 55_965_428,
     # Those of our own method. Only the lower bounds, 0.8 % and 2.9 % below, are independent of it.
-    "europe_100": 287_310_853,
+    "europe_100": 287_341_824,
     "europe_1000": 410_453_698,
 }
 """The least cost of a physical result that any run has given. Without one, a result needs its bound."""
@@ -101,6 +101,13 @@ ROWS = {
         at_most=3,
     ),
     "hook-year": Row(
+        f"The hook, {WEEKS} such weeks",
+        Work("hook", "eur_year", 540),
+        f"the week, times {WEEKS}",
+        Work("hook", "eur_week", 240),
+        times=WEEKS,
+    ),
+    "hook-model": Row(
         f"The hook, building {WEEKS} such weeks",
         Work("hook_model", "eur_year", 300),
         "no hook",

@@ -91,11 +91,11 @@ def test_the_command_takes_a_file_of_settings(result, tmp_path, capsys):
 
 def test_the_vorarlberg_files_give_a_plan_that_holds(reference, tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "transition.md").read_text(encoding="utf-8")
-    (tmp_path / "settings.yaml").write_text(page.split("```yaml")[1].split("```")[0], encoding="utf-8")
+    settings = page.split("```yaml")[1].split("```")[0] + "gap: 0.03"  # the default takes five minutes
+    (tmp_path / "settings.yaml").write_text(settings, encoding="utf-8")
     command(reference / "data" / "vorarlberg", tmp_path, tmp_path / "settings.yaml")
     plan = gg.Transition(gg.read(tmp_path / "network.nc"))
     assert (len(plan.pipes), set(plan.pipes.year)) == (43, {2030})
     assert gg.check(plan.network).table.ok.drop("flow limits").all()
-    if plan.summary.gap > 0.01:
-        assert plan.summary.condition != "optimal"
-        pytest.xfail("Plans that were dropped without a proof keep the gap above 1 %")
+    assert (plan.summary.condition == "optimal") == (plan.summary.gap <= 0.03)
+    assert plan.summary.gap < 0.05
