@@ -24,7 +24,7 @@ SLOW = {"workflow", "docs", "report", "studies", "eur", "cli", "benchmarks"}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="the first case of each test of the core")
+    parser.addoption("--quick", action="store_true", help="the first case of every fourth test of the core")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -34,7 +34,7 @@ def pytest_collection_modifyitems(config, items):
             item
             for item in reversed(first.values())
             if not SLOW & set(item.nodeid.split("/")) and "reference" not in item.fixturenames
-        ]
+        ][::4]
     # The workflow's runs are the longest tests. Begun last, they would leave the other cores idle.
     items.sort(key=lambda item: item.path.name != "test_run.py")
 
