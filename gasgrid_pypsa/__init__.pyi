@@ -50,6 +50,12 @@ from .studies.audit.run import audit as audit
 from .studies.compare import compare as compare
 from .studies.plans import PlanComparison as PlanComparison
 from .studies.plans import compare_plans as compare_plans
+from .studies.security.outage import outage as outage
+from .studies.security.outage import rank_outages as rank_outages
+from .studies.security.reliability import reliability as reliability
+from .studies.security.results import Outage as Outage
+from .studies.security.results import OutageRanking as OutageRanking
+from .studies.security.results import Reliability as Reliability
 from .studies.transition.result import Transition as Transition
 from .studies.transition.run import transition as transition
 from .workflow import SNAKEFILE as SNAKEFILE

@@ -24,7 +24,14 @@ from gasgrid_pypsa.components.gas.faults import boost_excess
 from gasgrid_pypsa.components.gas.grid import Grid, at_bus, gas_links, link_exists
 from gasgrid_pypsa.components.gas.groups import Groups, assigned
 from gasgrid_pypsa.components.gas.outages import is_switched, switched_off
-from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
+from gasgrid_pypsa.components.gas.plants import (
+    TRIP,
+    curve_of,
+    curved_links,
+    read_plants,
+    read_trips,
+    tripping_links,
+)
 from gasgrid_pypsa.components.gas.shared import links_of
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.planning.candidates import candidate_names, in_service, planned_links
@@ -46,6 +53,11 @@ def pressure_rules(
     )
     if grid.compressors.sizes["name"]:
         yield Measure("stations", station_state(n, grid, horizon)[1], PRESSURE_TOLERANCE, "bar")
+    if len(names := tripping_links(n)):
+        plants, fuel = horizon.select(read_trips(n, names)), solved(n, horizon, "Link", "p0", names)
+        short = (plants[TRIP] - at_bus(pressure, plants, "bus0")).clip(min=0)
+        running = plants.exists & (fuel > tolerated_flow(fuel.data))
+        yield Measure("plants' inlet pressure", short.where(running, 0.0), PRESSURE_TOLERANCE, "bar")
     excess = boost_excess(grid.pipes, state.bus_pressures, state.pressures)
     yield Measure("boost", excess, PRESSURE_TOLERANCE, "bar")
 

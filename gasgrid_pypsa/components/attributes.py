@@ -165,7 +165,11 @@ STATION_INPUTS: Tables = {
     "Link": table(
         _ratio("ratio_min", "Least outlet over inlet pressure: by default 1, or 0 for a regulator."),
         _ratio("ratio_max", "Greatest outlet over inlet pressure: by default 1."),
-        _bar("inlet_pressure_min", "Least pressure at the inlet while it works.", *_WORKING),
+        _bar(
+            "inlet_pressure_min",
+            "Least pressure at the inlet while it works. A plant that takes gas trips below it.",
+            *_WORKING,
+        ),
         _bar("outlet_pressure_max", "Greatest pressure at the outlet while it works.", *_WORKING),
         _bar("pressure_drop_min", "Least drop across a regulator while it works.", "regulator"),
         _bar(
@@ -535,6 +539,17 @@ HEAT_OUTPUTS: Tables = {
 }
 
 
+# How often things fail.
+
+RATES = table(
+    Attribute("mttf", "h", "Mean time to failure. It needs an `mttr`.", positive=True),
+    Attribute("mttr", "h", "Mean time to repair. It needs an `mttf`.", positive=True),
+)
+FAILURE_INPUTS: Tables = dict.fromkeys(
+    ("Generator", "Link", "Line", "Transformer", "StorageUnit", "Store"), RATES
+)
+
+
 # Where things lie on the map.
 
 MAP_INPUTS: Tables = {
@@ -557,6 +572,7 @@ FAMILIES = {
     "Regions": REGION_INPUTS,
     "Transition planning": TRANSITION_INPUTS,
     "District heating": HEAT_INPUTS,
+    "Failures": FAILURE_INPUTS,
     "Geography": MAP_INPUTS,
 }
 """The input columns, under their headings in the manual."""

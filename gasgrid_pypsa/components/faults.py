@@ -100,7 +100,7 @@ def _text_faults(component: str, attribute: Attribute, cells: pd.Series, names: 
 def _range_faults(component: str, attribute: Attribute, values: xr.DataArray) -> Iterator[Fault]:
     (low, high), data = attribute.limits, values.to_numpy()
     wrong = (data < low) | (data > high) | (attribute.positive & (data == 0))
-    if attribute.name != "linepack_max":
+    if attribute.name not in ("linepack_max", "mttf"):
         wrong |= np.isinf(data)
     if not wrong.any():
         return

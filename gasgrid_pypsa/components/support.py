@@ -25,15 +25,18 @@ DRIVERS = {
     "each": "`optimize_each`",
     "adequacy": "`adequacy`",
     "audit": "an `audit` of some snapshots",
+    "security": "`outage` and `reliability`",
     "transition": "`transition`",
     "hook": "the hook",
 }
 HONOURED, REFUSED, ONE_WAY, TYING, ASIDE = "yes", "refused", "one-way", "if untied", "no part"
+BEFORE = "before"
 VERDICTS = {
     HONOURED: "Honoured, as PyPSA defines it.",
     REFUSED: "Refused by name, unless it has its default.",
     ONE_WAY: "Honoured on a one-way Link. Refused where reverse flow would make gas or money by it.",
     TYING: "Refused if it ties snapshots together, which is read from the model itself.",
+    BEFORE: "Honoured in the dispatch before a failure. The response to the failure is free of it.",
     ASIDE: "No part of the question that this driver answers, so it changes nothing.",
 }
 PIECEWISE = "piecewise "
@@ -54,6 +57,7 @@ class Entry:
     each: str = HONOURED
     adequacy: str = HONOURED
     audit: str = HONOURED
+    security: str = HONOURED
     transition: str = HONOURED
     hook: str = HONOURED
 
@@ -87,7 +91,11 @@ ATTRIBUTES = (
         adequacy=ASIDE,
         transition=ASIDE,
     ),
-    Entry("Set points", "p_set sign", "`transition` takes only a Load's `p_set`"),
+    Entry(
+        "Set points",
+        "p_set sign",
+        "`transition` takes only a Load's `p_set`, and after a failure any other gives way",
+    ),
     Entry("Conversion", "efficiency rate", "`transition` refuses a Link's", gas_link=ONE_WAY),
     Entry(
         "Piecewise conversion",
@@ -101,11 +109,13 @@ ATTRIBUTES = (
         f"marginal_cost,{PIECEWISE}marginal_cost",
         gas_link=ONE_WAY,
         adequacy=ASIDE,
+        security=BEFORE,
         transition=ASIDE,
     ),
     Entry(
         "Other costs",
         "marginal_cost_quadratic marginal_cost_storage spill_cost start_up_cost shut_down_cost stand_by_cost",
+        security=BEFORE,
         adequacy=ASIDE,
         transition=ASIDE,
     ),
@@ -130,6 +140,7 @@ ATTRIBUTES = (
         "Unit commitment",
         "committable",
         "a gas Link that is off is shut; `adequacy` keeps that choice, and frees the others",
+        security=BEFORE,
         each=TYING,
         adequacy=ASIDE,
         transition=REFUSED,
@@ -138,15 +149,24 @@ ATTRIBUTES = (
         "Terms of commitment",
         "min_up_time min_down_time up_time_before down_time_before p_init "
         "ramp_limit_start_up ramp_limit_shut_down",
+        security=BEFORE,
         each=TYING,
         adequacy=ASIDE,
         transition=ASIDE,
     ),
-    Entry("Ramps", "ramp_limit_up ramp_limit_down", each=TYING, adequacy=ASIDE, transition=REFUSED),
+    Entry(
+        "Ramps",
+        "ramp_limit_up ramp_limit_down",
+        "after a failure a unit may drop its load at once",
+        each=TYING,
+        adequacy=ASIDE,
+        transition=REFUSED,
+    ),
     Entry(
         "Maintenance",
         "maintainable",
         "its events are counted over the whole horizon",
+        security=REFUSED,
         rolling=REFUSED,
         each=TYING,
         adequacy=ASIDE,
@@ -164,6 +184,7 @@ ATTRIBUTES = (
         "Delay",
         "delay",
         "what is under way would be lost where the horizon is cut, and in a pipe linepack is the delay",
+        security=REFUSED,
         gas_link=REFUSED,
         rolling=REFUSED,
         each=TYING,
@@ -192,24 +213,36 @@ ATTRIBUTES = (
         "Least energy",
         "e_sum_min",
         "the sum belongs to the whole horizon",
+        security=BEFORE,
         rolling=REFUSED,
         each=TYING,
         transition=REFUSED,
     ),
     Entry(
-        "Greatest energy", "e_sum_max", "the sum belongs to the whole horizon", rolling=REFUSED, each=TYING
+        "Greatest energy",
+        "e_sum_max",
+        "the sum belongs to the whole horizon; a Store can hold that energy instead",
+        rolling=REFUSED,
+        each=TYING,
+        security=REFUSED,
     ),
     Entry(
         "Global constraints",
         "constant sense carrier_attribute investment_period",
         "the limit belongs to the whole horizon",
+        security=BEFORE,
         rolling=REFUSED,
         each=TYING,
         adequacy=ASIDE,
         transition=ASIDE,
     ),
     Entry(
-        "Emissions", "co2_emissions", "they count in a global constraint", adequacy=ASIDE, transition=ASIDE
+        "Emissions",
+        "co2_emissions",
+        "they count in a global constraint",
+        adequacy=ASIDE,
+        security=BEFORE,
+        transition=ASIDE,
     ),
 )
 
@@ -219,7 +252,7 @@ ARGUMENTS = {
     "consistency_check": "Passed to PyPSA's model. `linearized_unit_commitment` is refused with a "
     "committable gas Link, which cannot be partly shut.",
     "extra_functionality": "Called once for the whole model, also in windows and in `optimize_each`. A "
-    "rolling horizon calls it for each window, and `adequacy` refuses it.",
+    "rolling horizon calls it for each window, and `adequacy`, `outage` and `reliability` refuse it.",
     "solver_name solver_options log_to_console assign_all_duals": "Honoured.",
     "compute_infeasibilities": "A failed solve is always explained.",
 }

@@ -10,6 +10,7 @@ import pypsa
 
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.columns import anywhere
+from gasgrid_pypsa.components.failures import rate_faults
 from gasgrid_pypsa.components.faults import column_faults
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, name_clashes
 from gasgrid_pypsa.components.gas.compression import compression_faults
@@ -17,7 +18,7 @@ from gasgrid_pypsa.components.gas.corridors import NoCorridors, corridor_faults
 from gasgrid_pypsa.components.gas.design import design_faults
 from gasgrid_pypsa.components.gas.faults import gas_faults, link_faults, station_faults
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links, having, link_exists
-from gasgrid_pypsa.components.gas.plants import curve_faults
+from gasgrid_pypsa.components.gas.plants import curve_faults, trip_faults
 from gasgrid_pypsa.components.gas.segments import segment_faults
 from gasgrid_pypsa.components.gas.shared_faults import shared_faults
 from gasgrid_pypsa.components.heat.auxiliary import heat_auxiliary_names
@@ -84,6 +85,7 @@ def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = 
         *curve_faults(n),
         *compression_faults(n, grid, links),
         *name_clashes(n, grid),
+        *rate_faults(n),
         *region_faults(n),
         *heat_faults(n),
         *candidate_faults(n, settings),
@@ -93,6 +95,7 @@ def validated_grid(n: pypsa.Network, settings: Settings, as_read: Grid | None = 
         faults += [
             *gas_faults(n, grid, links, settings),
             *design_faults(grid),
+            *trip_faults(n, grid, settings),
             *segment_faults(grid.pipes, settings),
         ]
     if settings.method == "corridor" and not faults and (misfits := list(corridor_faults(grid))):

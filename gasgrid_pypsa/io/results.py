@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from gasgrid_pypsa.analysis import findings
 from gasgrid_pypsa.analysis.dataset.join import Results
 from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
 from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, RUN, VARIABLES
+from gasgrid_pypsa.analysis.security import STUDY_KEY, study_tables
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.writing import inert, replacing, require_writable, write_csv
 
@@ -34,6 +36,17 @@ def write_dataset(data: xr.Dataset, path: Path) -> None:
     }
     with replacing(path) as scratch:
         data.to_netcdf(scratch, engine="netcdf4", encoding=packed)
+
+
+def write_study(data: xr.Dataset, path: Path) -> None:
+    """Write a study of security of supply as one NetCDF file, or as a folder with that and its tables."""
+    if path.suffix.lower() == ".nc":
+        write_dataset(data, path)
+        return
+    with ExitStack() as stack:
+        for name, table in study_tables(data).items():
+            write_csv(table, stack.enter_context(replacing(path / f"{name}.csv")))
+        write_dataset(data, path / f"{data.attrs[STUDY_KEY]}.nc")
 
 
 def read_results(paths: Sequence[Path]) -> dict[str, xr.Dataset]:

@@ -45,7 +45,7 @@ from gasgrid_pypsa.model.gas.corridor import define_corridors
 from gasgrid_pypsa.model.gas.design import define_ratings, define_swings, define_velocities
 from gasgrid_pypsa.model.gas.flows import define_transport_cost, end_flows
 from gasgrid_pypsa.model.gas.linepack import define_linepack, define_linepack_stores
-from gasgrid_pypsa.model.gas.plants import define_plants
+from gasgrid_pypsa.model.gas.plants import define_plants, define_trips
 from gasgrid_pypsa.model.gas.pressure import (
     PipeVariables,
     define_pipe_variables,
@@ -272,6 +272,7 @@ def _define_hydraulics(c: Context, compression: Compression | None, carried: xr.
         return Built(c, None)
     if settings.has_pressure and c.grid.buses.sizes["name"]:
         define_pressure(c)
+        define_trips(c)
     if settings.has_pressure:
         define_switches(c)
     define_stations(c)

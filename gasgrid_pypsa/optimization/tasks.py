@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from tqdm import tqdm
 
@@ -24,20 +25,21 @@ from gasgrid_pypsa.optimization.program import Solution
 logger = logging.getLogger(__name__)
 
 ARRAYS = ("x", "duals", "reduced")
+Arrays = dict[str, np.ndarray]
+"""What a task may return in place of a `Solution`."""
 
 
 class Task(NamedTuple):
     """`solve(*arguments, solvers)`. `label` stays in this process, and comes back with the solution."""
 
     label: Any
-    solve: Callable[..., Solution]
+    solve: Callable[..., Solution | Arrays]
     arguments: tuple[Any, ...]
 
     def key(self, solvers: Solvers) -> str:
-        digest = hashlib.sha256()
-        _add_to(digest, (self.solve.__name__, *self.arguments))
-        _add_to(digest, (solvers.name, solvers.options, solvers.ipopt_options))
-        return digest.hexdigest()[:32]
+        return digest_of(
+            (self.solve.__name__, *self.arguments, solvers.name, solvers.options, solvers.ipopt_options)
+        )
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Runner:
     cores: int = 1
     checkpoints: Checkpoints | None = None
 
-    def run(self, title: str, tasks: Iterable[Task], count: int) -> Iterator[tuple[Any, Solution]]:
+    def run(self, title: str, tasks: Iterable[Task], count: int) -> Iterator[tuple[Any, Any]]:
         """Yield labels and solutions in order. Only a few tasks are in memory at a time."""
         cores = min(self.cores, count)
         # Every system can spawn, and a fork would inherit the locks of the solvers' threads.
@@ -95,11 +97,12 @@ class Runner:
 
     def one(self, title: str, task: Task) -> Solution:
         [(_, found)] = self.run(title, [task], 1)
+        assert isinstance(found, Solution)
         return found
 
     def _started(
         self, title: str, tasks: Iterable[Task], count: int, pool: ProcessPoolExecutor | None
-    ) -> Iterator[tuple[Any, Future[Solution]]]:
+    ) -> Iterator[tuple[Any, Future[Any]]]:
         files, total, loaded = self.checkpoints.files() if self.checkpoints else {}, 0, 0
         for task in tasks:
             path = self.checkpoints.write_to / f"{task.key(self.solvers)}.npz" if self.checkpoints else None
@@ -110,15 +113,15 @@ class Runner:
             if pool and known is None:
                 yield task.label, pool.submit(_solve, *work)
             else:
-                done: Future[Solution] = Future()
+                done: Future[Any] = Future()
                 done.set_result(known or _solve(*work))
                 yield task.label, done
         if self.checkpoints and total:
             logger.info("%s: %d solved, and %d read from checkpoints.", title, total - loaded, loaded)
 
 
-def _in_order(started: Iterable[tuple[Any, Future[Solution]]], depth: int) -> Iterator[tuple[Any, Solution]]:
-    queue: deque[tuple[Any, Future[Solution]]] = deque()
+def _in_order(started: Iterable[tuple[Any, Future[Any]]], depth: int) -> Iterator[tuple[Any, Any]]:
+    queue: deque[tuple[Any, Future[Any]]] = deque()
     for each in started:
         queue.append(each)
         if len(queue) >= depth:
@@ -128,34 +131,37 @@ def _in_order(started: Iterable[tuple[Any, Future[Solution]]], depth: int) -> It
 
 
 def _solve(
-    solve: Callable[..., Solution], arguments: tuple[Any, ...], solvers: Solvers, path: Path | None
-) -> Solution:
+    solve: Callable[..., Solution | Arrays], arguments: tuple[Any, ...], solvers: Solvers, path: Path | None
+) -> Solution | Arrays:
     """What a clock for all tasks has cut short is not kept, since a later run may have the time."""
-    found = replace(solve(*arguments, solvers), basis=None)
+    found = solve(*arguments, solvers)
+    if not isinstance(found, Solution):
+        if path:
+            _save(path, found)
+        return found
     cut_short = np.isfinite(solvers.deadline) and (
         found.condition == "time_limit" or not solvers.seconds_left
     )
     if path and not cut_short:
-        _save(path, found)
-    return found
+        figures = ("condition", "objective", "bound", "engines")
+        _save(path, {key: value for key in (*ARRAYS, *figures) if (value := getattr(found, key)) is not None})
+    return replace(found, basis=None)
 
 
-def _save(path: Path, solution: Solution) -> None:
-    arrays = {name: values for name in ARRAYS if (values := getattr(solution, name)) is not None}
-    figures: dict[str, Any] = {
-        name: getattr(solution, name) for name in ("condition", "objective", "bound", "engines")
-    }
+def _save(path: Path, arrays: dict[str, Any]) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(path, **arrays, **figures)
+        np.savez(path, **arrays)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
 
 
-def _load(paths: list[Path]) -> Solution | None:
+def _load(paths: list[Path]) -> Solution | Arrays | None:
     for path in paths:
         try:
             with np.load(path) as data:
+                if "condition" not in data:
+                    return dict(data)
                 arrays = {name: data[name] for name in ARRAYS if name in data}
                 objective, bound = float(data["objective"]), float(data["bound"])
                 engines = tuple(data["engines"].tolist())
@@ -167,13 +173,26 @@ def _load(paths: list[Path]) -> Solution | None:
     return None
 
 
+def digest_of(value: Any) -> str:
+    """Return a name for the content of arrays, tables and dataclasses, which is the same in every process."""
+    digest = hashlib.sha256()
+    _add_to(digest, value)
+    return digest.hexdigest()[:32]
+
+
 def _add_to(digest: Any, value: Any) -> None:
-    if sp.issparse(value):
+    if isinstance(known := getattr(value, "digest", None), str):
+        digest.update(known.encode())
+    elif sp.issparse(value):
         value = sp.csr_array(value).sorted_indices()  # scipy sorts them in place when it sees fit
         _add_to(digest, (value.shape, value.indptr, value.indices, value.data))
     elif is_dataclass(value):
         _add_to(digest, (type(value).__name__, *(getattr(value, each.name) for each in fields(value))))
-    elif isinstance(value, tuple):
+    elif isinstance(value, pd.DataFrame):
+        digest.update(value.to_csv().encode())
+    elif isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+        _add_to(digest, tuple(value.items()))
+    elif isinstance(value, tuple | list):
         for item in value:
             _add_to(digest, item)
     elif isinstance(value, np.ndarray):

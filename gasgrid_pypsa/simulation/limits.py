@@ -139,6 +139,11 @@ def other_limits(flows: SimulatedState, supply: np.ndarray) -> Iterator[Limit]:
         "velocity_max", topology.edges.take(first), flows.velocity[:, first], fastest[:, first], ABOVE, "m/s"
     )
     yield from _vapour(flows)
+    for view, column, bus, taken, _ in case.ports.all:
+        if (view.component, column) == ("Link", "p0") and view.has("inlet_pressure_min"):
+            inlet = flows.pressure[:, topology.junction[bus]]
+            runs = (bus >= 0) & (taken > _slack(flows))
+            yield _column("inlet_pressure_min", view, np.where(runs, inlet, np.nan), BELOW, "bar")
     if case.gases.mixes:
         share = (flows.inside[:, topology.edge] * case.gases.pure(topology.bus0)).sum(axis=-1)
         yield _column("volume_share_max", topology.links, share, ABOVE, "1")

@@ -11,6 +11,7 @@ import pypsa
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
+from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.physics.graph import Graph
 
@@ -57,3 +58,13 @@ def reached(graph: Graph, forward: np.ndarray, backward: np.ndarray, seeds: np.n
 
 def shown(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:,.1f}".format, index_names=False, na_rep="-")
+
+
+def drop_commitment(n: pypsa.Network) -> None:
+    """Let every unit run at any time. A gas Link keeps its switch, since one that is open ties pressures."""
+    for component in ("Generator", "Link", "Process"):
+        table = n.c[component].static
+        table["committable"] &= table.index.isin(gas_links(n).index) & (component == "Link")
+        table["maintainable"] = False
+        table[["min_up_time", "min_down_time"]] = 0
+        table[["ramp_limit_start_up", "ramp_limit_shut_down"]] = np.nan

@@ -1,4 +1,4 @@
-"""Links whose output is a curve in their gas use: reading them, and what is wrong with them."""
+"""Plants with an output curve or a least inlet pressure: reading them, and what is wrong with them."""
 
 from __future__ import annotations
 
@@ -11,13 +11,15 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
-from gasgrid_pypsa.components.attributes import CURVE
+from gasgrid_pypsa.components.attributes import CURVE, INPUTS
 from gasgrid_pypsa.components.columns import anywhere, given, number
 from gasgrid_pypsa.components.faults import column_faults, faults_where
-from gasgrid_pypsa.components.gas.grid import link_exists
+from gasgrid_pypsa.components.gas.grid import Grid, link_capacity, link_exists
 from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.physics.plants import Cubic
+from gasgrid_pypsa.settings import Settings
 
+TRIP = "inlet_pressure_min"
 PLAIN_TOLERANCE = 0.01
 """How far `efficiency` may be from that of the curve at full load, without a warning."""
 
@@ -89,3 +91,37 @@ def _link_faults(n: pypsa.Network, names: pd.Index) -> Iterator[Fault]:
         yield Fault("Link", str(name), "gas_role", role, f"none {reason}")
     for name in names.intersection(piecewise_links(n)):
         yield Fault("Link", name, "efficiency", "piecewise", f"a number or a series {reason}")
+
+
+def tripping_links(n: pypsa.Network) -> pd.Index:
+    """Name the Links outside the gas grid that have a least inlet pressure, and exist in some snapshot."""
+    c, names = n.c["Link"], columns.static_table(n, "Link").index
+    if TRIP not in c.static and TRIP not in c.dynamic:
+        return names[:0]
+    names = names[(columns.text(n, "Link", "gas_role") == "") & anywhere(given(n, "Link", TRIP, names) > 0)]
+    return names[anywhere(link_exists(n, names))]
+
+
+def read_trips(n: pypsa.Network, names: pd.Index) -> xr.Dataset:
+    """`top` is the most gas that each Link can take."""
+    most = link_capacity(n, names) * given(n, "Link", "p_max_pu", names).clip(min=1)
+    bus = columns.per_name(columns.static_table(n, "Link").bus0[names].to_numpy(object), names)
+    limit = given(n, "Link", TRIP, names)
+    return xr.Dataset({"bus0": bus, "top": most, TRIP: limit, "exists": link_exists(n, names) & (limit > 0)})
+
+
+def trip_faults(n: pypsa.Network, grid: Grid, settings: Settings) -> Iterator[Fault]:
+    roles = columns.text(n, "Link", "gas_role")
+    yield from column_faults(n, "Link", roles.index[roles == ""], {TRIP: INPUTS["Link"][TRIP]})
+    if (names := tripping_links(n)).empty:
+        return
+    trips, reason = read_trips(n, names), f"on a Link with an {TRIP}"
+    expected = "none, since its bus0 has no pressure limits"
+    yield from faults_where(~trips.bus0.isin(grid.buses.name.data), "Link", TRIP, trips[TRIP], expected)
+    if settings.method == "corridor":
+        expected = "none for method 'corridor', which has no pressures at its buses"
+        yield from faults_where(trips.exists, "Link", TRIP, trips[TRIP], expected)
+    expected = f"a finite p_nom, or p_nom_max if it is extendable, {reason}"
+    yield from faults_where(np.isinf(trips.top), "Link", "its capacity", trips.top, expected)
+    least = given(n, "Link", "p_min_pu", names)
+    yield from faults_where(least < 0, "Link", "p_min_pu", least, f"at least 0 {reason}")

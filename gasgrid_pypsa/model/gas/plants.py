@@ -1,4 +1,4 @@
-"""Heat-rate curves: plants whose output is a cubic in their gas use (Muñoz et al., eq. 2)."""
+"""Plants whose output is a cubic in their gas use (Muñoz et al., eq. 2), and plants that trip."""
 
 from __future__ import annotations
 
@@ -7,9 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import static_table
-from gasgrid_pypsa.components.gas.plants import curve_of, curved_links, read_plants
+from gasgrid_pypsa.components.gas.grid import at_bus
+from gasgrid_pypsa.components.gas.plants import (
+    TRIP,
+    curve_of,
+    curved_links,
+    read_plants,
+    read_trips,
+    tripping_links,
+)
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.model.expressions import Terms, add_to_balances, variable_labels
+from gasgrid_pypsa.model.roles import Role
 
 OUTPUT = "Link-p1"
 """Negative, as PyPSA counts it. By this name PyPSA itself writes it over its own `p1`."""
@@ -67,3 +76,18 @@ def _define_bulges(c: Context, exists: xr.DataArray, least: xr.DataArray, most: 
     for side, height, sign in (("least", least, ">="), ("most", most, "<=")):
         c.add_constraints(f"Plant-bulge-{side}-start", [(1, bulge), (-height, fill)], sign, 0, exists)
         c.add_constraints(f"Plant-bulge-{side}-end", [(1, bulge), (height, fill)], sign, height, exists)
+
+
+def define_trips(c: Context) -> None:
+    """g ≤ top · y and p0 ≥ inlet_pressure_min while y = 1: below that pressure a plant takes no gas."""
+    if (names := tripping_links(c.n)).empty:
+        return
+    plants = c.horizon.select(read_trips(c.n, names))
+    least = at_bus(c.grid.buses.pressure_min, plants, "bus0")
+    if not (where := plants.exists & (plants[TRIP] > least)).any():
+        return
+    runs = c.add_variables("Plant-running", where, 0, 1, integer=True, role=Role.MODE)
+    fuel, pressure = c.variable("Link-p", plants), at_bus(c.model.variables["Bus-pressure"], plants, "bus0")
+    c.add_constraints("Plant-running", [(1, fuel), (-plants.top, runs)], "<=", 0, where, Role.STATION_RULE)
+    terms = [(1, pressure), (least - plants[TRIP], runs)]
+    c.add_constraints("Plant-inlet_pressure_min", terms, ">=", least, where, Role.STATION_RULE)

@@ -176,13 +176,16 @@ class Weymouth(Family):
 
     # Error
 
+    def errors(self, x: np.ndarray) -> np.ndarray:
+        """Return the errors of the unrounded equation, in bar."""
+        return np.asarray(pressure_error(*self.state(x)))
+
     def error(self, x: np.ndarray) -> float:
-        """Return the worst error of the unrounded equation, in bar."""
-        return float(np.nan_to_num(pressure_error(*self.state(x)), nan=np.inf).max(initial=0))
+        return float(np.nan_to_num(self.errors(x), nan=np.inf).max(initial=0))
 
     def holds(self, x: np.ndarray) -> np.ndarray:
         """Each error must be within the tolerance, and small beside its pipe's pressure range."""
-        return np.asarray(pressure_error(*self.state(x)) <= np.minimum(TOLERANCE, 1e-3 * self.pressure_span))
+        return np.asarray(self.errors(x) <= np.minimum(TOLERANCE, 1e-3 * self.pressure_span))
 
     # Linearisation and start
 

@@ -22,7 +22,7 @@ from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.ports import bus_columns
 from gasgrid_pypsa.components.support import refused_faults
 from gasgrid_pypsa.errors import Fault, name_some, suggestion
-from gasgrid_pypsa.studies.common import add_slack_generators, drop_costs, refuse
+from gasgrid_pypsa.studies.common import add_slack_generators, drop_commitment, drop_costs, refuse
 
 logger = logging.getLogger(__name__)
 
@@ -122,20 +122,14 @@ def _warn_of_other_links(n: pypsa.Network, buses: pd.Index, plants: pd.Index) ->
 
 
 def _free_operation(n: pypsa.Network, plants: pd.Index) -> None:
-    """Ask what is available: drop commitment and ramps, and the plants' set points and least loads.
-
-    A gas Link keeps its switch, since one that is always open ties pressures, which can only cost gas.
-    """
+    """Ask what is available: drop commitment and ramps, and the plants' set points and least loads."""
     for component in ("Generator", "Link", "Process"):
         table = n.c[component].static
         loose = table.index[table.committable & ~anywhere(given(n, component, "p_min_pu", table.index) < 0)]
         _set(n, component, "p_min_pu", loose.union(plants) if component == "Link" else loose, 0.0)
-        table["committable"] &= table.index.isin(gas_links(n).index) & (component == "Link")
-        table["maintainable"] = False
-        table[["min_up_time", "min_down_time"]] = 0
-        table[["ramp_limit_start_up", "ramp_limit_shut_down"]] = np.nan
         for column in _RAMPS:
             _set(n, component, column, table.index, np.nan)
+    drop_commitment(n)
     _set(n, "Link", "p_set", plants, np.nan)
 
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,10 @@ import xarray as xr
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.failures import Outages, Part, by_name, outage_sets
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, store_names
 from gasgrid_pypsa.components.gas.grid import anywhere, gas_links, link_exists
-from gasgrid_pypsa.errors import Fault, suggestion
+from gasgrid_pypsa.errors import Fault
 from gasgrid_pypsa.model.context import Context
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import Solution
@@ -23,14 +23,9 @@ from gasgrid_pypsa.optimization.tasks import Runner, Task
 from gasgrid_pypsa.physics.graph import Graph
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
 from gasgrid_pypsa.studies.adequacy.problem import NOISE, AdequacyProblem
-from gasgrid_pypsa.studies.common import reached, refuse
+from gasgrid_pypsa.studies.common import reached
 
-Part: TypeAlias = tuple[str, str]
-"""A component and its name."""
-Names: TypeAlias = str | Iterable[str]
-Outages: TypeAlias = bool | Mapping[str, Names] | Iterable[Names]
-
-_PREFIXES = {"Link": ("Link", "Pipe", "Station"), "linepack": ("Store", "Pipe")}
+_PREFIXES = {"Link": ("Link", "Pipe", "Station", "Plant"), "linepack": ("Store", "Pipe")}
 """How the names of a part's variables and constraints begin, where that is not just its component."""
 
 
@@ -51,54 +46,12 @@ class Outage:
         return replace(problem, problem=replace(intact, program=program, nonlinear=nonlinear))
 
 
-def outage_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
-    """Name each outage and find its parts. The Links that share a pipe fail together."""
-    labels = columns.text(side.n, "Link", "pipe")[gas_links(side.n).index]
-    mates = {("Link", name): labels.index[labels == label] for name, label in labels[labels != ""].items()}
-    sets = {
-        label: list(
-            dict.fromkeys([*parts, *(("Link", mate) for part in parts for mate in mates.get(part, []))])
-        )
-        for label, parts in _named_sets(side, outages).items()
-    }
-    if not isinstance(outages, bool):
-        return sets
-    first = {frozenset(parts): label for label, parts in reversed(sets.items())}
-    return {label: parts for label, parts in sets.items() if first[frozenset(parts)] == label}
-
-
-def _named_sets(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
+def gas_outages(side: GasSide, outages: Outages) -> dict[str, list[Part]]:
     """True is each gas Link and each source in turn."""
     singles = [("Link", name) for name in gas_links(side.n).index] + side.sources
-    known = _by_name([*singles, *(("Link", name) for name in side.n.links.index)])
-    if isinstance(outages, bool):
-        chosen = set(_existing(side, singles)) if outages else set()
-        return {name: [part] for name, part in known.items() if part in chosen}
-    if isinstance(outages, Mapping):
-        sets = {str(label): as_list(names) for label, names in outages.items()}
-    else:
-        lists = [as_list(names) for names in ([outages] if isinstance(outages, str) else outages)]
-        sets = {" + ".join(names): names for names in lists}
-    expected = "the name of a Link or source at a gas bus"
-    faults = [
-        Fault("Adequacy", "", "outages", name, expected + suggestion(name, known, cutoff=0.4))
-        for names in sets.values()
-        for name in names or [""]
-        if name not in known
-    ]
-    refuse(faults)
-    return {label: [known[name] for name in names] for label, names in sets.items()}
-
-
-def as_list(names: Names) -> list[str]:
-    return [str(names)] if isinstance(names, str | int) else [str(name) for name in names]
-
-
-def _by_name(parts: list[Part]) -> dict[str, Part]:
-    """A name that two components share gets the component after it."""
-    parts = list(dict.fromkeys(parts))
-    counts = Counter(name for _, name in parts)
-    return {name if counts[name] == 1 else f"{name} ({kind})": (kind, name) for kind, name in parts}
+    known = by_name([*singles, *(("Link", name) for name in side.n.links.index)])
+    unknown = Fault("Adequacy", "", "outages", None, "the name of a Link or source at a gas bus")
+    return outage_sets(side.n, outages, known, _existing(side, singles), unknown)
 
 
 def _existing(side: GasSide, parts: list[Part]) -> Iterable[Part]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.components.failures import Names, Outages, Part, as_list
 from gasgrid_pypsa.components.gas.auxiliary import RATIONING, auxiliary_names
 from gasgrid_pypsa.components.gas.plants import piecewise_links
 from gasgrid_pypsa.components.record import require_network, update_record
@@ -28,18 +29,7 @@ from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, workplace_faul
 from gasgrid_pypsa.optimization.write_back import record_outcome, write_back
 from gasgrid_pypsa.settings import EXACT_METHODS, Settings, takes_settings
 from gasgrid_pypsa.studies.adequacy.gas_side import GasSide
-from gasgrid_pypsa.studies.adequacy.outages import (
-    Names,
-    Outage,
-    Outages,
-    Part,
-    as_list,
-    cut_off,
-    locate,
-    outage_sets,
-    ranked,
-    screen,
-)
+from gasgrid_pypsa.studies.adequacy.outages import Outage, cut_off, gas_outages, locate, ranked, screen
 from gasgrid_pypsa.studies.adequacy.problem import AdequacyProblem, Quantity, binding_limits
 from gasgrid_pypsa.studies.adequacy.result import Adequacy
 from gasgrid_pypsa.studies.common import refuse
@@ -123,7 +113,7 @@ def adequacy(
     runner = Runner(request.solvers, int(cores), Checkpoints.at(checkpoints))
     grid = validated_grid(n, request.settings)
     side = GasSide.of(n, grid, None if plants is None else as_list(plants), as_list(interruptible))
-    sets = outage_sets(side, False if outages is None else outages)
+    sets = gas_outages(side, False if outages is None else outages)
     built = _build(side, snapshots, request)
     problem = AdequacyProblem.of(side, built, request.solvers)
     solution = problem.solve()
@@ -144,7 +134,7 @@ def outage_problems(
     """Return what `adequacy` would solve with the same keywords, for a workflow to hand out."""
     request = _parse(n, keywords, [])
     side = GasSide.of(n, validated_grid(n, request.settings), None, [])
-    sets, built = outage_sets(side, outages), _build(side, None, request)
+    sets, built = gas_outages(side, outages), _build(side, None, request)
     return AdequacyProblem.of(side, built, request.solvers), locate(built.context, sets)
 
 

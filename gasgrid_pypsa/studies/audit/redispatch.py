@@ -52,7 +52,7 @@ def chosen_positions(n: pypsa.Network, snapshots: Sequence[Any] | pd.Index | sli
     require_result(n)
     positions = np.arange(len(n.snapshots))
     if isinstance(snapshots, slice):
-        positions = _between(n.snapshots, snapshots)
+        positions = positions_between(n.snapshots, snapshots)
     elif snapshots is not None:
         positions = snapshot_positions(n, pd.Index(snapshots))
     if (np.diff(positions) != 1).any():
@@ -74,7 +74,7 @@ def windows(n: pypsa.Network, positions: np.ndarray, length: int) -> list[np.nda
     return [part for run in runs for part in np.array_split(run, -(-len(run) // length))]
 
 
-def _between(snapshots: pd.Index, span: slice) -> np.ndarray:
+def positions_between(snapshots: pd.Index, span: slice, key: str = "snapshots") -> np.ndarray:
     """Take both ends as labels, or as text that a label starts with. With periods, "2040 2013-01-14"."""
     words = snapshots.map(lambda at: " ".join(map(str, at)) if isinstance(at, tuple) else str(at))
     ends = []
@@ -83,7 +83,7 @@ def _between(snapshots: pd.Index, span: slice) -> np.ndarray:
         exact = np.flatnonzero(words == text)
         found = exact if len(exact) else np.flatnonzero(words.str.startswith(text.replace("T", " ")))
         if not len(found):
-            raise InputError(f"snapshots: there is none at '{end}'; they run from {words[0]} to {words[-1]}")
+            raise InputError(f"{key}: there is none at '{end}'; they run from {words[0]} to {words[-1]}")
         ends.append(found[side])
     if ends[0] > ends[1]:
         raise InputError(f"snapshots: the start, {words[ends[0]]}, is after the end, {words[ends[1]]}")

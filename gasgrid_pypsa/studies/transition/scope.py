@@ -31,7 +31,9 @@ HONOURED = {
     "Load": {"annual_demand"},
     "Generator": set(INPUTS["Generator"]),
 }
-"""Our numbers and flags that count. Linepack has no part in a month's steady state, and is passed over."""
+"""Our numbers and flags that count."""
+PASSED_OVER = ("linepack", "mttf", "mttr")
+"""These have no part in a month's steady state."""
 NEUTRAL: dict[str, dict[str, object]] = {
     "Link": {"efficiency": 1, "p_set": np.nan},
     "Load": {"sign": -1},
@@ -137,7 +139,7 @@ def _column_faults(component: str, table: pd.DataFrame) -> Iterator[Fault]:
         attribute, cells = INPUTS[component][column], words(table, column).str.lower()
         if attribute.type == "bool":
             yield from wrong(table, cells.map(columns.FLAGS).eq(True), component, column, f"false, {UNKNOWN}")
-        elif attribute.type == "float" and not column.startswith("linepack"):
+        elif attribute.type == "float" and not column.startswith(PASSED_OVER):
             given = ~cells.isin(["", "nan"]) & (numbers(table, column) != attribute.default)
             yield from wrong(table, given, component, column, f"none, {UNKNOWN}")
     if component == "Link":
