@@ -40,6 +40,8 @@ from .optimization.optimize import optimize as optimize
 from .optimization.reset import reset as reset
 from .optimization.write_back import finalize as finalize
 from .report.page import write_report as write_report
+from .report.plots import plot_outage as plot_outage
+from .report.plots import plot_reliability as plot_reliability
 from .simulation.newton import NotConverged as NotConverged
 from .simulation.run import Simulation as Simulation
 from .simulation.run import simulate as simulate

@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gasgrid_pypsa.errors import InputError, label
+from gasgrid_pypsa.versions import require_known_format
+
 STUDY_KEY = "gasgrid_study"
 """The attribute that is "outage" or "reliability"."""
+STUDIES = {"outage": "an outage study", "reliability": "a reliability study"}
+TABLES = {
+    "outage": ("outages", "classes", "cuts"),
+    "reliability": ("summary", "buses", "classes", "elements"),
+}
 
 VARIABLES = {
     "hours": ("h", "Duration of the snapshot"),
@@ -44,19 +56,74 @@ OUTAGE_COLUMNS = [
 ]
 MEASURES = ["lole", "eens", "lole_error", "eens_error", "frequency", "frequency_error"]
 CAUSES = ["eens_intact", "eens_due_to_gas", "eens_due_to_gas_error", "eens_unsolved", "demand"]
+NEEDED = {
+    "outage": [
+        *OUTAGE_COLUMNS,
+        "class_lost",
+        "unserved",
+        "unserved_intact",
+        "pressure",
+        "linepack",
+        "output",
+    ],
+    "reliability": [*MEASURES, *CAUSES, "bus_eens", "class_eens", "element_eens", "sample_eens"],
+}
+
+
+def study_in(attributes: Mapping[Any, Any], holder: str) -> str:
+    """Name the study that a Dataset with these attributes holds, or none by ""."""
+    if STUDY_KEY not in attributes:
+        return ""
+    require_known_format(attributes.get("format_version"), holder)
+    if (study := str(attributes[STUDY_KEY])) not in STUDIES:
+        raise InputError(f"{holder} is of the study '{study}'; expected 'outage' or 'reliability'")
+    return study
+
+
+def study_of(result: object, holder: str = "The Dataset") -> xr.Dataset | None:
+    """Return the Dataset of a study's answer, which may be given itself, and None for anything else."""
+    data = getattr(result, "dataset", result)
+    if not isinstance(data, xr.Dataset) or not (study := study_in(data.attrs, holder)):
+        return None
+    missing = [name for name in NEEDED[study] if name not in data]
+    if missing := missing or [dim for dim in ("snapshot", "carrier") if dim not in data.dims]:
+        raise InputError(f"{holder} lacks '{missing[0]}'; expected all of the result of {STUDIES[study]}")
+    return data
+
+
+def no_network(study: str) -> str:
+    return (
+        f"is the result of {STUDIES[study]}, for xarray, `gg.plot_{study}` or `gasgrid report`; "
+        "expected a network"
+    )
+
+
+def studies_apart(results: Any) -> tuple[dict[str, xr.Dataset], Any]:
+    """Return the studies among some results by name, and the other results, or None if there are none."""
+    if (data := study_of(results)) is not None:
+        return {data.attrs.get("name") or data.attrs[STUDY_KEY]: data}, None
+    if isinstance(results, xr.Dataset) or not isinstance(results, Mapping) or not results:
+        return {}, results
+    found = {str(name): data for name, each in results.items() if (data := study_of(each)) is not None}
+    return found, {name: each for name, each in results.items() if str(name) not in found} or None
 
 
 def described(data: xr.Dataset) -> None:
     """Give each variable its `units` and `long_name`."""
-    known = VARIABLES | {"demand": ("MW" if data.attrs[STUDY_KEY] == "outage" else "MWh", "Demand")}
     for name, variable in data.variables.items():
-        owner, _, rest = str(name).partition("_")
-        stem, ending = rest if owner in OWNERS and rest else str(name), ""
-        for suffix, words in (("_error", ": standard error"), ("_intact", ", while nothing fails")):
-            if stem not in known and stem.endswith(suffix):
-                stem, ending = stem.removesuffix(suffix), words
-        if stem in known:
-            variable.attrs.update(units=known[stem][0], long_name=known[stem][1] + ending)
+        units, long_name = _meaning(str(name), data.attrs[STUDY_KEY])
+        if long_name:
+            variable.attrs.update(units=units, long_name=long_name)
+
+
+def _meaning(name: str, study: str) -> tuple[str, str]:
+    known = VARIABLES | {"demand": ("MW" if study == "outage" else "MWh", "Demand")}
+    owner, _, rest = name.partition("_")
+    stem, ending = rest if owner in OWNERS and rest else name, ""
+    for suffix, words in (("_error", ": standard error"), ("_intact", ", while nothing fails")):
+        if stem not in known and stem.endswith(suffix):
+            stem, ending = stem.removesuffix(suffix), words
+    return (known[stem][0], known[stem][1] + ending) if stem in known else ("", "")
 
 
 def _frame(data: xr.Dataset, names: list[str], dims: list[str], prefix: str = "") -> pd.DataFrame:
@@ -97,8 +164,52 @@ def reliability_elements(data: xr.Dataset) -> pd.DataFrame:
 
 
 def study_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    if (study := data.attrs[STUDY_KEY]) == "outage":
+        tables = [outage_table(data), outage_classes(data), outage_cuts(data)]
+    else:
+        tables = [reliability_table(data, level) for level in ("carrier", "bus", "class")]
+        tables.append(reliability_elements(data))
+    return dict(zip(TABLES[study], tables, strict=True))
+
+
+def shown_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Return the tables for the report and the workbook, by title, and with units in their heads."""
     if data.attrs[STUDY_KEY] == "outage":
-        return {"outages": outage_table(data), "classes": outage_classes(data), "cuts": outage_cuts(data)}
-    levels = {"summary": "carrier", "buses": "bus", "classes": "class"}
-    tables = {name: reliability_table(data, level) for name, level in levels.items()}
-    return tables | {"elements": reliability_elements(data)}
+        titles = ["outages", "outages by class", "cuts in the worst outage"]
+        cuts = outage_cuts(data.isel(outage=[0])).rename(label, level="snapshot")
+        tables = [outage_table(data), outage_classes(data), cuts]
+    else:
+        titles = ["loss of load by carrier", "loss of load by bus", "loss of load by class", "causes"]
+        tables = list(study_tables(data).values())
+
+    def head(column: str) -> str:
+        stem = "hours" if column == "duration" else column.partition(" of ")[0]
+        unit = _meaning(stem, data.attrs[STUDY_KEY])[0]
+        return column if unit in ("", "1") else f"{column} [{unit}]"
+
+    return {title: own.rename(columns=head).reset_index() for title, own in zip(titles, tables, strict=True)}
+
+
+def unsolved(data: xr.Dataset) -> int:
+    """Count the outages or samples that have a snapshot without a solution."""
+    if data.attrs[STUDY_KEY] == "outage":
+        return int((data.result_kind == "no solution").sum())
+    return int(data.attrs["unsolved_samples"])
+
+
+def study_figures(data: xr.Dataset) -> dict[str, Any]:
+    """Return the figures that make a summary, as plain values. Of several outages they are the worst's."""
+    attrs = data.attrs
+    row = {"study": attrs[STUDY_KEY], "method": attrs["method"]}
+    if attrs[STUDY_KEY] == "outage":
+        worst = outage_table(data).iloc[0]
+        row |= {"result_kind": worst.result_kind, "outages": data.sizes["outage"]}
+        row |= {"outages_unsolved": unsolved(data), "worst_outage": worst.name}
+        row |= {"outage_start": attrs["start"], "outage_duration": attrs["duration"]}
+        row |= {key: worst[key] for key in OUTAGE_COLUMNS[:4]}
+    else:
+        row |= {key: attrs[key] for key in ("result_kind", "samples", "unsolved_samples", "seed")}
+        row["weighted_hours"] = attrs["hours"]
+        for carrier, own in reliability_table(data, "carrier").iterrows():
+            row |= {f"{key} of {carrier}": own[key] for key in ("lole", "lole_error", "eens", "eens_error")}
+    return {key: value.item() if isinstance(value, np.generic) else value for key, value in row.items()}

@@ -10,7 +10,7 @@ import warnings
 
 import typer
 
-from gasgrid_pypsa.cli import networks, studies
+from gasgrid_pypsa.cli import networks, security, studies
 from gasgrid_pypsa.errors import BAD_INPUT, InputError
 
 app = typer.Typer(
@@ -23,7 +23,8 @@ app = typer.Typer(
 for _command in (
     *(studies.run, studies.init),
     *(networks.convert, networks.solve, networks.simulate, networks.check, networks.report),
-    *(studies.compare, studies.adequacy, studies.audit, studies.compare_plans),
+    *(studies.compare, studies.adequacy, security.outage, security.reliability),
+    *(studies.audit, studies.compare_plans),
     *(studies.eur_hook, studies.transition),
 ):
     app.command()(_command)

@@ -236,7 +236,12 @@ def check(
 
 
 def report(
-    results: Annotated[list[Path], typer.Argument(help="Solved or simulated networks, or their Datasets.")],
+    results: Annotated[
+        list[Path],
+        typer.Argument(
+            help="Solved or simulated networks, their Datasets, or outage and reliability results."
+        ),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The HTML file to write.")] = Path(
         "report.html"
     ),

@@ -11,6 +11,7 @@ import pypsa
 import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY
+from gasgrid_pypsa.analysis.security import no_network, study_in
 from gasgrid_pypsa.components.record import record_in
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -72,6 +73,8 @@ def _load_netcdf(path: Path) -> xr.Dataset:
 
 def _require_network_format(path: Path, attributes: Mapping[str, Any]) -> None:
     """Look before PyPSA does, which may stumble over a newer file and name another cause."""
+    if study := study_in(attributes, f"{path}: the Dataset"):
+        raise InputError(f"{path}: {no_network(study)}")
     if FORMAT_KEY in attributes:
         require_known_format(attributes[FORMAT_KEY], f"{path}: the Dataset")
         raise InputError(

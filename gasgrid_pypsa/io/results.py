@@ -17,11 +17,11 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.analysis import findings
+from gasgrid_pypsa.analysis import findings, security
 from gasgrid_pypsa.analysis.dataset.join import Results
 from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
 from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, RUN, VARIABLES
-from gasgrid_pypsa.analysis.security import STUDY_KEY, study_tables
+from gasgrid_pypsa.analysis.security import STUDY_KEY
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.writing import inert, replacing, require_writable, write_csv
 
@@ -44,13 +44,22 @@ def write_study(data: xr.Dataset, path: Path) -> None:
         write_dataset(data, path)
         return
     with ExitStack() as stack:
-        for name, table in study_tables(data).items():
+        for name, table in security.study_tables(data).items():
             write_csv(table, stack.enter_context(replacing(path / f"{name}.csv")))
         write_dataset(data, path / f"{data.attrs[STUDY_KEY]}.nc")
 
 
+def require_study_path(path: Path, study: str) -> None:
+    """Refuse what `write_study` could not write, and a folder that is named like a table."""
+    if path.suffix.lower() in (".csv", ".xlsx", ".html"):
+        raise InputError(f"{path}: expected a name that ends in .nc, or a folder for the tables")
+    names = [f"{study}.nc", *(f"{table}.csv" for table in security.TABLES[study])]
+    for file in [path] if path.suffix.lower() == ".nc" else [path / name for name in names]:
+        require_writable(file)
+
+
 def read_results(paths: Sequence[Path]) -> dict[str, xr.Dataset]:
-    """Read solved networks or their Datasets, each under the shortest name that tells its file apart."""
+    """Read solved networks, their Datasets or studies, each under the shortest name that tells it apart."""
     if twice := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
         raise InputError(f"{twice[0]}: is given twice; expected each result once")
     for naming in (lambda path: path.stem, lambda path: f"{path.parent.name}/{path.stem}", str):
@@ -60,7 +69,13 @@ def read_results(paths: Sequence[Path]) -> dict[str, xr.Dataset]:
 
 
 def read_result(path: Path) -> xr.Dataset:
-    source = _dataset(path)
+    """Read a solved network, its Dataset, or the file or folder of a study of security of supply."""
+    inside = [file for study in security.STUDIES if (file := path / f"{study}.nc").is_file()]
+    if len(inside) > 1:
+        raise InputError(f"{path}: holds two studies; expected {inside[0]} or {inside[1]}")
+    source = _dataset(inside[0] if inside else path)
+    if (study := security.study_of(source, f"{path}: the Dataset")) is not None:
+        return study
     source = gg.read(path) if source is None else source
     try:
         return gg.results(source)
@@ -74,7 +89,7 @@ def _dataset(path: Path) -> xr.Dataset | None:
         return None
     try:
         with xr.open_dataset(path.absolute(), engine="netcdf4", decode_timedelta=False) as data:
-            return data.load() if FORMAT_KEY in data.attrs else None
+            return data.load() if data.attrs.keys() & {FORMAT_KEY, STUDY_KEY} else None
     except (OSError, ValueError, RuntimeError):
         return None
 
@@ -91,10 +106,12 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     results : pypsa.Network, xarray.Dataset or dict
-        A solved or simulated network or its Dataset from `gg.results`, or several of them by name.
+        A solved or simulated network or its Dataset from `gg.results`, the answer of `outage`,
+        `rank_outages` or `reliability` or its Dataset, or several of them by name.
     path : path
         A name that ends in .csv or .xlsx. A workbook has further sheets: what is built, the decisions of a
-        transition, the limits that bind, the demand that is not served, and the checks.
+        transition, the limits that bind, the demand that is not served, the checks, and the tables of
+        outages and reliability.
 
     Returns
     -------
@@ -113,15 +130,16 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
     {'base': 1400.0}
     """
     require_summary_path(path := Path(path))
-    runs = runs_of(results)
-    summary = pd.DataFrame([{RUN: run.name} | findings.figures(run) for run in runs]).dropna(
-        axis=1, how="all"
-    )
+    studies, others = security.studies_apart(results)
+    runs = [] if studies and others is None else runs_of(others)
+    rows = [{RUN: run.name} | findings.figures(run) for run in runs]
+    rows += [{RUN: name} | security.study_figures(data) for name, data in studies.items()]
+    summary = pd.DataFrame(rows).dropna(axis=1, how="all")
     if path.suffix.lower() == ".csv":
         write_csv(summary, path)
     else:
         with replacing(path) as scratch:
-            _workbook({"summary": summary} | _sheets(runs)).save(scratch)
+            _workbook({"summary": summary} | _sheets(runs) | _study_sheets(studies)).save(scratch)
 
 
 def _with_unit(column: str) -> str:
@@ -138,6 +156,14 @@ def _sheets(runs: list[Run]) -> dict[str, pd.DataFrame]:
             years = {"period": pd.to_numeric(whole.period, errors="coerce")} if "period" in whole else {}
             sheets[table.__name__] = whole.assign(**years)
     return sheets
+
+
+def _study_sheets(studies: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for name, data in studies.items():
+        for title, table in security.shown_tables(data).items():
+            parts.setdefault(title, []).append(table.assign(**{RUN: name})[[RUN, *table]])
+    return {title: pd.concat(tables) for title, tables in parts.items()}
 
 
 def _workbook(sheets: dict[str, pd.DataFrame]) -> Workbook:

@@ -7,12 +7,14 @@ import hashlib
 import io
 import os
 import warnings
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
+import xarray as xr
 from matplotlib.figure import Figure
 
 from gasgrid_pypsa.analysis import findings
@@ -22,8 +24,9 @@ from gasgrid_pypsa.analysis.plots.comparisons import costs_of
 from gasgrid_pypsa.analysis.plots.maps import has_plan, plan_of
 from gasgrid_pypsa.analysis.plots.route import gas_branches, route_of
 from gasgrid_pypsa.analysis.plots.series import balance_of, prices_of
+from gasgrid_pypsa.analysis.security import studies_apart
 from gasgrid_pypsa.io.writing import replacing, require_writable
-from gasgrid_pypsa.report import tables, words
+from gasgrid_pypsa.report import security, tables, words
 from gasgrid_pypsa.report.map_data import map_data
 
 MOST_BYTES = 15_000_000
@@ -49,7 +52,8 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> None:
     ----------
     results : pypsa.Network, xarray.Dataset or dict
         A solved or simulated network or its Dataset from `gg.results`, or several of them by name.
-        Several are compared.
+        Several are compared. The answers of `outage`, `rank_outages` and `reliability`, or their Datasets,
+        may stand beside them or alone.
     path : path
         The file to write.
 
@@ -71,12 +75,13 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> None:
     True
     """
     require_writable(Path(path))
-    html = page(runs_of(results))
+    studies, others = studies_apart(results)
+    html = page([] if studies and others is None else runs_of(others), studies)
     with replacing(Path(path)) as scratch:
         scratch.write_bytes(html.encode("utf-8", "replace"))
 
 
-def page(runs: list[Run]) -> str:
+def page(runs: list[Run], studies: Mapping[str, xr.Dataset]) -> str:
     answers = [words.answer(run) for run in runs]
     plots = [_pictures(run) if place < MOST_PLOTTED else [] for place, run in enumerate(runs)]
     costs = _cost_pictures(runs)
@@ -89,6 +94,8 @@ def page(runs: list[Run]) -> str:
         }
         for run, answer, own in zip(runs, answers, plots, strict=True)
     ]
+    part = _security(studies)
+    room = MOST_BYTES - len(repr([sections, costs, part]))
     script, style = "\n".join(map(_asset, SCRIPTS)), _asset("report.css")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -100,11 +107,21 @@ def page(runs: list[Run]) -> str:
         comparison=tables.comparison(runs, answers),
         costs=costs,
         most_plotted=MOST_PLOTTED,
-        data=map_data(runs, MOST_BYTES - len(repr([sections, costs]))) | {"opening": _opening(runs)},
+        security=part,
+        data=map_data(runs, room) | {"opening": _opening(runs)} if runs else {},
         script=script,
         style=style,
         policy=f"default-src 'none'; img-src data:; script-src {_hash(script)}; style-src {_hash(style)}",
     )
+
+
+def _security(studies: Mapping[str, xr.Dataset]) -> dict[str, Any]:
+    sections = [
+        security.section(name, data)
+        | {"pictures": [_picture(*each) for each in security.figures(data)] if place < MOST_PLOTTED else []}
+        for place, (name, data) in enumerate(studies.items())
+    ]
+    return {"sections": sections, "compared": [_picture(*each) for each in security.compared(studies)]}
 
 
 def _opening(runs: list[Run]) -> list[int]:

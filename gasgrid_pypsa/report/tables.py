@@ -53,7 +53,7 @@ def details(run: Run) -> list[TextTable]:
         "Checks of the physics": findings.checks(run),
         "Settings and versions": _settings(run),
     }
-    return [_table(title, frame) for title, frame in frames.items() if len(frame)]
+    return [text_table(title, frame) for title, frame in frames.items() if len(frame)]
 
 
 def _settings(run: Run) -> pd.DataFrame:
@@ -65,9 +65,9 @@ def _settings(run: Run) -> pd.DataFrame:
     return pd.DataFrame({"name": list(entries), "value": values})
 
 
-def _table(title: str, frame: pd.DataFrame) -> TextTable:
+def text_table(title: str, frame: pd.DataFrame, infinite: str = "no valid state") -> TextTable:
     frame = frame.infer_objects()
-    text = frame.head(MOST_ROWS).map(_cell)
+    text = frame.head(MOST_ROWS).map(lambda value: _cell(value, infinite))
     shown = text.columns[(text != "").any()]
     heads = [HEADS.get(column, column.capitalize()) for column in shown]
     return TextTable(
@@ -79,11 +79,11 @@ def _table(title: str, frame: pd.DataFrame) -> TextTable:
     )
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, infinite: str) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | float | np.number):
-        return "" if np.isnan(value) else "no valid state" if np.isinf(value) else number(float(value))
+        return "" if np.isnan(value) else infinite if np.isinf(value) else number(float(value))
     return str(value)
 
 

@@ -1,4 +1,4 @@
-"""A scenario's windows, joins or outages as batches, each of which is a job.
+"""A scenario's windows, joins, outages or samples as batches, each of which is a job.
 
 `split` writes their problems, and `solve_batch` their solutions as checkpoints. The scenario's own job then
 makes the call that it would make anyway, and finds the work done.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import gzip
 import json
+import math
 import pickle
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -26,16 +27,21 @@ from gasgrid_pypsa.optimization.program import refuse_unsupported
 from gasgrid_pypsa.optimization.tasks import Checkpoints, Runner, Task
 from gasgrid_pypsa.studies.adequacy.outages import outage_tasks
 from gasgrid_pypsa.studies.adequacy.run import outage_problems
+from gasgrid_pypsa.workflow import security
 from gasgrid_pypsa.workflow.files import INDEX, SIZE
 from gasgrid_pypsa.workflow.jobs import adequacy_keywords, solve_keywords
 from gasgrid_pypsa.workflow.resources import Load, Size, hold_highs
+
+WINDOWED = ("windows", "joins")
+SOLVED_SHARE = 0.01
+"""What a sample costs, as a share of solving all its snapshots."""
 
 
 class Batch(NamedTuple):
     tasks: list[Task]
     solvers: Solvers
     snapshots: list[int]
-    """How many each of its windows or outages solves."""
+    """How many each of its tasks solves."""
 
 
 def split(n: pypsa.Network, options: Mapping[str, Any], stage: str, most: int, folder: Path) -> None:
@@ -43,16 +49,16 @@ def split(n: pypsa.Network, options: Mapping[str, Any], stage: str, most: int, f
     size, loads = Size.of(n), []
     following: list[str] = []
     folder.mkdir(parents=True, exist_ok=True)
-    if stage == "outages":
-        batches = _outages(n, options, most)
-    else:
+    if stage in WINDOWED:
         batches = _windows(n, options, stage == "joins", most, Checkpoints(folder.parent, folder), following)
+    else:
+        batches = {"outages": _outages, "failures": _failures, "samples": _samples}[stage](n, options, most)
     with suppress(Failed, StrandedDemand):
         for number, (tasks, solvers, snapshots) in enumerate(batches, 1):
             with gzip.open(_file(folder, number), "wb", compresslevel=1) as file:
                 pickle.dump(([task._replace(label=None) for task in tasks], solvers), file)
             cells = [size.cells // size.snapshots * count for count in snapshots]
-            held = max(cells) if stage == "outages" else sum(cells)
+            held = sum(cells) if stage in WINDOWED else max(cells)
             loads.append(Load(modelled=held, at_once=max(cells), solved=sum(cells)))
     (folder / SIZE).write_text(json.dumps(size._asdict()), encoding="utf-8")
     (folder / INDEX).write_text(json.dumps({"batches": loads, "then": following}), encoding="utf-8")
@@ -64,7 +70,7 @@ def solve_batch(folder: Path, number: int, solutions: Path) -> None:
         tasks, solvers = pickle.load(file)
     hold_highs(solvers.options)
     solutions.mkdir(parents=True, exist_ok=True)
-    solvers = solvers if folder.name == "outages" else solvers.started()
+    solvers = solvers.started() if folder.name in WINDOWED else solvers
     for _ in Runner(solvers, 1, Checkpoints.at(solutions)).run(folder.name.capitalize(), tasks, len(tasks)):
         pass
 
@@ -77,6 +83,26 @@ def _outages(n: pypsa.Network, options: Mapping[str, Any], most: int) -> Iterato
     intact, outages = outage_problems(n, **adequacy_keywords(options))
     for own in _divided(outages, most):
         yield Batch(outage_tasks(intact, own), intact.solvers, [len(n.snapshots)] * len(own))
+
+
+def _failures(n: pypsa.Network, options: Mapping[str, Any], most: int) -> Iterator[Batch]:
+    study = security.outage_study(n, options)
+    return _of_tasks(study.tasks(), study.request.solvers, len(study.dispatch.n.snapshots), most)
+
+
+def _samples(n: pypsa.Network, options: Mapping[str, Any], most: int) -> Iterator[Batch]:
+    """`reliability` runs its tasks with plain solvers, and their checkpoints are named by them."""
+    study, samples = security.reliability_study(n, options)
+    tasks = study.tasks(samples)
+    snapshots = math.ceil(SOLVED_SHARE * len(study.dispatch.n.snapshots) * samples / len(tasks))
+    return _of_tasks(tasks, Solvers(), snapshots, most)
+
+
+def _of_tasks(tasks: list[Task], solvers: Solvers, snapshots: int, most: int) -> Iterator[Batch]:
+    """The tasks share one large object. A batch's pickle holds it once, with the digest that `key` caches."""
+    tasks[0].key(solvers)
+    for own in _divided(tasks, most):
+        yield Batch(own, solvers, [snapshots] * len(own))
 
 
 def _windows(

@@ -17,7 +17,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
 
 from gasgrid_pypsa.errors import Fault, InputError
-from gasgrid_pypsa.eur.design import AuditOptions
+from gasgrid_pypsa.eur.design import AuditOptions, Snapshot
 from gasgrid_pypsa.io.files import is_device
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Count, Settings, validation_faults
@@ -25,7 +25,6 @@ from gasgrid_pypsa.studies.transition.settings import Level, TransitionSettings
 from gasgrid_pypsa.versions import require_known_format
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
-Price = Annotated[float, Field(ge=0, strict=True)]
 Data = Annotated[str, Field(min_length=1)] | Annotated[list[str], Field(min_length=1)]
 Name = Annotated[str, Field(coerce_numbers_to_str=True)]
 Names = Name | Annotated[list[Name], Field(min_length=1)]
@@ -34,7 +33,8 @@ Outages = (
     | Annotated[list[Names], Field(min_length=1)]
     | Annotated[dict[str, Names], Field(min_length=1)]
 )
-QUESTIONS = ("adequacy", "audit", "transition")
+Amount = Annotated[float, Field(ge=0, strict=True)]
+QUESTIONS = ("adequacy", "audit", "transition", "outage", "reliability")
 
 HOST = Path("The module's config")
 """Stands for the config file where another workflow uses ours. Its rules may yet have to make the data."""
@@ -56,12 +56,57 @@ class Jobs(BaseModel):
 
     batches: Count = Field(
         default=8,
-        description="Into how many jobs, at most, a scenario's windows, joins or outages are divided.",
+        description="The most jobs that a scenario's windows, joins, outages or samples are divided into.",
     )
     mem_mb: Count | None = Field(
         default=None, description="Each job's memory in MB, in place of the estimate."
     )
     runtime: Count | None = Field(default=None, description="Each job's minutes, in place of the estimate.")
+
+
+class OutageOptions(BaseModel):
+    """An outage that nobody saw coming, or a ranking of several."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    failed: Names | None = Field(default=None, description="The elements that fail together.")
+    outages: Outages = Field(
+        default=True, description="Without `failed`, what to rank: every element in turn, or sets of names."
+    )
+    start: Snapshot | None = Field(default=None, description="Its first snapshot. By default the network's.")
+    duration: Amount | None = Field(
+        default=None, description="Hours until the repair. By default until the snapshots end."
+    )
+    recovery: Amount = Field(default=24.0, description="Hours after the repair that are studied too.")
+    linepack_before: dict[str, Amount] | None = Field(
+        default=None, description="The MWh in some or all pipes at `start`, in place of the dispatch's."
+    )
+
+    @model_validator(mode="after")
+    def _one_choice(self) -> Self:
+        if self.failed is not None and "outages" in self.model_fields_set:
+            raise ValueError("either `failed` or `outages`")
+        return self
+
+
+class ReliabilityOptions(BaseModel):
+    """Loss of load under random failures."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    samples: int = Field(default=1000, ge=2, le=10**7, strict=True, description="How many passes to draw.")
+    seed: int = Field(default=0, ge=0, lt=2**63, strict=True, description="The seed of the draws.")
+    relative_error: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description="Use only as many samples as bring each EENS's standard error to this share of it.",
+    )
+    start: Snapshot | None = Field(default=None, description="The first snapshot. By default the network's.")
+    end: Snapshot | None = Field(default=None, description="The last snapshot, or the last day.")
+
+
+SECURITY: dict[str, type[BaseModel]] = {"outage": OutageOptions, "reliability": ReliabilityOptions}
 
 
 class Scenario(Settings):
@@ -82,15 +127,25 @@ class Scenario(Settings):
     audit: AuditOptions | bool = Field(
         default=False, description="Test the gas flows of `data`, which is solved, against the physics."
     )
+    outage: OutageOptions | bool = Field(
+        default=False, description="Let elements fail without warning, and find who is cut, and when."
+    )
+    reliability: ReliabilityOptions | bool = Field(
+        default=False, description="Estimate LOLE and EENS from the elements' `mttf` and `mttr`."
+    )
     jobs: Jobs = Field(default=Jobs(), description="Where its jobs differ from the study's `jobs`.")
 
     @model_validator(mode="after")
     def _one_question(self) -> Self:
-        if self.adequacy and self.audit:
-            raise ValueError("either `adequacy` or `audit`")
+        if len(asked := [key for key in QUESTIONS if key != "transition" and getattr(self, key)]) > 1:
+            raise ValueError(f"either `{asked[0]}` or `{asked[1]}`")
         if self.outages and not self.adequacy:
             raise ValueError("`outages` only with `adequacy: true`")
         return self
+
+    @property
+    def is_security(self) -> bool:
+        return bool(self.outage or self.reliability)
 
 
 class Config(BaseModel):
@@ -103,7 +158,7 @@ class Config(BaseModel):
         description="A folder, file or archive, or a list of them, relative to the config file."
     )
     read: ReadOptions = Field(ReadOptions(), description="The options of the format that `data` is in.")
-    rationing: dict[str, Price] = Field({}, description="Cost per MWh not served, by customer class.")
+    rationing: dict[str, Amount] = Field({}, description="Cost per MWh not served, by customer class.")
     solver: Solver = Solver()
     jobs: Jobs = Jobs()
     solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
@@ -115,11 +170,13 @@ class Config(BaseModel):
     )
 
     def options(self, scenario: str) -> dict[str, Any]:
-        """Return the keywords of `optimize` or `transition` for a scenario, as plain JSON values."""
+        """Return the keywords of the call that answers a scenario, as plain JSON values."""
         settings = self.scenario(scenario)
         solver = {"solver_name": self.solver.name, "solver_options": self.solver.options}
         given = {key: value for key, value in solver.items() if value}
-        asked, others = settings.transition or settings, {"data", "read", "adequacy", "audit", "jobs"}
+        if isinstance(study := settings.outage or settings.reliability, BaseModel):
+            given |= study.model_dump(mode="json", exclude_defaults=True)
+        asked, others = settings.transition or settings, {"data", "read", "jobs", *QUESTIONS}
         return asked.model_dump(mode="json", exclude_defaults=True, exclude=others) | given
 
     def jobs_of(self, scenario: str) -> Jobs:
@@ -206,7 +263,7 @@ def _with_transitions(given: dict[str, Any], path: Path, faults: list[Fault]) ->
             )
     for name in planning:
         own, place = scenarios[name], f"{path}, scenario {str(name)!r}"
-        for key in sorted(own.keys() & {*Settings.model_fields, "adequacy", "audit"}):
+        for key in sorted(own.keys() & {*Settings.model_fields, "adequacy", "audit", *SECURITY}):
             faults.append(Fault(place, "", key, "given", "none beside `transition`, which has its own keys"))
         merged = {} if own["transition"] is None else own["transition"]
         merged = {**shared, **merged} if isinstance(merged, Mapping) else merged
@@ -230,6 +287,9 @@ def _scenarios(
         if isinstance(merged, dict):
             if isinstance(merged.get("audit"), Mapping):
                 merged["audit"] = _section(AuditOptions, merged["audit"], f"{place}, audit", faults) or True
+            for key in sorted(SECURITY.keys() & merged.keys()):
+                if not isinstance(content := {} if merged[key] is None else merged[key], bool):
+                    merged[key] = _section(SECURITY[key], content, f"{place}, {key}", faults) or True
             if "jobs" in merged:
                 merged["jobs"] = _section(Jobs, merged["jobs"] or {}, f"{place}, jobs", faults) or Jobs()
             merged = _located(merged, path, place, faults)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tabulate import tabulate
 
 import gasgrid_pypsa as gg
-from gasgrid_pypsa.io.writing import inert, replacing
+from gasgrid_pypsa.io.writing import inert, replacing, write_csv
 from gasgrid_pypsa.workflow.files import OUT_OF_DATE
 from gasgrid_pypsa.workflow.job_log import NoSolution
 from gasgrid_pypsa.workflow.resources import Size
@@ -22,6 +22,7 @@ from gasgrid_pypsa.workflow.resources import Size
 if TYPE_CHECKING:
     import pandas as pd
     import pypsa
+    import xarray as xr
 
 Figures = Mapping[str, Mapping[str, Any]]
 """What `summary` returns, by scenario."""
@@ -55,7 +56,23 @@ _SHOWN = {
     "cost_without_hydraulics": ("cost by capacity alone", ",.0f"),
     "gap_without_hydraulics": ("its gap", ".2%"),
     "biomethane_share": ("last year's biomethane", ".1%"),
+    "outage_duration": ("outage duration [h]", ",.6g"),
+    "survival_time": ("survival time [h]", ",.6g"),
+    "energy_lost": ("energy lost [MWh]", ",.1f"),
+    "gas_lost": ("gas lost [MWh]", ",.1f"),
+    "power_lost": ("power lost [MWh]", ",.1f"),
+    "samples": ("samples", ",.0f"),
+    "seed": ("seed", ".0f"),
 }
+_SHOWN_OF = {
+    "power": ("power of {} [MW]", ",.1f"),
+    "shaft power": ("shaft power of {} [MW]", ",.1f"),
+    "lole": ("LOLE of {} [h]", ",.3f"),
+    "lole_error": ("its standard error [h]", ",.3f"),
+    "eens": ("EENS of {} [MWh]", ",.1f"),
+    "eens_error": ("its standard error [MWh]", ",.1f"),
+}
+"""For keys such as "power of ccgt"."""
 
 
 class Outputs(NamedTuple):
@@ -95,7 +112,7 @@ def answer(
     """Answer a scenario's question, from the solutions of its batches if it has any."""
     folder = Path(batches[0]).parent if batches else None
     out.tables.mkdir(parents=True, exist_ok=True)
-    job = {"adequacy": adequacy, "audit": audit, "transition": transition, "solve": solve}[question]
+    job = {job.__name__: job for job in (adequacy, audit, transition, outage, reliability, solve)}[question]
     job(n, {**options, "checkpoints": folder} if folder else options, out)
     for own in folder.glob("*.npz") if folder else ():  # they served to resume this job
         own.unlink()
@@ -152,6 +169,27 @@ def transition(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> No
     _write(out.figures, json.dumps(result.summary.drop("rounds").to_dict()))
 
 
+def outage(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
+    _write_study((gg.outage if "failed" in options else gg.rank_outages)(n, **options).dataset, out)
+
+
+def reliability(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
+    from gasgrid_pypsa.workflow.security import reliability_keywords
+
+    _write_study(gg.reliability(n, **reliability_keywords(n, options)).dataset, out)
+
+
+def _write_study(data: xr.Dataset, out: Outputs) -> None:
+    """Outages and samples without a solution are part of the answer, which counts them and warns."""
+    from gasgrid_pypsa.analysis.security import study_figures, study_tables
+    from gasgrid_pypsa.io.results import write_dataset
+
+    write_dataset(data, out.solved)
+    for name, table in study_tables(data).items():
+        write_csv(table, out.tables / f"{name}.csv")
+    _write(out.figures, json.dumps(study_figures(data)))
+
+
 def solve(n: pypsa.Network, options: Mapping[str, Any], out: Outputs) -> None:
     from gasgrid_pypsa.optimization.decomposition.snapshots.run import optimize_nominations
 
@@ -195,11 +233,15 @@ def dataset(solved: Path, name: str, path: Path) -> None:
 
 
 def gather(names: list[str], datasets: list[str], joined: Path, workbook: Path, page: Path) -> None:
-    """Write the joined Dataset, the workbook and the report. They need no PyPSA."""
+    """Write the joined Dataset of the networks, the workbook and the report. They need no PyPSA."""
+    import xarray as xr
+
+    from gasgrid_pypsa.analysis.security import studies_apart
     from gasgrid_pypsa.io.results import read_result, write_dataset
 
     results = {name: read_result(Path(file)) for name, file in zip(names, datasets, strict=True)}
-    write_dataset(gg.results(results), joined)
+    networks = studies_apart(results)[1]
+    write_dataset(gg.results(networks) if networks else xr.Dataset(coords={"run": []}), joined)
     gg.write_summary(results, workbook)
     gg.write_report(results, page)
 
@@ -243,12 +285,10 @@ def side_by_side(figures: Figures) -> str:
     for key in _keys(figures):
         if key in _TRANSPORT and all(row.get(key) is None for row in figures.values()):
             continue
-        plain = (
-            (f"{key} [MW]", ",.1f")
-            if key.startswith(("power of ", "shaft power of "))
-            else (key if " " in key else key.replace("_", " "), ",.6g")
-        )
-        label, style = _SHOWN.get(key, plain)
+        label, style = _SHOWN.get(key, (key if " " in key else key.replace("_", " "), ",.6g"))
+        measure, _, owner = key.partition(" of ")
+        if owner and measure in _SHOWN_OF:
+            label, style = _SHOWN_OF[measure][0].format(owner), _SHOWN_OF[measure][1]
         rows.append([label, *(_cell(row.get(key), style) for row in figures.values())])
     alignment = ["left"] + ["right"] * len(figures)
     return tabulate(rows, ["", *figures], colalign=alignment, disable_numparse=True) + "\n"

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from gasgrid_pypsa.workflow.config import Scenario
+from gasgrid_pypsa.workflow.config import QUESTIONS, OutageOptions, Scenario
 from gasgrid_pypsa.workflow.files import INDEX, SIZE
 from gasgrid_pypsa.workflow.resources import Load, Size
 
@@ -42,12 +42,17 @@ def first_stage(scenario: Scenario, size: Size | None) -> list[str]:
     """Name the stage that a scenario begins with, if it has batches. Without a size, `auto` has none."""
     if scenario.outages:
         return ["outages"]
+    if scenario.reliability:
+        return ["samples"]
+    if scenario.outage:
+        is_one = isinstance(scenario.outage, OutageOptions) and scenario.outage.failed is not None
+        return [] if is_one else ["failures"]
     snapshots, equations = (size.snapshots, size.equations) if size else (0, 0)
     return ["windows"] if _may_have_windows(scenario) and scenario.splits(snapshots, equations) else []
 
 
 def _may_have_windows(scenario: Scenario) -> bool:
-    return scenario.may_split and not (scenario.adequacy or scenario.audit or scenario.transition)
+    return scenario.may_split and not any(getattr(scenario, question) for question in QUESTIONS)
 
 
 def split_load(size: Size | None, stages: list[Stage]) -> Load | None:

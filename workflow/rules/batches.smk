@@ -1,4 +1,5 @@
-# A stage is a scenario's windows, the joins between them, or its outages. Each is solved in batches.
+# A stage is a scenario's windows, the joins between them, the outages of `adequacy`, the failures of
+# `outage`, or the samples of `reliability`. Each is solved in batches.
 
 
 checkpoint split:

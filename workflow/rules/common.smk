@@ -13,7 +13,7 @@ except InputError as error:
 
 wildcard_constraints:
     scenario="|".join(plan.scenarios),
-    stage="windows|joins|outages",
+    stage="windows|joins|outages|failures|samples",
     batch="[0-9]+",
 
 

@@ -29,6 +29,8 @@ def unknown_load(wildcards, input):
 
 
 def split_load(wildcards, input):
+    if plan.scenario(wildcards.scenario).is_security:
+        return solve_load(wildcards, input)
     return stages.split_load(size_from(input), stages.behind(input.batches))
 
 
@@ -37,7 +39,9 @@ def batch_load(wildcards, input):
 
 
 def solve_load(wildcards, input):
-    return stages.solve_load(size_from(input), stages.behind(input.batches))
+    """A study of security of supply may have to find the whole dispatch, whatever its batches have done."""
+    behind = [] if plan.scenario(wildcards.scenario).is_security else stages.behind(input.batches)
+    return stages.solve_load(size_from(input), behind)
 
 
 def summary_load(wildcards, input):

@@ -1,4 +1,4 @@
-"""Put a solved network in the place of the last result."""
+"""Put a solved network, or a study's Dataset, in the place of the last result."""
 
 from pathlib import Path
 from typing import Any

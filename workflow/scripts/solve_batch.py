@@ -1,4 +1,4 @@
-"""Solve one batch of windows, joins or outages."""
+"""Solve one batch of windows, joins, outages or samples."""
 
 from pathlib import Path
 from typing import Any

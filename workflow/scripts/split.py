@@ -1,4 +1,4 @@
-"""Write a scenario's windows, joins or outages as batches of problems."""
+"""Write a scenario's windows, joins, outages or samples as batches of problems."""
 
 from pathlib import Path
 from typing import Any

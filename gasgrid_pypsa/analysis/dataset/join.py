@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.variables import DESCRIPTORS, FORMAT_KEY, RUN, VARIABLES
+from gasgrid_pypsa.analysis.security import STUDY_KEY, no_network, study_of
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION, require_known_format
 
@@ -48,6 +49,8 @@ def results(n: Results) -> xr.Dataset:
     >>> gg.results(n).pressure.units
     'bar'
     """
+    if (study := study_of(n)) is not None:
+        raise InputError(f"This {no_network(study.attrs[STUDY_KEY])}")
     if isinstance(n, xr.Dataset):
         return _checked(n)
     if isinstance(n, Mapping):

@@ -80,8 +80,7 @@ def costs_of(runs: list[Run]) -> Figure:
         axes.barh(rows, cost, 0.65, start, color=colour, label=str(kind).capitalize())
         right, left = right + np.maximum(cost.to_numpy(), 0), left + np.minimum(cost.to_numpy(), 0)
     for row in rows:
-        total = style.number(right[row] + left[row], 5)
-        axes.annotate(total, (right[row], row), (4, 0), textcoords="offset points", va="center", fontsize=9)
+        style.bar_note(axes, right[row], row, style.number(right[row] + left[row], 5))
     axes.set_yticks(rows, list(table.index), parse_math=False)
     axes.set(ylim=(len(table) - 0.5, -0.5), xlim=(left.min(), right.max() + 0.1 * (right.max() - left.min())))
     style.tidy(axes, "Costs", xlabel="Cost, in " + f"{word} of " * bool(word) + "the currency of the input")

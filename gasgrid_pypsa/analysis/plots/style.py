@@ -18,6 +18,7 @@ from gasgrid_pypsa.analysis.dataset.run import Run
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, RED, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
 INK, GREY, PALE = "#1c2430", "#7d8590", "#c9ced6"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW)
 SCALE = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 WIDTH = 9.0
 
@@ -28,6 +29,11 @@ def short(name: object, most: int = 28) -> str:
     """Fit a name on one line, without the characters that SVG cannot hold."""
     text = _UNPRINTABLE.sub(" ", str(name))
     return text if len(text) <= most else f"{text[: most * 2 // 3]}…{text[-(most // 3 - 1) :]}"
+
+
+def entry(name: object) -> str:
+    """Fit a name for a legend, which would leave out one that starts with an underscore."""
+    return " " * str(name).startswith("_") + short(name)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -50,6 +56,10 @@ def tidy(axes: Axes, title: str, **labels: str) -> None:
 def numbered(axes: Axes, axis: str = "y") -> None:
     getattr(axes, f"{axis}axis").set_major_formatter(FuncFormatter(lambda value, _: number(value, 7)))
     axes.grid(axis="x" if axis == "x" else "y", color="#e6e8ec")
+
+
+def bar_note(axes: Axes, end: float, row: float, text: str) -> None:
+    axes.annotate(text, (end, row), (4, 0), textcoords="offset points", va="center", fontsize=9)
 
 
 def side_legend(axes: Axes) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 RATIO = "1"
 ATMOSPHERE = 1.01325  # bar
+YEAR = 8760.0  # h
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _CURRENCIES = ("currency", "EUR", "€", "USD", "$", "GBP", "£", "CHF")
@@ -86,6 +87,8 @@ def conversion(stated: str, wanted: str) -> Conversion | None:
     source, target = _parse(stated), _parse(wanted)
     if source and target and (source.kinds, target.kinds) == (("energy",), ("energy", "years")):
         return Conversion(source.size / target.size)  # the column is by the year already
+    if source and target and (source.kinds, target.kinds) == (("years",), ("time",)):
+        return Conversion(YEAR / target.size)
     if source is None or target is None or source.kinds != target.kinds:
         return None
     return Conversion(source.size / target.size, (source.zero - target.zero) / target.size)

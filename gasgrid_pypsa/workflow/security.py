@@ -1,0 +1,36 @@
+"""From the options of an `outage` or `reliability` scenario to the study that its own job will make."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import pypsa
+
+from gasgrid_pypsa.studies.audit.redispatch import positions_between
+from gasgrid_pypsa.studies.security.outage import Scope
+from gasgrid_pypsa.studies.security.outage import Study as OutageStudy
+from gasgrid_pypsa.studies.security.reliability import Study as ReliabilityStudy
+from gasgrid_pypsa.workflow.config import ReliabilityOptions
+
+
+def reliability_keywords(n: pypsa.Network, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Put `snapshots` in the place of `start` and `end`."""
+    keywords = dict(options)
+    span = slice(keywords.pop("start", None), keywords.pop("end", None))
+    return keywords | {"snapshots": n.snapshots[positions_between(n.snapshots, span)]}
+
+
+def outage_study(n: pypsa.Network, options: Mapping[str, Any]) -> OutageStudy:
+    keywords = dict(options)
+    scope = Scope(**{each.name: keywords.pop(each.name) for each in fields(Scope) if each.name in options})
+    outages = keywords.pop("outages", True)
+    return OutageStudy.of(n, outages, "outages", scope, keywords, [])
+
+
+def reliability_study(n: pypsa.Network, options: Mapping[str, Any]) -> tuple[ReliabilityStudy, int]:
+    """Return the study, and how many samples it may take."""
+    keywords = reliability_keywords(n, ReliabilityOptions().model_dump() | dict(options))
+    snapshots, samples, seed, _ = map(keywords.pop, ("snapshots", "samples", "seed", "relative_error"))
+    return ReliabilityStudy.of(n, snapshots, seed, keywords, []), samples
