@@ -57,6 +57,7 @@ DRIVERS = {
     "rolling": lambda n: gg.optimize_with_rolling_horizon(n, horizon=2),
     "adequacy": gg.adequacy,
     "each": gg.optimize_each,
+    "security": lambda n: gg.outage(n, "well a"),
 }
 
 

@@ -22,6 +22,8 @@ TOLERANCE = 3e-6
 FREE_STEPS, MOST_STEPS, MOST_PROPOSALS = 3, 60, 4
 FLOOR, FLOOR_DECAY = 0.03, 0.3
 SHORTER, LONGER = 0.5, 1.5
+GAIN, LEAST_GAIN = 1e-4, 5e-3
+"""Steps at their move limits go on while they gain more than this share of the cost, and this much."""
 STALLED = 0.999
 """Steps that leave this share of the tangents' violation have found no way to a solution."""
 ROWWISE, COLUMNWISE = int(highspy.MatrixFormat.kRowwise), int(highspy.MatrixFormat.kColwise)
@@ -113,24 +115,28 @@ class WarmSolver:
         point = replace(start, x=np.clip(start.x, data.lower, data.upper))
         live = [~data.dropped[family.columns].any(axis=0) for family in self.families]
         limit, before, missed = np.full(len(self.curved), np.inf), np.zeros(len(self.curved)), np.inf
+        best = None
         for count in range(MOST_STEPS):
             near, floor = self._near(data, point.x, limit), FLOOR * FLOOR_DECAY**count
             found = self._linear_step(near, point, floor) or self._linear_step(near, point, floor, soft=True)
             if found is None or found.reduced is None:
-                return None
+                break
             x, slack = found.x[: self.width], found.x[self.width :].sum()
             move = (x - point.x)[self.curved]
+            cost, earlier = data.cost @ x, data.cost @ point.x
             point = Point(x, found.reduced[: self.width], found.basis)
             goes_on = (abs(move) >= 0.99 * limit) & (move * before > 0)
-            if slack <= 0 and not goes_on.any() and self._holds(x, live):
-                return point
+            if slack <= 0 and self._holds(x, live):
+                if not goes_on.any() or abs(cost - earlier) <= GAIN * abs(cost) + LEAST_GAIN:
+                    return point
+                best = point
             if slack > STALLED * missed and count >= FREE_STEPS and not goes_on.any():
-                return None
+                break
             if count >= FREE_STEPS:
                 turns = (move * before < 0) & (abs(move) > 0.3 * abs(before))
                 limit = np.where(turns, SHORTER * abs(move), np.where(goes_on, LONGER * limit, limit))
             before, missed = np.where(move != 0, move, before), slack if slack > 0 else np.inf
-        return None
+        return best
 
     def _near(self, data: Data, x: np.ndarray, limit: np.ndarray) -> Data:
         if np.isinf(limit).all():

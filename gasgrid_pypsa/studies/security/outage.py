@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -371,16 +371,31 @@ def ride_out(
     kind, doubt, price = "proven optimum", 0.0, steps.data.cost[:, operator.cut]
     if np.isnan(x).any() or ((price * (cuts - intact.cuts)).sum(axis=1) > price @ intact.noise).any():
         window = Window(operator, outs, solvers.started())
-        found, kind, doubt = window.solve(), "no solution" if np.isnan(x).any() else "feasible", np.nan
-        if found is not None:
-            if np.isnan(x).any() or (price * found[1]).sum() < (price * cuts).sum() * (1 - PROVEN_GAP):
-                (x, cuts), error = found, window.error
-            doubt = gap(window.solution.objective, window.solution.bound)
-            is_local = window.solution.condition == "optimal"
+        kind, doubt = "no solution" if np.isnan(x).any() else "feasible", np.nan
+        if (plan := window.solve(np.array([each.fallen for each in responses]))) is not None:
+            if np.isnan(x).any() or (price * plan.cuts).sum() < (price * cuts).sum() * (1 - PROVEN_GAP):
+                x, cuts, error = plan.x, plan.cuts, plan.error
+            doubt = gap(plan.solution.objective, plan.solution.bound)
+            is_local = plan.solution.condition == "optimal"
             kind = "proven optimum" if doubt <= PROVEN_GAP else "local optimum" if is_local else "feasible"
     if intact.method == "transport" and len(steps.failures.gas.element) and kind != "no solution":
         kind, error = "no physics", np.nan
     return {"x": x, "cuts": cuts, "kind": np.array(kind), "gap": np.array(doubt), "error": np.array(error)}
+
+
+class Plan(NamedTuple):
+    """The columns and the cuts by snapshot, and the worst pipe's error."""
+
+    x: np.ndarray
+    cuts: np.ndarray
+    error: float
+    solution: Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Searched(Point):
+    solution: Solution
+    error: float
 
 
 class Window:
@@ -403,28 +418,31 @@ class Window:
         earlier = sp.block_diag([each.earlier for each in patterns], "csr")
         shift = sp.eye_array(earlier.shape[1], k=-len(steps.columns))
         self.matrix = sp.csr_array(sp.block_diag([each.matrix for each in patterns], "csr") + earlier @ shift)
-        self.solution, self.error = Solution("unknown"), np.nan
 
-    def solve(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return the columns and the cuts, by snapshot."""
+    def solve(self, fallen: np.ndarray) -> Plan | None:
+        """`fallen` are the floors that are missed without a plan."""
         operator, steps = self.operator, self.operator.steps
-        data, found = operator.within_floors(self.data, self._searched)
-        if found is None:
+        data, found = operator.within_floors(self.data, self._searched, fallen)
+        if not isinstance(found, Searched):
             return None
         x, cuts = found.x.reshape(data.lower.shape), []
         for t in range(len(x)):
             own = Data(*(part[t] for part in data))
             own = operator.after(own, t, x[t - 1, steps.state]) if t else own
             cuts.append(operator.cuts_of(t, own, x[t]))
-        return x, np.where(np.array(cuts) > INTERIOR * operator.intact.noise, cuts, 0.0)
+        return Plan(
+            x,
+            np.where(np.array(cuts) > INTERIOR * operator.intact.noise, cuts, 0.0),
+            found.error,
+            found.solution,
+        )
 
     def _searched(self, data: Data) -> Point | None:
         steps, count, kept = self.operator.steps, len(data.lower), ~data.dropped.ravel()
         nonlinear, candidates = (each.within(kept) for each in steps.whole)
         program = data.program(self.matrix, np.tile(steps.integer, count))
         problem = Problem(program, nonlinear, *steps.tags(count), candidates)
-        self.solution = found = search(problem, self.operator.intact.method, self.solvers)
+        found = search(problem, self.operator.intact.method, self.solvers)
         if found.x is None:
             return None
-        self.error = problem.pipes.error(found.x)
-        return Point(found.x)
+        return Searched(found.x, solution=found, error=problem.pipes.error(found.x))

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from gasgrid_pypsa.errors import InputError, label
+from gasgrid_pypsa.model.nonlinear.heat_rate import HeatRateCurves
 from gasgrid_pypsa.optimization.nlp.warm import Data, Point, WarmSolver, shared_evenly
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.problem import Problem
@@ -28,6 +29,8 @@ BACK, STILL = 1e-3, 1e-6
 """Levels are the dispatch's again within this share of a snapshot's mean demand; the second holds while
 something is out, so that no slow loss goes unseen."""
 MISSED = 1e-4
+ROUNDING = 1e-6
+"""A level that a solver left at its limit may lie this share beyond it."""
 MOST_REMEMBERED = 20_000_000
 """Values in the responses that a process keeps for states that repeat."""
 
@@ -66,7 +69,7 @@ class Intact:
             if last is not None and steps.previous[t] == t - 1:
                 before[t] = last.state
             rest = steps.patterns[steps.pattern[t]].nonlinear.start(steps.data.lower[t], steps.data.upper[t])
-            last = operator.solve(t, nothing, before[t], Point(rest) if last is None else last.point)
+            last = operator.solve(t, nothing, before[t], Point(rest) if last is None else last.point, None)
             if not last.is_solved:
                 raise InputError(
                     f"No operation was found at {label(n.snapshots[t])}, even with nothing out and all "
@@ -104,11 +107,13 @@ def _alike(steps: Steps, *more: np.ndarray) -> np.ndarray:
 class Response:
     """`cuts` are MW by Load. `for_gas` is the part of them that plants with all the gas they can take avoid.
 
-    `blame` has the share of each element that is out, if any has one. `later` remembers what followed.
+    `fallen` is how far each floor is missed. `blame` has each element's share of the cuts, if any has one.
+    `later` remembers what followed.
     """
 
     point: Point
     state: np.ndarray
+    fallen: np.ndarray
     cuts: np.ndarray
     for_gas: np.ndarray
     blame: np.ndarray | None
@@ -146,7 +151,7 @@ class Operator:
             state, start = (
                 (self.intact.before[t], self._start(t)) if last is None else (last.state, last.point)
             )
-            found = known[key] = self.solve(t, out, state, start)
+            found = known[key] = self.solve(t, out, state, start, last)
             self._remembered += 3 * len(start.x) + 200
             away = abs(found.state - self.intact.x[t, self.steps.state])[self.steps.is_known].sum()
             found.is_back = away <= (STILL if out.any() else BACK) * self.usual
@@ -187,12 +192,15 @@ class Operator:
         data.lower[effect.freed], data.upper[effect.freed] = -np.inf, np.inf
         return data
 
-    def after(self, data: Data, t: int, state: np.ndarray) -> Data:
+    def after(self, data: Data, t: int, state: np.ndarray, rounding: float = 0.0) -> Data:
         """Put in the state of the snapshot before. A row lapses if it needs a value that is not known."""
         if not len(state):
             return data
         given = self._solver(t)[1] @ state
-        lower, upper = data.row_lower - given, data.row_upper - given
+        lower, upper = (
+            data.row_lower - given - rounding * abs(given),
+            data.row_upper - given + rounding * abs(given),
+        )
         lower[np.isnan(given)], upper[np.isnan(given)] = -np.inf, np.inf
         return data._replace(row_lower=lower, row_upper=upper)
 
@@ -201,43 +209,78 @@ class Operator:
         state = self.steps.state
         return np.where(data.dropped[state] & ~self.steps.is_known, np.nan, x[state])
 
-    def within_floors(self, data: Data, solve: Callable[[Data], Point | None]) -> tuple[Data, Point | None]:
-        """Hold each floor that any cuts can hold. A bus that must fall below its own serves nobody."""
+    def missed_by(self, x: np.ndarray, data: Data) -> np.ndarray:
+        """Return how far each value is below its floor."""
+        gas = self.steps.failures.gas
+        by = data.row_lower[..., gas.floors] - x.reshape(data.lower.shape)[..., gas.floored]
+        return np.where(by > MISSED, by, 0.0)
+
+    def within_floors(
+        self, data: Data, solve: Callable[[Data], Point | None], fallen: np.ndarray
+    ) -> tuple[Data, Point | None]:
+        """Hold each floor that any cuts can hold. One that has `fallen` is regained once that costs less."""
+        tried = [
+            self._held(data, solve),
+            *([self._held(self._lapsed(data, fallen), solve)] if fallen.any() else []),
+        ]
+        costs = [np.inf if found is None else own.cost.ravel() @ found.x for own, found in tried]
+        return tried[-1] if costs[-1] < costs[0] * (1 - MISSED) - MISSED else tried[0]
+
+    def _held(self, data: Data, solve: Callable[[Data], Point | None]) -> tuple[Data, Point | None]:
         if (found := solve(data)) is not None or not len(self.missed):
             return data, found
-        gas, missed, soft = self.steps.failures.gas, self.missed, data.copy()
-        is_held = data.upper[..., missed] == 0
-        soft.cost[:], soft.upper[..., missed] = 0.0, np.inf
-        soft.cost[..., missed] = is_held
+        soft, is_held = data.copy(), data.upper[..., self.missed] < np.inf
+        soft.cost[:], soft.upper[..., self.missed] = 0.0, np.inf
+        soft.cost[..., self.missed] = is_held
         if (nearest := solve(soft)) is None:
             return data, None
-        by = nearest.x.reshape(data.lower.shape)[..., missed] * is_held
-        data, falls = data.copy(), (by > MISSED) & (gas.floor_bus >= 0)
-        data.upper[..., missed] = np.where(falls | ~is_held, np.inf, by * (1 + 1e-6) + MISSED * (by > 0))
+        data = self._lapsed(data, self.missed_by(nearest.x, data) * is_held)
+        return data, solve(data)
+
+    def _lapsed(self, data: Data, by: np.ndarray) -> Data:
+        """Let storage miss its floor by so much. A bus that misses its own may fall, and serves nobody."""
+        gas, data = self.steps.failures.gas, data.copy()
+        falls = (by > 0) & (gas.floor_bus >= 0)
+        allowed = np.where(falls, np.inf, by + MISSED * (by > 0))
+        data.upper[..., self.missed] = np.maximum(data.upper[..., self.missed], allowed)
         data.upper[falls @ gas.offtakes] = 0.0
         for columns in (self.cut, self.planned):
-            data.lower[..., columns] = np.where(falls @ gas.loads, data.upper[..., columns], 0.0)
-        return data, solve(data)
+            data.lower[..., columns] = np.where(
+                falls @ gas.loads, data.upper[..., columns], data.lower[..., columns]
+            )
+        return data
 
     # Solving it
 
-    def solve(self, t: int, out: np.ndarray, state: np.ndarray, start: Point) -> Response:
+    def solve(
+        self, t: int, out: np.ndarray, state: np.ndarray, start: Point, last: Response | None
+    ) -> Response:
         """Without a solution all demand counts as cut, and the levels stay."""
         steps, solver = self.steps, self._solver(t)[0]
-        given, pattern = self.after(self.limits(t, out), t, state), steps.patterns[steps.pattern[t]]
-        data, found = given, None
-        if not pattern.nonlinear.starts_loose:
-            data, found = self.within_floors(given, lambda own: solver.solve(own, start, self.unwanted))
+        fallen = np.zeros(len(self.missed)) if last is None else last.fallen
+        limits, pattern = self.limits(t, out), steps.patterns[steps.pattern[t]]
+        near = partial(solver.solve, start=start, unwanted=self.unwanted)
+        attempts = [(near, 0.0), (near, ROUNDING), (partial(self._searched, t), ROUNDING)]
+        for solve, rounding in attempts[2 * pattern.nonlinear.starts_loose :]:
+            data, found = self.within_floors(given := self.after(limits, t, state, rounding), solve, fallen)
+            if found is not None:
+                break
         if found is None:
-            data, found = self.within_floors(given, lambda own: self._searched(t, own))
-        if found is None:
-            return Response(start, state, steps.demand[t], 0 * steps.demand[t], None, 0.0, is_solved=False)
+            return Response(
+                start, state, fallen, steps.demand[t], 0 * steps.demand[t], None, 0.0, is_solved=False
+            )
         cuts = self.cuts_of(t, data, found.x)
         live = ~data.dropped[pattern.nonlinear.pipes.columns].any(axis=0)
         error = pattern.nonlinear.pipes.errors(found.x)[live].max(initial=0) if len(live) else 0.0
         for_gas = self._for_gas(t, out, given, found, cuts)
         return Response(
-            found, self.state_of(found.x, data), cuts, for_gas, self._blame(t, out, data, found), error
+            found,
+            self.state_of(found.x, data),
+            self.missed_by(found.x, data),
+            cuts,
+            for_gas,
+            self._blame(t, out, data, found),
+            error,
         )
 
     def _searched(self, t: int, data: Data) -> Point | None:
@@ -275,6 +318,12 @@ class Operator:
         free = data.copy()
         free.row_lower[gas.balances], free.row_upper[gas.balances] = -np.inf, np.inf
         free.cost[gas.levels], free.upper[self.missed] = 0.0, np.inf
+        free.row_lower[gas.trips], free.row_upper[gas.trips] = -np.inf, np.inf
+        for family in self.steps.patterns[self.steps.pattern[t]].nonlinear:
+            if not isinstance(family, HeatRateCurves):  # the gas grid stays as it is
+                own = family.columns
+                free.lower[own] = free.upper[own] = found.x[own]
+                free.dropped[own] = True
         free.cost[self.planned] = free.cost[self.cut]
         if (fed := self._solver(t)[0].solve(free, found, self.cut) or self._searched(t, free)) is None:
             return np.where(others > 0, np.nan, 0.0)

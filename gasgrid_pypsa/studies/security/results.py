@@ -254,8 +254,9 @@ class OutageRanking(_Study):
         worst = table.head(MOST_ROWS)[["survival_time", "gas_lost", "power_lost", "result_kind"]]
         return "\n".join(
             [
-                f"{np.isfinite(table.survival_time).sum()} of {len(table)} outages of {attrs['duration']:g} h "
-                f"from {attrs['start']} cut someone. The state before is {self.state_before}.",
+                f"{np.isfinite(table.survival_time).sum()} of {len(table)} outages cut someone, "
+                f"if they last {attrs['duration']:g} h from {attrs['start']}.",
+                f"The state before is {self.state_before}.",
                 f"The worst {len(worst)}, in h and MWh:",
                 shown(worst),
                 *self.notes,

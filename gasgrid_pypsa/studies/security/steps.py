@@ -412,7 +412,10 @@ class GasGraph:
     element: np.ndarray
     two_way: np.ndarray
     floor_bus: np.ndarray
+    floored: np.ndarray
+    floors: np.ndarray
     missed: np.ndarray
+    """With `floored` and `floors`: each floor's slack column, its column and its row."""
     offtakes: np.ndarray
     loads: np.ndarray
     balances: np.ndarray
@@ -421,6 +424,8 @@ class GasGraph:
     """The columns of the Links from those to other buses."""
     levels: np.ndarray
     """The columns that bring gas back to the dispatch's levels."""
+    trips: np.ndarray
+    """The rows that keep a plant from running below its inlet pressure."""
     is_gas_load: np.ndarray
 
     @classmethod
@@ -448,12 +453,15 @@ class GasGraph:
             np.array([numbers.get(way[2], -1) for way in ways], int),
             two_way,
             buses.get_indexer(at.ravel()),
+            tables.floored,
+            _places(tables.rows, ["floor"]),
             _places(columns, ["missed"]),
             at == taken_at,
             at == n.loads.bus.to_numpy(),
             np.intersect1d(_places(tables.rows, tables.rows["item"], gases), balances_of(tables.rows)),
             _places(columns, ["Link-p"], burners),
             _places(columns, ["below", "above"], n.stores.index[n.stores.bus.isin(gases)]),
+            _places(tables.rows, ["Plant-inlet_pressure_min"]),
             n.loads.bus.isin(gases).to_numpy(),
         )
 

@@ -150,7 +150,7 @@ class Dispatch:
         keywords: Mapping[str, Any],
         stated: pd.Series | None = None,
     ) -> Dispatch:
-        """Keep the snapshots at `positions`. They start from the dispatch's levels, or a `stated` linepack."""
+        """Keep the snapshots at `positions`, which start from the dispatch's levels or a `stated` one."""
         settings, notes = request.settings, []
         n = frozen(original) if _has_result(original) else compat.without_model(original)
         shed = _price_loads(n)
