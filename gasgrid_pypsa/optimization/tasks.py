@@ -7,7 +7,7 @@ import logging
 import multiprocessing
 import zipfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
@@ -80,7 +80,7 @@ class Runner:
     cores: int = 1
     checkpoints: Checkpoints | None = None
 
-    def run(self, title: str, tasks: Iterable[Task], count: int) -> Iterator[tuple[Any, Any]]:
+    def run(self, title: str, tasks: Iterable[Task], count: int) -> Generator[tuple[Any, Any]]:
         """Yield labels and solutions in order. Only a few tasks are in memory at a time."""
         cores = min(self.cores, count)
         # Every system can spawn, and a fork would inherit the locks of the solvers' threads.

@@ -7,12 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
-import scipy.sparse as sp
 import xarray as xr
 
 from gasgrid_pypsa.components.columns import given
@@ -23,27 +22,20 @@ from gasgrid_pypsa.components.gas.real_gas import linepack_range
 from gasgrid_pypsa.components.horizon import Horizon
 from gasgrid_pypsa.errors import Fault, label, suggestion
 from gasgrid_pypsa.model.hook import stored_pipes
-from gasgrid_pypsa.optimization.nlp.warm import Data, Point
-from gasgrid_pypsa.optimization.options import Request, Solvers
-from gasgrid_pypsa.optimization.problem import Problem
-from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
-from gasgrid_pypsa.optimization.search import search
+from gasgrid_pypsa.optimization.options import Request
 from gasgrid_pypsa.optimization.tasks import Arrays, Checkpoints, Runner, Task, workplace_faults
 from gasgrid_pypsa.settings import Settings, takes_settings
 from gasgrid_pypsa.studies.audit.redispatch import positions_between
 from gasgrid_pypsa.studies.common import refuse
-from gasgrid_pypsa.studies.security.response import Intact, Operator, Response, operator_of, release_operator
+from gasgrid_pypsa.studies.security.response import Intact, release_operator
 from gasgrid_pypsa.studies.security.results import Outage, OutageRanking, study_dataset, with_survival
 from gasgrid_pypsa.studies.security.steps import Steps
 from gasgrid_pypsa.studies.security.system import SETTINGS, Dispatch, elements_of, parse
+from gasgrid_pypsa.studies.security.window import ride_out
 
 logger = logging.getLogger(__name__)
 
 RECOVERY = 24.0  # h
-SOONER = (1e-3, 1e-2)
-"""A cut at the start counts this much more than one at the end, but less than a dearer Load's if it may."""
-INTERIOR = 10.0
-"""An interior point leaves this many times the noise of a vertex."""
 
 
 @takes_settings(without=Settings.model_fields.keys() - SETTINGS)
@@ -354,95 +346,3 @@ class Study:
             "plant",
             (plants, lambda x: np.where(curved >= 0, -x[..., curved], efficiency * x[..., fuel])),
         )
-
-
-def ride_out(
-    intact: Intact, out: np.ndarray, count: int, time_limit: float | None, solvers: Solvers
-) -> Arrays:
-    """Respond snapshot by snapshot. If that cuts anyone, plan all of them together, and keep the better."""
-    operator, steps = operator_of(intact), intact.steps
-    outs = [out & (t < count) for t in range(len(steps.hours))]
-    responses: list[Response] = []
-    for t, own in enumerate(outs):
-        last = responses[-1] if t and not responses[-1].is_back else None
-        responses.append(operator.respond(t, own, last))
-    x = np.array([each.point.x if each.is_solved else np.nan * each.point.x for each in responses])
-    cuts, error = np.array([each.cuts for each in responses]), max(each.error for each in responses)
-    kind, doubt, price = "proven optimum", 0.0, steps.data.cost[:, operator.cut]
-    if np.isnan(x).any() or ((price * (cuts - intact.cuts)).sum(axis=1) > price @ intact.noise).any():
-        window = Window(operator, outs, solvers.started())
-        kind, doubt = "no solution" if np.isnan(x).any() else "feasible", np.nan
-        if (plan := window.solve(np.array([each.fallen for each in responses]))) is not None:
-            if np.isnan(x).any() or (price * plan.cuts).sum() < (price * cuts).sum() * (1 - PROVEN_GAP):
-                x, cuts, error = plan.x, plan.cuts, plan.error
-            doubt = gap(plan.solution.objective, plan.solution.bound)
-            is_local = plan.solution.condition == "optimal"
-            kind = "proven optimum" if doubt <= PROVEN_GAP else "local optimum" if is_local else "feasible"
-    if intact.method == "transport" and len(steps.failures.gas.element) and kind != "no solution":
-        kind, error = "no physics", np.nan
-    return {"x": x, "cuts": cuts, "kind": np.array(kind), "gap": np.array(doubt), "error": np.array(error)}
-
-
-class Plan(NamedTuple):
-    """The columns and the cuts by snapshot, and the worst pipe's error."""
-
-    x: np.ndarray
-    cuts: np.ndarray
-    error: float
-    solution: Solution
-
-
-@dataclass(frozen=True, kw_only=True)
-class Searched(Point):
-    solution: Solution
-    error: float
-
-
-class Window:
-    """All snapshots as one problem. Only the levels at its end are held to the dispatch's."""
-
-    def __init__(self, operator: Operator, outs: list[np.ndarray], solvers: Solvers) -> None:
-        self.operator, self.solvers, steps, count = operator, solvers, operator.steps, len(outs)
-        parts, state = [], operator.intact.before[0]
-        for t, out in enumerate(outs):
-            parts.append(operator.after(operator.limits(t, out), t, state))
-            state = operator.state_of(0 * parts[-1].cost, parts[-1])
-        self.data = data = Data(*map(np.array, zip(*parts, strict=True)))
-        levels = np.flatnonzero(steps.rows["item"] == "level")
-        data.row_lower[:-1, levels], data.row_upper[:-1, levels] = -np.inf, np.inf
-        data.upper[:-1, steps.at("below")] = data.upper[:-1, steps.at("above")] = 0.0
-        prices = np.unique((data.cost[:, operator.cut] / steps.hours[:, None]).round(9))
-        sooner = np.clip((prices[1:] / prices[:-1] - 1).min(initial=1) / 2, *SOONER)
-        data.cost[:, operator.cut] *= 1 + sooner * np.linspace(1, 0, count)[:, None]
-        patterns = [steps.patterns[number] for number in steps.pattern]
-        earlier = sp.block_diag([each.earlier for each in patterns], "csr")
-        shift = sp.eye_array(earlier.shape[1], k=-len(steps.columns))
-        self.matrix = sp.csr_array(sp.block_diag([each.matrix for each in patterns], "csr") + earlier @ shift)
-
-    def solve(self, fallen: np.ndarray) -> Plan | None:
-        """`fallen` are the floors that are missed without a plan."""
-        operator, steps = self.operator, self.operator.steps
-        data, found = operator.within_floors(self.data, self._searched, fallen)
-        if not isinstance(found, Searched):
-            return None
-        x, cuts = found.x.reshape(data.lower.shape), []
-        for t in range(len(x)):
-            own = Data(*(part[t] for part in data))
-            own = operator.after(own, t, x[t - 1, steps.state]) if t else own
-            cuts.append(operator.cuts_of(t, own, x[t]))
-        return Plan(
-            x,
-            np.where(np.array(cuts) > INTERIOR * operator.intact.noise, cuts, 0.0),
-            found.error,
-            found.solution,
-        )
-
-    def _searched(self, data: Data) -> Point | None:
-        steps, count, kept = self.operator.steps, len(data.lower), ~data.dropped.ravel()
-        nonlinear, candidates = (each.within(kept) for each in steps.whole)
-        program = data.program(self.matrix, np.tile(steps.integer, count))
-        problem = Problem(program, nonlinear, *steps.tags(count), candidates)
-        found = search(problem, self.operator.intact.method, self.solvers)
-        if found.x is None:
-            return None
-        return Searched(found.x, solution=found, error=problem.pipes.error(found.x))

@@ -111,7 +111,11 @@ def reliability(
 
 def _faults(samples: object, seed: object, relative_error: object) -> Iterator[Fault]:
     def is_whole(value: object, least: int, most: int) -> bool:
-        return isinstance(value, int | np.integer) and not isinstance(value, bool) and least <= value <= most
+        return (
+            isinstance(value, int | np.integer)
+            and not isinstance(value, bool)
+            and least <= int(value) <= most
+        )
 
     if not is_whole(samples, 2, MOST_SAMPLES):
         yield Fault("Reliability", "", "samples", samples, f"a whole number from 2 to {MOST_SAMPLES:,}")

@@ -20,7 +20,8 @@ from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.search import search
 from gasgrid_pypsa.optimization.tasks import digest_of
-from gasgrid_pypsa.studies.security.steps import DISPATCH, Effect, Steps
+from gasgrid_pypsa.studies.security.effects import DISPATCH, Effect
+from gasgrid_pypsa.studies.security.steps import Steps
 from gasgrid_pypsa.studies.security.system import Dispatch
 
 NOISE = 1e-5
@@ -58,9 +59,7 @@ class Intact:
         is_tied = len(steps.state) > 0
         steps = steps.following(steps.levels, dispatch.cuts.to_numpy() * is_tied)
         x, before = np.zeros(steps.data.lower.shape), steps.levels[steps.previous]
-        blank = cls(
-            steps, carrier, x, before, *np.zeros((2, *steps.demand.shape)), _alike(steps), 0.0, method
-        )
+        blank = cls(steps, carrier, x, before, 0 * steps.demand, 0 * steps.demand, _alike(steps), 0.0, method)
         operator, nothing, error, last = Operator(blank), np.zeros(len(steps.failures.own), bool), 0.0, None
         for t in range(count):
             if not is_tied and (first := blank.same[t]) < t:

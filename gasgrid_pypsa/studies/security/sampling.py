@@ -123,7 +123,7 @@ def run_batch(sampler: Sampler, batch: int, size: int, solvers: Solvers) -> Arra
     intact, timeline, groups = sampler.intact, sampler.timeline, sampler.groups
     operator, carriers = operator_of(intact), groups[:, : intact.carrier.max() + 1]
     weight = np.where(timeline.is_counted, sampler.weights[timeline.snapshot], 0.0)
-    always = np.flatnonzero(intact.cuts.any(axis=1)[timeline.snapshot])
+    always = np.flatnonzero(intact.cuts[timeline.snapshot].any(axis=1))
     found = {
         "measures": np.zeros((size, len(MEASURES), groups.shape[1])),
         "for_gas": np.zeros((size, carriers.shape[1])),

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
+from gasgrid_pypsa.studies.security.effects import BRANCHES, VOLTAGE_LAW, balances_of
 from gasgrid_pypsa.studies.security.response import Intact
-from gasgrid_pypsa.studies.security.steps import BRANCHES, VOLTAGE_LAW, balances_of
 
 UNLIMITED = 1e9  # MW
 
@@ -74,7 +74,7 @@ class Screen:
 
     def needs_solve(self, snapshots: np.ndarray, out: np.ndarray) -> np.ndarray:
         """`out` says for each of the `snapshots` which elements are out."""
-        needed, is_unit = out.any(axis=1), self.unit >= 0
+        needed, is_unit = np.asarray(out.any(axis=1)), self.unit >= 0
         tried = np.flatnonzero(needed & ~out[:, ~is_unit].any(axis=1) & self.is_usable[snapshots])
         at, works = snapshots[tried], np.ones((len(tried), len(self.area)), bool)
         works[:, self.unit[is_unit]] = ~out[tried][:, is_unit]
@@ -90,4 +90,4 @@ class Screen:
                 fits |= ((flows >= least - 1e-7) & (flows <= greatest + 1e-7)).all(axis=1)
             passes &= fits
         needed[tried[passes]] = False
-        return np.asarray(needed)
+        return needed

@@ -151,7 +151,7 @@ class Dispatch:
         stated: pd.Series | None = None,
     ) -> Dispatch:
         """Keep the snapshots at `positions`, which start from the dispatch's levels or a `stated` one."""
-        settings, notes = request.settings, []
+        settings, notes = request.settings, list[str]()
         n = frozen(original) if _has_result(original) else compat.without_model(original)
         shed = _price_loads(n)
         if not _is_tied(n, settings):

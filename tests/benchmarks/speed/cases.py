@@ -35,6 +35,28 @@ def billed_day(reference):
     return n
 
 
+rts79 = partial(published, "rts79")
+RATES = {
+    "coal": (1100, 50),
+    "CCGT": (1000, 50),
+    "gas supply": (4000, 24),
+    "compressor": (4000, 48),
+    "gas pipeline": (100_000, 72),
+    "AC": (22_000, 11),
+}
+"""Illustrative mean hours to failure and to repair, by carrier."""
+
+
+def failing_week(reference):
+    """The week with GasLib-40's own pipes, in which all but the wind can fail."""
+    n = week(reference)
+    n.links["weymouth"] /= 0.4
+    rates = pd.DataFrame(RATES, ["mttf", "mttr"], dtype=float).T
+    for table in (n.generators, n.links, n.lines):
+        table[["mttf", "mttr"]] = rates.reindex(table.carrier).to_numpy()
+    return n
+
+
 def _repeated(n, times):
     series = [(c, key, frame) for c in n.components for key, frame in c.dynamic.items() if not frame.empty]
     weights, step = n.snapshot_weightings.copy(), n.snapshots[1] - n.snapshots[0]

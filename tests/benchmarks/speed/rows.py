@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-WEEKS, NOMINATIONS = 52, 1234
+WEEKS, NOMINATIONS, SAMPLED_YEARS, SAMPLED_WEEKS = 52, 1234, 3000, 1000
 
 BEST_KNOWN = {
     # IPOPT's local optima, which `sequential` reaches too.
@@ -42,6 +42,7 @@ class Row:
     times: int = 1
     margin: float = 1e-3
     most_gb: float | None = None
+    most_seconds: float | None = None
 
 
 DAY, WEEK = Work("exact", "day"), Work("exact", "week", 120)
@@ -140,6 +141,20 @@ ROWS = {
         Work("exact", "nomination"),
         faster=20,
         times=NOMINATIONS,
+    ),
+    "rts79": Row(
+        f"`reliability`, {SAMPLED_YEARS:,} years of `rts79`",
+        Work("sampled_years", "rts79", 120),
+        "plain PyPSA, one year",
+        Work("plain", "rts79"),
+        most_seconds=30,
+    ),
+    "reliability": Row(
+        f"`reliability`, {SAMPLED_WEEKS:,} coupled weeks, on all cores",
+        Work("sampled_weeks", "failing_week", 900),
+        "`transport`, the same draws",
+        Work("transport_weeks", "failing_week", 600),
+        most_seconds=600,
     ),
     "help": Row("`gasgrid --help`", Work("help"), "`import pypsa`", Work("import"), at_most=0.25),
 }

@@ -31,8 +31,10 @@ def verdict(row, ours, beside):
         return Verdict(False, f"not counted: {fault}")
     if row.most_gb and ours["peak_gb"] > row.most_gb:
         return Verdict(False, "missed: memory")
+    if row.most_seconds and ours["seconds"] > row.most_seconds:
+        return Verdict(False, "missed")
     if not (row.faster or row.at_most):
-        return Verdict(True, "counted")
+        return Verdict(True, "met" if row.most_seconds else "counted")
     if ratio(row, ours, beside) >= row.faster if row.faster else ratio(row, ours, beside) <= row.at_most:
         return Verdict(True, "met")
     return Verdict(False, "open: the other was stopped" if beside.get("stopped") else "missed")
@@ -109,6 +111,7 @@ def _target(row):
     parts = [
         row.at_most and f"at most {row.at_most:g}",
         row.faster and f"{row.faster:g} times faster",
+        row.most_seconds and f"{row.most_seconds:g} s",
         row.most_gb and f"{row.most_gb:g} GB",
     ]
     return ", ".join(filter(None, parts)) or "none"

@@ -11,7 +11,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import quieten
 from tests.benchmarks.speed import cases
 from tests.benchmarks.speed.clock import report, timed
-from tests.benchmarks.speed.rows import NOMINATIONS
+from tests.benchmarks.speed.rows import NOMINATIONS, SAMPLED_WEEKS, SAMPLED_YEARS
 from tests.eur.standins import build_in_place, small, solve_in_place
 
 CUTS = 36
@@ -100,6 +100,37 @@ def each(load, reference, folder):
     _require(table.condition.isin(["optimal", "infeasible"]).all(), "some are left undecided")
     _require(gg.check(n), "it fails the check")
     return {"seconds": seconds, "note": f"{(~table.solved).sum()} proved to have no solution"}
+
+
+def _sampled(load, reference, folder, **options):
+    gg.optimize(cases.warm_up(reference), log_to_console=False)
+    seconds, _, result = timed(load, partial(gg.reliability, seed=1, **options), folder)
+    _require(not result.unsolved_samples, f"{result.unsolved_samples} samples are unsolved")
+    figures = (
+        f"{carrier} {row.lole:.2f} ± {row.lole_error:.2f} h and {row.eens:,.0f} ± {row.eens_error:,.0f} MWh"
+        for carrier, row in result.summary.iterrows()
+    )
+    share = result.dataset.attrs["solved_share"]
+    return result.summary, {
+        "seconds": seconds,
+        "note": f"{', '.join(figures)}, {100 * share:.2g} % of hours solved",
+    }
+
+
+def sampled_years(load, reference, folder):
+    summary, figures = _sampled(load, reference, folder, samples=SAMPLED_YEARS)
+    for key, published in (("lole", 9.394), ("eens", 1176)):
+        _require(
+            abs(summary[key] - published).item() < 3 * summary[f"{key}_error"].item(), f"its {key} is off"
+        )
+    return figures
+
+
+def sampled_weeks(load, reference, folder, **options):
+    return _sampled(load, reference, folder, samples=SAMPLED_WEEKS, cores=os.cpu_count(), **options)[1]
+
+
+transport_weeks = partial(sampled_weeks, method="transport")
 
 
 def simulate(load, reference, folder):
