@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import SupportsFloat
 
 import numpy as np
 from matplotlib import colormaps
@@ -58,8 +59,8 @@ def numbered(axes: Axes, axis: str = "y") -> None:
     axes.grid(axis="x" if axis == "x" else "y", color="#e6e8ec")
 
 
-def bar_note(axes: Axes, end: float, row: float, text: str) -> None:
-    axes.annotate(text, (end, row), (4, 0), textcoords="offset points", va="center", fontsize=9)
+def bar_note(axes: Axes, end: float, row: SupportsFloat, text: str) -> None:
+    axes.annotate(text, (end, float(row)), (4, 0), textcoords="offset points", va="center", fontsize=9)
 
 
 def side_legend(axes: Axes) -> None:
