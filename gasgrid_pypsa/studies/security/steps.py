@@ -272,7 +272,7 @@ class _Tables:
         floors = np.hstack([pressures[self.columns["name"][buses]].to_numpy(float), self.lower[:, stored]])
         self.lower[:, stored], self.floored = self.lower[:, stored].clip(max=0), np.append(buses, stored)
         names = (self.columns["item"] + " " + self.columns["name"])[self.floored]
-        rows = self._add_rows("floor", self.floored, floors, floors * 0 + np.inf)
+        rows = self._add_rows("floor", self.floored, floors, np.full_like(floors, np.inf))
         self.shared.append((rows, self._add_columns("missed", names, 0.0, 0.0), 1.0))
 
     def steps(self, failures: Failures) -> Steps:
