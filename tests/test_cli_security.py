@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
-from tests.security_results import ODD, packed_pipe, ranking, reliability, two_units
+from tests.security_results import ODD, packed_pipe, reliability, two_units
 from tests.test_cli import gasgrid  # noqa: F401
 
 
@@ -78,7 +78,7 @@ def test_unsolved_samples_are_written_and_exit_with_3(run, monkeypatch, tmp_path
     ],
 )
 def test_bad_input_exits_with_2(run, arguments, message):
-    ranking().write("study.nc")
-    xr.Dataset(attrs=ranking().dataset.attrs | {"format_version": 2}).to_netcdf("newer.nc")
+    for name, version in (("study.nc", 1), ("newer.nc", 2)):
+        xr.Dataset(attrs={"gasgrid_study": "outage", "format_version": version}).to_netcdf(name)
     status, text = run(*arguments.split())
     assert status == 2 and message in text

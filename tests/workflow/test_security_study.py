@@ -11,7 +11,7 @@ import xarray as xr
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import batches, jobs, stages
 from gasgrid_pypsa.workflow.config import parse_config
-from tests.security_results import ODD, packed_pipe, ranking, reliability, two_units
+from tests.security_results import ODD, ranking, reliability, two_units
 from tests.workflow.test_run import gasgrid, write
 
 
@@ -53,14 +53,15 @@ def test_wrong_options_are_refused(scenario, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("question", "stage", "network", "options", "count"),
+    ("question", "stage", "options"),
     [
-        ("outage", "failures", two_units, {"duration": 2, "solver_options": {"presolve": "off"}}, 2),
-        ("reliability", "samples", packed_pipe, {"samples": 28, "solver_options": {"presolve": "off"}}, 2),
+        ("outage", "failures", {"duration": 2}),
+        ("reliability", "samples", {"samples": 28}),
     ],
 )
-def test_batches_give_the_result_of_one_process(question, stage, network, options, count, tmp_path, caplog):
-    batches.split(network(), options, stage, 8, problems := tmp_path / stage)
+def test_batches_give_the_result_of_one_process(question, stage, options, tmp_path, caplog):
+    n, options = two_units(), options | {"solver_options": {"presolve": "off"}}
+    batches.split(n, options, stage, 8, problems := tmp_path / stage)
     done = [
         tmp_path / f"{stage}-{number}" for number in range(len(stages.Stage.read(problems).batches), 0, -1)
     ]
@@ -69,9 +70,9 @@ def test_batches_give_the_result_of_one_process(question, stage, network, option
     out = jobs.Outputs(tmp_path / "solved.nc", tmp_path / "figures.json", tmp_path / "tables")
     caplog.clear()
     with caplog.at_level(logging.INFO, "gasgrid_pypsa"):
-        jobs.answer(question, network(), options, done, out)
-    assert re.findall(r"(\d+) solved, and (\d+) read", caplog.text) == [("0", str(count))]
-    alone = (gg.rank_outages if question == "outage" else gg.reliability)(network(), **options)
+        jobs.answer(question, n, options, done, out)
+    assert re.findall(r"(\d+) solved, and (\d+) read", caplog.text) == [("0", "2")]
+    alone = (gg.rank_outages if question == "outage" else gg.reliability)(n, **options)
     xr.testing.assert_equal(xr.load_dataset(out.solved), alone.dataset)
 
 
