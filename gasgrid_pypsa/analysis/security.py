@@ -38,6 +38,7 @@ VARIABLES = {
     "linepack": ("MWh", "Gas in the pipe at the end of the snapshot"),
     "output": ("MW", "What the plant delivers"),
     "survival_time": ("h", "Time from the failure to the first snapshot with a cut; inf if there is none"),
+    "ride_through": ("h", "Time for which all could be served if nothing were held back"),
     "lost": ("MWh", "Energy not served, beyond what the intact system cuts"),
     "peak": ("MW", "Greatest cut, beyond the intact system's"),
     "gap": ("1", "How far the priced cuts are from a lower bound on them"),
@@ -47,6 +48,7 @@ VARIABLES = {
 OWNERS = ("bus", "class", "element", "sample", "energy", "gas", "power")
 OUTAGE_COLUMNS = [
     "survival_time",
+    "ride_through",
     "energy_lost",
     "gas_lost",
     "power_lost",

@@ -305,6 +305,7 @@ class Study:
                 "unserved": (("outage", *by_load), np.array([each["cuts"] for each in found])),
                 "unserved_intact": (by_load, intact.cuts),
                 "result_kind": ("outage", np.array([str(each["kind"]) for each in found], object)),
+                "ride_through": ("outage", [float(each["lasts"]) for each in found]),
                 "gap": ("outage", [float(each["gap"]) for each in found]),
                 "max_pressure_error": ("outage", [float(each["error"]) for each in found]),
             }

@@ -25,10 +25,11 @@ from gasgrid_pypsa.studies.security.response import Intact, release_operator
 from gasgrid_pypsa.studies.security.results import Reliability, customers, study_dataset
 from gasgrid_pypsa.studies.security.sampling import BATCH, MEASURES, Sampler, run_batch
 from gasgrid_pypsa.studies.security.steps import Steps
-from gasgrid_pypsa.studies.security.system import SETTINGS, Dispatch, elements_of, parse
+from gasgrid_pypsa.studies.security.system import FOUND_DISPATCH, SETTINGS, Dispatch, elements_of, parse
 
 logger = logging.getLogger(__name__)
 
+MODEL_SETTINGS = SETTINGS - {"time_limit"}
 MOST_SAMPLES = 10_000_000
 ENOUGH_LOSSES = 20
 """With fewer samples that lose more than the intact system, a standard error says little."""
@@ -157,6 +158,8 @@ class Study:
         elements = outage_sets(dispatch.n, True, known, elements_of(dispatch.n)[1], unknown)
         if (rates := rates_of(dispatch.n, elements)).empty:
             raise InputError("Nothing can fail, since all that has an `mttf` is inactive or of size 0")
+        if dispatch.source != FOUND_DISPATCH and (idle := sorted(keywords.keys() - MODEL_SETTINGS)):
+            dispatch.notes.append(f"No dispatch had to be solved, so {name_some(idle)} had no effect.")
         failing = {name: elements[name] for name in rates.index}
         intact = Intact.of(Steps.of(dispatch, failing, request), dispatch, request.settings.method)
         loads = customers(dispatch.n)

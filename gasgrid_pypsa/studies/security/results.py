@@ -87,6 +87,7 @@ def with_survival(data: xr.Dataset) -> xr.Dataset:
     data["class_peak"] = more.max("snapshot").where(exists)
     data["survival_time"] = data.class_survival_time.min(["carrier", "customer_class"])
     lost = data.class_lost.sum("customer_class")
+    data["ride_through"] = np.maximum(data.ride_through, data.survival_time)
     data["energy_lost"] = lost.sum("carrier")
     data["gas_lost"] = lost.where((member & data.is_gas).any(["load", "customer_class"])).sum("carrier")
     data["power_lost"] = lost.where(data.carrier.isin(POWER_CARRIERS)).sum("carrier")
@@ -251,7 +252,9 @@ class OutageRanking(_Study):
 
     def __repr__(self) -> str:
         table, attrs = self.table, self.dataset.attrs
-        worst = table.head(MOST_ROWS)[["survival_time", "gas_lost", "power_lost", "result_kind"]]
+        worst = table.head(MOST_ROWS)[
+            ["survival_time", "ride_through", "gas_lost", "power_lost", "result_kind"]
+        ]
         return "\n".join(
             [
                 f"{np.isfinite(table.survival_time).sum()} of {len(table)} outages cut someone, "

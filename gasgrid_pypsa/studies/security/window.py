@@ -35,7 +35,9 @@ def ride_out(
     x = np.array([each.point.x if each.is_solved else np.nan * each.point.x for each in responses])
     cuts, error = np.array([each.cuts for each in responses]), max(each.error for each in responses)
     kind, doubt, price = "proven optimum", 0.0, steps.data.cost[:, operator.cut]
-    if np.isnan(x).any() or ((price * (cuts - intact.cuts)).sum(axis=1) > price @ intact.noise).any():
+    is_short = (price * (cuts - intact.cuts)).sum(axis=1) > price @ intact.noise
+    lasts = steps.hours[: is_short.argmax()].sum() if is_short.any() else np.inf
+    if is_short.any():
         window = Window(operator, outs, solvers.started())
         kind, doubt = "no solution" if np.isnan(x).any() else "feasible", np.nan
         if (plan := window.solve(np.array([each.fallen for each in responses]))) is not None:
@@ -46,7 +48,8 @@ def ride_out(
             kind = "proven optimum" if doubt <= PROVEN_GAP else "local optimum" if is_local else "feasible"
     if intact.method == "transport" and len(steps.failures.gas.element) and kind != "no solution":
         kind, error = "no physics", np.nan
-    return {"x": x, "cuts": cuts, "kind": np.array(kind), "gap": np.array(doubt), "error": np.array(error)}
+    found = {"x": x, "cuts": cuts, "lasts": lasts, "kind": kind, "gap": doubt, "error": error}
+    return {key: np.asarray(value) for key, value in found.items()}
 
 
 class Plan(NamedTuple):

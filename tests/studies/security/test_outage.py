@@ -30,6 +30,7 @@ def test_nobody_is_cut_before_the_failure_and_protected_customers_go_last():
     assert result.unserved.works.tolist() == pytest.approx([0, 0, 60, 60, 60, 60, 60, 0, 0], abs=0.3)
     assert result.classes.survival_time["gas"].to_dict() == {"homes": np.inf, "works": 2}
     assert result.summary.gas_lost == pytest.approx(300, abs=0.3)
+    assert (result.summary.survival_time, result.summary.ride_through) == (2, 4)
     assert result.pressure.b.iloc[6] == pytest.approx(30, abs=0.01)
     assert result.summary.max_pressure_error < 0.01
     assert not n.is_solved and len(n.generators) == 1
