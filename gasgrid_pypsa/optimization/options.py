@@ -65,6 +65,8 @@ class Solvers:
     deadline: float = np.inf
     share: float = 1.0
     """How much of the time left a search may spend once it has a plan. The rest is for later solves."""
+    is_warm: bool = False
+    """Whether the guess solved a problem that differs from this one in a few bounds."""
 
     def started(self) -> Solvers:
         return replace(self, deadline=time.monotonic() + self.time_limit, share=1.0)

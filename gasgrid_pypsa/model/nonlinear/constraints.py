@@ -174,9 +174,5 @@ class Nonlinear:
         return any(family.starts_loose for family in self)
 
     @property
-    def are_equations(self) -> bool:
-        return not any(np.any(family.allowed) for family in self)
-
-    @property
     def are_separable_equations(self) -> bool:
         return all(family.IS_SEPARABLE and not np.any(family.allowed) for family in self)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from gasgrid_pypsa import strategy
@@ -18,11 +20,9 @@ CONVEX_STEPS = 200
 
 def solve(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
     """Take our own method where it suits. Its soft rows keep the duals small, so it needs no new prices."""
-    ours = (
-        [lambda: local_optimum(p, nonlinear, solvers)]
-        if suits(p, nonlinear) and not solvers.ipopt_options
-        else []
-    )
+    starts = [guess, None] if solvers.is_warm else [None]
+    suited = suits(p, nonlinear) and not solvers.ipopt_options
+    ours = [partial(local_optimum, p, nonlinear, solvers, start) for start in starts if suited]
     return first_optimal(*ours, lambda: with_least_duals(_on_ipopt)(p, nonlinear, guess, solvers))
 
 

@@ -21,26 +21,27 @@ FAR_MORE = 0.01
 def polishing(method: Method) -> Method:
     """Start a method from the guess, and solve again until nothing is left undecided."""
 
-    def decided(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
+    def decided(
+        p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers
+    ) -> tuple[Program, Solution]:
         links = nonlinear.counterflow
         if not nonlinear.starts_loose and not len(links):
-            return method(p, nonlinear, guess, solvers)
+            return p, method(p, nonlinear, guess, solvers)
         p, nonlinear = p.bounded(links.link, -links.reach, links.reach), nonlinear.started_at(guess)
         p, found = _or_as_guessed(p, nonlinear, method(p, nonlinear, guess, solvers), guess, solvers, method)
         p, found = _pruned(p, nonlinear, found, solvers, method)
-        return _one_way(p, nonlinear, found, solvers, method)
+        return p, _one_way(p, nonlinear, found, solvers, method)
 
     def solve(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solvers) -> Solution:
-        found = decided(p, nonlinear, guess, solvers)
-        for _ in range(WASTE_ROUNDS):
-            if found.x is None:
-                break
+        p, found = decided(p, nonlinear, guess, solvers)
+        for _ in range(WASTE_ROUNDS if found.x is not None else 0):
+            assert found.x is not None
             if not len(
                 slacks := np.concatenate([np.zeros(0, int), *(each.wasted(found.x) for each in nonlinear)])
             ):
                 break
             p = p.bounded(slacks, 0, 0)
-            if (again := _again(p, nonlinear, found.x, solvers, decided)).x is None:
+            if (again := _again(p, nonlinear, found.x, solvers, lambda *given: decided(*given)[1])).x is None:
                 break
             found = again
         return found
@@ -49,7 +50,9 @@ def polishing(method: Method) -> Method:
 
 
 def _again(p: Program, nonlinear: Nonlinear, x: np.ndarray, solvers: Solvers, method: Method) -> Solution:
-    return solve_presolved(p, nonlinear.started_at(x), solvers.for_last_step(), method, x)
+    return solve_presolved(
+        p, nonlinear.started_at(x), replace(solvers.for_last_step(), is_warm=True), method, x
+    )
 
 
 def _without_unbuilt(p: Program, nonlinear: Nonlinear, x: np.ndarray) -> Program:

@@ -1,4 +1,4 @@
-"""An interior-point method for large grids, whose nonlinear rows are equations. Its Hessian is diagonal.
+"""An interior-point method for large grids.
 
 It takes Mehrotra's predictor and corrector with Gondzio's further correctors, as LP solvers do, and so a
 third of IPOPT's steps on these nearly linear problems. It has no proof of convergence: a point is returned

@@ -1,11 +1,12 @@
 """The problem in standard form, and the KKT system of a Newton step.
 
-The form is scaled, has equations only, and its limits in one list. The system is quasi-definite, so one
-ordering serves without pivoting.
+The form is scaled, has equations only, and its limits in one list. The system is quasi-definite or nearly
+so, and one ordering serves without pivoting.
 """
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,17 +26,22 @@ REFINEMENTS, ACCURATE = 3, 1e-2
 class Terms(NamedTuple):
     """The rows' values, and the first and second derivative by each variable.
 
-    `mixed` is the size of the second derivatives across variables, as if all moved by their typical range.
+    `cross` are the second derivatives by pairs of variables. `mixed` is their size for each variable, as if
+    all moved by their typical range.
     """
 
     value: np.ndarray
     first: np.ndarray
     second: np.ndarray
     mixed: np.ndarray
+    cross: np.ndarray
 
 
 class NonlinearRows:
-    """The members of all families, each of about size 1. `row` and `column` place each term."""
+    """The members of all families, each of about size 1. `row` and `column` place each term.
+
+    `pairs` has the row and the two columns of each cross term.
+    """
 
     def __init__(self, nonlinear: Nonlinear) -> None:
         self._families, self._smoothing = list(nonlinear), np.nan
@@ -45,13 +51,26 @@ class NonlinearRows:
             for first, family in zip(firsts, nonlinear, strict=True)
         )
         self.row, self.column = np.concatenate([np.zeros(0, int), *rows]), nonlinear.columns
+        pairs = [
+            [first + np.arange(len(family)), family.columns[i], family.columns[j]]
+            for first, family in zip(firsts, nonlinear, strict=True)
+            for i, j in _pairs(family)
+        ]
+        self.pairs = np.hstack([np.zeros((3, 0), int), *pairs])
+        limits = [np.broadcast_arrays(*family.allowed, family.scale) for family in nonlinear]
+        self.allowed = np.hstack([np.zeros((2, 0)), *(np.array(each[:2]) / each[2] for each in limits)])
         self.reach = np.concatenate([np.zeros(0), *(family.reach for family in nonlinear)])
 
     def at(self, x: np.ndarray, smoothing: float) -> Terms:
         if smoothing != self._smoothing:
             self._families, self._smoothing = [each.smoothed(smoothing) for each in self._families], smoothing
-        parts = [Terms(*np.zeros((4, 0))), *(_terms(family, x) for family in self._families)]
+        parts = [Terms(*np.zeros((5, 0))), *(_terms(family, x) for family in self._families)]
         return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _pairs(family: Family) -> list[tuple[int, int]]:
+    curved = [i for i, name in enumerate(family.VARIABLES) if name not in family.LINEAR]
+    return [] if family.IS_SEPARABLE else list(combinations(curved, 2))
 
 
 def _terms(family: Family, x: np.ndarray) -> Terms:
@@ -62,7 +81,8 @@ def _terms(family: Family, x: np.ndarray) -> Terms:
         if i != j:
             sizes = family.sizes
             mixed[[i, j]] += abs(values) * sizes[[j, i]] / sizes[[i, j]]
-    parts = family.residual(x), family.gradient(x), diagonal, mixed
+    cross = np.reshape([hessian.get(pair, nothing) for pair in _pairs(family)], (-1, len(family)))
+    parts = family.residual(x), family.gradient(x), diagonal, mixed, cross
     return Terms(*((each / family.scale).ravel() for each in parts))
 
 
@@ -79,24 +99,25 @@ class Form:
         self.matrix = sp.csr_array(
             sp.diags_array(1 / scales.rows) @ p.matrix @ sp.diags_array(scales.columns)
         )
-        self.ranged = np.flatnonzero(p.row_lower < p.row_upper)
-        self.right = np.where(p.row_lower < p.row_upper, 0, p.row_lower / scales.rows)
+        least, most = np.hstack([np.array([p.row_lower, p.row_upper]) / scales.rows, rows.allowed])
+        self.ranged, self.right = np.flatnonzero(least < most), np.where(least < most, 0, least)
         none = np.zeros(len(self.ranged))
         self.cost = np.append(p.cost * scales.columns, none) / scales.objective
         self.curvature = np.append(p.curvature * scales.columns**2, none) / scales.objective
         self.constant = p.constant / scales.objective
-        self.lower = np.append(p.lower / scales.columns, (p.row_lower / scales.rows)[self.ranged])
-        self.upper = np.append(p.upper / scales.columns, (p.row_upper / scales.rows)[self.ranged])
+        self.lower = np.append(p.lower / scales.columns, least[self.ranged])
+        self.upper = np.append(p.upper / scales.columns, most[self.ranged])
         self.free = self.lower < self.upper
         below, above = (np.flatnonzero(np.isfinite(end) & self.free) for end in (self.lower, self.upper))
         self.bounded = np.append(below, above)
         self.side = np.append(np.ones(len(below)), -np.ones(len(above)))
         self.limit = np.append(self.lower[below], self.upper[above])
 
-    def inside(self, x: np.ndarray) -> np.ndarray:
+    def inside(self, x: np.ndarray, share: float) -> np.ndarray:
         v = x / self.scales.columns
-        push = np.minimum(PUSH * (self.upper - self.lower), 1.0)
-        return np.clip(np.append(v, (self.matrix @ v)[self.ranged]), self.lower + push, self.upper - push)
+        push = share * np.minimum(PUSH * (self.upper - self.lower), 1.0)
+        values = np.append(self.matrix @ v, self.terms(v, 1.0).value)
+        return np.clip(np.append(v, values[self.ranged]), self.lower + push, self.upper - push)
 
     def columns(self, v: np.ndarray) -> np.ndarray:
         """Return the program's own columns."""
@@ -106,14 +127,15 @@ class Form:
         return float(self.constant + ((self.cost + self.curvature * v / 2) * v).sum())
 
     def terms(self, v: np.ndarray, smoothing: float) -> Terms:
-        value, first, second, mixed = self.rows.at(self.columns(v), smoothing)
+        value, first, second, mixed, cross = self.rows.at(self.columns(v), smoothing)
         size = self.scales.columns[self.rows.column]
-        return Terms(value, first * size, second * size**2, mixed * size**2)
+        both = self.scales.columns[self.rows.pairs[1:]].prod(axis=0)
+        return Terms(value, first * size, second * size**2, mixed * size**2, cross * both)
 
     def residual(self, v: np.ndarray, terms: Terms) -> np.ndarray:
-        linear = self.matrix @ v[: self.width] - self.right
-        linear[self.ranged] -= v[self.width :]
-        return np.append(linear, terms.value)
+        residual = np.append(self.matrix @ v[: self.width], terms.value) - self.right
+        residual[self.ranged] -= v[self.width :]
+        return np.asarray(residual)
 
     def gradient(self, v: np.ndarray, y: np.ndarray, terms: Terms) -> np.ndarray:
         """Return that of objective + y · residual."""
@@ -143,24 +165,32 @@ class System:
         linear, size = form.matrix.tocoo(), form.width + form.height
         diagonal, columns = np.arange(size), np.append(linear.col, form.rows.column)
         rows = form.width + np.append(linear.row, form.linear + form.rows.row).astype(np.int64)
-        self._linear, self._moves = linear.data, form.free[columns]
-        keys = np.append(rows * size + columns, diagonal * (size + 1))
+        low, high = np.sort(form.rows.pairs[1:].astype(np.int64), axis=0)
+        self._linear = linear.data
+        self._moves = np.append(form.free[columns], form.free[low] * form.free[high] * (1 + (low == high)))
+        keys = np.concatenate([rows * size + columns, high * size + low, diagonal * (size + 1)])
         places, self._place = np.unique(keys, return_inverse=True)
         starts = np.searchsorted(places, np.arange(size + 1) * size)
         self.upper = sp.csc_matrix((np.ones(len(places)), places % size, starts), (size, size))
 
-    def factorise(self, slopes: np.ndarray, weight: np.ndarray, give: np.ndarray) -> None:
+    def factorise(self, slopes: np.ndarray, weight: np.ndarray, cross: np.ndarray, give: np.ndarray) -> None:
         form = self.form
         self._ranged_weight, give = weight[form.width :], give.copy()
         give[form.ranged] += 1 / self._ranged_weight
-        self._diagonal = np.append(np.where(form.free, weight, 1.0)[: form.width], -give)
-        entries = np.append(np.append(self._linear, slopes) * self._moves, self._diagonal)
+        diagonal = np.append(np.where(form.free, weight, 1.0)[: form.width], -give)
+        entries = np.append(np.concatenate([self._linear, slopes, cross]) * self._moves, diagonal)
         self.upper.data = np.bincount(self._place, entries)
-        self._lower = self.upper.T
+        self._lower, self._diagonal = self.upper.T, self.upper.data[self.upper.indptr[1:] - 1]
         try:
             self.factors = _factorised(self.upper, self.factors)
         except (RuntimeError, ValueError) as error:  # a pivot of zero
             raise Unstable from error
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the Hessian is positive along the rows, which the signs of the pivots tell."""
+        assert self.factors is not None
+        return bool((self.factors.factors()[1] > 0).sum() == self.form.width)
 
     def solve(
         self, dual: np.ndarray, primal: np.ndarray, sizes: tuple[float, float]

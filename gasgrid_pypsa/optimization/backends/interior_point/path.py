@@ -27,7 +27,7 @@ from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.program import FEASIBILITY, Program, Solution
 
 GAP, ROW_TOLERANCE = 1e-7, 1e-6
-MOST_STEPS = 200
+MOST_STEPS = 300
 TO_LIMIT, TO_BLOCKING_LIMIT = 0.995, 0.9
 """How far a step goes towards a limit. The second is for a limit that cuts it by more than half."""
 LEAST_WEIGHT, LEAST_GIVE = 1e-7, 1e-8
@@ -37,7 +37,7 @@ SOFTNESS = 0.1
 ROUNDING = 10.0
 """Kinks are rounded off over this times the barrier's root, and in the end over `SMOOTHING`."""
 CONCAVE_SHARE = 0.5
-"""A negative second derivative counts with this share of its size, so that every step is a convex one."""
+"""A negative second derivative counts with this share of its size, so that early steps are convex ones."""
 SADDLE_SHARE = 0.1
 """A mixed second derivative counts on the diagonal, with this share of its size."""
 STRAY, FINAL_GAP, FINAL_PROGRESS = 100.0, 1e-5, 0.3
@@ -51,6 +51,13 @@ ROUGH_GAP, ROUGH_INFEASIBILITY = 0.5, 1e-4
 PATIENCE = 50
 """It gives up after this many steps that have not halved the distance from an optimum."""
 DUAL_TOLERANCE = 1e-7
+EXACT_GAP, MORE_CONVEX, LESS_CONVEX, LEAST_CONVEX = 1e-2, 4.0, 0.5, 1e-4
+"""From this gap on the Hessian tends to the true one, as far as the steps then stay descents."""
+KEEP_UP, NEAR = 1e-2, 1e-4
+"""The gap stays at this share of the stationarity beyond `NEAR`. A smaller one allows only tiny steps."""
+MOST_CAUTION, FINEST = 1e6, 1e-3
+NEAR_PUSH, NEAR_GAP = 1e-3, 1e-4
+"""A start that is nearly a solution keeps this share of the usual room to its limits, and has this gap."""
 ENGINE = ("interior point",)
 
 
@@ -88,73 +95,108 @@ class State:
         return float(abs(self.residual).max(initial=0))
 
 
-def follow(form: Form, start: np.ndarray) -> Iterator[State]:
+@dataclass
+class Controls:
+    """What the steps learn as they go. `fineness` scales the regularisation and the last barrier."""
+
+    damping: np.ndarray
+    landing: float = 0.0
+    caution: float = 1.0
+    convexity: float = 1.0
+    fineness: float = 1.0
+
+    def after_failure(self) -> bool:
+        """Make the next factors safer, and say whether that is still worth a try."""
+        if self.convexity < 1:
+            self.convexity = min(MORE_CONVEX * self.convexity, 1.0)
+        else:
+            self.caution *= 10
+        return self.caution <= MOST_CAUTION
+
+    def after_step(self, state: State) -> None:
+        """A caller that asks for more steps beyond the tolerances needs a finer point."""
+        self.caution = max(self.caution / 3, 1.0)
+        is_landing = state.gap < LANDING_GAP and state.infeasibility > ROW_TOLERANCE
+        self.landing = max(2 * self.landing, FIRST_LANDING) if is_landing else self.landing / 2
+        if state.gap < min(EXACT_GAP, state.stationarity):
+            self.convexity = max(LESS_CONVEX * self.convexity, LEAST_CONVEX)
+        if state.gap < GAP and state.infeasibility < ROW_TOLERANCE and state.stationarity < NEAR:
+            self.fineness = max(self.fineness / 4, FINEST)
+
+
+def follow(form: Form, start: np.ndarray, is_near: bool = False) -> Iterator[State]:
     """Yield the state after each step, until the steps run out or cannot be computed."""
-    v = form.inside(start)
+    v = form.inside(start, NEAR_PUSH if is_near else 1.0)
     room = form.side * (v[form.bounded] - form.limit)
-    state = State.of(form, Point(v, np.zeros(form.height), room, 1 / room), 1.0)
-    system, damping, landing, caution = System(form), np.zeros(form.rows.count), 0.0, 1.0
+    barrier = NEAR_GAP * max(abs(form.objective(v) - form.constant), 1.0) / len(room) if is_near else 1.0
+    state = State.of(
+        form, Point(v, np.zeros(form.height), room, barrier / room), SMOOTHING if is_near else 1.0
+    )
+    system, controls = System(form), Controls(np.zeros(form.rows.count))
     for _ in range(MOST_STEPS):
         try:
-            point, damping = _step(form, system, state, np.maximum(damping, landing), caution)
+            point = _step(form, system, state, controls)
         except Unstable:
-            if (caution := 10 * caution) > 1e6:
-                return
-            continue
-        caution = max(caution / 3, 1.0)
-        is_landing = state.gap < LANDING_GAP and state.infeasibility > ROW_TOLERANCE
-        landing = max(2 * landing, FIRST_LANDING) if is_landing else landing / 2
+            if controls.after_failure():
+                continue
+            return
+        controls.after_step(state)
         rounding = 0.0 if state.gap < FINAL_GAP else ROUNDING * np.sqrt(point.barrier)
         state = State.of(form, point, float(np.clip(rounding, SMOOTHING, state.smoothing)))
         yield state
 
 
-def _step(
-    form: Form, system: System, state: State, damping: np.ndarray, caution: float
-) -> tuple[Point, np.ndarray]:
-    """Return the next point, and the damping of each row: more where this step strayed from it."""
-    point, barrier = state.point, state.point.barrier
+def _step(form: Form, system: System, state: State, controls: Controls) -> Point:
+    """Return the next point. A row that this step strays from is damped more in the next."""
+    point, barrier, convexity = state.point, state.point.barrier, controls.convexity
+    damping, least = np.maximum(controls.damping, controls.landing), controls.caution * controls.fineness
     softness = np.pad(SOFTNESS * form.rows.reach, (form.linear, 0))
-    weight = _weight(form, state, damping) + caution * LEAST_WEIGHT
-    system.factorise(state.terms.first, weight, barrier * softness + caution * LEAST_GIVE)
-    sizes = max(abs(state.dual_residual).max(), barrier, LEAST_SIZE), max(state.infeasibility, LEAST_SIZE)
+    weight = _weight(form, state, damping, convexity) + controls.caution * LEAST_WEIGHT
+    cross = (1 - convexity) * state.terms.cross * point.y[form.linear + form.rows.pairs[0]]
+    system.factorise(state.terms.first, weight, cross, barrier * softness + least * LEAST_GIVE)
+    if convexity < 1 and not system.is_convex:
+        raise Unstable
+    errors = max(abs(state.dual_residual).max(), barrier), state.infeasibility
+    sizes = max(errors[0], LEAST_SIZE), max(errors[1], LEAST_SIZE * controls.fineness)
     newton = Newton(form, system, point, state.smoothing, state.terms, state.residual, state.gradient, sizes)
-    allowed = _allowed_stray(state)
-    direction = newton.centred(GAP / 10 * state.size / len(point.z), softness * point.y)
+    allowed = _allowed_stray(form, state)
+    least_gap = max(controls.fineness * GAP / 10, min(state.gap, KEEP_UP * (state.stationarity - NEAR)))
+    direction = newton.centred(least_gap * state.size / len(point.z), softness * point.y)
     direction, error = newton.corrected(direction, allowed)
     more = np.maximum(MORE_DAMPING * damping, FINAL_PROGRESS * barrier / allowed)
+    controls.damping = np.where(abs(error) > allowed, more, LESS_DAMPING * damping)
     share = TO_LIMIT if min(direction.primal, direction.dual) > 0.5 else TO_BLOCKING_LIMIT
-    return direction.applied(point, share), np.where(abs(error) > allowed, more, LESS_DAMPING * damping)
+    return direction.applied(point, share)
 
 
-def _weight(form: Form, state: State, damping: np.ndarray) -> np.ndarray:
-    """Return the diagonal Hessian of the barrier problem, made positive."""
+def _weight(form: Form, state: State, damping: np.ndarray, convexity: float) -> np.ndarray:
+    """Return the diagonal of the barrier problem's Hessian. At a `convexity` of 1 it is positive."""
     point, second, row = state.point, state.terms.second, form.rows.row
     hessian = form.by_column(second * point.y[form.linear + row])
-    saddle = SADDLE_SHARE * abs(point.y[form.linear + row]) + damping[row]
-    convex = np.where(hessian > 0, hessian, -CONCAVE_SHARE * hessian)
+    saddle = convexity * SADDLE_SHARE * abs(point.y[form.linear + row]) + damping[row]
+    convex = hessian - convexity * (1 + CONCAVE_SHARE) * hessian.clip(max=0)
     convex += form.by_column(abs(second) * damping[row] + state.terms.mixed * saddle)
     return np.asarray(form.by_bound(point.z / point.room) + form.curvature + convex)
 
 
-def _allowed_stray(state: State) -> float:
+def _allowed_stray(form: Form, state: State) -> float:
     allowed = STRAY * np.sqrt(state.point.barrier)
     if state.gap < FINAL_GAP:
-        allowed = min(allowed, FINAL_PROGRESS * abs(state.terms.value).max(initial=0))
+        allowed = min(allowed, FINAL_PROGRESS * abs(state.residual[form.linear :]).max(initial=0))
     return float(max(allowed, FINAL_PROGRESS * ROW_TOLERANCE))
 
 
 def suits(p: Program, nonlinear: Nonlinear) -> bool:
     if sum(map(len, nonlinear)) < strategy.INTERIOR_POINT_FROM_EQUATIONS or p.integer.any():
         return False
-    if not nonlinear.are_equations or nonlinear.starts_loose:
-        return False
     has_interior = (p.lower < p.upper) & (np.isfinite(p.lower) | np.isfinite(p.upper))
     return bool(has_interior.any() and (p.lower <= p.upper).all())
 
 
-def local_optimum(p: Program, nonlinear: Nonlinear, solvers: Solvers) -> Solution:
-    """Start at rest, and return a local optimum. A failure proves nothing."""
+def local_optimum(
+    p: Program, nonlinear: Nonlinear, solvers: Solvers, near: np.ndarray | None = None
+) -> Solution:
+    """Start at rest, or `near` a solution, and return a local optimum. A failure proves nothing."""
     form = Form(p, NonlinearRows(nonlinear), Scales.of(p, nonlinear))
 
     def holds(state: State) -> bool:
@@ -169,7 +211,8 @@ def local_optimum(p: Program, nonlinear: Nonlinear, solvers: Solvers) -> Solutio
             and holds(state)
         )
 
-    condition, state = _run(form, nonlinear.start(p.lower, p.upper), solvers, is_done)
+    steps = follow(form, nonlinear.start(p.lower, p.upper) if near is None else near, near is not None)
+    condition, state = _run(form, steps, solvers, is_done)
     if state is None or not holds(state):
         return Solution(condition)
     return _solution(p, form, state, condition)
@@ -190,20 +233,20 @@ def linear_optimum(p: Program, nonlinear: Nonlinear, solvers: Solvers, rough: bo
         proven = state.gap < GAP and state.objective - _bound(form, state) < 10 * GAP * state.size
         return proven and p.violation(_columns(p, form, state)) <= FEASIBILITY / 10
 
-    condition, state = _run(form, nonlinear.start(p.lower, p.upper), solvers, is_done)
+    condition, state = _run(form, follow(form, nonlinear.start(p.lower, p.upper)), solvers, is_done)
     if state is None or condition != "optimal":
         return Solution(condition)
     return replace(_solution(p, form, state, condition), bound=_bound(form, state) * form.scales.objective)
 
 
 def _run(
-    form: Form, start: np.ndarray, solvers: Solvers, is_done: Callable[[State, State], bool]
+    form: Form, steps: Iterator[State], solvers: Solvers, is_done: Callable[[State, State], bool]
 ) -> tuple[str, State | None]:
     before, nearest, advanced = None, np.inf, 0
     if solvers.seconds_left == 0:
         return "time_limit", None
     with np.errstate(all="ignore"):  # a step that overflows is unstable, and is not taken
-        for step, state in enumerate(follow(form, start)):
+        for step, state in enumerate(steps):
             if solvers.verbose:
                 cost = state.objective * form.scales.objective
                 figures = f"cost {cost:.8e}, infeasibility {state.infeasibility:.0e}, gap {state.gap:.0e}"
