@@ -14,6 +14,7 @@ from gasgrid_pypsa.components.failures import Part
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, store_names
 from gasgrid_pypsa.components.gas.grid import gas_links
 from gasgrid_pypsa.model.context import Context
+from gasgrid_pypsa.model.gas.stations import RATIO_ROWS
 from gasgrid_pypsa.model.roles import Role
 from gasgrid_pypsa.physics.gases import built_in
 from gasgrid_pypsa.physics.graph import Graph
@@ -22,18 +23,19 @@ from gasgrid_pypsa.studies.security.system import RAMPED, Emergency
 
 DISPATCH = (*RAMPED, "Store-p", "StorageUnit-p_dispatch", "StorageUnit-p_store", "Line-s", "Transformer-s")
 VOLTAGE_LAW, BRANCHES = "Kirchhoff-Voltage-Law", ("Line-s", "Transformer-s")
+RATIOS = tuple(RATIO_ROWS.values())
 PREFIXES = {"Link": ("Link", "Pipe", "Station", "Plant"), "Generator": ("Generator",)}
 """How the names of the variables and constraints begin that go with a failed component. Others keep their
 rows, so that storage keeps its level, and only lose their `DISPATCH`."""
 
 
 class Model(NamedTuple):
-    """The `columns` and `rows` of one snapshot, and the columns that have a floor."""
+    """The `columns` and `rows` of one snapshot, and the `item`, `name` and `row` of each floor."""
 
     c: Context
     columns: pd.DataFrame
     rows: pd.DataFrame
-    floored: np.ndarray
+    floors: pd.DataFrame
 
 
 class Effect(NamedTuple):
@@ -120,10 +122,11 @@ class GasGraph:
     element: np.ndarray
     two_way: np.ndarray
     floor_bus: np.ndarray
-    floored: np.ndarray
     floors: np.ndarray
     missed: np.ndarray
-    """With `floored` and `floors`: each floor's slack column, its column and its row."""
+    """With `floors`: each floor's row and its slack column."""
+    stations: np.ndarray
+    """A line for each floor, which marks the flow of the station whose ratio it is."""
     offtakes: np.ndarray
     loads: np.ndarray
     balances: np.ndarray
@@ -150,8 +153,10 @@ class GasGraph:
         start, end = (buses.get_indexer([way[side] for way in ways]) % (len(buses) + 1) for side in (0, 1))
         numbers = {part: number for number, parts in enumerate(elements.values()) for part in parts}
         two_way = np.pad(anywhere(given(n, "Link", "p_min_pu", links.index) < 0), (0, len(ways) - len(links)))
-        floored = columns.loc[model.floored]
-        at = floored["name"].where(floored["item"] == "Bus-pressure", "").to_numpy()[:, None]
+        at, station = (
+            model.floors["name"].where(model.floors["item"].isin(items), "").to_numpy()[:, None]
+            for items in (["Bus-pressure"], RATIOS)
+        )
         users = n.links.bus0.drop(gas_links(n).index)
         taken_at = columns["name"].map(users).where(columns["item"] == "Link-p").to_numpy()
         gases = n.buses.index[is_gas(model.c, n.buses.carrier)]
@@ -161,9 +166,9 @@ class GasGraph:
             np.array([numbers.get(way[2], -1) for way in ways], int),
             two_way,
             buses.get_indexer(at.ravel()),
-            model.floored,
-            places(model.rows, ["floor"]),
+            model.floors.row.to_numpy(int),
             places(columns, ["missed"]),
+            station == columns["name"].where(columns["item"] == "Link-p").to_numpy(),
             at == taken_at,
             at == n.loads.bus.to_numpy(),
             np.intersect1d(places(model.rows, model.rows["item"], gases), balances_of(model.rows)),

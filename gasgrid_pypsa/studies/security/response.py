@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -131,7 +132,7 @@ class Operator:
         self.unwanted = np.concatenate([self.cut, steps.at("below")])
         self.is_dispatch = steps.columns["item"].isin(DISPATCH).to_numpy()
         self.usual = float((steps.demand.sum(axis=1) * steps.hours).mean())
-        self._solvers: dict[int, tuple[WarmSolver, sp.csr_array]] = {}
+        self._solvers: dict[int, tuple[WarmSolver, sp.csr_array, sp.csr_array]] = {}
         self._forget()
 
     def _forget(self) -> None:
@@ -170,12 +171,14 @@ class Operator:
             self._starts[t] = found or Point(self.intact.x[t])
         return self._starts[t]
 
-    def _solver(self, t: int) -> tuple[WarmSolver, sp.csr_array]:
+    def _solver(self, t: int) -> tuple[WarmSolver, sp.csr_array, sp.csr_array]:
+        """Return with it the coefficients of the state before, and the rows of the floors."""
         if (number := self.steps.pattern[t]) not in self._solvers:
             matrix, earlier, nonlinear, _ = self.steps.patterns[number]
             self._solvers[number] = (
                 WarmSolver(matrix, nonlinear, self.steps.integer),
                 earlier[:, self.steps.state],
+                matrix[self.steps.failures.gas.floors],
             )
         return self._solvers[number]
 
@@ -208,41 +211,53 @@ class Operator:
         state = self.steps.state
         return np.where(data.dropped[state] & ~self.steps.is_known, np.nan, x[state])
 
-    def missed_by(self, x: np.ndarray, data: Data) -> np.ndarray:
-        """Return how far each value is below its floor."""
-        gas = self.steps.failures.gas
-        by = data.row_lower[..., gas.floors] - x.reshape(data.lower.shape)[..., gas.floored]
+    def missed_by(self, x: np.ndarray, snapshots: Any) -> np.ndarray:
+        """Return by how much each floor is missed in one snapshot or several, even if it has lapsed."""
+        rows, whole = self.steps.failures.gas.floors, self.steps.data
+        x = x.reshape(np.size(snapshots), -1).copy()
+        x[:, self.missed] = 0.0
+        value = np.array([self._solver(t)[2] @ own for t, own in zip(np.ravel(snapshots), x, strict=True)])
+        least, most = (limits[snapshots][..., rows] for limits in (whole.row_lower, whole.row_upper))
+        by = np.maximum(least - value, value - most).reshape(least.shape)
         return np.where(by > MISSED, by, 0.0)
 
     def within_floors(
-        self, data: Data, solve: Callable[[Data], Point | None], fallen: np.ndarray
+        self, data: Data, solve: Callable[[Data], Point | None], snapshots: Any, fallen: np.ndarray
     ) -> tuple[Data, Point | None]:
         """Hold each floor that any cuts can hold. One that has `fallen` is regained once that costs less."""
+        fallen = fallen * self._is_held(data)
         tried = [
-            self._held(data, solve),
-            *([self._held(self._lapsed(data, fallen), solve)] if fallen.any() else []),
+            self._held(data, solve, snapshots),
+            *([self._held(self._lapsed(data, fallen), solve, snapshots)] if fallen.any() else []),
         ]
         costs = [np.inf if found is None else own.cost.ravel() @ found.x for own, found in tried]
         return tried[-1] if costs[-1] < costs[0] * (1 - MISSED) - MISSED else tried[0]
 
-    def _held(self, data: Data, solve: Callable[[Data], Point | None]) -> tuple[Data, Point | None]:
+    def _is_held(self, data: Data) -> np.ndarray:
+        rows = self.steps.failures.gas.floors
+        has_limit = np.isfinite(data.row_lower[..., rows]) | np.isfinite(data.row_upper[..., rows])
+        return np.asarray(has_limit & (data.upper[..., self.missed] < np.inf))
+
+    def _held(
+        self, data: Data, solve: Callable[[Data], Point | None], snapshots: Any
+    ) -> tuple[Data, Point | None]:
         if (found := solve(data)) is not None or not len(self.missed):
             return data, found
-        soft, is_held = data.copy(), data.upper[..., self.missed] < np.inf
+        soft, is_held = data.copy(), self._is_held(data)
         soft.cost[:], soft.upper[..., self.missed] = 0.0, np.inf
         soft.cost[..., self.missed] = is_held
         if (nearest := solve(soft)) is None:
             return data, None
-        data = self._lapsed(data, self.missed_by(nearest.x, data) * is_held)
+        data = self._lapsed(data, self.missed_by(nearest.x, snapshots) * is_held)
         return data, solve(data)
 
     def _lapsed(self, data: Data, by: np.ndarray) -> Data:
-        """Let storage miss its floor by so much. A bus that misses its own may fall, and serves nobody."""
+        """Let storage miss its floor by so much. A bus that misses its own serves nobody; a station shuts."""
         gas, data = self.steps.failures.gas, data.copy()
-        falls = (by > 0) & (gas.floor_bus >= 0)
+        falls = (by > 0) & ((gas.floor_bus >= 0) | gas.stations.any(axis=1))
         allowed = np.where(falls, np.inf, by + MISSED * (by > 0))
         data.upper[..., self.missed] = np.maximum(data.upper[..., self.missed], allowed)
-        data.upper[falls @ gas.offtakes] = 0.0
+        data.upper[falls @ (gas.offtakes | gas.stations)] = data.lower[falls @ gas.stations] = 0.0
         for columns in (self.cut, self.planned):
             data.lower[..., columns] = np.where(
                 falls @ gas.loads, data.upper[..., columns], data.lower[..., columns]
@@ -261,7 +276,9 @@ class Operator:
         near = partial(solver.solve, start=start, unwanted=self.unwanted)
         attempts = [(near, 0.0), (near, ROUNDING), (partial(self._searched, t), ROUNDING)]
         for solve, rounding in attempts[2 * pattern.nonlinear.starts_loose :]:
-            data, found = self.within_floors(given := self.after(limits, t, state, rounding), solve, fallen)
+            data, found = self.within_floors(
+                given := self.after(limits, t, state, rounding), solve, t, fallen
+            )
             if found is not None:
                 break
         if found is None:
@@ -275,7 +292,7 @@ class Operator:
         return Response(
             found,
             self.state_of(found.x, data),
-            self.missed_by(found.x, data),
+            self.missed_by(found.x, t),
             cuts,
             for_gas,
             self._blame(t, out, data, found),

@@ -30,7 +30,15 @@ from gasgrid_pypsa.optimization.options import Request
 from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import Program, refuse_unsupported
 from gasgrid_pypsa.optimization.tasks import digest_of
-from gasgrid_pypsa.studies.security.effects import BRANCHES, DISPATCH, VOLTAGE_LAW, Failures, Model, places
+from gasgrid_pypsa.studies.security.effects import (
+    BRANCHES,
+    DISPATCH,
+    RATIOS,
+    VOLTAGE_LAW,
+    Failures,
+    Model,
+    places,
+)
 from gasgrid_pypsa.studies.security.system import LEVELS, RAMPED, Dispatch, Emergency, demand_of
 
 BELOW, ABOVE, PLANNED, RUNNING = 1e-3, 1e-4, 1e-4, 1e-5
@@ -53,7 +61,7 @@ class Steps:
 
     The added columns are the part of each cut that is `planned`; a `virtual` flow that takes a failed line
     out of Kirchhoff's voltage law; how far each level is `below` and `above` the dispatch's; and how far
-    each floor, of pressure or storage, is `missed`.
+    each floor, of pressure, ratio or storage, is `missed`.
     """
 
     columns: pd.DataFrame
@@ -85,7 +93,7 @@ class Steps:
         tables.add_virtual_flows(part for own in elements.values() for part in own)
         tables.add_levels()
         tables.add_floors(emergency.floors)
-        model = Model(built.context, tables.columns, tables.rows, tables.floored)
+        model = Model(built.context, tables.columns, tables.rows, tables.floors)
         return tables.steps(Failures.of(model, emergency, elements))
 
     def at(self, item: str) -> np.ndarray:
@@ -263,17 +271,24 @@ class _Tables:
             np.subtract.at(limits, (own.snapshot, own.row), amount)
 
     def add_floors(self, pressures: pd.DataFrame) -> None:
-        """value + missed ≥ floor, for the limits that a failure may make impossible to keep."""
-        buses, stored = (
-            places(self.columns, ["Bus-pressure"], pressures),
-            places(self.columns, [*LEVELS, "Link-linepack"]),
-        )
+        """value + missed ≥ floor, for the limits that a failure may make impossible to keep.
+
+        Those are least pressures and levels, and the ratios of stations, which tie pressures even at rest.
+        """
+        buses = places(self.columns, ["Bus-pressure"], pressures)
+        stored = places(self.columns, [*LEVELS, "Link-linepack"])
         stored = stored[(self.lower[:, stored] > 0).any(axis=0)]
         floors = np.hstack([pressures[self.columns["name"][buses]].to_numpy(float), self.lower[:, stored]])
-        self.lower[:, stored], self.floored = self.lower[:, stored].clip(max=0), np.append(buses, stored)
-        names = (self.columns["item"] + " " + self.columns["name"])[self.floored]
-        rows = self._add_rows("floor", self.floored, floors, np.full_like(floors, np.inf))
-        self.shared.append((rows, self._add_columns("missed", names, 0.0, 0.0), 1.0))
+        self.lower[:, stored], own = self.lower[:, stored].clip(max=0), np.append(buses, stored)
+        rows, ratios = (
+            self._add_rows("floor", own, floors, np.full_like(floors, np.inf)),
+            places(self.rows, RATIOS),
+        )
+        self.floors = pd.concat(
+            [self.columns.loc[own].assign(row=rows), self.rows.loc[ratios].assign(row=ratios)]
+        )
+        missed = self._add_columns("missed", self.floors["item"] + " " + self.floors["name"], 0.0, 0.0)
+        self.shared += [(rows, missed[: len(rows)], 1.0), (ratios, missed[len(rows) :], -1.0)]
 
     def steps(self, failures: Failures) -> Steps:
         snapshot, width = self.problem.columns.snapshot, len(self.columns)

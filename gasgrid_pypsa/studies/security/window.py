@@ -91,7 +91,7 @@ class Window:
     def solve(self, fallen: np.ndarray) -> Plan | None:
         """`fallen` are the floors that are missed without a plan."""
         operator, steps = self.operator, self.operator.steps
-        data, found = operator.within_floors(self.data, self._searched, fallen)
+        data, found = operator.within_floors(self.data, self._searched, np.arange(len(fallen)), fallen)
         if not isinstance(found, Searched):
             return None
         x, cuts = found.x.reshape(data.lower.shape), []

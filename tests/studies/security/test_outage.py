@@ -124,6 +124,21 @@ def test_a_station_stops_without_power_and_passes_gas_only_as_its_columns_allow(
     assert result.summary.power_lost == pytest.approx(0 if failed == "station" else 5)
 
 
+def test_a_repaired_station_stays_shut_while_its_inlet_is_too_low():
+    """The town has drained the first pipe to 30 bar, and the well needs hours to bring it back to 70/1.5."""
+    n = gas_network({"a": (30, 50), "b": (30, 50), "c": (69, 70), "d": (30, 70)}, hours(9))
+    gg.add_pipes(n, ["west", "east"], ["a", "c"], ["b", "d"], weymouth=2000, linepack_per_bar=20)
+    gg.add_compressors(n, "station", "b", "c", ratio_max=1.5, p_nom=100)
+    n.add("Generator", ["well", "field"], bus=["a", "c"], p_nom=[200, 500], marginal_cost=[10, 5])
+    n.add("Load", ["town", "city"], bus=["b", "c"], p_set=100)
+
+    result = gg.outage(n, ["well", "station"], duration=4)
+
+    assert result.summary.result_kind != "no solution"
+    assert result.summary.gas_lost == pytest.approx(0, abs=0.5)
+    assert result.pressure.b.tolist() == pytest.approx([45, 40, 35, 30, 35, 40, 45, 50, 50], abs=0.05)
+
+
 @pytest.mark.parametrize("component", ["Store", "StorageUnit"])
 def test_storage_keeps_its_level_while_it_is_out(component):
     n = one_unit(6)
