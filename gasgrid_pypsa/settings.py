@@ -48,6 +48,7 @@ METHODS_BY_SETTING = {
     "degree": ("polynomial",),
     "velocity_max": tuple(method for method in METHODS if method != "transport"),
     "bound": (*EXACT_METHODS, "polynomial"),
+    "starts": ("exact",),
     "window": EXACT_METHODS,
     "overlap": EXACT_METHODS,
 }
@@ -107,6 +108,11 @@ class Settings(BaseModel):
         description="How hard to work for the lower bound: one relaxation, the Weymouth equation's convex "
         "`envelope`, or a `global` proof by SCIP.",
     )
+    starts: Annotated[Count, Field(le=1000)] = Field(
+        default=1,
+        description="For `exact`: how many local solves to make from different points, where a gap remains. "
+        "The cheapest is kept, and all their costs are recorded.",
+    )
     time_limit: PositiveFloat | None = Field(
         default=None, description="Seconds for all solver runs together."
     )
@@ -154,7 +160,9 @@ class Settings(BaseModel):
         if not self.may_split and (
             isinstance(self.window, int) or self.overlap != type(self).model_fields["overlap"].default
         ):
-            raise ValueError("`window` and `overlap` only with bound 'simple', and no overlap for the whole")
+            raise ValueError(
+                "`window` and `overlap` only with bound 'simple' and one start, and no overlap for the whole"
+            )
         if isinstance(self.window, int) and self.window <= 2 * self.overlap:
             raise ValueError(f"a `window` of more than twice the `overlap`, which is {self.overlap}")
         return self
@@ -184,7 +192,7 @@ class Settings(BaseModel):
     @property
     def may_split(self) -> bool:
         """Whether a long horizon may be solved in windows."""
-        return self.is_exact and self.bound == "simple" and self.window != "whole"
+        return self.is_exact and self.bound == "simple" and self.starts == 1 and self.window != "whole"
 
     def splits(self, snapshots: int, equations: int) -> bool:
         """Say whether to try windows on a horizon with this many pipes times snapshots."""

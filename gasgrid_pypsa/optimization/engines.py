@@ -48,7 +48,7 @@ def solve_built(built: Built, solvers: Solvers, place: Workplace) -> Answer:
     refuse_unsupported(c.model, c.settings.method)
     problem = Problem.of(built)
     if (stitcher := stitcher_for(c, problem, solvers, place)) is None:
-        solution = search(problem, c.settings.method, solvers, c.settings.bound)
+        solution = search(problem, c.settings.method, solvers, c.settings.bound, starts=c.settings.starts)
     else:
         try:
             solution = checked(problem, stitcher.solve())

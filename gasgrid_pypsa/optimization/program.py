@@ -193,6 +193,8 @@ class Solution:
     """HiGHS's simplex iterations."""
     engines: tuple[str, ...] = ()
     """What found the point, from the outermost search to the solver."""
+    start_costs: tuple[float, ...] = ()
+    """The local optimum from each of several starts, which is infinite where none was found."""
 
     def via(self, engine: str) -> Solution:
         return replace(self, engines=tuple(dict.fromkeys((engine, *self.engines))))

@@ -15,6 +15,7 @@ from gasgrid_pypsa.optimization.minlp.constraint_generation import ConstraintGen
 from gasgrid_pypsa.optimization.minlp.heuristics import Incumbent
 from gasgrid_pypsa.optimization.minlp.outer_approximation import Effort, search_part
 from gasgrid_pypsa.optimization.nlp import method_for
+from gasgrid_pypsa.optimization.nlp.multistart import multistart
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.partition import joined
 from gasgrid_pypsa.optimization.presolve import Method, solve_presolved, without_twins
@@ -31,7 +32,12 @@ MORE_EFFORT = 10.0
 
 
 def search(
-    problem: Problem, method: str, solvers: Solvers, bound: str = "simple", effort: float = 1.0
+    problem: Problem,
+    method: str,
+    solvers: Solvers,
+    bound: str = "simple",
+    effort: float = 1.0,
+    starts: int = 1,
 ) -> Solution:
     """Return the best solution that a method finds, with a lower bound on all. `effort` scales the work."""
     if bound == "global":
@@ -47,11 +53,14 @@ def search(
         best, small = _without_choices(small, local, solvers)
     if best.x is None and (best.condition in ("infeasible", "time_limit") or "unbounded" in best.condition):
         return best
+    if starts > 1:
+        best = multistart(small, best, local, solvers.for_share(1.0 if bound == "simple" else 0.5), starts)
+    costs = best.start_costs
     if bound != "simple":
         best = by_envelope(small, best, solvers.for_share(0.5) if bound == "global" else solvers)
     if bound == "global":
         best = by_scip(small, best, solvers, local)
-    return checked(problem, presolved.restore(best))
+    return checked(problem, presolved.restore(replace(best, start_costs=costs)))
 
 
 def checked(problem: Problem, found: Solution) -> Solution:

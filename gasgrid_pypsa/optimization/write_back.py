@@ -190,6 +190,8 @@ def record_outcome(
         gap=relative if physical and _bounds_the_physics(settings, has_gas) else None,
         max_pressure_error=error,
     )
+    if solution.start_costs:
+        _record_starts(n, solution.start_costs)
     if BILLED_POWER in table.index:
         update_record(n, max_power_error=(missed := float(table.worst[BILLED_POWER])))
         if BILLED_POWER in broken:
@@ -201,6 +203,15 @@ def record_outcome(
     if lines is not None:
         qualify_line_plan(n, lines, settings)
     _log_limits(n, horizon, settings, condition, error, broken)
+
+
+def _record_starts(n: pypsa.Network, costs: tuple[float, ...]) -> None:
+    found = [cost for cost in costs if cost < np.inf]
+    spread, least = gap(max(found), min(found)), sum(gap(cost, min(found)) <= PROVEN_GAP for cost in found)
+    update_record(n, start_costs=[cost if cost < np.inf else None for cost in costs], start_spread=spread)
+    logger.info(
+        "%d of %d starts reach the least cost. Their spread is %.3g %%.", least, len(costs), 100 * spread
+    )
 
 
 def _broken_rules(table: pd.DataFrame, settings: Settings) -> list[str]:

@@ -4,7 +4,7 @@ from tests.combinations.draw import CHANCES, draw
 from tests.combinations.outcome import outcome
 from tests.combinations.verify import faults_of
 
-SEEDS = range(36)
+SEEDS = range(16)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -3,6 +3,7 @@
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from gasgrid_pypsa.model.nonlinear.weymouth import Weymouth
 from gasgrid_pypsa.model.roles import Tags
 from gasgrid_pypsa.optimization.decomposition.lagrangian import split
 from gasgrid_pypsa.optimization.nlp import exact
+from gasgrid_pypsa.optimization.nlp.multistart import multistart
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.presolve import solve_presolved
 from gasgrid_pypsa.optimization.problem import Problem
@@ -168,6 +170,32 @@ def test_scip_finds_what_the_local_search_missed_with_true_prices(known):
     assert found.condition == "optimal"
     assert (found.objective, found.bound) == pytest.approx((10 + 10 * outlet,) * 2, rel=1e-5)
     assert found.duals == pytest.approx([1 - 1 / outlet], rel=1e-4)
+
+
+def test_several_starts_leave_a_poor_local_optimum_and_show_both():
+    local = Solution("optimal", np.array([400.0, 50, 30]), objective=700.0, bound=0.0)
+
+    found = multistart(problem_of(*two_valleys()), local, exact.solve, Solvers(), starts=8)
+
+    least = 10 + 10 * np.sqrt(50**2 - 1)
+    assert found.objective == pytest.approx(least) and len(found.start_costs) == 8
+    assert {round(cost, 2) for cost in found.start_costs[1:]} == {round(least, 2), 700}
+
+
+def test_starts_that_agree_show_that_a_wide_gap_is_the_bounds():
+    n = solve(random_mesh(1), starts=3)
+
+    record = n.meta["gasgrid"]
+    assert record["gap"] > 0.3 and record["start_spread"] < 1e-5 and len(record["start_costs"]) == 3
+    assert solve(n, bound="envelope").meta["gasgrid"]["gap"] < 1e-3
+    assert "start_costs" not in n.meta["gasgrid"]
+    for refuses in (
+        gg.optimize_each,
+        gg.optimize_with_rolling_horizon,
+        partial(gg.optimize, method="taylor"),
+    ):
+        with pytest.raises(gg.InputError, match="starts"):
+            refuses(n, starts=3)
 
 
 def test_a_time_limit_leaves_a_valid_bound():

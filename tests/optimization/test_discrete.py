@@ -5,13 +5,16 @@ from itertools import product
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.building import build
 from gasgrid_pypsa.optimization.minlp.heuristics import Incumbent
+from gasgrid_pypsa.optimization.minlp.outer_approximation import Watch
 from gasgrid_pypsa.optimization.options import Solvers, parse_request
 from gasgrid_pypsa.optimization.problem import Problem
-from gasgrid_pypsa.optimization.program import Solution
+from gasgrid_pypsa.optimization.program import Program, Solution
 from gasgrid_pypsa.optimization.search import search
 from tests.gas_plans import Mesh
 from tests.networks import (
@@ -61,10 +64,10 @@ def test_more_pipes_can_be_worse(crowded):
 def test_a_failed_local_solve_does_not_lift_the_bound(crowded, monkeypatch):
     plans, problem = crowded
     least, second = sorted(plans.values())[:2]
-    checked = Incumbent._checked
+    checked = Incumbent.checked
     monkeypatch.setattr(
         Incumbent,
-        "_checked",
+        "checked",
         lambda self, found: checked(self, found) if found.objective > least + 1e-3 else Solution("unknown"),
     )
     found = search(problem, "exact", Solvers())
@@ -72,7 +75,7 @@ def test_a_failed_local_solve_does_not_lift_the_bound(crowded, monkeypatch):
 
 
 def test_failed_local_solves_do_not_prove_that_no_plan_works(crowded, monkeypatch):
-    monkeypatch.setattr(Incumbent, "_checked", lambda self, found: Solution("infeasible"))
+    monkeypatch.setattr(Incumbent, "checked", lambda self, found: Solution("infeasible"))
     monkeypatch.setattr("gasgrid_pypsa.optimization.minlp.outer_approximation.MOST_ROUNDS", 2)
     assert search(crowded[1], "exact", Solvers()).condition == "locally_infeasible"
 
@@ -184,3 +187,35 @@ def test_pipes_lines_and_commitment_are_planned_together_with_linepack(seed):
 def test_published_optima(reference, case, cost):
     n = solve(gg.read(reference / "data" / "matgas" / f"{case}.m"))
     assert n.objective == pytest.approx(cost, rel=1e-3) and gg.check(n).ok
+
+
+def test_a_master_is_stopped_once_twice_the_nodes_gain_little(crowded, monkeypatch, caplog):
+    monkeypatch.setattr("gasgrid_pypsa.optimization.minlp.heuristics.REPORT_SECONDS", 0)
+    best = Solution("optimal", np.zeros(1), objective=100.0)
+    watch = Watch(Incumbent(crowded[1], None, Solvers(), Solvers(), best, bound=50.0), nodes=20)
+    tree = [(5, 50.0), (10, 60.0), (19, 60.0), (20, 80.0), (39, 80.0), (40, 82.0)]
+
+    with caplog.at_level("INFO", "gasgrid_pypsa"):
+        assert [watch(nodes, np.inf, bound) for nodes, bound in tree] == [False] * 5 + [True]
+
+    assert "The best costs 100, with a gap of 50.00 %" in caplog.text
+
+
+def test_a_stopped_tree_keeps_a_valid_bound():
+    random = np.random.default_rng(0)
+    weights, ones = random.integers(100, 999, (5, 40)).astype(float), np.ones(40)
+    p = Program(
+        sp.csr_array(weights),
+        -np.inf * ones[:5],
+        weights.sum(axis=1) / 2,
+        0 * ones,
+        ones,
+        -weights.mean(axis=0),
+        0 * ones,
+        ones > 0,
+    )
+
+    found = solve_linear(p, Solvers(), watch=lambda nodes, primal, dual: nodes >= 5)
+
+    assert found.condition == "terminated_by_limit" and p.violation(found.x) < 1e-6
+    assert solve_linear(p.continuous(), Solvers()).objective - 1e-6 <= found.bound < found.objective

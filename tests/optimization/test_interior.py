@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
+from gasgrid_pypsa.model.nonlinear.family import Family
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
 from gasgrid_pypsa.optimization.backends.interior_point import path
 from gasgrid_pypsa.optimization.backends.interior_point.path import linear_optimum, local_optimum
@@ -133,3 +134,38 @@ def test_options_send_the_work_to_the_solver_that_they_are_for(monkeypatch):
     n = one_pipe(snapshots=hours(LARGE))
     solve(n, ipopt_options={"tol": 1e-7}, solver_options={"presolve": "on"})
     assert n.links_t.p0["pipe"].to_numpy() == pytest.approx(400)
+
+
+def test_an_extendable_pipe_with_a_billed_station_equals_a_hand_calculation(alone):
+    """Steel is so dear that the station lifts to 50 bar at the peak, where one pipe carries 400 MW."""
+    n = gas_network({"well": (40, 40), "a": (30, 50), "b": (30, 50)}, hours(LARGE // 4))
+    n.add("Bus", "grid")
+    n.add("Generator", "dam", bus="grid", p_nom=100, marginal_cost=50)
+    gg.add_compressors(n, "station", "well", "a", ratio_max=1.5, p_nom=2000, drive_bus="grid")
+    size = {"weymouth": 10, "p_nom_standard": 1000, "p_nom_extendable": True}
+    gg.add_pipes(n, ["main", "detour"], "a", "b", capital_cost=[100, 150], **size)
+    supply(n, "well")
+    demand(n, "b", np.linspace(300, 1000, len(n.snapshots)), firm=True)
+    solve(n)
+    assert n.links.p_nom_opt[["main", "detour"]].tolist() == pytest.approx([2500, 0], abs=0.05)
+    assert n.buses_t.pressure["a"].to_numpy() == pytest.approx(
+        np.maximum(40, np.hypot(30, n.loads_t.p_set["load b"] / 25)), abs=0.02
+    )
+    assert gg.check(n) and n.meta["gasgrid"]["engine"] == "interior point"
+
+
+def test_a_nonlinear_inequality_binds_only_where_it_must():
+    n = gas_network({"a": (50, 50), "b": (30, 50)}, hours(2))
+    gg.add_pipes(n, "pipe", "a", "b", weymouth=10, p_nom=1e4, p_min_pu=0)
+    supply(n, "a")
+    demand(n, "b", [100, 1000])
+    p, nonlinear = matrices(n)
+    cones = type("AtMost", (type(nonlinear.pipes),), {"allowed": (-np.inf, 0.0), "holds": Family.holds})
+
+    found = local_optimum(p, Nonlinear(cones(**nonlinear.pipes.data)), Solvers())
+
+    assert found.objective == pytest.approx(500 * 10 + 600 * 1000, rel=1e-6)
+    assert nonlinear.pipes.residual(found.x).tolist() == [
+        pytest.approx(-800, abs=700),
+        pytest.approx(0, abs=0.01),
+    ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +33,13 @@ HIGHS_CONDITIONS = {
 }
 
 
-def solve_linear(program: Program, solvers: Solvers, warm: Solution | None = None) -> Solution:
+Watch = Callable[[int, float, float], bool]
+"""Is told a MILP's nodes, best cost and bound while HiGHS searches, and says whether to stop."""
+
+
+def solve_linear(
+    program: Program, solvers: Solvers, warm: Solution | None = None, watch: Watch | None = None
+) -> Solution:
     """Solve a program. `warm` solved one with the same columns and first rows, or is a MILP's start."""
     if solvers.seconds_left == 0:
         return Solution("time_limit")
@@ -42,9 +49,9 @@ def solve_linear(program: Program, solvers: Solvers, warm: Solution | None = Non
             return found
         prices = solve_linear(program, Solvers(time_limit=solvers.time_limit, deadline=solvers.deadline))
         return replace(found, duals=prices.duals, reduced=prices.reduced, engines=(solvers.name, "highs"))
-    solution = _on_highs(program, solvers, warm)
+    solution = _on_highs(program, solvers, warm, watch)
     if warm is not None and solution.condition == "unknown":
-        solution = _on_highs(program, solvers, None)
+        solution = _on_highs(program, solvers, None, watch)
     return solution.via("highs")
 
 
@@ -92,15 +99,26 @@ def run(highs: highspy.Highs) -> None:
         raise failures[0]
 
 
-def _on_highs(p: Program, solvers: Solvers, warm: Solution | None) -> Solution:
+def _on_highs(p: Program, solvers: Solvers, warm: Solution | None, watch: Watch | None) -> Solution:
     scale = 1.0 if solvers.has_absolute_options else cost_scale(p.cost)
     highs = load_highs(p, solvers, scale)
     if warm is not None and warm.x is not None and p.integer.any():
         highs.setSolution(len(warm.x), np.arange(len(warm.x), dtype=np.int32), warm.x)
     elif warm is not None and warm.basis is not None:
         highs.setBasis(_with_basic_rows(warm.basis, p.shape[0]))
+    stopped = threading.Event()
+
+    def ask(event: Any) -> None:
+        tree = event.data_out
+        if watch and watch(tree.mip_node_count, tree.mip_primal_bound / scale, tree.mip_dual_bound / scale):
+            stopped.set()
+        if stopped.is_set():
+            event.interrupt()
+
+    if watch:
+        highs.cbMipInterrupt.subscribe(ask)
     run(highs)
-    solution = _read_highs(highs, bool(p.integer.any()), scale)
+    solution = _read_highs(highs, bool(p.integer.any()), scale, stopped.is_set())
     return replace(solution, iterations=max(highs.getInfo().simplex_iteration_count, 0))
 
 
@@ -111,8 +129,10 @@ def _with_basic_rows(basis: Any, rows: int) -> Any:
     return basis
 
 
-def _read_highs(highs: highspy.Highs, is_mip: bool, scale: float) -> Solution:
+def _read_highs(highs: highspy.Highs, is_mip: bool, scale: float, was_stopped: bool) -> Solution:
     info, condition = highs.getInfo(), HIGHS_CONDITIONS.get(highs.getModelStatus().name, "unknown")
+    if condition == "user_interrupt" and was_stopped:
+        condition = "terminated_by_limit"
     if condition == "user_interrupt":
         raise KeyboardInterrupt
     bound = info.mip_dual_bound / scale if is_mip and info.valid else -np.inf

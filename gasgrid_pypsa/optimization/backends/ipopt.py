@@ -38,7 +38,7 @@ OPTIONS = {
     "honor_original_bounds": "yes",
     "sb": "yes",
 }
-NEAR_START = {
+NEAR_START: dict[str, Any] = {
     "mu_strategy": "monotone",
     "bound_push": 1e-8,
     "bound_frac": 1e-8,

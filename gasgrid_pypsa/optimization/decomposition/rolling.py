@@ -32,7 +32,7 @@ from gasgrid_pypsa.optimization.optimize import optimize
 from gasgrid_pypsa.settings import Settings, takes_settings
 
 
-@takes_settings(without=["bound", "overlap"])
+@takes_settings(without=["bound", "starts", "overlap"])
 @unchanged_on_error
 def optimize_with_rolling_horizon(
     n: pypsa.Network,
@@ -85,6 +85,8 @@ def optimize_with_rolling_horizon(
         raise InputError(f"overlap is {overlap}; expected at least 0, and less than horizon, {horizon}")
     if keywords.get("bound", "simple") != "simple":
         raise InputError("A rolling horizon has no lower bound; leave out `bound`, or use `optimize`")
+    if keywords.get("starts", 1) != 1:
+        raise InputError("A rolling horizon has no spread of costs; leave out `starts`, or use `optimize`")
     positions = snapshot_positions(n, n.snapshots if snapshots is None else pd.Index(snapshots))
     starts = range(0, max(len(positions) - overlap, 1), horizon - overlap)
     settings = Settings.parse({key: keywords[key] for key in Settings.model_fields if key in keywords})

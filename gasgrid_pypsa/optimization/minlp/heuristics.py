@@ -6,6 +6,7 @@ A plan is a value for each integer. The linearisation proves nothing, but needs 
 from __future__ import annotations
 
 import logging
+import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from gasgrid_pypsa.optimization.relaxation.dual_bound import polished
 logger = logging.getLogger(__name__)
 
 BETTER = 1e-7
+REPORT_SECONDS = 10.0
 PATIENCE = 3
 """The search ends after this many plans in a row that are no better."""
 TIME_SHARE = 0.3
@@ -49,6 +51,20 @@ class Incumbent:
     share: Solvers
     best: Solution = field(default_factory=lambda: Solution("locally_infeasible"))
     tried: dict[bytes, Solution] = field(default_factory=dict)
+    bound: float = -np.inf
+    reported: float = field(default_factory=time.monotonic)
+
+    def report(self, bound: float | None = None) -> None:
+        """Take note of a bound on all plans, and now and then log where the search stands."""
+        self.bound = self.bound if bound is None else bound
+        if (now := time.monotonic()) - self.reported < REPORT_SECONDS:
+            return
+        self.reported, cost = now, self.best.objective
+        if self.best.x is None:
+            logger.info("Searching: %d plans tried, and none works yet.", len(self.tried))
+        else:
+            figures = len(self.tried), cost, 100 * gap(cost, min(self.bound, cost))
+            logger.info("Searching: %d plans tried. The best costs %.7g, with a gap of %.2f %%.", *figures)
 
     @property
     def solvers(self) -> Solvers:
@@ -79,14 +95,14 @@ class Incumbent:
         """Solve the plan of a point, unless that has been done. It may finish after the time limit."""
         if (key := self.key(x)) not in self.tried:
             plan, solvers = self.problem.planned(x), self.whole.beyond_limit()
-            found = self._checked(solve_presolved(plan.program, plan.nonlinear, solvers, self.method, x))
+            found = self.checked(solve_presolved(plan.program, plan.nonlinear, solvers, self.method, x))
             self.tried[key] = replace(found, duals=None, reduced=None)
-            self._keep(found)
+            self.keep(found)
         return self.tried[key]
 
     def attempt_near(self, x: np.ndarray) -> None:
         """Look for a better local optimum of a plan, beside a point that almost obeys the physics."""
-        self._keep(self._checked(polished(self.problem.planned(x), x, self.solvers, self.method)))
+        self.keep(self.checked(polished(self.problem.planned(x), x, self.solvers, self.method)))
 
     def nearest(self, x: np.ndarray) -> np.ndarray | None:
         """For a plan that fails, return the physical point at which least gas passes beside the pipes."""
@@ -102,23 +118,25 @@ class Incumbent:
         found = solve_presolved(wide, nonlinear, self.solvers, self.method, guess)
         return None if found.x is None else self.problem.pipes.driven(found.x[:size])
 
-    def _checked(self, found: Solution) -> Solution:
+    def checked(self, found: Solution) -> Solution:
         """Give the unbuilt pipes their virtual flows, and keep the point only if all of the problem holds."""
         if found.x is None:
             return found
         x = self.problem.pipes.only(self.problem.unbuilt(found.x)).driven(found.x)
         return replace(found, x=x) if self.problem.holds(x) else Solution("imprecise")
 
-    def _keep(self, found: Solution) -> None:
+    def keep(self, found: Solution) -> None:
         logger.debug("The exact solve of a plan ends %s at %.9g.", found.condition, found.objective)
         if found.x is not None and (
             self.best.x is None or gap(self.best.objective, found.objective) > BETTER
         ):
             self.best = found
+        self.report()
 
 
 def improve(incumbent: Incumbent, relaxation: Program, bound: float, most_plans: int) -> None:
     """Follow the tangent at the best point, and then look for a cheaper plan that has the same pressures."""
+    incumbent.report(bound)
     _follow_tangents(incumbent, relaxation, bound, most_plans)
     nonlinear, x = incumbent.problem.nonlinear, incumbent.best.x
     if x is not None and not nonlinear.are_separable_equations and not incumbent.is_proved_by(bound):

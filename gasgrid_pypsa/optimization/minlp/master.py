@@ -84,14 +84,20 @@ class Master:
         """Take tighter bounds on the base, and those that follow for p, Q and Y."""
         return replace(self, base=self.layout.narrowed(replace(self.base, lower=lower, upper=upper)))
 
-    def fixed(self, point: np.ndarray, among: np.ndarray | bool = True) -> Master:
-        """Keep only the plan of a point, or its values `among` some columns."""
+    def fixed(self, point: np.ndarray, among: np.ndarray) -> Master:
+        """Keep only a point's values `among` some binaries."""
         value, binary = self.values(point).round(), self.base.binary & among
         return self.within(*np.where(binary, value, [self.base.lower, self.base.upper]))
 
-    def excluding(self, point: np.ndarray) -> Master:
-        """Keep all but the plan of a point."""
-        return replace(self, base=self.base.excluding([self.values(point)]))
+    def excluding(self, point: np.ndarray, among: np.ndarray) -> Master:
+        """Keep all but those values."""
+        without = replace(self.base, integer=among).excluding([self.values(point)])
+        return replace(self, base=replace(without, integer=self.base.integer))
+
+    @property
+    def width(self) -> float:
+        """The sum of the flows' ranges, each in its unit."""
+        return float(((self.base.upper - self.base.lower) / self.layout.unit)[self.layout.flow].sum())
 
     def _with_sums(self, p: Program) -> Program:
         """Σ λ = 1. Q, Y, the members' flows and service, and the breaks' binaries are sums over cells."""

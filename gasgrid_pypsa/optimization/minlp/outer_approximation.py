@@ -27,7 +27,9 @@ WIDE_GAP = 0.01
 logger = logging.getLogger(__name__)
 MOST_ROUNDS, PLAN_ROUNDS = 200, 8
 MOST_PROPOSALS = 5
-CHEAP_TIGHTENING = 2e6
+CHEAP_TIGHTENING, PLAN_TIGHTENINGS, WORTH_TIGHTENING = 2e6, 3, 0.1
+PROGRESS = 0.25
+"""A master stalls once twice the nodes have closed less than this share of its gap."""
 NEAR = 1e-3
 """A point with no error above this is a start for the exact solve."""
 
@@ -40,7 +42,7 @@ def search_part(incumbent: Incumbent, effort: Effort) -> Solution:
         return relaxed
     incumbent.problem = problem.sized_for(relaxed.x)
     incumbent.attempt(relaxed.x)
-    bound = relaxed.bound
+    incumbent.report(bound := relaxed.bound)
     is_small = len(problem.pipes) <= strategy.OUTER_APPROXIMATION_UP_TO_EQUATIONS * max(effort.scale, 1)
     heuristics.improve(incumbent, relaxation.program, bound, FIRST_PLANS if is_small else LATER_PLANS)
     if (is_small or incumbent.best.x is None) and not incumbent.is_proved_by(bound):
@@ -82,15 +84,20 @@ class Effort:
             work = self.scale * IDLE_WORK
         return int(min(work / ITERATIONS_PER_NODE / (p.shape[0] + LEAST_ROWS) + 1, 2**31 - 1))
 
+    def first_nodes(self, p: Program) -> float:
+        """Return the branches after which a MILP must show progress, once there is a plan."""
+        work = self.scale * IDLE_WORK / 6 if self.has_plan else np.inf
+        return work / ITERATIONS_PER_NODE / (p.shape[0] + LEAST_ROWS)
+
     def charge(self, p: Program, found: Solution) -> None:
         work = (max(found.iterations, p.shape[0]) + LEAST_ITERATIONS) * (p.shape[0] + LEAST_ROWS)
         self.work += work
         self.idle_work += work
 
     def note(self, gap: float, improved: bool, refuted: bool) -> None:
-        """An advance is a better plan. While the gap is wide, so is a refuted proposal or half the gap."""
+        """An advance is a better plan. While the gap is wide, so is a refuted proposal, or a fall in it."""
         self.is_open = gap > WIDE_GAP and (improved or refuted or not self.has_plan)
-        if improved or self.is_open or self.gap > max(WIDE_GAP, 2 * gap):
+        if improved or self.is_open or self.gap > max(WIDE_GAP, gap / (1 - PROGRESS)):
             self.idle_work, self.gap = 0.0, gap
         self.has_plan = True
 
@@ -99,6 +106,32 @@ class Effort:
         if not self.has_plan:
             return self.work > self.seeking * MOST_WORK
         return self.idle_work > self.scale * IDLE_WORK or self.work > self.scale * MOST_WORK
+
+
+@dataclass
+class Watch:
+    """Follows one master's tree: it reports progress, and says whether to stop."""
+
+    incumbent: Incumbent
+    nodes: float
+    gap: float = np.inf
+
+    def __call__(self, nodes: int, primal: float, dual: float) -> bool:
+        self.incumbent.report()
+        if nodes < self.nodes / 2:
+            return False
+        self.gap, before = min(primal, self.incumbent.cutoff) - dual, self.gap
+        self.nodes = 4 * nodes
+        return self.gap > (1 - PROGRESS) * before
+
+
+def _investments(master: Master) -> np.ndarray:
+    return np.asarray(master.base.binary & (master.layout.snapshot == 0))
+
+
+def _plan_columns(master: Master) -> np.ndarray:
+    """A plan is its investments, or where none is open, its modes."""
+    return lasting if (lasting := _investments(master)).any() else master.base.binary
 
 
 @dataclass
@@ -119,33 +152,37 @@ class OuterApproximation:
     def _rounds(self, master: Master, bound: float, whole: bool) -> float:
         """`bound` holds for the plans still in the master, and `floor` for those taken out of it.
 
-        A plan that the master proposes twice is searched by itself, and leaves the master with its own bound.
+        A plan that is searched by itself leaves the master, with its own bound.
         """
         incumbent, floor = self.incumbent, np.inf
         for _ in range(MOST_ROUNDS if whole else PLAN_ROUNDS):
             master, before = refine.with_root_tangents(master, incumbent.solvers), incumbent.best
             found = self._solve(master)
-            if incumbent.is_proved_by(bound := max(bound, found.bound)):
+            bound = max(bound, found.bound)
+            incumbent.report(min(bound, floor) if whole else None)
+            if incumbent.is_proved_by(bound):
                 break
             refined, point = self._learn(master, found, bound)
             refuted = whole and point is None and found.x is not None
-            if refuted and not incumbent.is_proved_by(bound):
-                self._try_other_modes(refined, found, bound)
+            alone = self._is_searched_alone(master, found, point, plan := _plan_columns(master))
+            if (
+                refuted
+                and not alone
+                and (master.base.binary & ~plan).any()
+                and not incumbent.is_proved_by(bound)
+            ):
+                self._rounds(
+                    refined.fixed(np.asarray(found.x), plan), bound, whole=False
+                )  # other modes may work
             self._note(bound, before, refuted)
-            if incumbent.is_proved_by(bound) or self._gives_up(found):
+            if incumbent.is_proved_by(bound) or self._gives_up(found, before):
                 break
-            if point is not None and self._is_repeated(master, point):
-                own = self._rounds(self._tightened(refined.fixed(point)), bound, whole=False)
-                floor, refined = min(floor, own), refined.excluding(point)
+            if alone:
+                own = self._tightened(refined.fixed(np.asarray(found.x), plan), PLAN_TIGHTENINGS)
+                floor = min(floor, self._rounds(own, bound, whole=False))
+                refined = refined.excluding(np.asarray(found.x), plan)
             master = refined if point is None else self._tightened(refined)
         return min(bound, floor)
-
-    def _try_other_modes(self, master: Master, found: Solution, bound: float) -> None:
-        """Investments that fail in one set of modes may work in another, which a smaller MILP finds."""
-        assert found.x is not None
-        lasting, binary = master.layout.snapshot == 0, master.base.binary
-        if (binary & lasting).any() and (binary & ~lasting).any():
-            self._rounds(master.fixed(found.x, among=lasting), bound, whole=False)
 
     def _note(self, bound: float, before: Solution, refuted: bool = False) -> None:
         best = self.incumbent.best
@@ -153,16 +190,33 @@ class OuterApproximation:
             improved = before.x is None or gap(before.objective, best.objective) > self.incumbent.target
             self.effort.note(gap(best.objective, bound), improved, refuted)
 
-    def _tightened(self, master: Master) -> Master:
-        return refine.by_hulls(master, self.incumbent.solvers, self.incumbent.cutoff)
+    def _tightened(self, master: Master, rounds: int = 1) -> Master:
+        """Go on while a round takes a good part off the flows' ranges."""
+        for _ in range(rounds):
+            before, master = (
+                master.width,
+                refine.by_hulls(master, self.incumbent.solvers, self.incumbent.cutoff),
+            )
+            if master.width > (1 - WORTH_TIGHTENING) * before:
+                break
+        return master
 
     def _solve(self, master: Master) -> Solution:
         """Look for a point below the cutoff. If there is none, the cutoff is the bound."""
         incumbent, cutoff = self.incumbent, self.incumbent.cutoff
         p, solvers = master.program.costing_at_most(cutoff), incumbent.solvers
-        limits = {"mip_max_nodes": self.effort.nodes(p), "mip_rel_gap": incumbent.target / 4}
-        limits |= dict.fromkeys(SUB_MIP_HEURISTICS, self.effort.gap > WIDE_GAP)
-        found = solve_linear(p, solvers.with_defaults(mip_improving_solution_save=True, **limits))
+        limits = {
+            "mip_max_nodes": self.effort.nodes(p),
+            "mip_rel_gap": incumbent.target / 4,
+            "mip_pscost_minreliable": 1,
+        }
+        # Once a plan works, the tangent finds other modes sooner than a sub-MIP does.
+        seeks = not self.effort.has_plan or bool(_investments(master).any())
+        limits |= dict.fromkeys(SUB_MIP_HEURISTICS, seeks and self.effort.gap > WIDE_GAP)
+        watch = Watch(incumbent, self.effort.first_nodes(p))
+        found = solve_linear(
+            p, solvers.with_defaults(mip_improving_solution_save=True, **limits), watch=watch
+        )
         self.effort.charge(p, found)
         logger.debug(
             "The master of %s rows ends %s at %.9g, above %.9g.",
@@ -196,20 +250,28 @@ class OuterApproximation:
         if promising and refine.errors(master, point).max() < NEAR:
             incumbent.attempt_near(x)
 
-    def _is_repeated(self, master: Master, point: np.ndarray) -> bool:
-        key = self.incumbent.key(master.original(point))
-        repeated = key in self.proposed
+    def _is_searched_alone(
+        self, master: Master, found: Solution, point: np.ndarray | None, plan: np.ndarray
+    ) -> bool:
+        """That is a plan that comes up twice, and investments that fail in some modes once others work."""
+        if found.x is None or not plan.any():
+            return False
+        chosen = np.where(plan, master.values(found.x).round(), master.base.lower)[master.base.integer]
+        is_repeated = (key := chosen.astype(int).tobytes() + plan.tobytes()) in self.proposed
         self.proposed.add(key)
-        return repeated and bool(master.base.binary.any())
+        if not (master.base.binary & ~plan).any():
+            return is_repeated and point is not None
+        fails = point is None or self.incumbent.attempt(master.original(point)).x is None
+        return is_repeated or (fails and self.incumbent.best.x is not None)
 
-    def _gives_up(self, found: Solution) -> bool:
+    def _gives_up(self, found: Solution, before: Solution) -> bool:
         """Short of any plan, the effort grows for as long as a time limit lasts."""
         incumbent, effort = self.incumbent, self.effort
         if incumbent.is_late or found.condition not in ("optimal", "terminated_by_limit", "time_limit"):
             return True
         is_cut = found.condition == "terminated_by_limit"
         if incumbent.best.x is not None:
-            return effort.is_spent or (is_cut and found.x is None)
+            return effort.is_spent or (is_cut and incumbent.best is before)
         if np.isinf(incumbent.whole.deadline):
             return effort.is_spent or found.x is None
         effort.seeking *= 4 if is_cut else 1

@@ -9,7 +9,7 @@ import numpy as np
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.model.nonlinear.constraints import Nonlinear
 from gasgrid_pypsa.optimization.backends.interior_point.path import local_optimum, suits
-from gasgrid_pypsa.optimization.backends.ipopt import first_point, solve_nonlinear
+from gasgrid_pypsa.optimization.backends.ipopt import NEAR_START, first_point, solve_nonlinear
 from gasgrid_pypsa.optimization.nlp import slp
 from gasgrid_pypsa.optimization.nlp.prices import with_least_duals
 from gasgrid_pypsa.optimization.options import Solvers
@@ -38,6 +38,13 @@ def _on_ipopt(p: Program, nonlinear: Nonlinear, guess: np.ndarray, solvers: Solv
         and nonlinear.are_separable_equations
     )
     convex = [lambda: solve_nonlinear(p, nonlinear, solvers, rest, convex=True, max_iter=CONVEX_STEPS)]
+    # Shared and extendable pipes take a near guess in `first_point`.
+    is_warm = solvers.is_warm and not nonlinear.starts_loose and not len(nonlinear.counterflow)
+    if (
+        is_warm
+        and (near := solve_nonlinear(p, nonlinear, solvers, guess, **NEAR_START)).condition == "optimal"
+    ):
+        return near
     found = first_optimal(
         *(convex if is_large else []),
         lambda: solve_nonlinear(p, nonlinear, solvers, first_point(p, nonlinear, solvers, guess)),

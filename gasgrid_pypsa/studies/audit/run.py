@@ -248,7 +248,7 @@ def _as_solved(n: pypsa.Network) -> dict[str, Any]:
     if settings is None:
         return {"method": "taylor", "linepack": "linepack" in n.links_t}
     return settings.model_dump(
-        include={"method", "linepack", "linepack_cycle", *METHODS_BY_SETTING} - {"bound"}
+        include={"method", "linepack", "linepack_cycle", *METHODS_BY_SETTING} - {"bound", "starts"}
     )
 
 

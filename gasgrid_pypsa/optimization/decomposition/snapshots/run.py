@@ -36,6 +36,7 @@ BUSES_NAMED = 2
 _ONLY: dict[str, tuple[object, ...]] = {
     "linepack_cycle": ("auto", 1),
     "bound": ("simple",),
+    "starts": (1,),
     "window": ("auto",),
     "overlap": (Settings().overlap,),
     "cores": (1,),
