@@ -42,6 +42,17 @@ def rate_faults(n: pypsa.Network) -> Iterator[Fault]:
             )
 
 
+def misspelt_rates(n: pypsa.Network) -> Iterator[Fault]:
+    """A column such as `MTTF` or `mttr_h` would leave its components without failures."""
+    for kind in FAILURE_INPUTS:
+        table = n.c[kind].static
+        for column in table.columns.difference(list(RATES)):
+            if (meant := str(column).strip().lower()[:4].replace("b", "t")) in RATES:
+                unread = table[column].notna() & (table[meant].isna() if meant in table else True)
+                expected = f"the column '{meant}', in hours"
+                yield from (Fault(kind, name, str(column), "given", expected) for name in table.index[unread])
+
+
 def as_list(names: Names) -> list[str]:
     return [str(names)] if isinstance(names, str | int) else [str(name) for name in names]
 

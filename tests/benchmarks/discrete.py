@@ -27,7 +27,6 @@ PUBLISHED = {
     "gaslib-40-E-100": 551.64,
     "gaslib-40-E-150": math.inf,
     "gaslib-135-F-25": 60.43,
-    "gaslib-135-F-50": 110.37,  # proved here; GasModels.jl has the bound 95.32
     "gaslib-582-G-50": 14.93,
 }
 

@@ -15,12 +15,13 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from gasgrid_pypsa.components.failures import outage_sets, rates_of
+from gasgrid_pypsa.components.failures import misspelt_rates, outage_sets, rates_of
 from gasgrid_pypsa.components.horizon import snapshot_positions
 from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.optimization.options import Solvers
 from gasgrid_pypsa.optimization.tasks import Arrays, Checkpoints, Runner, Task, workplace_faults
 from gasgrid_pypsa.settings import Settings, takes_settings
+from gasgrid_pypsa.studies.common import refuse
 from gasgrid_pypsa.studies.security.response import Intact, release_operator
 from gasgrid_pypsa.studies.security.results import Reliability, customers, study_dataset
 from gasgrid_pypsa.studies.security.sampling import BATCH, MEASURES, Sampler, run_batch
@@ -148,6 +149,7 @@ class Study:
         faults: list[Fault],
     ) -> Study:
         request = parse(n, "Reliability", keywords, faults)
+        refuse(misspelt_rates(n))
         positions = _positions(n, snapshots)
         unknown = Fault("Reliability", "", "", None, "")
         if rates_of(n, outage_sets(n, True, (known := elements_of(n)[0]), known.values(), unknown)).empty:
@@ -234,12 +236,16 @@ class Study:
         if relative_error is not None and not tally.is_within(relative_error):
             yield f"{tally.count} samples are too few for a relative error of {relative_error:g}."
         for carrier, losses in zip(data.carrier.data, tally.losses, strict=True):
-            if losses < ENOUGH_LOSSES:
+            if not losses:
+                yield f"No failure cut '{carrier}' in {tally.count} samples, though some may."
+            elif losses < ENOUGH_LOSSES:
                 yield (
                     f"Failures cut '{carrier}' in only {losses} of {tally.count} samples, so its standard "
                     "errors may be far too small."
                 )
         steps, rates = self.sampler.intact.steps, self.sampler.rates
+        if len(mostly := rates.index[rates.mttr > rates.mttf]):
+            yield f"{name_some(mostly)} are out most of the time. Are `mttf` and `mttr` swapped, or rates?"
         if len(steps.state) and len(brief := rates.index[rates.mttr < steps.hours.mean()]):
             yield (
                 f"The mttr of {name_some(brief)} is shorter than a snapshot. An outage counts for whole "

@@ -25,6 +25,7 @@ from gasgrid_pypsa.components.gas.auxiliary import (
 )
 from gasgrid_pypsa.components.gas.grid import Grid, gas_links
 from gasgrid_pypsa.components.heat.grid import has_water
+from gasgrid_pypsa.components.horizon import JUMP_HOURS
 from gasgrid_pypsa.components.record import (
     has_pressures,
     is_stale,
@@ -51,6 +52,8 @@ SETTINGS = {"method", "linepack", "linepack_cycle", "velocity_max", "time_limit"
 METHODS = ("exact", "transport")
 FIRM = 100.0
 """A Load without a price counts this many times the greatest price or running cost."""
+SHEDDING = (*RATIONING_CARRIERS, "loadshedding", "voll", "lost load", "unserved energy")
+LIKE_SHEDDING = 1000.0
 FULLEST = 0.01
 """A MWh that is stored all along earns this share of a usual cost, so the fullest dispatch wins a tie."""
 LEVELS = {
@@ -125,7 +128,27 @@ def elements_of(n: pypsa.Network) -> tuple[dict[str, Part], list[Part]]:
 def _shedding(n: pypsa.Network) -> pd.Index:
     """Name the user's Generators that stand for demand not served."""
     table = n.generators.drop(auxiliary_names(n, "Generator"))
-    return table.index[table.carrier.isin(RATIONING_CARRIERS) & (table.sign > 0)]
+    words = table.carrier.str.lower().str.replace(r"[\s_-]+", " ", regex=True).str.strip()
+    return table.index[words.isin(SHEDDING) & (table.sign > 0)]
+
+
+def _doubts(n: pypsa.Network) -> Iterator[str]:
+    """Say what is valid, but most likely not meant."""
+    cost = n.get_switchable_as_dense("Generator", "marginal_cost").max() / n.generators.sign
+    cost = cost[n.generators.active].drop([*auxiliary_names(n, "Generator"), *_shedding(n)], errors="ignore")
+    if len(dear := cost.index[cost >= LIKE_SHEDDING]):
+        yield (
+            f"Generators {name_some(dear)} cost {LIKE_SHEDDING:,.0f} or more, and count as supply. "
+            "If they stand for demand not served, give them the carrier 'load', or they hide it."
+        )
+    times, hours = n.snapshots.get_level_values(-1), n.snapshot_weightings["stores"].to_numpy()
+    if isinstance(times, pd.DatetimeIndex) and len(times) > 1:
+        apart = (times[1:] - times[:-1]) / pd.Timedelta(hours=1)
+        if not np.isclose(apart, hours[:-1], rtol=0.05).any() and (step := np.median(apart)) < JUMP_HOURS:
+            yield (
+                f"The snapshots are {step:g} h apart, but time passes by their `stores` weighting, which is "
+                f"{np.median(hours):g}. Set `n.snapshot_weightings` if that is not meant."
+            )
 
 
 @dataclass(frozen=True)
@@ -151,7 +174,7 @@ class Dispatch:
         stated: pd.Series | None = None,
     ) -> Dispatch:
         """Keep the snapshots at `positions`, which start from the dispatch's levels or a `stated` one."""
-        settings, notes = request.settings, list[str]()
+        settings, notes = request.settings, list(_doubts(original))
         n = frozen(original) if _has_result(original) else compat.without_model(original)
         shed = _price_loads(n)
         if not _is_tied(n, settings):
@@ -163,6 +186,11 @@ class Dispatch:
                 notes.append(f"The network's result {flaw}, so it was dispatched again.")
             source, shed = FOUND_DISPATCH, 0 * shed
             _dispatch(n, keywords)
+        else:
+            notes.append(
+                "Linepack and storage start from the solved dispatch, which may leave them at any level that "
+                "costs the same. For the fullest, study the network unsolved."
+            )
         cuts = shed + series(n, "Generator", "p", rationing_names(n.loads.index)).to_numpy()
         levels = {item: series(n, *place).iloc[positions] for item, place in (LEVELS | RAMPED).items()}
         if len(positions) < len(n.snapshots):
@@ -342,7 +370,7 @@ def _lower_floors(n: pypsa.Network) -> pd.DataFrame:
     least = pd.DataFrame(_dense(n, grid.buses.pressure_min), n.snapshots, names)
     links = links[links.bus0.isin(names) & links.bus1.isin(names) & links.active]
     part = connected_parts(len(names), names.get_indexer(links.bus0), names.get_indexer(links.bus1))
-    lowest = least.min().groupby([part, grid.buses.fluid.to_numpy()]).transform("min")
+    lowest = least.min().groupby([part, pd.factorize(grid.buses.fluid.to_numpy())[0]]).transform("min")
     higher = names[(least > lowest).any()]
     if len(higher):
         put(n, "Bus", "pressure_min", per_name(lowest[higher], higher))

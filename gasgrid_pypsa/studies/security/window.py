@@ -18,6 +18,8 @@ from gasgrid_pypsa.studies.security.response import Intact, Operator, Response, 
 
 SOONER = (1e-3, 1e-2)
 """A cut at the start counts this much more than one at the end, but less than a dearer Load's if it may."""
+EFFORT = 0.1
+"""The share of `optimize`'s work on valves and trips, since the snapshots one by one gave a plan already."""
 INTERIOR = 10.0
 """An interior point leaves this many times the noise of a vertex."""
 
@@ -111,7 +113,7 @@ class Window:
         nonlinear, candidates = steps.whole[0].within(kept), steps.whole[1].within(kept)
         program = data.program(self.matrix, np.tile(steps.integer, count))
         problem = Problem(program, nonlinear, *steps.tags(count), candidates)
-        found = search(problem, self.operator.intact.method, self.solvers)
+        found = search(problem, self.operator.intact.method, self.solvers, effort=EFFORT)
         if found.x is None:
             return None
         return Searched(found.x, solution=found, error=problem.pipes.error(found.x))

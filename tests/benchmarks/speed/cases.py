@@ -24,6 +24,19 @@ def published(name, reference):
 warm_up = partial(published, "gas-8")
 day = partial(published, "coupled-24h-congested")
 week = partial(published, "coupled-168h-congested")
+backbone, one_valve, h2_candidates = (
+    partial(published, name) for name in ("h2-backbone", "one-valve", "h2-candidates")
+)
+
+
+def italy(reference):
+    n = published("eur-italy-5", reference)
+    gg.add_gas_physics(n)
+    return n
+
+
+def gaslib_135(reference):
+    return gg.read(reference / "data" / "matgas" / "gaslib-135-F-50.m")
 
 
 def billed_day(reference):

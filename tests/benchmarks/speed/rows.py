@@ -13,9 +13,16 @@ BEST_KNOWN = {
     "year": WEEKS * 29_869_519,
     # IPOPT's. The fixed pressures leave no other solution. It is used where monee does not finish.
     "meshed": 55_965_428,
-    # Those of our own method. Only the lower bounds, 0.8 % and 2.9 % below, are independent of it.
+    # Those of our own method. Only the lower bounds, 0.8 % and 3 % below, are independent of it.
     "europe_100": 287_341_824,
-    "europe_1000": 410_453_698,
+    "europe_1000": 411_291_021,
+    # Ours too. The corridor model's plan costs 0.09 % more, and Italy's is proved.
+    "backbone": 1_236_465_253,
+    "italy": 291_235_727,
+    # The first is IPOPT's for the best plan that any search has found. The others are proved.
+    "one_valve": 8_281_045,
+    "h2_candidates": 3_148_242_528,
+    "gaslib_135": 110.37,
 }
 """The least cost of a physical result that any run has given. Without one, a result needs its bound."""
 
@@ -43,14 +50,59 @@ class Row:
     margin: float = 1e-3
     most_gb: float | None = None
     most_seconds: float | None = None
+    most_gap: float | None = None
 
 
 DAY, WEEK = Work("exact", "day"), Work("exact", "week", 120)
-PLAIN = "plain PyPSA"
+EUROPE = Work("exact", "europe_100", 120)
+PLAIN, TRANSPORT = "plain PyPSA", "`transport`"
 
 ROWS = {
     "day": Row("`exact`, congested day", DAY, PLAIN, Work("plain", "day"), at_most=3),
     "week": Row("`exact`, congested week", WEEK, PLAIN, Work("plain", "week"), at_most=8),
+    "ipopt": Row(
+        "`exact`, congested week", WEEK, "the same on IPOPT", Work("on_ipopt", "week", 120), faster=2
+    ),
+    "ipopt-europe": Row(
+        "`exact`, a day on Europe at 100 nodes",
+        EUROPE,
+        "the same on IPOPT",
+        Work("on_ipopt", "europe_100", 90),
+        faster=2,
+    ),
+    "backbone": Row(
+        "`exact`, `h2-backbone`", Work("exact", "backbone", 120), PLAIN, Work("plain", "backbone"), at_most=10
+    ),
+    "italy": Row(
+        "`exact`, a week of `eur-italy-5`",
+        Work("exact", "italy", 240),
+        TRANSPORT,
+        Work("transport", "italy"),
+        most_seconds=120,
+    ),
+    "one-valve": Row(
+        "`exact`, `one-valve`",
+        Work("exact", "one_valve", 200),
+        TRANSPORT,
+        Work("transport", "one_valve"),
+        most_seconds=30,
+    ),
+    "candidates": Row(
+        "`exact`, `h2-candidates`",
+        Work("exact", "h2_candidates", 200),
+        TRANSPORT,
+        Work("transport", "h2_candidates"),
+        most_seconds=60,
+        most_gap=0.01,
+    ),
+    "gaslib-135": Row(
+        "`exact`, `gaslib-135-F-50`",
+        Work("exact", "gaslib_135", 400),
+        TRANSPORT,
+        Work("transport", "gaslib_135"),
+        most_seconds=300,
+        most_gap=1e-4,
+    ),
     "billed": Row(
         "`exact`, the day with billed compression", Work("exact", "billed_day"), "the day", DAY, at_most=1.5
     ),
@@ -79,7 +131,7 @@ ROWS = {
     ),
     "europe-100": Row(
         "`exact`, a day on Europe at 100 nodes",
-        Work("exact", "europe_100", 120),
+        EUROPE,
         PLAIN,
         Work("plain", "europe_100"),
         at_most=10,

@@ -33,6 +33,8 @@ def verdict(row, ours, beside):
         return Verdict(False, "missed: memory")
     if row.most_seconds and ours["seconds"] > row.most_seconds:
         return Verdict(False, "missed")
+    if row.most_gap and ours["gap"] > row.most_gap:
+        return Verdict(False, "missed: gap")
     if not (row.faster or row.at_most):
         return Verdict(True, "met" if row.most_seconds else "counted")
     if ratio(row, ours, beside) >= row.faster if row.faster else ratio(row, ours, beside) <= row.at_most:
@@ -83,7 +85,7 @@ def _answer(row, ours, beside):
     if "cost" in ours:
         best = _best_known(row, beside)
         above = "" if best is None else f" ({100 * (ours['cost'] / best - 1):+z.3f} %)"
-        yield f"{ours['cost']:,.0f}{above}, gap {100 * ours['gap']:.1f} %"
+        yield f"{ours['cost']:,.{2 * (ours['cost'] < 1000)}f}{above}, gap {100 * ours['gap']:.1f} %"
     if (difference := _difference(ours, beside)) is not None:
         yield f"pressures within {100 * difference:.2g} % of {beside['peer']}"
     yield from (each["note"] for each in (ours, beside) if "note" in each)
@@ -112,6 +114,7 @@ def _target(row):
         row.at_most and f"at most {row.at_most:g}",
         row.faster and f"{row.faster:g} times faster",
         row.most_seconds and f"{row.most_seconds:g} s",
+        row.most_gap and f"a gap of {100 * row.most_gap:g} %",
         row.most_gb and f"{row.most_gb:g} GB",
     ]
     return ", ".join(filter(None, parts)) or "none"

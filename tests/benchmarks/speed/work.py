@@ -21,7 +21,11 @@ BARRIER = {"solver": "ipm", "run_crossover": "off", "threads": 1}
 
 def _optimised(load, reference, folder, **options):
     gg.optimize(cases.warm_up(reference), method=options.get("method", "exact"), log_to_console=False)
-    seconds, n, ending = timed(load, partial(gg.optimize, log_to_console=False, **options), folder)
+
+    def solve(n):
+        return gg.optimize(n, log_to_console=False, multi_investment_periods=n.has_periods, **options)
+
+    seconds, n, ending = timed(load, solve, folder)
     _require(ending == ("ok", "optimal"), f"it ended with {ending[1]}")
     return seconds, n
 
@@ -40,6 +44,11 @@ sequential = partial(exact, method="sequential")
 windows = partial(exact, window=WINDOW)
 whole = partial(exact, window="whole")
 on_all_cores = partial(exact, cores=os.cpu_count())
+on_ipopt = partial(exact, ipopt_options={"sb": "yes"})  # any option sends the physics to IPOPT
+
+
+def transport(load, reference, folder):
+    return {"seconds": _optimised(load, reference, folder, method="transport")[0]}
 
 
 def taylor(load, reference, folder):

@@ -242,6 +242,31 @@ def test_all_single_outages_are_ranked_and_each_is_the_same_alone(tmp_path):
         )
 
 
+def test_each_gas_has_its_own_grid_and_limits():
+    n = line(4, well=(50, 50))
+    n.add("Bus", ["plant", "mill"], carrier="H2", pressure_min=[60.0, 20.0], pressure_max=60.0)
+    gg.add_pipes(n, "hydrogen", "plant", "mill", weymouth=10)
+    n.add("Generator", "electrolysis", bus="plant", p_nom=100)
+    n.add("Load", "steel", bus="mill", p_set=70)
+
+    result = gg.outage(n, ["well", "electrolysis"], duration=3)
+
+    assert result.classes.lost.groupby("carrier").sum().to_dict() == pytest.approx({"gas": 0, "H2": 210})
+
+
+@pytest.mark.parametrize(("carrier", "lost"), [("Load_Shedding", 100), ("VOLL", 100), ("backstop", 0)])
+def test_what_may_hide_or_stretch_a_loss_is_noted(carrier, lost):
+    n = one_unit(3)
+    n.set_snapshots(pd.date_range("2030", periods=3, freq="3h"))
+    n.add("Generator", "last", bus="grid", carrier=carrier, p_nom=100, marginal_cost=10_000)
+
+    result = gg.outage(n, "unit", duration=2)
+
+    assert result.summary.power_lost == lost
+    assert ("'last' cost 1,000 or more" in result.notes[0]) == (not lost)
+    assert "3 h apart" in result.notes[-1]
+
+
 def test_plain_capacities_have_no_linepack_to_live_on():
     result = gg.outage(line(), "well", duration=2, method="transport")
 

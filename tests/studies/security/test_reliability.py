@@ -286,6 +286,11 @@ def test_a_result_that_no_longer_fits_is_not_the_state_before():
         ("Generator", {"mttf": np.nan}, "Generator 'coal': mttf is not given"),
         ("Load", {"mttf": 5.0, "mttr": 1.0}, "Load 'homes': mttf is 'given'; expected none"),
         ("Generator", {"mttf": 1e-4, "mttr": 1e-4}, "'coal': mttf \\+ mttr is 0.0002"),
+        (
+            "Line",
+            {"mttf": np.nan, "mttr": np.nan, "MTTF": 9.0},
+            "'line': MTTF is 'given'; expected the column 'mttf'",
+        ),
         ("Generator", {"e_sum_max": 5.0}, "Generator 'coal': e_sum_max is 5; .* a Store can hold"),
     ],
 )
@@ -315,6 +320,12 @@ def test_a_wrong_network_is_refused_by_name(component, values, message):
 def test_a_wrong_keyword_is_refused_by_name(keywords):
     with pytest.raises(gg.InputError, match=f"{next(iter(keywords))} is "):
         gg.reliability(one_unit(2), **keywords)
+
+
+def test_rates_that_look_swapped_are_noted():
+    n = one_unit(2)
+    n.generators[["mttf", "mttr"]] = 5.0, 45.0
+    assert "'unit' are out most of the time" in gg.reliability(n, samples=2).notes[-1]
 
 
 def test_a_network_without_rates_is_refused():
