@@ -203,6 +203,16 @@ class Scope:
                 expected = f"at most {ends[-1]:g} h, after which the snapshots end or jump"
             refuse([Fault("Outage", "", "duration", duration, expected)])
         count = min(np.searchsorted(ends, duration + self.recovery - 1e-9) + 1, len(ends))
+        if (
+            count == 1
+            and not starts[first : first + 2].all()
+            and len(stored_pipes(Grid.read(n).existing(), settings))
+        ):
+            if len(ends) == 1:  # a model of one snapshot is a steady state
+                refuse(
+                    [Fault("Outage", "", "start", str(self.start), "a snapshot that has another after it")]
+                )
+            count = 2
         return first + np.arange(count), int(is_end.argmax()) + 1
 
     def stated(self, n: pypsa.Network, first: int, settings: Settings) -> pd.Series:

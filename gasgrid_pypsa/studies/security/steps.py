@@ -267,8 +267,9 @@ class _Tables:
         )
         own, self.entries = entries[far], entries[~far]
         amount = own.value * self.levels[own.source, np.searchsorted(self.state, own.column)]
-        for limits in (self.row_lower, self.row_upper):
+        for limits, none in ((self.row_lower, -np.inf), (self.row_upper, np.inf)):
             np.subtract.at(limits, (own.snapshot, own.row), amount)
+            limits[np.isnan(limits)] = none
 
     def add_floors(self, pressures: pd.DataFrame) -> None:
         """value + missed ≥ floor, for the limits that a failure may make impossible to keep.

@@ -59,6 +59,10 @@ def test_the_state_before_is_the_solved_dispatch_or_the_stated_linepack():
     assert stated.state_before.startswith("the stated linepack of 'pipe'")
 
 
+def test_linepack_bridges_an_outage_of_one_snapshot():
+    assert gg.outage(line(), "well", "2030-01-14 03:00", 1, recovery=0).summary.gas_lost == 0
+
+
 def test_a_failed_entry_no_longer_holds_its_pressure():
     result = gg.outage(line(well=(50, 50)), "well", duration=6)
 
@@ -282,6 +286,7 @@ def test_plain_capacities_have_no_linepack_to_live_on():
         ({"failed": "spare"}, "'spare'; expected an element that is active"),
         ({"start": "2031"}, "start: there is none at '2031'"),
         ({"duration": 2.5}, "duration is 2.5; expected hours that end with a snapshot, such as 2 or 3"),
+        ({"start": "2030-01-14 11:00"}, "expected a snapshot that has another after it"),
         ({"duration": 0}, "duration is 0"),
         ({"duration": 13}, "duration is 13; expected at most 12 h"),
         ({"duration": "6h"}, "duration is '6h'; expected a number of hours"),

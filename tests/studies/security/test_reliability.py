@@ -266,6 +266,21 @@ def test_one_period_of_a_plan_is_studied_at_the_sizes_that_it_built():
     assert (early.eens / early.lole, late.eens / late.lole) == pytest.approx((50, 30), rel=1e-3)
 
 
+def test_each_representative_day_starts_from_its_own_linepack():
+    """The pipe holds four hours on the first day, and two on the second. It may also be switched off."""
+    n = gas_network({"a": (30, 50), "b": (30, 50)}, hours(6).append(hours(6) + pd.Timedelta(days=90)))
+    n.snapshot_weightings[["objective", "generators"]] = 10.0
+    gg.add_pipes(n, "pipe", "a", "b", weymouth=1000, linepack_per_bar=20.01, p_nom=1e4, committable=True)
+    n.add("Generator", "well", bus="a", p_nom=1e4, marginal_cost=10, mttf=30, mttr=10)
+    n.add("Load", "town", bus="b", p_set=np.repeat([100.0, 200.0], 6))
+    stays_out = 0.25 + 0.75 * np.exp(-1 / 30 - 1 / 10)
+
+    result = gg.reliability(n, samples=500)
+
+    agrees(result.summary.loc["gas"], lole=60 * 0.25 * (stays_out**4 + stays_out**2))
+    assert result.unsolved_samples == 0
+
+
 def test_a_result_that_no_longer_fits_is_not_the_state_before():
     n = coupled(linepack=True)
     gg.optimize(n)
