@@ -6,6 +6,7 @@ Where they jump between vertices instead, each variable gets a move limit that h
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from gasgrid_pypsa.optimization.program import Program
 TOLERANCE = 3e-6
 """The greatest residual of a solution, as a share of its constraint's scale."""
 FREE_STEPS, MOST_STEPS, MOST_PROPOSALS = 3, 60, 4
-FLOOR, FLOOR_DECAY = 0.03, 0.3
+FLOOR, FLOOR_DECAY, RESTING_FLOOR = 0.03, 0.3, 0.1
 SHORTER, LONGER = 0.5, 1.5
 GAIN, LEAST_GAIN = 1e-4, 5e-3
 """Steps at their move limits go on while they gain more than this share of the cost, and this much."""
@@ -72,7 +73,7 @@ class WarmSolver:
 
     def __init__(self, matrix: sp.csr_array, nonlinear: Nonlinear, integer: np.ndarray) -> None:
         self.families, self.integer, self.width = list(nonlinear), integer, matrix.shape[1]
-        self.curved, self.count = nonlinear.curved, sum(map(len, nonlinear))
+        self.nonlinear, self.curved, self.count = nonlinear, nonlinear.curved, sum(map(len, nonlinear))
         slacks = self.width + np.arange(2 * self.count).reshape(2, -1)
         own = np.split(slacks, np.cumsum([len(family) for family in self.families]), axis=1)
         entries = [
@@ -83,23 +84,39 @@ class WarmSolver:
         self.indices = np.concatenate([matrix.indices, *(each.ravel() for each in entries)]).astype(np.int32)
         self.values, self.continuous = matrix.data, np.zeros(self.width + 2 * self.count, np.int32)
 
-    def solve(self, data: Data, start: Point, unwanted: np.ndarray) -> Point | None:
-        """Keep the start's integers if that leaves the `unwanted` columns at 0. Else try the tangents'."""
-        best = self._converged(self._with_integers(data, start.x), start)
+    def solve(
+        self, data: Data, start: Point, unwanted: np.ndarray, other: Point | None = None
+    ) -> Point | None:
+        """Keep the start's integers if that leaves the `unwanted` columns at 0. Else try further plans."""
+        found = [self._converged(self._with_integers(data, start.x), start)]
         tried = {self._plan(start.x)}
-        for _ in range(MOST_PROPOSALS if self.integer.any() else 0):
-            if best is not None and best.x[unwanted].max(initial=0) <= 1e-6:
+
+        def best() -> Point | None:
+            return min(filter(None, found), key=lambda point: data.cost @ point.x, default=None)
+
+        def proposals() -> Iterator[Point | None]:
+            """Far from its point a tangent misleads, so the pipes are taken at rest too."""
+            yield other
+            rest = Point(self.nonlinear.start(data.lower, data.upper))
+            yield self._linear_step(data, rest, RESTING_FLOOR, whole=True) if self.count else None
+            point = start
+            for _ in range(MOST_PROPOSALS):
+                step = self._linear_step(
+                    data, Point((best() or point).x), FLOOR, soft=best() is None, whole=True
+                )
+                if step is None or self._plan(step.x) in tried:
+                    return
+                yield (point := step)
+
+        further = proposals() if self.integer.any() else iter(())
+        while (point := best()) is None or point.x[unwanted].max(initial=0) > 1e-6:
+            if (
+                point := next((each for each in further if each and self._plan(each.x) not in tried), None)
+            ) is None:
                 break
-            proposed = self._linear_step(data, Point((best or start).x), FLOOR, soft=best is None, whole=True)
-            if proposed is None or self._plan(proposed.x) in tried:
-                break
-            tried.add(self._plan(proposed.x))
-            other = self._converged(self._with_integers(data, proposed.x), Point(proposed.x[: self.width]))
-            if other is None:
-                start = Point(proposed.x[: self.width])
-            elif best is None or data.cost @ other.x < data.cost @ best.x:
-                best = other
-        return best
+            tried.add(self._plan(point.x))
+            found.append(self._converged(self._with_integers(data, point.x), point))
+        return best()
 
     def _plan(self, x: np.ndarray) -> bytes:
         return x[: self.width][self.integer].round().astype(int).tobytes()
@@ -184,7 +201,7 @@ class WarmSolver:
             return None
         found = highs.getSolution()
         if whole:
-            return Point(np.array(found.col_value))
+            return Point(np.array(found.col_value[: self.width]))
         return Point(np.array(found.col_value), np.array(found.col_dual), highs.getBasis())
 
 

@@ -33,6 +33,8 @@ something is out, so that no slow loss goes unseen."""
 MISSED = 1e-4
 ROUNDING = 1e-6
 """A level that a solver left at its limit may lie this share beyond it."""
+EFFORT = 0.1
+"""The share of the work that `optimize` would spend on valves and trips."""
 MOST_REMEMBERED = 20_000_000
 """Values in the responses that a process keeps for states that repeat."""
 
@@ -273,14 +275,23 @@ class Operator:
         steps, solver = self.steps, self._solver(t)[0]
         fallen = np.zeros(len(self.missed)) if last is None else last.fallen
         limits, pattern = self.limits(t, out), steps.patterns[steps.pattern[t]]
-        near = partial(solver.solve, start=start, unwanted=self.unwanted)
+        intact = Point(self.intact.x[t]) if self.intact.x[t].any() else None
+        near = partial(solver.solve, start=start, unwanted=self.unwanted, other=intact)
         attempts = [(near, 0.0), (near, ROUNDING), (partial(self._searched, t), ROUNDING)]
-        for solve, rounding in attempts[2 * pattern.nonlinear.starts_loose :]:
+        for solve, rounding in attempts[::-1] if pattern.nonlinear.starts_loose else attempts:
             data, found = self.within_floors(
                 given := self.after(limits, t, state, rounding), solve, t, fallen
             )
             if found is not None:
                 break
+        # All else starts from the intact operation, so that may search its integers in full.
+        if (
+            intact is None
+            and found is not None
+            and steps.integer.any()
+            and found.x[self.unwanted].max() > MISSED
+        ):
+            found = min(found, self._searched(t, data) or found, key=lambda point: data.cost @ point.x)
         if found is None:
             return Response(
                 start, state, fallen, steps.demand[t], 0 * steps.demand[t], None, 0.0, is_solved=False
@@ -304,7 +315,7 @@ class Operator:
         matrix, _, nonlinear, candidates = self.steps.patterns[self.steps.pattern[t]]
         program, kept = data.program(matrix, self.steps.integer), ~data.dropped
         problem = Problem(program, nonlinear.within(kept), *self.steps.tags(1), candidates.within(kept))
-        found = search(problem, self.intact.method, Solvers())
+        found = search(problem, self.intact.method, Solvers(), effort=EFFORT)
         return None if found.x is None else Point(found.x, found.reduced)
 
     def cuts_of(self, t: int, data: Data, x: np.ndarray) -> np.ndarray:

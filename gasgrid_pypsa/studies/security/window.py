@@ -14,12 +14,10 @@ from gasgrid_pypsa.optimization.problem import Problem
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, Solution, gap
 from gasgrid_pypsa.optimization.search import search
 from gasgrid_pypsa.optimization.tasks import Arrays
-from gasgrid_pypsa.studies.security.response import Intact, Operator, Response, operator_of
+from gasgrid_pypsa.studies.security.response import EFFORT, Intact, Operator, Response, operator_of
 
 SOONER = (1e-3, 1e-2)
 """A cut at the start counts this much more than one at the end, but less than a dearer Load's if it may."""
-EFFORT = 0.1
-"""The share of `optimize`'s work on valves and trips, since the snapshots one by one gave a plan already."""
 INTERIOR = 10.0
 """An interior point leaves this many times the noise of a vertex."""
 
