@@ -19,7 +19,9 @@ def test_the_map_has_both_grids_and_names_that_are_no_mathematics():
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     wanted = {CITY, WELL, "Pressure (bar)", "Power, up to 50 MW"}
     assert wanted | {"Bus at its minimum", "Demand not served", "Branch at a limit"} <= set(texts(figure))
-    assert "2040, 2030-01-14 01:00" in figure.axes[0].get_title("left")
+    assert "14 Jan 01:00 in 2040" in figure.axes[0].get_title("left")
+    for label in ("14 Jan 00:00 in 2040", "2040, 2030-01-14 00:00"):
+        assert "14 Jan 00:00 in 2040" in gg.plot_map(planned_data(), label).axes[0].get_title("left")
     assert "Demand not served" not in texts(gg.plot_map(planned_data(), (2030, "2030-01-14")))
 
 

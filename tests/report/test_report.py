@@ -101,7 +101,7 @@ def test_the_page_works_in_a_browser_and_runs_no_name(written, tmp_path):
         assert f"“{TOWN}” (in 2 of 4 snapshots)" in page.text(".lead:nth-of-type(2)")
         assert "Limits are broken in “simulated”" in page.text("main")
         assert page.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
-        assert page.text("#step-label") == "2040, 2030-01-14 01:00"
+        assert page.text("#step-label") == "14 Jan 01:00 in 2040"
         page.enter("#find", TOWN)
         assert "Pressure: 30 bar" in page.text(".tip") and "Limit: at minimum" in page.text(".tip")
         page.enter("#find", "")

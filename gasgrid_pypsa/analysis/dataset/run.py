@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,8 @@ from gasgrid_pypsa.analysis.dataset.variables import (
     is_blank,
 )
 from gasgrid_pypsa.errors import InputError, label, name_some, suggestion
+
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def runs_of(given: Results) -> list[Run]:
@@ -141,14 +144,31 @@ class Run:
         return label_texts(self.over("timestep", *TIME[1:]).ravel()[self._real])
 
     @cached_property
-    def steps(self) -> list[str]:
-        """A label for each step, with its period unless the date says it."""
-        periods = (self.periods[place] for place in self.period_of)
-        pairs = zip(periods, self.times, strict=True)
-        return [
-            time if not period or time.startswith(f"{period}-") else f"{period}, {time}"
-            for period, time in pairs
+    def moments(self) -> list[str]:
+        """A label for each step within its period. Dates lose their year if that is not the period's."""
+        if self._dates_say_periods:
+            return list(self.times)
+        days = [
+            re.sub(r"^\d{4}-(0\d|1[012])-0?(\d+)", lambda m: f"{m[2]} {MONTHS[int(m[1]) - 1]}", time)
+            for time in self.times
         ]
+        return days if len(set(zip(self.period_of, days, strict=True))) == len(days) else list(self.times)
+
+    @cached_property
+    def steps(self) -> list[str]:
+        """A label for each step, with its period unless the dates say it."""
+        if self._dates_say_periods:
+            return self.moments
+        return [f"{x} in {self.periods[k]}" for x, k in zip(self.moments, self.period_of, strict=True)]
+
+    @cached_property
+    def _dates_say_periods(self) -> bool:
+        pairs = zip(self.times, self.period_of, strict=True)
+        return self.periods == [""] or all(time.startswith(f"{self.periods[k]}-") for time, k in pairs)
+
+    @property
+    def currency(self) -> str:
+        return str(self.data.attrs.get("currency", ""))
 
     @cached_property
     def buses(self) -> pd.DataFrame:
@@ -216,6 +236,7 @@ class Run:
             return self.tightest[1]
         period, time = snapshot if isinstance(snapshot, tuple) and len(snapshot) == 2 else (None, snapshot)
         found = (self.times == str(time)) | (np.array(self.steps) == str(time))
+        found |= np.array(self.periods, object)[self.period_of] + ", " + self.times == str(time)
         if not found.any() and not isinstance(time, int | float):
             dates, date = (
                 pd.to_datetime(x, errors="coerce", format="ISO8601") for x in (self.times, str(time))

@@ -83,7 +83,8 @@ def costs_of(runs: list[Run]) -> Figure:
         style.bar_note(axes, right[row], row, style.number(right[row] + left[row], 5))
     axes.set_yticks(rows, list(table.index), parse_math=False)
     axes.set(ylim=(len(table) - 0.5, -0.5), xlim=(left.min(), right.max() + 0.1 * (right.max() - left.min())))
-    style.tidy(axes, "Costs", xlabel="Cost, in " + f"{word} of " * bool(word) + "the currency of the input")
+    currency = runs[0].currency or "the currency of the input"
+    style.tidy(axes, "Costs", xlabel="Cost, in " + f"{word} of " * bool(word) + currency)
     style.numbered(axes, "x")
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9, columnspacing=1.2)
     return style.finished(figure)

@@ -29,6 +29,8 @@ class Drawing:
     buses: np.ndarray
     paths: list[np.ndarray]
     laid_out: bool
+    degrees: tuple[np.ndarray, np.ndarray] | None = None
+    """The longitude and latitude at 0, and how many of each make 1, if the coordinates can be such."""
 
     @classmethod
     def of(cls, run: Run) -> Drawing:
@@ -48,7 +50,7 @@ class Drawing:
             line, ends = (course - origin) @ axes / size, buses[[start[place], end[place]]]
             line = line if abs(line[[0, -1]] - ends).sum() <= abs(line[[-1, 0]] - ends).sum() else line[::-1]
             paths[place] = np.concatenate([ends[:1], line[1:-1], ends[1:]])
-        return cls(buses, paths, laid_out)
+        return cls(buses, paths, laid_out, (origin, size / abs(axes)) if geographic else None)
 
     @property
     def box(self) -> tuple[complex, complex]:
@@ -80,7 +82,7 @@ class Drawing:
 
 
 def write_names(axes: Axes, points: np.ndarray, names: list[str], inches: float, avoid: np.ndarray) -> None:
-    """Name points in this order, each on a side where it covers no other name or point, if there is one."""
+    """Name points in this order, each on a side where it covers nothing and is nearest to its own point."""
     letter, line = 0.063 / inches, 0.13 / inches
     taken = [(point.real - line / 2, point.imag - line / 2, line, line) for point in avoid]
     for point, name in zip(points, map(short, names), strict=True):
@@ -96,7 +98,9 @@ def write_names(axes: Axes, points: np.ndarray, names: list[str], inches: float,
         ):
             x, y = point.real + dx, point.imag + dy
             apart = (x >= boxes[:, 0] + boxes[:, 2]) | (x + width <= boxes[:, 0])
-            if (apart | (y >= boxes[:, 1] + boxes[:, 3]) | (y + line <= boxes[:, 1])).all():
+            free = (apart | (y >= boxes[:, 1] + boxes[:, 3]) | (y + line <= boxes[:, 1])).all()
+            nearest = np.clip(avoid.real, x, x + width) + 1j * np.clip(avoid.imag, y, y + line)
+            if free and (abs(nearest - avoid)[avoid != point] > 1.3 * near).all():
                 side = "right" if dx < -width else "left" if dx > 0 else "center"
                 x_text = x + width * {"left": 0, "center": 0.5, "right": 1}[side]
                 shade = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.4}

@@ -235,7 +235,7 @@ def prices_of(run: Run, carrier: str | None = None, scenario: str | None = None)
             _over_time(axes, time, own) if len(own) > 1 else _by_bus(axes, own.iloc[0])
         unit = "MWh" if run.buses.unit[run.buses.carrier == name].iloc[0] == "MW" else "t"
         title = f"Prices of {carrier_name(run, name)}{style.scenario_note(run, at)}{time.note}"
-        style.tidy(axes, title, ylabel=f"Currency per {unit}")
+        style.tidy(axes, title, ylabel=f"{run.currency or 'Currency'} per {unit}")
         axes.set_ylim(bottom=min(0.0, axes.get_ylim()[0]), top=max(0.0, 1.03 * axes.get_ylim()[1]))
         style.numbered(axes)
     return style.finished(figure)
