@@ -10,6 +10,7 @@ import xarray as xr
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import INPUTS, OUTPUTS, is_numbered_result
 from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN
+from gasgrid_pypsa.components.own_columns import fill_own_text
 from gasgrid_pypsa.components.record import read_record, require_network
 from gasgrid_pypsa.errors import InputError
 
@@ -29,6 +30,7 @@ def require_result(n: pypsa.Network) -> None:
 
 def tidy_columns(n: pypsa.Network) -> None:
     """Give each of our static columns one type. NetCDF cannot hold a mix such as 5.0 and ""."""
+    fill_own_text(n)
     for component in ("Store", "Generator", "Link"):
         if MARK_COLUMN in (table := n.c[component].static):
             table[MARK_COLUMN] = columns.as_text(table[MARK_COLUMN])

@@ -28,7 +28,7 @@ class Assumptions:
             self._counts[sentence] = self._counts.get(sentence, 0) + int(count)
 
     def about(self, names: Iterable[object], sentence: str) -> None:
-        """Note a sentence on some elements: `{count}` is their number, and `{names}` the first few."""
+        """Note a sentence on elements: `{count}` is their number, `{names}` the first few, `{all}` each."""
         listed = list(names)
         self._names.setdefault(sentence, []).extend(listed)
         self.add(sentence, len(listed))
@@ -40,9 +40,9 @@ class Assumptions:
     @property
     def sentences(self) -> list[str]:
         return [
-            sentence.replace("{count}", str(count)).replace(
-                "{names}", name_some(self._names.get(sentence, ()), most=3)
-            )
+            sentence.replace("{count}", str(count))
+            .replace("{names}", name_some(self._names.get(sentence, ()), most=3))
+            .replace("{all}", name_some(dict.fromkeys(self._names.get(sentence, ())), most=100))
             for sentence, count in self._counts.items()
         ]
 

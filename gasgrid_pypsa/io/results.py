@@ -19,6 +19,7 @@ from openpyxl.styles import Font
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.analysis import findings, security
 from gasgrid_pypsa.analysis.dataset.join import Results
+from gasgrid_pypsa.analysis.dataset.own_columns import beside, listed
 from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
 from gasgrid_pypsa.analysis.dataset.variables import FORMAT_KEY, RUN, VARIABLES
 from gasgrid_pypsa.analysis.security import STUDY_KEY
@@ -111,7 +112,7 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
     path : path
         A name that ends in .csv or .xlsx. A workbook has further sheets: what is built, the decisions of a
         transition, the limits that bind, the demand that is not served, the checks, and the tables of
-        outages and reliability.
+        outages and reliability. Your own columns, such as `owner`, stand beside each component.
 
     Returns
     -------
@@ -151,11 +152,16 @@ def _with_unit(column: str) -> str:
 def _sheets(runs: list[Run]) -> dict[str, pd.DataFrame]:
     sheets = {}
     for table in SHEETS:
-        if parts := [own.assign(**{RUN: run.name})[[RUN, *own]] for run in runs if len(own := table(run))]:
-            whole = pd.concat(parts)
-            years = {"period": pd.to_numeric(whole.period, errors="coerce")} if "period" in whole else {}
-            sheets[table.__name__] = whole.assign(**years)
-    return sheets
+        whole = _by_run({run.name: beside(table(run), run.data) for run in runs})
+        years = {"period": pd.to_numeric(whole.period, errors="coerce")} if "period" in whole else {}
+        sheets[table.__name__] = whole.assign(**years)
+    sheets["own columns"] = _by_run({run.name: listed(run.data) for run in runs})
+    return {title: sheet for title, sheet in sheets.items() if len(sheet)}
+
+
+def _by_run(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    parts = [table.assign(**{RUN: name})[[RUN, *table]] for name, table in tables.items() if len(table)]
+    return pd.concat(parts) if parts else pd.DataFrame()
 
 
 def _study_sheets(studies: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:

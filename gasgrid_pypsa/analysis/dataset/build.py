@@ -13,6 +13,7 @@ import xarray as xr
 from gasgrid_pypsa.analysis.check import check
 from gasgrid_pypsa.analysis.dataset import assets, hydraulics, limits, variables
 from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, costs, own_generators
+from gasgrid_pypsa.analysis.dataset.own_columns import with_own_columns
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
 from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES, Variable, is_blank
 from gasgrid_pypsa.analysis.summary import gas_totals
@@ -20,6 +21,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, rationing_names
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
+from gasgrid_pypsa.components.own_columns import own_columns, own_names
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION
 
@@ -43,7 +45,8 @@ def build(n: pypsa.Network) -> xr.Dataset:
     parts = costs(s, kinds.grid) if has_costs else {}
     values |= {"cost": np.stack(list(parts.values()), axis=-1)} if parts else {}
     data = labelled(s, values, names | {"rule": table.index, "cost_kind": pd.Index(list(parts))})
-    return data.assign_attrs(_attributes(n, values))
+    own = {component: own_columns(n, component) for component in variables.COMPONENTS}
+    return with_own_columns(data, own, names).assign_attrs(_attributes(n, values))
 
 
 def _attributes(n: pypsa.Network, values: Arrays) -> dict[str, Any]:
@@ -131,7 +134,8 @@ def _generators(s: SolvedNetwork, names: pd.Index) -> Arrays:
 
 def _rationed_loads(s: SolvedNetwork) -> pd.Index:
     loads = s.table("Load").index
-    return loads[rationing_names(loads).isin(auxiliary_names(s.n, "Generator"))]
+    rationed = rationing_names(loads).isin(auxiliary_names(s.n, "Generator"))
+    return loads if own_names(s.n, "Load") else loads[rationed]  # a user's own columns are kept for all
 
 
 def _loads(s: SolvedNetwork, names: pd.Index) -> Arrays:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.analysis.dataset.variables import DESCRIPTORS, FORMAT_KEY, RUN, VARIABLES
+from gasgrid_pypsa.analysis.dataset.own_columns import is_own, of_one_type
+from gasgrid_pypsa.analysis.dataset.variables import DESCRIPTORS, FORMAT_KEY, RUN, VARIABLES, is_blank
 from gasgrid_pypsa.analysis.security import STUDY_KEY, no_network, study_of
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION, require_known_format
@@ -76,7 +77,9 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
     """Names, periods and scenarios are those of any run. What a run lacks is NaN, or "" for text."""
     if not runs or any(RUN in data.dims for data in runs.values()):
         raise InputError("Expected at least one result to join, and none that is joined already")
-    parts = _on_one_clock([_with_dims(data, list(runs.values())) for data in runs.values()])
+    parts = _on_one_clock(
+        [_with_dims(data, list(runs.values())) for data in of_one_type(list(runs.values()))]
+    )
     dims = dict.fromkeys(dim for data in parts for dim in data.dims)
     labels = {
         dim: pd.unique(np.concatenate([data[dim].data for data in parts if dim in data.dims])) for dim in dims
@@ -94,7 +97,7 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
                 at = [pd.Index(labels[dim]).get_indexer(data[dim].data) for dim in model.dims]
                 whole[(place, *np.ix_(*at))] = data[name].transpose(*model.dims).to_numpy()[()]
         variables[name] = ((RUN, *model.dims), whole, model.attrs)
-        if name in DESCRIPTORS:
+        if name in DESCRIPTORS or is_own(model):
             variables[name] = _shared(xr.Variable(*variables[name]), str(name))
     attrs = {FORMAT_KEY: FORMAT_VERSION}
     return xr.Dataset(variables, {RUN: np.array(list(runs), object), **labels}, attrs)
@@ -102,8 +105,9 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
 
 def _shared(labels: xr.Variable, name: str) -> xr.Variable:
     """Take `run` off a descriptor on which the runs agree. Else a `groupby` on it would add the runs up."""
-    first = labels.data[(labels.data != "").argmax(axis=0), np.arange(labels.shape[1])]
-    if ((labels.data == first) | (labels.data == "")).all():
+    blank = is_blank(labels.data)
+    first = labels.data[(~blank).argmax(axis=0), np.arange(labels.shape[1])]
+    if ((labels.data == first) | blank).all():
         return xr.Variable(labels.dims[1:], first, labels.attrs)
     logger.warning("The runs differ in `%s`. Select one before you group by it, lest they be added up.", name)
     return labels
@@ -117,7 +121,9 @@ def _with_dims(data: xr.Dataset, runs: list[xr.Dataset]) -> xr.Dataset:
                 name for name in data.data_vars if dim in VARIABLES.get(str(name), VARIABLES["demand"]).dims
             ]
             index = np.array([label], object if label == "" else int)
-            data = data.assign({name: data[name].expand_dims({dim: index}) for name in names})
+            data = data.assign(
+                {name: data[name].expand_dims({dim: index}) for name in names if not is_own(data[name])}
+            )
     return data.transpose("scenario", "period", "snapshot", ..., missing_dims="ignore")
 
 

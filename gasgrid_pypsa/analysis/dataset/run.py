@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.join import LACKING, Results, label_texts, results
+from gasgrid_pypsa.analysis.dataset.own_columns import is_own
 from gasgrid_pypsa.analysis.dataset.variables import (
     BRANCHES,
     DESCRIPTORS,
@@ -55,7 +56,7 @@ def _trimmed(data: xr.Dataset) -> xr.Dataset:
         over = [
             x.transpose(dim, ...).to_numpy()
             for name, x in data.items()
-            if dim in x.dims and name not in DESCRIPTORS
+            if dim in x.dims and name not in DESCRIPTORS and (dim == "load" or not is_own(x))
         ]
         used = [~is_blank(x).reshape(len(x), -1).all(axis=1) for x in over]
         data = data.isel({dim: np.any(used, axis=0)}) if over else data.drop_dims([dim])

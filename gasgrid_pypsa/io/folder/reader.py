@@ -25,8 +25,10 @@ from gasgrid_pypsa.io.folder.columns import (
     with_carrier_shares,
 )
 from gasgrid_pypsa.io.folder.files import data_folder, find_sources, is_table_file, match_tables
+from gasgrid_pypsa.io.folder.gas_units import convert_gas, gas_columns
+from gasgrid_pypsa.io.folder.own_columns import add_own_columns, check_own_columns
 from gasgrid_pypsa.io.tables.cells import Source
-from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS, Vocabulary
 from gasgrid_pypsa.io.tables.reader import Table, refuse_vacuum, scan_table
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".geojson", ".net", ".scn", ".m")
@@ -50,6 +52,8 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
         found.refuse(place, "a table buses.csv, a workbook buses.xlsx or a sheet 'buses'")
     tables = _scan(sources, known)
     _check(tables)
+    if not found.faults and not any(table.faults for table in tables.values()):
+        convert_gas(tables, assumptions)
     if faults := found.faults + [fault for table in tables.values() for fault in table.faults]:
         raise InputError(faults)
     n = pypsa.Network()
@@ -59,16 +63,22 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
         if names_in(tables.get(name)):
             add_table(n, name, kind, tables[name], _series(n, name, kind, tables))
     add_missing_carriers(n)
+    add_own_columns(n, tables, assumptions)
     return n
 
 
 def _scan(files: Mapping[str, Source], known: Mapping[str, TableSpec]) -> dict[str, Table]:
-    columns = {name: tuple(kind.columns.values()) for name, kind in known.items()} | TIME_TABLES
-    tables = {name: scan_table(files[name], columns[name]) for name in columns if name in files}
+    tables = {}
+    for name in filter(files.__contains__, known):
+        tables[name] = scan_table(files[name], Vocabulary(gas_columns(known[name]).values(), own=True))
+        check_own_columns(tables[name], known[name])
+    tables |= {
+        name: scan_table(files[name], columns) for name, columns in TIME_TABLES.items() if name in files
+    }
     for name in sorted(files.keys() - tables.keys()):
         owner, attribute = name.split("-", 1)
         if members := names_in(tables.get(owner)):
-            value = known[owner].columns[attribute]
+            value = gas_columns(known[owner])[attribute]
             series = [
                 replace(value, name=member, filled=True) for member in members if member not in times.KEYS
             ]

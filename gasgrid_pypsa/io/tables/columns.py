@@ -26,7 +26,7 @@ class Column:
 
     A `required` column must be there, and the `key` columns together identify a row. Neither may have
     an empty cell, and nor may one that is `filled`. `words` may stand for numbers. A `difference` of
-    pressures is the same in gauge and in absolute units.
+    pressures is the same in gauge and in absolute units. One of `gas` may be given by volume or by mass.
     """
 
     name: str
@@ -38,20 +38,29 @@ class Column:
     aliases: tuple[str, ...] = ()
     words: tuple[tuple[str, float], ...] = ()
     difference: bool = False
+    gas: bool = False
+
+    def conversion(self, unit: str) -> units.Conversion | None:
+        return (units.gas_conversion if self.gas else units.conversion)(unit, self.unit)
 
 
 class Vocabulary:
     """Finds the column that a header means, whatever its letter case, spaces and unit.
 
     `meanings` says which header to read in place of one of the user's own. Tables that were made for
-    another purpose are `foreign`: they may have other columns, unless those look like a slip.
+    another purpose are `foreign`: they may have other columns, unless those look like a slip. Where the
+    user's `own` columns are taken, they are kept for the caller to judge.
     """
 
     def __init__(
-        self, columns: Iterable[Column], meanings: Mapping[str, str] | None = None, foreign: bool = False
+        self,
+        columns: Iterable[Column],
+        meanings: Mapping[str, str] | None = None,
+        foreign: bool = False,
+        own: bool = False,
     ) -> None:
         self.columns = {column.name: column for column in columns}
-        self.foreign = foreign
+        self.foreign, self.own = foreign, own
         self._meanings = {plain(header): meant for header, meant in (meanings or {}).items()}
         self._alike: dict[str, list[Column]] = {}
         self._aliases: dict[str, list[Column]] = {}
@@ -78,14 +87,14 @@ class Vocabulary:
 
     def advice(self, header: str) -> str:
         """Say what was expected in place of an unknown header."""
-        hint = suggestion(_bare(header), [*self.columns, *FREE_TEXT])
+        hint = suggestion(bare(header), [*self.columns, *FREE_TEXT])
         return f"a known column{hint}" if hint else f"one of {name_some(self.columns, 8)}, or 'note' for text"
 
     def slip(self, header: str, found: Collection[str]) -> str:
         """Suggest the column, of those not `found`, that a header nearly spells."""
         missing = [column for name, column in self.columns.items() if name not in found]
         spellings = [name for column in missing for name in (column.name, *column.aliases) if len(name) > 4]
-        return suggestion(_bare(header), spellings, cutoff=0.82)
+        return suggestion(bare(header), spellings, cutoff=0.82)
 
     def _named(self, name: str) -> list[Column]:
         alike = self._alike.get(plain(name), [])
@@ -94,10 +103,10 @@ class Vocabulary:
 
 
 def _measured_in(columns: list[Column], unit: str) -> list[Column]:
-    return [column for column in columns if column.unit and units.conversion(unit.strip(), column.unit)]
+    return [column for column in columns if column.unit and column.conversion(unit.strip())]
 
 
-def _bare(header: str) -> str:
+def bare(header: str) -> str:
     return re.split(r"[\[(]", header)[0].strip()
 
 

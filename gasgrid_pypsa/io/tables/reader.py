@@ -12,12 +12,24 @@ import pandas as pd
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.io.tables import units
 from gasgrid_pypsa.io.tables.cells import Broken, Row, Source
-from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS, Column, Vocabulary
+from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS, Column, Vocabulary, plain
 from gasgrid_pypsa.io.tables.layout import RawTable, arrange, width
 from gasgrid_pypsa.io.tables.units import states_its_zero
-from gasgrid_pypsa.io.tables.values import NOT_GIVEN, Notation, Unreadable, cell_parser
+from gasgrid_pypsa.io.tables.values import NOT_GIVEN, Notation, Unreadable, cell_parser, own_values
 
 TOTALS = ("total", "totals", "sum")
+
+
+class GasColumn(NamedTuple):
+    """A column in a unit of gas. Its `values`, the cells times `scale`, still lack the `measure`."""
+
+    name: str
+    header: str
+    unit: str
+    wanted: str
+    scale: float
+    measure: units.GasMeasure
+    values: pd.Series
 
 
 @dataclass(eq=False)
@@ -25,6 +37,7 @@ class Table:
     """`frame` has the file's line numbers as its index, and a missing value where none could be read.
 
     `headers` and `units` hold what the file states for each column, and `unread` a foreign table's others.
+    The columns in a unit of `gas` and the user's `own`, as texts and maybe as numbers, are not in `frame`.
     """
 
     source: Source
@@ -35,6 +48,9 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     unread: list[str] = field(default_factory=list)
     jottings: int = 0
+    header_line: int = 0
+    gas: list[GasColumn] = field(default_factory=list)
+    own: dict[str, tuple[list[str], list[float] | None]] = field(default_factory=dict)
 
     def refuse(self, line: int | None, expected: str, column: str = "", value: object = None) -> None:
         self.faults.append(Fault(self.source.place(line), "", column, value, expected))
@@ -46,6 +62,7 @@ class _Field(NamedTuple):
     column: Column
     position: int
     conversion: units.Conversion
+    unit: str = ""
 
 
 def scan_table(source: Source, columns: Iterable[Column] | Vocabulary) -> Table:
@@ -55,10 +72,10 @@ def scan_table(source: Source, columns: Iterable[Column] | Vocabulary) -> Table:
         layout = arrange(source, vocabulary)
     except InputError as error:
         return Table(source, faults=list(error.faults))
-    table.header = layout.header.cells
+    table.header, table.header_line = layout.header.cells, layout.header.line
     fields = _match_header(table, layout.header, vocabulary)
     if all(column.name in fields for column in vocabulary.columns.values() if column.required):
-        _fill(table, layout, fields, vocabulary.foreign)
+        _fill(table, layout, fields, vocabulary)
         _refuse_duplicates(table, [name for name, (column, *_) in fields.items() if column.key])
         _refuse_totals(table)
     return table
@@ -71,11 +88,13 @@ def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str
             continue
         if not (found := vocabulary.find(text)):
             table.unread.append(str(text))
-        elif found[0].name in fields:
-            table.refuse(header.line, f"the column '{found[0].name}' only once", "header", text)
+            continue
+        (column, unit), conversion = found, _conversion(table, header.line, text, *found)
+        if (key := str(text) if conversion.gas else column.name) in fields:
+            table.refuse(header.line, f"the column '{column.name}' only once", "header", text)
         else:
-            fields[found[0].name] = _Field(found[0], position, _conversion(table, header.line, text, *found))
-            table.headers[found[0].name], table.units[found[0].name] = str(text), found[1]
+            fields[key] = _Field(column, position, conversion, unit)
+            table.headers[column.name], table.units[column.name] = str(text), unit
     _refuse_unknown(table, header.line, vocabulary)
     for column in vocabulary.columns.values():
         if column.required and column.name not in fields:
@@ -89,7 +108,10 @@ def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str
 def _refuse_unknown(table: Table, line: int, vocabulary: Vocabulary) -> None:
     for count, text in enumerate(table.unread):
         explain = count < MOST_SUGGESTIONS
-        if not vocabulary.foreign:
+        if vocabulary.own:
+            if plain(text) in map(plain, table.unread[:count]):
+                table.refuse(line, f"the column '{text}' only once", "header", text)
+        elif not vocabulary.foreign:
             table.refuse(line, vocabulary.advice(text) if explain else "a known column", "header", text)
         elif explain and (hint := vocabulary.slip(text, table.headers)):
             table.refuse(line, f"a known column{hint}, or the option columns '{text}=note'", "header", text)
@@ -97,7 +119,10 @@ def _refuse_unknown(table: Table, line: int, vocabulary: Vocabulary) -> None:
 
 def _conversion(table: Table, line: int, header: str, column: Column, unit: str) -> units.Conversion:
     if column.type in ("float", "int"):
-        conversion, expected = units.conversion(unit, column.unit), units.advice(column.unit)
+        conversion, expected = column.conversion(unit), units.advice(column.unit)
+        if column.gas:
+            expected += ", or gas by mass as in kg or t, or by volume in Nm³ (0 °C), Sm³ or mcm (15 °C)"
+            expected += "; a plain m³ does not say at what pressure and temperature" * units.is_volume(unit)
     else:
         conversion, expected = units.Conversion() if unit in ("", "-") else None, "no unit"
     if conversion is None:
@@ -106,14 +131,15 @@ def _conversion(table: Table, line: int, header: str, column: Column, unit: str)
     return conversion._replace(offset=0.0) if column.difference else conversion
 
 
-def _fill(table: Table, layout: RawTable, fields: dict[str, _Field], foreign: bool) -> None:
-    used = {position for _, position, _ in fields.values()} | ({0} if foreign else set())  # row numbers
+def _fill(table: Table, layout: RawTable, fields: dict[str, _Field], vocabulary: Vocabulary) -> None:
+    foreign = vocabulary.foreign
+    used = {f.position for f in fields.values()} | ({0} if foreign else set())  # row numbers
     used |= {position for position, text in enumerate(layout.header.cells) if text}
     on_sheet = table.source.counted_in == "row"
     rows = _without_margins(table, layout.rows, used) if foreign and on_sheet else layout.rows
     rows = [row for row in rows if _fits(table, row, width(layout.header), used)]
     lines = [row.line for row in rows]
-    cells = {name: [row.cells[position] for row in rows] for name, (_, position, _) in fields.items()}
+    cells = {name: [row.cells[f.position] for row in rows] for name, f in fields.items()}
     numeric = [name for name, (column, *_) in fields.items() if column.type in ("float", "int")]
     typed = {cell for name in numeric for cell in cells[name] if type(cell) is str}
     notation = Notation.of(typed, layout.separator)
@@ -123,7 +149,15 @@ def _fill(table: Table, layout: RawTable, fields: dict[str, _Field], foreign: bo
         )
         for name, f in fields.items()
     }
+    for key, (column, _, (scale, _, measure), unit) in fields.items():
+        if measure:
+            table.gas.append(GasColumn(column.name, key, unit, column.unit, scale, measure, values.pop(key)))
     table.frame = pd.DataFrame(values, index=pd.Index(lines, name="line", dtype=int))
+    for header in table.unread if vocabulary.own else ():
+        position = layout.header.cells.index(header)
+        own = [row.cells[position] for row in rows]
+        _values(table, Column(header, "str"), lines, own, str)  # refuses a spreadsheet's errors
+        table.own[header] = own_values(own, typed, layout.separator)
 
 
 def _without_margins(table: Table, rows: list[Row], used: set[int]) -> list[Row]:

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from gasgrid_pypsa.physics.mixtures import NORMAL_VOLUME
+
 RATIO = "1"
 ATMOSPHERE = 1.01325  # bar
 YEAR = 8760.0  # h
@@ -48,7 +50,17 @@ _SIZES: dict[str, dict[str, float]] = {
     "amount": {"mol": 1, "kmol": 1e3},
     "temperature": {"K": 1, "°C": 1, "degC": 1},
     "viscosity": {"Pa s": 1, "mPa s": 1e-3, "µPa s": 1e-6, "cP": 1e-3},
-    "time": {"h": 1, "hours": 1, "min": 1 / 60, "s": 1 / 3600, "d": 24, "day": 24, "days": 24},
+    "time": {
+        "h": 1,
+        "hours": 1,
+        "hour": 1,
+        "hr": 1,
+        "min": 1 / 60,
+        "s": 1 / 3600,
+        "d": 24,
+        "day": 24,
+        "days": 24,
+    },
     "years": {"a": 1, "y": 1, "yr": 1, "year": 1, "years": 1},
     "angle": {"degrees": 1, "deg": 1, "°": 1},
     "money": _prefixed(*_CURRENCIES),
@@ -56,11 +68,33 @@ _SIZES: dict[str, dict[str, float]] = {
 _ZEROS = {unit + end: ATMOSPHERE for unit in _BARS for end in _GAUGE} | {"°C": 273.15, "degC": 273.15}
 
 
+# Gas by volume: m³, and the °C that they are measured at. A plain m³ could be at any pressure.
+_NORMAL, _STANDARD = ("nm3", "m3n", "ncm", "nmc"), ("sm3", "m3s", "m3st", "scm", "smc")
+_MULTIPLES = {"": 1.0, "k": 1e3, "1000": 1e3, "thousand": 1e3, "billion": 1e9, "bn": 1e9, "b": 1e9, "g": 1e9}
+_MULTIPLES |= dict.fromkeys(("m", "mm", "mio", "mio.", "million", "mln"), 1e6)
+_GAS: dict[str, tuple[float, float | None]] = {
+    **{prefix + name: (size, 0.0) for name in _NORMAL for prefix, size in _MULTIPLES.items()},
+    **{prefix + name: (size, 15.0) for name in _STANDARD for prefix, size in _MULTIPLES.items()},
+    **{name: (size, 15.0) for name, size in {"mcm": 1e6, "mmcm": 1e6, "bcm": 1e9}.items()},
+    **{name: (size, None) for name, size in {"kg": 1.0, "t": 1e3, "tonnes": 1e3, "kt": 1e6}.items()},
+}
+_ANY_VOLUME = re.compile(r"m\^?3|cm\b|cubic|cf")
+_RUN_TOGETHER = re.compile(r"(?<=cm)p?(?=[dh]$)|(?<=[3gtm])[ _](?=(?:[sdha]|day|hr)$)", re.IGNORECASE)
+
+
+class GasMeasure(NamedTuple):
+    """A value still lacks the MWh in a kg, or in a m³ at `celsius`, to this `power`."""
+
+    power: int
+    celsius: float | None
+
+
 class Conversion(NamedTuple):
     """A value in the column's unit is the stated one times `factor`, plus `offset`."""
 
     factor: float = 1.0
     offset: float = 0.0
+    gas: GasMeasure | None = None
 
 
 class _Unit(NamedTuple):
@@ -92,6 +126,32 @@ def conversion(stated: str, wanted: str) -> Conversion | None:
     if source is None or target is None or source.kinds != target.kinds:
         return None
     return Conversion(source.size / target.size, (source.zero - target.zero) / target.size)
+
+
+def gas_conversion(stated: str, wanted: str) -> Conversion | None:
+    """Like `conversion`, but a volume or a mass of gas may stand for its energy, or a volume for its mass."""
+    if direct := conversion(stated, wanted):
+        return direct
+    text = _RUN_TOGETHER.sub("/", unicodedata.normalize("NFKC", stated).strip())
+    parts = re.split(r"/|\bper\b", text.replace("_", " ").replace("^", ""), flags=re.IGNORECASE)
+    places = [place for place, part in enumerate(parts) if _plain(part) in _GAS]
+    if len(places) != 1:
+        return None
+    (size, celsius), power = _GAS[_plain(parts[places[0]])], -1 if places[0] else 1
+    parts[places[0]] = "kg" if wanted.endswith("/kg") else "MWh"
+    found = conversion("/".join(parts), wanted)
+    if found is None and wanted == "MW" and (yearly := conversion("/".join(parts), "MWh/a")) and parts[1:]:
+        found = Conversion(yearly.factor / YEAR)
+    return found and Conversion(found.factor * size**power, 0.0, GasMeasure(power, celsius))
+
+
+def is_volume(unit: str) -> bool:
+    return bool(_ANY_VOLUME.search(unicodedata.normalize("NFKC", unit).lower()))
+
+
+def molar_volume(celsius: float) -> float:
+    """Return the m³ of a kmol of ideal gas at 1.01325 bar."""
+    return NORMAL_VOLUME * (1 + celsius / 273.15)
 
 
 def states_its_zero(unit: str) -> bool:

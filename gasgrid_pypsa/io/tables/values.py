@@ -31,6 +31,8 @@ _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _INFINITE = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
+_CODE = re.compile(r"^-?0[0-9]|^\+|^-?[0-9]{16}|^[0-9]+[eE][0-9]|[0-9] [0-9]|^(?i:inf)")
+"""What reads as a number, but is more likely a code such as 007, 12E3 or a telephone number."""
 
 EXAMPLE = "2030-01-15 08:00"
 YEARS = range(1700, 2262)  # what nanosecond timestamps can hold
@@ -184,6 +186,28 @@ def cell_parser(
     return parsers.get(column.type, lambda cell: whole(number(cell)))
 
 
+def own_values(
+    cells: Sequence[str], others: Iterable[str], separator: str
+) -> tuple[list[str], list[float] | None]:
+    """Return a user's own column as text, and as numbers too if no cell would lose anything by that.
+
+    `others` are the numbers that are typed elsewhere in the file. A sheet has no separator.
+    """
+    texts = [cell.removesuffix(" 00:00:00") if isinstance(cell, Moment) else str(cell) for cell in cells]
+    filled = [cell for cell in cells if cell.lower() not in NOT_GIVEN]
+    if any(_CODE.search(cell) and not (isinstance(cell, Number) and cell.value % 1) for cell in filled):
+        return texts, None
+    notation = Notation.of([*others, *filled], separator)
+    try:
+        numbers = {cell: cell.value if isinstance(cell, Number) else notation.number(cell) for cell in filled}
+    except Unreadable:
+        return texts, None
+    typed_as_text = not separator and not all(isinstance(cell, Number) for cell in filled)
+    if typed_as_text or len(set(numbers.values())) < len(numbers):  # as in the sections 1.1 and 1.10
+        return texts, None
+    return texts, [numbers.get(cell, math.nan) for cell in cells]
+
+
 def _text(cell: str) -> str:
     if isinstance(cell, Moment):
         raise Unreadable(
@@ -202,7 +226,10 @@ def _number(
     if isinstance(cell, Moment) and column.unit == "year" and int(cell[:4]) > FIRST_YEAR:
         return float(cell[:4])
     if isinstance(cell, Number) and (ratio or not cell.percent):
-        if cell.label and units.conversion(cell.label, column.unit) not in (None, conversion):
+        shown = column.conversion(cell.label) if cell.label else conversion
+        if shown != conversion and (
+            shown or (column.gas and not conversion.gas and units.is_volume(cell.label))
+        ):
             raise Unreadable(f"the unit '{cell.label}' in the header, not in the cell's format alone")
         return cell.value if cell.percent else _converted(cell.value, conversion)
     if ratio and cell.endswith("%"):
@@ -212,5 +239,5 @@ def _number(
 
 def _converted(value: float, conversion: units.Conversion) -> float:
     """Rounding to a float's 15 digits makes 0.3955 m the same number as 395.5 mm."""
-    factor, offset = conversion
+    factor, offset, _ = conversion
     return value if (factor, offset) == (1, 0) else float(f"{value * factor + offset:.15g}")
