@@ -21,7 +21,6 @@ PARTS = {
     "gases": columns.gases,
     "model changes": support.model_changes,
     "results": columns.outputs,
-    "settings": keys.settings,
     "variables": columns.variables,
     "verdicts": support.verdicts,
 }

@@ -4,7 +4,7 @@ format_version: 1
 
 data: data
 
-# The settings of every plan. All others are the thesis's, as docs/transition.md lists them.
+# The settings of every plan. All others are the thesis's, as docs/config.md lists them.
 transition:
   first_year: 2025
   last_year: 2050

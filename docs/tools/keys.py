@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.workflow.config import Config
 from tools.markdown import table
 
@@ -29,11 +28,6 @@ def config() -> str:
                     titles[inner] = f"`{key}`"
                     queue.append(inner)
     return "\n\n".join(f"## {title}\n\n{_section(model, titles)}" for model, title in titles.items())
-
-
-def settings() -> str:
-    rows = [(f"`{key}`", f"`{f.default!r}`", f.description) for key, f in Settings.model_fields.items()]
-    return table(("Setting", "Default", "Meaning"), rows)
 
 
 def _section(model: Model, titles: dict[Model, str]) -> str:

@@ -1,6 +1,6 @@
 """How far apart the angles at the ends of an unbuilt candidate need ever be.
 
-docs/line-expansion.md has the proof.
+docs/equations.md has the proof.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """What a job asks of a scheduler: memory and time by the size of its problem, and threads by its solver.
 
-docs/cluster.md has the measurements behind the figures.
+docs/benchmarks.md has the measurements behind the figures.
 """
 
 from __future__ import annotations

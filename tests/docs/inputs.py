@@ -5,13 +5,13 @@ import zipfile
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
+import pandas as pd
 import shapely
 
 import gasgrid_pypsa as gg
-from tests.eur.standins import one_pipeline, small, solve_network
+from tests.eur.standins import one_pipeline, solve_network
 from tests.io import samples, test_scigrid
-from tests.networks import gas_network, hours, one_pipe, solve
+from tests.networks import hours, one_pipe, solve
 
 
 def provide(names):
@@ -22,10 +22,6 @@ def provide(names):
             MAKERS[name](path)
 
 
-def text(content):
-    return lambda path: path.write_text(content, encoding="utf-8")
-
-
 def gaslib(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("line.net", samples.LINE)
@@ -33,10 +29,7 @@ def gaslib(path):
 
 
 def network(path):
-    n = one_pipe(100.0, hours(2))
-    n.add("Bus", "grid", carrier="AC")
-    n.add("Link", "plant", bus0=n.loads.bus.item(), bus1="grid", p_nom=100, efficiency=0.5)
-    gg.write(n, path)
+    gg.write(one_pipe(100.0, hours(2)), path)
 
 
 def result(path):
@@ -44,20 +37,11 @@ def result(path):
 
 
 def european_result(path):
-    n = one_pipeline(400, 11250, demand=[5000.0] * 72)
+    n = one_pipeline(400, 11250)
+    n.set_snapshots(pd.date_range("2013-01-14", periods=3))
+    n.snapshot_weightings.loc[:, :], n.loads["p_set"] = 24.0, 5000.0
     n.optimize(include_objective_constant=False)
     n.export_to_netcdf(path)
-
-
-def regional_grid(path):
-    n = gas_network({"gate": (12, 25), "town": (12, 25)})
-    n.buses["level"] = "high-pressure"
-    gg.add_pipes(n, "main", "gate", "town", length=20, diameter=304.8, build_year=1980, lifetime=50)
-    n.add("Generator", "import", bus="gate", p_nom=np.inf)
-    plant = {"carrier": "biomethane", "p_nom": 2.0, "build_year": 2030, "connection_length": 1.0}
-    n.add("Generator", "farm", bus="town", **plant)
-    n.add("Load", "homes", bus="town", sector="distribution", annual_demand=900_000)
-    gg.write(n, path)
 
 
 def shapefile(path):
@@ -88,17 +72,12 @@ def polygons(path):
 
 MAKERS = {
     "GasLib-40.zip": gaslib,
-    "grid.net": text(samples.LINE),
-    "winter.scn": text(samples.scn("winter", well=100, town=100)),
-    "summer.scn": text(samples.scn("summer", well=50, town=50)),
     "network.nc": network,
     "year.nc": network,
-    "result.nc": result,
     "results/*.nc": result,
     "base_s_50___2050.nc": european_result,
-    "plain.nc": lambda path: solve_network(small(), path, hook=False),
-    "physical.nc": lambda path: solve_network(small(), path),
-    "regional.nc": regional_grid,
+    "plain.nc": lambda path: solve_network(one_pipeline(400, 5000), path, hook=False),
+    "physical.nc": lambda path: solve_network(one_pipeline(400, 5000), path),
     "grid.zip": shapefile,
     "IGGIELGN.zip": scigrid,
     "regions_onshore.geojson": polygons,

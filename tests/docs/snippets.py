@@ -7,6 +7,9 @@
 | sh | run, line by line, but for installers and Snakemake; of `make`, the target must exist |
 | text | lines that the block before must have printed |
 | yaml | validated, if it is a study's config |
+
+`gasgrid run` runs a config that the page has written. A packaged example is only loaded: tests/workflow runs
+those, and `make test-slurm` has a cluster.
 """
 
 import io
@@ -22,7 +25,8 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from gasgrid_pypsa.cli import app
-from gasgrid_pypsa.workflow.config import Config
+from gasgrid_pypsa.workflow.config import Config, load_config
+from gasgrid_pypsa.workflow.runner import find_config
 from tests.docs.inputs import provide
 
 ROOT = Path(__file__).parents[2]
@@ -38,11 +42,12 @@ def blocks(page):
 def follow(page):
     names, printed = {}, []
     for file, language, text in blocks(page):
-        if file and language in ("csv", "yaml"):
+        is_file = file and (language in ("csv", "yaml") or file.endswith(".py"))
+        if is_file:
             Path(file).parent.mkdir(exist_ok=True)
             Path(file).write_text(text, encoding="utf-8")
         if language == "python":
-            printed = run_python(text, names)
+            printed = [] if is_file else run_python(text, names)
         elif language == "sh":
             printed = [line for command in text.splitlines() for line in run_shell(command)]
         elif language == "text":
@@ -59,7 +64,7 @@ def run_python(code, names):
         exec(code, names)
     printed = output.getvalue().splitlines()
     for expected in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
-        assert expected in printed
+        assert expected in printed, "\n".join(printed)
     return printed
 
 
@@ -72,14 +77,15 @@ def run_shell(line):
     elif program == "make":
         assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
     else:
-        assert program in ("", "snakemake", "python", "pip", "apt-get"), f"no way to test: {line}"
+        assert program in ("", "snakemake", "python", "pip", "source"), f"no way to test: {line}"
     return []
 
 
 def run_gasgrid(words):
     name, *arguments = words
-    get_command(app).commands[name].make_context(name, list(arguments))
-    if "--profile" in arguments:  # `make test-slurm` has a cluster
+    parsed = get_command(app).commands[name].make_context(name, list(arguments)).params
+    if name == "run" and parsed["config"] is None:
+        load_config(find_config(None))
         return []
     provide(word for before, word in zip(words, arguments, strict=False) if before != "-o")
     arguments = [match for word in arguments for match in (sorted(glob(word)) if "*" in word else [word])]  # noqa: PTH207

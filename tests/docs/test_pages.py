@@ -3,9 +3,6 @@ import runpy
 
 import pytest
 
-from gasgrid_pypsa.workflow import runner
-from gasgrid_pypsa.workflow.config import load_config
-from gasgrid_pypsa.workflow.files import CONFIG, shipped
 from tests.docs.snippets import ROOT, blocks, follow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("config/**/*.md"))]
@@ -13,14 +10,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROO
 
 def named(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
-
-
-def short_example(path):
-    """Of the example, a page runs one scenario. tests/workflow/test_run.py runs them all."""
-    config = load_config(path)
-    if path.read_bytes() != shipped(CONFIG).read_bytes():
-        return config
-    return config.model_copy(update={"scenarios": {"transport": config.scenarios["transport"]}})
 
 
 def test_generated_parts_are_current(monkeypatch):
@@ -43,7 +32,6 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=named)
 def test_snippets_do_what_they_say(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "load_config", short_example)
     follow(page)
 
 

@@ -1,9 +1,10 @@
 """Steady flow in pipes, against hand calculations and pandapipes."""
 
 import numpy as np
+import pypsa
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
+from scipy.optimize import brentq, fsolve
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.physics.compressibility import critical_point, soave
@@ -134,3 +135,35 @@ def test_random_meshes_converge_from_a_cold_start(seed):
     arriving = np.bincount(end, state.flow, size) - np.bincount(start, state.flow, size)
     assert arriving + state.supply == pytest.approx(demand, abs=1e-8 * top)
     assert not state.supply[np.isnan(fixed)].any()
+
+
+def test_linepack_buffers_a_peak_as_the_balances_by_hand_say():
+    """monee's walk-through of temporal extensions, at an illustrative 4 bar of ideal methane."""
+    demand, mw = np.array([0.20, 0.20, 0.35, 0.45, 0.50, 0.45, 0.25, 0.20]), 3.6 * 13.9  # kg/s, and MW in one
+    length, diameter = np.array([50e3, 10e3]), np.array([0.5, 0.3])
+    n = pypsa.Network(snapshots=range(8))
+    n.add("Carrier", "methane", compressibility=1.0)
+    n.add("Bus", "feed", carrier="methane", pressure_min=4.0, pressure_max=4.0)
+    n.add("Bus", ["mid", "end"], carrier="methane")
+    n.add("Load", "industry", bus="end", p_set=demand * mw)
+    sizes = {"length": length / 1e3, "diameter": diameter * 1e3, "friction": 0.02}
+    gg.add_pipes(n, ["long", "short"], ["feed", "mid"], ["mid", "end"], **sizes)
+    assert gg.simulate(n, linepack=True).ok
+
+    area, sound2 = np.pi / 4 * diameter**2, 8.314462618 * 283.15 / 0.016043
+
+    def held(flows):
+        drops = 0.02 * length * sound2 / (diameter * area**2) * flows**2
+        p = np.sqrt(4e5**2 - np.cumsum([0, *drops]))
+        return area * length / sound2 * (p[:-1] + p[1:]) / 2
+
+    def balances(flows, before, taken):
+        half = (held(flows) - before) / 3600 / 2
+        return [flows[0] - half[0] - flows[1] - half[1], flows[1] - half[1] - taken]
+
+    flows, by_hand = np.full(2, demand[0]), []
+    for taken in demand:
+        before = held(flows)
+        flows = fsolve(balances, flows, (before, taken))
+        by_hand.append(flows[0] + (held(flows) - before)[0] / 3600 / 2)
+    assert n.buses_t.supply["feed"].to_numpy() / mw == pytest.approx(by_hand, rel=1e-6)

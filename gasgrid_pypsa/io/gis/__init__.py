@@ -1,4 +1,4 @@
-"""GIS lines and the tables beside them as a network. docs/gis.md describes the files."""
+"""GIS lines and the tables beside them as a network. docs/formats.md describes the files."""
 
 from gasgrid_pypsa.io.gis.reader import read, recognises
 from gasgrid_pypsa.io.gis.snapping import snap_points

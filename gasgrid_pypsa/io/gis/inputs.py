@@ -172,6 +172,6 @@ def _refuse_unused_meanings(inputs: Inputs) -> None:
     for header, meant in inputs.meanings.items():
         alone = [Vocabulary(columns) for columns in KINDS.values()]
         if not any(known.find(meant) or known.is_free_text(meant) for known in alone):
-            raise InputError(f"columns: '{header}={meant}' names no known column; docs/gis.md lists them")
+            raise InputError(f"columns: '{header}={meant}' names no known column; docs/formats.md lists them")
         if not any(plain(header) in map(plain, table.header) for table in inputs.all_tables):
             raise InputError(f"columns: no layer or table has a column '{header}'")

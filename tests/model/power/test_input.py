@@ -1,8 +1,6 @@
 """Big-M and the PTDF as users give them, bad input, and what `check` finds."""
 
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -167,10 +165,3 @@ def test_check_finds_a_loop_flow_and_a_flow_on_an_unbuilt_line():
     assert table.worst["DC power flow"] == pytest.approx(7)
     n.lines.loc["new", "s_nom_opt"] = 0
     assert gg.check(n).table.loc["line limits", "where"].startswith("new")
-
-
-def test_the_example_in_the_docs(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "line-expansion.md").read_text(encoding="utf-8")
-    code, printed = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", page, re.DOTALL).groups()
-    exec(code, {})
-    assert capsys.readouterr().out.split() == printed.split()

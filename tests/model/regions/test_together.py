@@ -1,7 +1,4 @@
-"""All three features in one network: through files, in the bare hook, and in the manual."""
-
-import re
-from pathlib import Path
+"""All three features in one network: through files, and in the bare hook."""
 
 import linopy
 import pandas as pd
@@ -92,10 +89,3 @@ def test_a_region_alone_adds_nothing_to_the_model():
     n, plain = solve(two_regions()), two_regions()
     plain.optimize.create_model(include_objective_constant=False)
     assert (n.model.nvars, n.model.ncons) == (plain.model.nvars, plain.model.ncons)
-
-
-def test_the_example_of_the_manual_prints_what_it_says(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "regions.md").read_text(encoding="utf-8")
-    code, printed = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL).groups()
-    exec(code, {})
-    assert capsys.readouterr().out.endswith(printed)

@@ -1,4 +1,4 @@
-# Each job goes to Slurm with the threads, memory and time that its rule asks for. See docs/cluster.md.
+# Each job goes to Slurm with the threads, memory and time that its rule asks for. See docs/workflow.md.
 executor: slurm
 jobs: 100
 
