@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gasgrid_pypsa.analysis.dataset import asset_table
 from gasgrid_pypsa.analysis.dataset.balance import significant_rationing
 from gasgrid_pypsa.analysis.dataset.run import Run
 from gasgrid_pypsa.analysis.dataset.variables import ASSETS, BRANCHES, LIMITS, VARIABLES
@@ -75,6 +76,25 @@ def built(run: Run) -> pd.DataFrame:
             size = (added[period, place], unit, bus, own["bus1"], length[place], own["replaces"])
             rows.append((run.periods[period], kind, names[place], *size))
     return pd.DataFrame(rows, columns=BUILT_COLUMNS).sort_values("period", kind="stable", ignore_index=True)
+
+
+def assets(run: Run) -> pd.DataFrame:
+    """List each asset's size and cost by period, and the costs that belong to none."""
+    if "asset_name" not in run:
+        return pd.DataFrame(columns=list(asset_table.COLUMNS))
+    own = {name: v for name, v in VARIABLES.items() if {"asset", "remainder"} & set(v.dims)}
+    values = {
+        name: run.over(name, *v.dims) if v.units else run.static(name, "asset") for name, v in own.items()
+    }
+    labels = {dim: run.names(dim) for dim in ("period", "cost_term", "remainder")}
+    return asset_table.asset_table(values, labels, run.probability)
+
+
+def gases(run: Run) -> pd.DataFrame:
+    """List each gas's totals and its levelised cost of transport."""
+    own = [name for name, v in VARIABLES.items() if v.dims == ("gas",) and name in run]
+    table = {name.removeprefix("gas_").removesuffix("_by_gas"): run.static(name, "gas") for name in own}
+    return pd.DataFrame({"gas": run.names("gas"), **table})
 
 
 def decisions(run: Run) -> pd.DataFrame:

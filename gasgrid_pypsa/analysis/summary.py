@@ -7,9 +7,11 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, significant_rationing
-from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork, solved_record
+from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork, solved_record
+from gasgrid_pypsa.analysis.dataset.totals import fuel_totals, time_covered, totals_by_gas
+from gasgrid_pypsa.analysis.dataset.variables import OF_ONE_GAS
 from gasgrid_pypsa.analysis.plan import describe_plan
-from gasgrid_pypsa.analysis.transport_cost import transport_figures
+from gasgrid_pypsa.analysis.transport_cost import TRANSPORT_FIGURES, transport_costs
 
 FIGURES = ("method", "result_kind", "objective", "lower_bound", "gap", "max_pressure_error")
 
@@ -25,15 +27,17 @@ def summary(n: pypsa.Network) -> pd.Series:
     Returns
     -------
     pandas.Series
-        Totals are in MWh, and use the `generators` weighting, the periods' years and the scenarios'
-        probabilities. `linepack_swing` is the grid's greatest linepack less its least, within any period or
-        scenario.
+        Totals are in MWh over `total_hours`, which are the `generators` weightings times the periods' years,
+        and are expected values over the scenarios. `linepack_swing` is the grid's greatest linepack less its
+        least, within any period or scenario. With several gases, each has its own totals, as in
+        `gas_supply of H2`, and the plain ones are over all that burn.
 
-        `cost_per_kg_1000km` is `pipe_cost`, `station_cost` and `drive_cost` together, over `tonne_km`. They
-        are for the `transport_gas`, the one gas whose Links have a `capital_cost` or `power_cost`, and NaN if
-        none or several have. Capital counts in the periods in which a Link is in service. What drives draw
-        and Links lose is valued at the bus's marginal price. `tonne_km` sums each pipe's mean flow, either
-        way, times its length. All are weighted, and so discounted, as the objective is.
+        The levelised cost of transport, `cost_per_kg_1000km` or `cost_per_mwh_1000km`, is `pipe_cost`,
+        `station_cost` and `drive_cost` together, over each pipe's mean flow, either way, times its length.
+        They are for the `transport_gas`, the one gas whose Links have a `capital_cost` or `power_cost`. If
+        several have, these are NaN, and each has its own, as in `pipe_cost of H2`. Capital counts in the
+        periods in which a Link is in service, whether it is new or not. What drives draw and Links lose is
+        valued at the bus's marginal price. All are weighted, and so discounted, as the objective is.
 
     Examples
     --------
@@ -47,24 +51,20 @@ def summary(n: pypsa.Network) -> pd.Series:
     'proven optimum'
     """
     s = SolvedNetwork.of(n)
-    totals = gas_totals(s, bus_kinds(s), balance(s))
-    return pd.Series({key: s.record[key] for key in FIGURES} | totals | transport_figures(s), dtype=object)
+    buses, terms, transport = bus_kinds(s), balance(s), transport_costs(s)
+    figures = {key: s.record[key] for key in FIGURES} | fuel_totals(s, buses, terms)
+    figures |= dict.fromkeys(TRANSPORT_FIGURES, np.nan)
+    if len(transport) == 1:
+        figures |= {"transport_gas": transport.index[0], **transport.iloc[0].to_dict()}
+    figures |= {key: float(value) for key, value in time_covered(s).items() if not np.ndim(value)}
+    gases = totals_by_gas(s, buses, terms)
+    if len(gases) > 1:
+        figures |= _of_each(gases[gases.gas_unit == "MWh"][list(OF_ONE_GAS)].rename(columns=OF_ONE_GAS))
+    return pd.Series(figures | (_of_each(transport) if len(transport) > 1 else {}), dtype=object)
 
 
-def gas_totals(s: SolvedNetwork, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
-    """CO2 is left out: it is counted in tonnes."""
-    burns, links = (buses.grid == "gas") & (buses.unit == "MW"), s.table("Link")
-    to_power = 0.0
-    for component in ("Link", "Process"):
-        table = s.table(component)
-        plants = table.bus0.isin(s.buses[burns]) & table.bus1.isin(s.buses[buses.grid == "power"])
-        to_power += s.energy(s.result(component, "p0", table.index[plants]))
-    return {
-        "gas_supply": s.energy(terms["supply"][..., burns]),
-        "gas_rationed": s.energy(terms["rationing"][..., burns]),
-        "gas_to_power": to_power,
-        "linepack_swing": _swing(s, links.index[links.bus0.isin(s.buses[burns])]),
-    }
+def _of_each(table: pd.DataFrame) -> dict[str, float]:
+    return {f"{key} of {gas}": float(value) for key, column in table.items() for gas, value in column.items()}
 
 
 def describe(n: pypsa.Network) -> str:
@@ -93,11 +93,3 @@ def _unserved(s: SolvedNetwork) -> list[str]:
             what = "electricity" if carrier == "AC" else carrier
             amounts.append(f"{figure} {'MWh' if unit == 'MW' else 't'} of {what}")
     return [f"Not served: {', '.join(amounts)}."] * bool(amounts)
-
-
-def _swing(s: SolvedNetwork, links: pd.Index) -> float | None:
-    if "linepack" not in s.n.c["Link"].dynamic:
-        return None
-    level = np.nansum(s.result("Link", "linepack", links), axis=-1)
-    periods = np.split(level, np.flatnonzero(s.horizon.starts)[1:], axis=-1)
-    return float(max(np.ptp(period, axis=-1).max() for period in periods))

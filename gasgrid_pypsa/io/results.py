@@ -26,7 +26,10 @@ from gasgrid_pypsa.analysis.security import STUDY_KEY
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.io.writing import inert, replacing, require_writable, write_csv
 
-SHEETS = (findings.built, findings.decisions, findings.limits, findings.unserved, findings.checks)
+SHEETS = (
+    *(findings.built, findings.assets, findings.gases, findings.decisions),
+    *(findings.limits, findings.unserved, findings.checks),
+)
 
 
 def write_dataset(data: xr.Dataset, path: Path) -> None:
@@ -110,9 +113,10 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
         A solved or simulated network or its Dataset from `gg.results`, the answer of `outage`,
         `rank_outages` or `reliability` or its Dataset, or several of them by name.
     path : path
-        A name that ends in .csv or .xlsx. A workbook has further sheets: what is built, the decisions of a
-        transition, the limits that bind, the demand that is not served, the checks, and the tables of
-        outages and reliability. Your own columns, such as `owner`, stand beside each component.
+        A name that ends in .csv or .xlsx. A workbook has further sheets: what is built, each asset's cost,
+        each gas's totals, the decisions of a transition, the limits that bind, the demand that is not served,
+        the checks, and the tables of outages and reliability. Your own columns, such as `owner`, stand beside
+        each component.
 
     Returns
     -------

@@ -34,6 +34,8 @@ _TRANSPORT = {
     "drive_cost": ("cost of its drive energy", ",.0f"),
     "tonne_km": ("carried, discounted [t km]", ",.0f"),
     "cost_per_kg_1000km": ("cost per kg and 1,000 km", "#.3g"),
+    "cost_per_mwh_1000km": ("cost per MWh and 1,000 km", "#.3g"),
+    "total_years": ("years", ",.6g"),
 }
 """Printed only if a scenario has them."""
 
@@ -42,6 +44,8 @@ _SHOWN = {
     "lower_bound": ("lower bound", ",.0f"),
     "gap": ("gap", ".2%"),
     "max_pressure_error": ("worst pipe error [bar]", ".4f"),
+    "total_hours": ("weighted hours of totals", ",.0f"),
+    "cost_hours": ("weighted hours of costs", ",.0f"),
     "gas_supply": ("gas supply [MWh]", ",.0f"),
     "gas_rationed": ("gas rationed [MWh]", ",.0f"),
     "gas_to_power": ("gas to power [MWh]", ",.0f"),
@@ -73,6 +77,7 @@ _SHOWN_OF = {
     "eens_error": ("its standard error [MWh]", ",.1f"),
 }
 """For keys such as "power of ccgt"."""
+_OF_GAS = ("gas_supply", "gas_rationed", "gas_to_power", "linepack_swing")
 
 
 class Outputs(NamedTuple):
@@ -285,10 +290,14 @@ def side_by_side(figures: Figures) -> str:
     for key in _keys(figures):
         if key in _TRANSPORT and all(row.get(key) is None for row in figures.values()):
             continue
+        if key in _OF_GAS and all(any(k.startswith(f"{key} of ") for k in row) for row in figures.values()):
+            continue  # each gas has its own
         label, style = _SHOWN.get(key, (key if " " in key else key.replace("_", " "), ",.6g"))
         measure, _, owner = key.partition(" of ")
         if owner and measure in _SHOWN_OF:
             label, style = _SHOWN_OF[measure][0].format(owner), _SHOWN_OF[measure][1]
+        elif owner and measure in _SHOWN:
+            label, style = f"{owner}: {_SHOWN[measure][0]}", _SHOWN[measure][1]
         rows.append([label, *(_cell(row.get(key), style) for row in figures.values())])
     alignment = ["left"] + ["right"] * len(figures)
     return tabulate(rows, ["", *figures], colalign=alignment, disable_numparse=True) + "\n"

@@ -60,11 +60,12 @@ def test_periods_weightings_and_a_late_candidate_count_as_in_the_objective(scena
     energy = np.array([24.0, 8.0, 15.0, 5.0]) @ loads
     costs = [2000 * (8 + 5), 5 * (100 + 50 * power[1]), 5 * price * (3 * power[0] + power[1]) / 0.9]
     carried = energy / built_in("gas").heating_value * 200
+    levelised = sum(costs) / carried, sum(costs) / (energy * 0.2)
     gg.write(n, tmp_path / "result.nc")
     for result in (n, pypsa.Network(tmp_path / "result.nc")):
         gas, *numbers = gg.summary(result)[FIGURES]
         assert gas == "gas"
-        assert numbers == pytest.approx([*costs, carried, sum(costs) / carried], rel=1e-4)
+        assert numbers == pytest.approx([*costs, carried, *levelised], rel=1e-4)
     assert n.objective == pytest.approx(sum(costs) + 2 * energy, rel=1e-5)
     assert jobs._installed(n) == {"shaft power of station": pytest.approx(power[1], abs=5e-3)}
 
@@ -76,7 +77,9 @@ def test_flow_counts_either_way_and_fuel_at_its_price(method):
     n.generators.loc["well", "bus"] = "field"
     gg.add_compressors(n, "station", "field", "a", 2.0, fuel=0.2)
     gg.optimize(n, method=method, time_limit=60)
-    assert gg.summary(n)[FIGURES[1:]].tolist() == pytest.approx([600, 0, 250 * 2, 80 * 50, 0.275], rel=1e-5)
+    assert gg.summary(n)[FIGURES[1:]].tolist() == pytest.approx(
+        [600, 0, 250 * 2, 80 * 50, 0.275, 22], rel=1e-5
+    )
 
 
 def test_links_that_share_a_pipe_count_it_once():
@@ -96,7 +99,7 @@ def test_carbon_dioxide_is_in_tonnes_already():
 def test_a_pipe_without_a_length_leaves_only_the_costs():
     n = one_pipe(length=0.0)
     gg.optimize(n, time_limit=60)
-    assert gg.summary(n)[FIGURES[1:]].tolist() == pytest.approx([600, 0, 0, np.nan, np.nan], nan_ok=True)
+    assert gg.summary(n)[FIGURES[1:]].tolist() == pytest.approx([600, 0, 0, *[np.nan] * 3], nan_ok=True)
 
 
 @pytest.mark.parametrize("case", ["no capital", "two gases", "some snapshots", "simulated"])
@@ -113,6 +116,8 @@ def test_figures_without_meaning_are_missing(case):
 
 def test_the_printed_table_has_them_only_where_a_scenario_does():
     none = {"objective": 1.0, **dict.fromkeys(FIGURES)}
+    two = {"a": {"gas_supply": 3.0, "gas_supply of gas": 1.0, "gas_supply of H2": 2.0}}
+    assert [row.split(":")[0] for row in jobs.side_by_side(two).splitlines()[2:]] == ["gas", "H2"]
     assert "per kg" not in jobs.side_by_side({"a": none})
     table = jobs.side_by_side({"a": none, "b": none | {"cost_per_kg_1000km": 0.3}})
     assert table.splitlines()[-1].split()[-3:] == ["km", "-", "0.300"]

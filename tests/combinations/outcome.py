@@ -19,6 +19,8 @@ def outcome(seed):
     faults = faults_of(case)
     if not gg.check(case.n):
         faults.append("it fails `check`")
+    if "extra_functionality and other" in gg.plan(case.n, all_assets=True).name.tolist():
+        faults.append("its assets' costs do not add up to the objective")
     if "loose" in case.features:
         least, cost = plain_cost(draw(seed).n, "periods" in case.features), case.n.objective
         claims_it = "optimum" in case.n.meta["gasgrid"]["result_kind"]

@@ -1,4 +1,4 @@
-"""What a result builds, and the capacity that is in service."""
+"""A result's assets: what they are, what is built, and the capacity that is in service."""
 
 from __future__ import annotations
 
@@ -8,7 +8,11 @@ import pypsa
 
 from gasgrid_pypsa import compat
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
+from gasgrid_pypsa.analysis.dataset.variables import ASSETS, BRANCHES
 from gasgrid_pypsa.components import columns
+from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
+from gasgrid_pypsa.components.heat.auxiliary import heat_auxiliary_names
+from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
 from gasgrid_pypsa.components.planning.candidates import (
     LEAST_SHARE,
     NOMINAL,
@@ -20,6 +24,58 @@ from gasgrid_pypsa.components.planning.candidates import (
 SIZES = NOMINAL | {"Generator": "p_nom", "StorageUnit": "p_nom", "Process": "p_nom", "Store": "e_nom"}
 LEAST_ADDED = 1e-5
 """Less than this share of a component's greatest size is a solver's tolerance."""
+
+
+def kinds(s: SolvedNetwork, component: str) -> pd.Series:
+    """Name each by its `gas_role`, or as a water pipe, or else by its component."""
+    kind = columns.text(s.n, component, "gas_role").replace("", ASSETS[component]).str.replace("_", " ")
+    if component == "Link" and has_water(s.n):
+        kind[water_pipes(s.n).index] = "water pipe"
+    return kind
+
+
+def listing(s: SolvedNetwork, buses: pd.DataFrame, rationing: pd.Index) -> pd.DataFrame:
+    """Describe every asset. One is `auxiliary` if it only stands for rationing, linepack or heat."""
+    parts = []
+    for component in [component for component in ASSETS if len(s.table(component))] or ["Link"]:
+        table, kind = s.table(component), kinds(s, component)
+        bus, added = table["bus0" if "bus0" in table else "bus"], table.index[:0]
+        if component in ("Generator", "Store", "Link"):
+            added = auxiliary_names(s.n, component).union(heat_auxiliary_names(s.n, component))
+        if component == "Generator":
+            kind[rationing], added = "rationing", added.union(rationing)
+        unit = bus.map(buses.unit)
+        own = {
+            "component": component,
+            "name": table.index,
+            "kind": kind,
+            "carrier": bus.map(buses.carrier),
+            "bus0": bus,
+            "bus1": table.get("bus1", ""),
+            "unit": unit.map({"MW": "MWh", "t/h": "t"}) if component == "Store" else unit,
+        }
+        length = "length" if component in BRANCHES else "connection_length"
+        shape = (
+            table.reindex(columns=[length, "diameter"]).apply(pd.to_numeric, errors="coerce").astype(float)
+        )
+        shape = shape.where(shape > 0).set_axis(["length", "diameter"], axis=1)
+        parts.append(pd.DataFrame(own, dtype=object).assign(**shape, auxiliary=table.index.isin(added)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def sizes_by_period(s: SolvedNetwork, listed: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return by period and asset what is in service, what is added, and the shaft power that is paid for."""
+    found = {
+        key: np.full((len(s.period_starts), len(listed)), np.nan) for key in ("capacity", "built", "power")
+    }
+    own = np.flatnonzero(~listed.auxiliary)
+    for component, rows in listed.iloc[own].groupby("component").indices.items():
+        names = pd.Index(listed.name.iloc[places := own[rows]])
+        found["capacity"][:, places] = there = capacity(s, component, names)[:, s.period_starts].max(axis=0)
+        found["built"][:, places] = built(s, component, names)
+        if component == "Link" and "power_opt" in s.table("Link"):
+            found["power"][:, places] = s.table("Link").power_opt[names].to_numpy(float) * (there > 0)
+    return found
 
 
 def is_extendable(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
@@ -41,9 +97,11 @@ def capacity(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     if component == "Link":
         exists = exists & s.cut(in_service(s.n, names))
     sizes = np.where(exists, size(s, component, names), 0.0)
-    if component in NOMINAL and len((candidates := _candidates(s, component)).names):
+    if component == "Link" and has_water(s.n):
+        sizes[exists & names.isin(water_pipes(s.n).index)] = np.inf
+    if component in NOMINAL and len((candidates := solved_candidates(s, component)).names):
         by_period = np.einsum("vk,vtk->tk", candidates.built(s.n), candidates.shares)
-        sizes[..., names.get_indexer(candidates.names)] = by_period[period_numbers(s.n)[s.horizon.positions]]
+        _place(sizes, names, by_period[period_numbers(s.n)[s.horizon.positions]], candidates.names)
     return sizes
 
 
@@ -90,13 +148,18 @@ def built(s: SolvedNetwork, component: str, names: pd.Index) -> np.ndarray:
     year = table.get("connection_year", table.build_year).fillna(table.build_year)
     first = np.searchsorted(periods, year) if s.n.has_periods else np.zeros(len(names))
     result = added * (np.arange(len(periods))[:, None] == first)
-    if component in NOMINAL and len((candidates := _candidates(s, component)).names):
+    if component in NOMINAL and len((candidates := solved_candidates(s, component)).names):
         rows = s.n.periods.get_indexer(periods) if s.n.has_periods else [0]
-        result[:, names.get_indexer(candidates.names)] = candidates.built(s.n)[rows]
+        _place(result, names, candidates.built(s.n)[rows], candidates.names)
     return np.asarray(result)
 
 
-def _candidates(s: SolvedNetwork, component: str) -> Candidates:
+def _place(whole: np.ndarray, names: pd.Index, values: np.ndarray, of: pd.Index) -> None:
+    places = names.get_indexer(of)
+    whole[..., places[places >= 0]] = values[..., places >= 0]
+
+
+def solved_candidates(s: SolvedNetwork, component: str) -> Candidates:
     return Candidates.read(s.n, component, bool(s.record.get("settings", {}).get("partial_retirement")))
 
 

@@ -12,15 +12,16 @@ import xarray as xr
 
 from gasgrid_pypsa.analysis.check import check
 from gasgrid_pypsa.analysis.dataset import assets, hydraulics, limits, variables
-from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, costs, own_generators
+from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, own_generators
+from gasgrid_pypsa.analysis.dataset.costs import asset_values
 from gasgrid_pypsa.analysis.dataset.own_columns import with_own_columns
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
+from gasgrid_pypsa.analysis.dataset.totals import fuel_totals, time_covered, totals_by_gas
 from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES, Variable, is_blank
-from gasgrid_pypsa.analysis.summary import gas_totals
+from gasgrid_pypsa.analysis.transport_cost import transport_costs
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, rationing_names
-from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
 from gasgrid_pypsa.components.own_columns import own_columns, own_names
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION
@@ -40,9 +41,12 @@ def build(n: pypsa.Network) -> xr.Dataset:
     values |= _generators(s, names["generator"]) | _loads(s, names["load"]) | _built(s, names)
     table, notes = checks(s)
     values |= {key: column.to_numpy() for key, column in table.items()}
-    values |= figures(s, gas_totals(s, kinds, terms), notes)
-    has_costs = has_money(s) and "simulation" not in s.record
-    parts = costs(s, kinds.grid) if has_costs else {}
+    values |= figures(s, fuel_totals(s, kinds, terms), notes) | time_covered(s)
+    gases = totals_by_gas(s, kinds, terms).join(transport_costs(s))
+    values |= {key: column.to_numpy() for key, column in gases.items()}
+    of_assets, labels, costs = asset_values(s, kinds)
+    values, names = values | of_assets, names | labels | {"gas": gases.index}
+    parts = {} if costs is None else costs.by_kind(s, kinds.grid)
     values |= {"cost": np.stack(list(parts.values()), axis=-1)} if parts else {}
     data = labelled(s, values, names | {"rule": table.index, "cost_kind": pd.Index(list(parts))})
     own = {component: own_columns(n, component) for component in variables.COMPONENTS}
@@ -71,7 +75,7 @@ def _buses(s: SolvedNetwork, kinds: pd.DataFrame) -> Arrays:
     gas = s.grid.buses
     for key in ("pressure_min", "pressure_max"):
         values[key] = s.spread(s.dense(gas[key]), gas.indexes["name"], "Bus")
-    if s.has("Bus", "marginal_price") and has_money(s):  # PyPSA leaves the scenario's weight in its duals
+    if s.has("Bus", "marginal_price") and s.has_money:  # PyPSA leaves the scenario's weight in its duals
         weight = np.where(s.probability > 0, s.probability, np.nan)[:, None, None]
         values["price"] = s.result("Bus", "marginal_price", s.buses) / weight
     values |= {f"bus_{key}": column.to_numpy(object) for key, column in kinds.items()}
@@ -82,18 +86,14 @@ def _buses(s: SolvedNetwork, kinds: pd.DataFrame) -> Arrays:
 def _branches(s: SolvedNetwork, component: str, buses: Arrays) -> Arrays:
     table, dim = s.table(component), variables.BRANCHES[component]
     flow, size = s.result(component, "p0", table.index), assets.capacity(s, component, table.index)
-    kind = columns.text(s.n, component, "gas_role").replace("", dim).str.replace("_", " ")
-    if component == "Link" and has_water(s.n):
-        kind[water_pipes(s.n).index] = "water pipe"
-        size = np.where((kind == "water pipe").to_numpy() & s.active("Link", table.index), np.inf, size)
     used = limits.utilisation(s, component, table.index, flow, size)
     length = table.get("length", pd.Series(np.nan, table.index))
     own = {
         "utilisation": used,
         "limit": limits.capacity_limits("branch", used),
-        "capacity": size[:, np.unique(s.periods, return_index=True)[1]],
+        "capacity": size[:, s.period_starts],
         "candidate": assets.is_extendable(s, component, table.index).astype(np.int8),
-        "kind": kind.to_numpy(object),
+        "kind": assets.kinds(s, component).to_numpy(object),
         "length": length.where(length > 0).to_numpy(float),
         **{end: table[end].to_numpy(object) for end in ("bus0", "bus1")},
     }
@@ -167,14 +167,9 @@ def study(s: SolvedNetwork) -> str:
     return next((kind for kind in STUDIES if kind in s.record), "optimisation")
 
 
-def has_money(s: SolvedNetwork) -> bool:
-    """The objective of an adequacy study is power, and that of an audit without a cost the shortfall."""
-    return "adequacy" not in s.record and bool(s.record.get("audit", {}).get("has_cost", True))
-
-
 def figures(s: SolvedNetwork, totals: dict[str, Any], notes: list[str]) -> Arrays:
     record, adequacy = s.record, s.record.get("adequacy", {})
-    numbers = {key: record.get(key) if has_money(s) else None for key in COSTS} | totals
+    numbers = {key: record.get(key) if s.has_money else None for key in COSTS} | totals
     numbers |= {key: record.get(key) for key in ("max_pressure_error", "violations")}
     numbers |= {"power": adequacy.get("power"), "power_bound": adequacy.get("power_bound")}
     numbers["unsolved_snapshots"] = len(record.get("unsolved", ())) or None
@@ -211,7 +206,7 @@ def _notes(s: SolvedNetwork) -> list[str]:
     notes = [*reasons[:MOST_REASONS], *s.record.get("transition", {}).get("notes", ())]
     notes += s.record.get("audit", {}).get("notes", ())
     if s.n.has_risk_preference:
-        notes.append("The objective is risk averse, and its premium is among the other costs.")
+        notes.append("The objective is risk averse, so it holds a risk premium.")
     return notes
 
 

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.grid import Grid
-from gasgrid_pypsa.components.horizon import DenseReader, Horizon, energy_weights
+from gasgrid_pypsa.components.horizon import DenseReader, Horizon, cost_weights, energy_weights
 from gasgrid_pypsa.components.record import is_stale, read_record, require_network
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.physics.sums import summed
@@ -69,6 +70,38 @@ class SolvedNetwork(DenseReader):
         """Each snapshot's period, or 0."""
         snapshots = self.n.snapshots[self.horizon.positions]
         return np.asarray(snapshots.get_level_values(0) if self.n.has_periods else [0] * len(snapshots))
+
+    @cached_property
+    def period_starts(self) -> np.ndarray:
+        """Where each solved period's first snapshot stands."""
+        return np.sort(np.unique(self.periods, return_index=True)[1])
+
+    @cached_property
+    def is_by_period(self) -> bool:
+        """Whether the objective weighs the periods, as it does with `multi_investment_periods`."""
+        return self.n.has_periods and ("transition" in self.record or compat.is_multi_invest(self.n))
+
+    @cached_property
+    def period_weights(self) -> np.ndarray:
+        """Each solved period's weight in the objective."""
+        if not self.is_by_period:
+            return np.ones(len(self.period_starts))
+        weights = self.n.investment_period_weightings["objective"]
+        return np.asarray(weights[self.periods[self.period_starts]], float)
+
+    @cached_property
+    def cost_weights(self) -> np.ndarray:
+        """Each snapshot's weight in the objective."""
+        return np.asarray(cost_weights(self.n, self.is_by_period)[self.horizon.positions])
+
+    @property
+    def has_money(self) -> bool:
+        """The objective of an adequacy study is power, and that of an audit without a cost the shortfall."""
+        return "adequacy" not in self.record and bool(self.record.get("audit", {}).get("has_cost", True))
+
+    @property
+    def has_costs(self) -> bool:
+        return self.has_money and "simulation" not in self.record and not is_stale(self.n)
 
     @cached_property
     def hours(self) -> np.ndarray:

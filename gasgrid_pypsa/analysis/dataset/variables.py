@@ -14,6 +14,8 @@ RUN = "run"
 DESCRIPTORS = (
     *("bus_carrier", "bus_grid", "bus_unit", "generator_bus", "customer_class"),
     *(f"{dim}_{key}" for dim in ("link", "line", "transformer") for key in ("bus0", "bus1", "kind")),
+    *(f"asset_{key}" for key in ("component", "name", "kind", "carrier", "bus0", "bus1", "unit")),
+    "gas_unit",
 )
 """The labels to group by. Where joined runs agree on one, it has no dimension `run`."""
 TIME = ("scenario", "period", "snapshot")
@@ -26,6 +28,18 @@ ASSETS = BRANCHES | {
 }
 COMPONENTS = {"Bus": "bus", "Load": "load"} | ASSETS
 """PyPSA's components, each with its dimension."""
+
+CAPITAL_TERMS = ("capital", "drive capital", "book value")
+RUNNING_TERMS = ("upkeep", "operation", "tariff", "commitment")
+"""The labels of `cost_term`."""
+
+OF_ONE_GAS = {
+    "supply_by_gas": "gas_supply",
+    "rationed_by_gas": "gas_rationed",
+    "to_power_by_gas": "gas_to_power",
+    "linepack_swing_by_gas": "linepack_swing",
+}
+"""The totals by gas, each with its total over all fuel gases."""
 
 LIMITS = {
     "bus": ("free", "at_minimum", "at_maximum", "below_minimum", "above_maximum"),
@@ -149,6 +163,51 @@ VARIABLES: dict[str, Variable] = {
     "probability": Variable(("scenario",), "1", "Weight of the scenario"),
     "cost": Variable(("scenario", "cost_kind"), "currency", "Cost, weighted over time as in the objective"),
     **_over(
+        ("asset",),
+        asset_component=("", "PyPSA's component"),
+        asset_name=("", "Its name there"),
+        asset_kind=("", "Its gas_role, or rationing, or else its component"),
+        asset_carrier=("", "Carrier of its first bus, so the gas of a pipe"),
+        asset_bus0=("", "Its bus, or the bus at its start"),
+        asset_bus1=("", "Bus at its end"),
+        asset_unit=("", "Unit of its capacity"),
+        asset_length=("km", "Length of a branch, or of a plant's connection"),
+        asset_diameter=("mm", "Inner diameter"),
+    ),
+    **_over(
+        ("period", "asset"),
+        asset_capacity=("asset_unit", "Capacity in service, the greatest of any scenario"),
+        asset_built=("asset_unit", "Capacity that is added"),
+        asset_power=("MW", "Shaft power in service, where it has a power_cost"),
+    ),
+    "asset_cost": Variable(
+        ("scenario", "period", "asset", "cost_term"),
+        "currency",
+        "Cost, weighted over time as in the objective",
+    ),
+    "remainder_cost": Variable(("remainder",), "currency", "Expected cost that belongs to no asset"),
+    **_over(
+        ("gas",),
+        gas_unit=("", "Unit of its totals: MWh, or t for a gas that does not burn"),
+        supply_by_gas=("gas_unit", "Supplied by sources"),
+        demand_by_gas=("gas_unit", "Demand of Loads, served or not"),
+        rationed_by_gas=("gas_unit", "Not served"),
+        converted_by_gas=("gas_unit", "Used by plants and drives or lost, less what plants make"),
+        to_power_by_gas=("gas_unit", "Burnt for power"),
+        linepack_swing_by_gas=("gas_unit", "Greatest linepack less the least"),
+        pipe_cost=("currency", "Capital cost of the pipes in service, old ones too"),
+        station_cost=("currency", "Capital cost of the stations and drives in service, old ones too"),
+        drive_cost=("currency", "What drives draw and Links lose, at its nodal price"),
+        tonne_km=("t km", "Mass carried times distance, discounted as costs are"),
+        cost_per_kg_1000km=("currency/kg/1000 km", "Levelised cost of transport, by mass"),
+        cost_per_mwh_1000km=("currency/MWh/1000 km", "Levelised cost of transport, by energy"),
+    ),
+    **_over(
+        ("period",),
+        period_years=("year", "Years that the period lasts"),
+        period_weight=("1", "Weight of the period in the objective"),
+    ),
+    **_over(
         ("rule",),
         check_ok=("1", "1 if the rule holds"),
         check_worst=("check_unit", "Worst breach of the rule"),
@@ -167,10 +226,13 @@ VARIABLES: dict[str, Variable] = {
         lower_bound=("currency", "No physical solution costs less"),
         gap=("1", "Cost less lower bound, over cost"),
         max_pressure_error=("bar", "Worst error of the pipe law"),
-        gas_supply=("MWh", "Gas supplied"),
-        gas_rationed=("MWh", "Gas not served"),
-        gas_to_power=("MWh", "Gas burnt for power"),
-        linepack_swing=("MWh", "Greatest linepack less the least"),
+        total_hours=("h", "Weighted hours that totals of energy stand for"),
+        cost_hours=("h", "Weighted hours that running costs stand for, discounted as in the objective"),
+        total_years=("year", "Years that the solved periods last"),
+        gas_supply=("MWh", "Supplied, of all fuel gases together"),
+        gas_rationed=("MWh", "Not served, of all fuel gases together"),
+        gas_to_power=("MWh", "Burnt for power, of all fuel gases together"),
+        linepack_swing=("MWh", "Greatest linepack less the least, of all fuel gases together"),
         power=("MW", "Mean power that the plants get gas for, in an adequacy study"),
         power_bound=("MW", "No solution gives the plants more"),
         violations=("1", "Missed limits and set points of a simulation, counted by snapshot"),

@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.summary import FIGURES
+from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.record import KEY, read_record
 from gasgrid_pypsa.errors import name_some
 from gasgrid_pypsa.io.assumptions import Assumptions
@@ -18,7 +19,7 @@ from gasgrid_pypsa.optimization.options import parse_request
 from gasgrid_pypsa.optimization.program import PROVEN_GAP, gap
 from gasgrid_pypsa.settings import Settings
 from gasgrid_pypsa.studies.common import reached
-from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, TransitionCase
+from gasgrid_pypsa.studies.transition.case import CLOSED, MONTHS, OLD, TransitionCase
 from gasgrid_pypsa.studies.transition.flow_bounds import circling, limits
 from gasgrid_pypsa.studies.transition.hydraulics import SLACK, HydraulicState
 from gasgrid_pypsa.studies.transition.read import read_case
@@ -97,17 +98,18 @@ def transition(
     if notes:
         logger.warning("\n  ".join(["On this plan:", *notes]))
     planned = planned_network(reading, search.best, search.by_capacity.plan)
-    planned.meta = {**planned.meta, KEY: _record(n, search, notes) | {"solver_name": solvers.name}}
+    planned.meta = {**planned.meta, KEY: _record(n, planned, search, notes) | {"solver_name": solvers.name}}
     return Transition(planned)
 
 
-def _record(n: pypsa.Network, search: Search, notes: list[str]) -> dict[str, Any]:
+def _record(n: pypsa.Network, planned: pypsa.Network, search: Search, notes: list[str]) -> dict[str, Any]:
     """Write what `optimize` would, so that `check` and `summary` take the result, and the plan's tables."""
     case, best = search.case, search.best
     assert best is not None and search.by_capacity is not None
     method = "exact" if case.settings.hydraulics else "transport"
     outcome = _outcome(search, best, search.by_capacity)
     tables = {table.__name__: _plain(table(case, best)) for table in (years, hydraulics, islands)}
+    tables["assets"] = _plain(_assets(case, best, planned))
     return {
         "format_version": FORMAT_VERSION,
         "settings": Settings.parse({"method": method, "linepack": False}).model_dump(mode="json"),
@@ -173,6 +175,29 @@ def years(case: TransitionCase, found: Incumbent) -> pd.DataFrame:
         .assign(demand=demand, biomethane=green, biomethane_share=share)
         .reset_index()
     )
+
+
+def _assets(case: TransitionCase, found: Incumbent, planned: pypsa.Network) -> pd.DataFrame:
+    """Return what each old pipe, renewed pipe and connection costs, from its first year until its end."""
+    pipes, plants, option, last = case.pipes, case.supplies, found.plan.option, len(case.years)
+    each, connected = np.arange(len(option)), found.plan.connected
+    renewed = columns.text(planned, "Link", "renewed_as")[pipes.names].to_numpy()
+    parts = (
+        ("Link", pipes.names, 0.0, pipes.fixed[:, OLD], pipes.built, pipes.due),
+        ("Link", renewed, pipes.investment[each, option], pipes.fixed[each, option], pipes.due, last),
+        (
+            "Generator",
+            plants.names,
+            plants.investment * connected,
+            plants.fixed * connected,
+            plants.year,
+            last,
+        ),
+    )
+    keys = ("component", "name", "investment", "fixed_cost", "first", "end")
+    table = pd.concat([pd.DataFrame(dict(zip(keys, part, strict=True))) for part in parts])
+    table[["first", "end"]] += case.years[0]
+    return table[(table.name != "") & ((table.investment != 0) | (table.fixed_cost != 0))]
 
 
 def hydraulics(case: TransitionCase, found: Incumbent) -> pd.DataFrame:

@@ -24,7 +24,8 @@ def test_the_lifetime_counts_from_the_period_chosen_also_after_a_round_trip(tmp_
     n = corridor([50, 200, 150], lifetime=10)
     before, cost = inputs(n), np.dot(WEIGHTS, [500, 2000 + 1000, 1000 + 5000])
     assert solve(n) == pytest.approx(cost)
-    assert gg.plan(n).values.tolist() == [["Line", "new", "A", "B", 2040, 100, 1, 2050, ""]]
+    assert gg.plan(n).iloc[:, :9].values.tolist() == [["Line", "new", "A", "B", 2040, 100, 1, 2050, ""]]
+    assert gg.plan(n).cost.item() == pytest.approx(WEIGHTS[1] * 1000)
     gg.write(n, tmp_path / "result.nc")
     n.export_to_csv_folder(tmp_path / "result")
     for again in (gg.read(tmp_path / "result.nc"), gg.read(tmp_path / "result")):

@@ -45,6 +45,19 @@ def test_three_pipes_cost_what_a_hand_calculation_gives(result):
     assert result.years.residual_value.tolist() == pytest.approx([0, 0, 0, 0, 0.9 * 271_950])
 
 
+def test_the_plan_gives_each_pipe_its_part_of_the_cost(result):
+    table, discount = gg.plan(result.network, all_assets=True), 1.025 ** -np.arange(5)
+    assert table.groupby("period").cost.sum().tolist() == pytest.approx(result.years.discounted_cost.tolist())
+    new = table[table.name == "SA-2027"]
+    assert new.capital_cost.tolist() == pytest.approx(271_950 * np.array([0.05, 0.0475, 0.9]) * discount[2:])
+    assert new.operating_cost.tolist() == pytest.approx(2 * 245 * 10 * discount[2:])
+    assert new[["built", "length", "diameter"]].iloc[0].tolist() == [245, 10, 152.4]
+    earlier = result.network.copy()
+    del earlier.meta["gasgrid"]["transition"]["assets"]  # as stored before costs were kept by asset
+    rest = gg.plan(earlier, all_assets=True).query("kind == 'remainder'")
+    assert len(rest) == 3 and rest.cost.sum() == pytest.approx(result.summary.objective)
+
+
 def test_the_tables_give_decisions_lengths_and_utilisation(result):
     table = result.pipes
     assert table.decision.tolist() == ["shrunk", "closed", "kept"]
