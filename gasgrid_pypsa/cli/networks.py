@@ -45,7 +45,7 @@ def convert(
     crs: Annotated[str | None, _option("crs")] = None,
     columns: Annotated[list[str] | None, _option("columns", "--columns", "--column")] = None,
 ) -> None:
-    """Turn GasLib, matgas, SciGRID_gas, GIS files or tables into a PyPSA network."""
+    """Turn GasLib, matgas, pandapipes, SciGRID_gas, GIS files or tables into a PyPSA network."""
     from gasgrid_pypsa.analysis.contents import contents
     from gasgrid_pypsa.io.writing import require_writable
 

@@ -68,6 +68,7 @@ FORMATS = (
     Format("a PyPSA network", "native", (".nc",)),
     GASLIB,
     MATGAS,
+    Format("pandapipes' JSON", "pandapipes"),
     Format("SciGRID_gas", "scigrid"),
     Format("GIS lines", "gis"),
     TABLES,
@@ -111,9 +112,9 @@ def read(
 ) -> pypsa.Network:
     """Read one network from files, folders or archives.
 
-    The format is recognised by the content: PyPSA's NetCDF or CSV export, GasLib, matgas, SciGRID_gas, GIS
-    lines, or a folder of tables. A format refuses the options of another. What the reader assumes or leaves
-    out is logged once, and kept in `n.meta["gasgrid"]["assumptions"]`.
+    The format is recognised by the content: PyPSA's NetCDF or CSV export, GasLib, matgas, pandapipes'
+    JSON, SciGRID_gas, GIS lines, or a folder of tables. A format refuses the options of another. What the
+    reader assumes or leaves out is logged once, and kept in `n.meta["gasgrid"]["assumptions"]`.
 
     Parameters
     ----------

@@ -15,7 +15,7 @@ from gasgrid_pypsa.components.attributes import INPUTS
 from gasgrid_pypsa.components.gas.add import add_compressors, add_links, add_pipes
 from gasgrid_pypsa.components.heat.add import add_water_pipes
 from gasgrid_pypsa.components.planning.add import add_candidate_pipes
-from gasgrid_pypsa.io.folder.columns import COMPONENTS, ROLES, TableSpec
+from gasgrid_pypsa.io.folder.columns import COMPONENTS, ROLES
 from gasgrid_pypsa.io.tables.reader import Table
 
 Series = Mapping[str, pd.DataFrame]
@@ -24,14 +24,18 @@ Series = Mapping[str, pd.DataFrame]
 _NOT_GIVEN = {"str": "", "bool": False}
 
 
-def add_table(n: pypsa.Network, name: str, kind: TableSpec, table: Table, series: Series) -> None:
-    frame = table.frame.set_index("name").dropna(axis=1, how="all")
+def add_table(n: pypsa.Network, name: str, table: Table, series: Series) -> None:
+    add_rows(n, name, table.frame.set_index("name").dropna(axis=1, how="all"), series)
+
+
+def add_rows(n: pypsa.Network, name: str, frame: pd.DataFrame, series: Series) -> None:
+    """Add the components of the table of this name."""
     if name == "candidate_pipes":
         _add_candidates(n, frame)
     elif name in _HELPERS:
         _add_by(n, _HELPERS[name], frame, series)
     else:
-        add_plain(n, kind.component, frame, series)
+        add_plain(n, COMPONENTS[name], frame, series)
 
 
 def _add_by(n: pypsa.Network, helper: Any, frame: pd.DataFrame, series: Series) -> None:

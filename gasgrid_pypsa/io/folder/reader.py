@@ -61,7 +61,7 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
         times.set_times(n, tables["snapshots"], tables.get("investment_periods"), assumptions)
     for name, kind in known.items():
         if names_in(tables.get(name)):
-            add_table(n, name, kind, tables[name], _series(n, name, kind, tables))
+            add_table(n, name, tables[name], _series(n, name, kind, tables))
     add_missing_carriers(n)
     add_own_columns(n, tables, assumptions)
     return n
