@@ -134,7 +134,7 @@ class Elements:
             self.notes.about(
                 [row.name], f"Smooth pipes get a roughness of {_SMOOTHEST:g} mm ({{count}}): {{names}}."
             )
-        cut = {"segments": float(int(sections))} if sections >= 2 else {}
+        cut: dict[str, Any] = {"segments": float(int(sections))} if sections >= 2 else {}
         self._link(
             row, "pipe", ends, length=length, diameter=diameter, roughness=max(roughness, _SMOOTHEST), **cut
         )
