@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pypsa
 
-from gasgrid_pypsa.optimization.building import StrandedDemand, build
+from gasgrid_pypsa.model.investment import release_order
+from gasgrid_pypsa.optimization.building import StrandedDemand, build, extend
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace, stitcher_for
 from gasgrid_pypsa.optimization.decomposition.windows.stitch import Failed
 from gasgrid_pypsa.optimization.options import Solvers, parse_request
@@ -114,8 +115,13 @@ def _windows(
     following: list[str],
 ) -> Iterator[Batch]:
     """Add to `following` the stage that comes after this one, if there is any."""
-    request = parse_request(solve_keywords(n, options))
+    keywords = solve_keywords(n, options)
+    extra_functionality = keywords.pop("extra_functionality", None)
+    request = parse_request(keywords)
     built = build(n, None, request)
+    if extra_functionality is not None:
+        release_order(built.context.model)
+        extend(built, extra_functionality)
     refuse_unsupported(built.context.model, request.settings.method)
     stitcher = stitcher_for(built.context, Problem.of(built), request.solvers.started(), Workplace(1, kept))
     if stitcher is None:

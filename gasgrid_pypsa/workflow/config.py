@@ -14,7 +14,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
 
 from gasgrid_pypsa.errors import Fault, InputError
 from gasgrid_pypsa.eur.design import AuditOptions, Snapshot
@@ -23,6 +33,7 @@ from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.settings import Count, Settings, validation_faults
 from gasgrid_pypsa.studies.transition.settings import Level, TransitionSettings
 from gasgrid_pypsa.versions import require_known_format
+from gasgrid_pypsa.workflow import sweeps
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
 Data = Annotated[str, Field(min_length=1)] | Annotated[list[str], Field(min_length=1)]
@@ -34,7 +45,11 @@ Outages = (
     | Annotated[dict[str, Names], Field(min_length=1)]
 )
 Amount = Annotated[float, Field(ge=0, strict=True)]
+Value = StrictBool | StrictInt | StrictFloat | str
 QUESTIONS = ("adequacy", "audit", "transition", "outage", "reliability")
+
+_MAPPINGS = ("rationing", "options", "where", "scale", "set", "extra_params")
+"""The keys under which users choose the keys."""
 
 HOST = Path("The module's config")
 """Stands for the config file where another workflow uses ours. Its rules may yet have to make the data."""
@@ -109,6 +124,57 @@ class ReliabilityOptions(BaseModel):
 SECURITY: dict[str, type[BaseModel]] = {"outage": OutageOptions, "reliability": ReliabilityOptions}
 
 
+class Change(BaseModel):
+    """A change of some columns of chosen components."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    component: str = Field(description="A table, such as `loads` or `pipes`, or a component, such as `Link`.")
+    names: Names | None = Field(default=None, description="Their names, in which `*` stands for any text.")
+    where: dict[str, Value | Annotated[list[Value], Field(min_length=1)] | None] = Field(
+        default={}, description="Columns, each with the value or the list of values to choose."
+    )
+    scale: dict[str, Annotated[StrictFloat, Field(allow_inf_nan=False)]] = Field(
+        default={}, description="Columns with their factors. A time series is scaled too."
+    )
+    set: dict[str, Value | None] = Field(
+        default={},
+        description="Columns with their values, which replace a time series. `null` is an empty cell.",
+    )
+    periods: Annotated[list[StrictInt], Field(min_length=1)] | None = Field(
+        default=None, description="The investment periods in which it holds. By default all."
+    )
+    start: Snapshot | None = Field(default=None, description="The first snapshot in which it holds.")
+    end: Snapshot | None = Field(default=None, description="The last snapshot, or the last day.")
+
+    @model_validator(mode="after")
+    def _has_an_effect(self) -> Self:
+        if not self.columns:
+            raise ValueError("columns under `scale` or `set`")
+        if both := sorted(self.scale.keys() & self.set.keys()):
+            raise ValueError(f"`{both[0]}` under either `scale` or `set`")
+        if any(value != value for value in self.set.values()):
+            raise ValueError("null for an empty cell, and not .nan")
+        if "names" in self.model_fields_set and not self.names:
+            raise ValueError("some `names`, or no such key for all")
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.scale, *self.set]
+
+    @property
+    def is_for_some_snapshots(self) -> bool:
+        return any(key is not None for key in (self.periods, self.start, self.end))
+
+
+class Swept(BaseModel):
+    """Where a scenario stands in the sweep that made it."""
+
+    of: str
+    at: dict[str, Value]
+
+
 class Scenario(Settings):
     """The settings in which a scenario differs from `solve`, and what else it may have of its own."""
 
@@ -134,6 +200,23 @@ class Scenario(Settings):
         default=False, description="Estimate LOLE and EENS from the elements' `mttf` and `mttr`."
     )
     jobs: Jobs = Field(default=Jobs(), description="Where its jobs differ from the study's `jobs`.")
+    rationing: dict[str, Amount | None] = Field(
+        default={}, description="Where its prices differ from the study's. `null` makes a class firm."
+    )
+    changes: list[Change] = Field(default=[], description="Changes of its data, made in this order.")
+    sweep: dict[str, list[Value]] = Field(
+        default={},
+        description="Parameters with their values. Each combination is a scenario, in which `$name` stands "
+        "for that parameter's value.",
+    )
+    swept: SkipJsonSchema[Swept | None] = None
+    extra_functionality: Data | Literal[False] | None = Field(
+        default=None, description="Its own in place of the study's, or `false` for none."
+    )
+    extra_params: dict[str, Value | list[Value] | None] = Field(
+        default={},
+        description="Values that its `extra_functionality` reads as `snakemake.params.extra_params`.",
+    )
 
     @model_validator(mode="after")
     def _one_question(self) -> Self:
@@ -141,6 +224,14 @@ class Scenario(Settings):
             raise ValueError(f"either `{asked[0]}` or `{asked[1]}`")
         if self.outages and not self.adequacy:
             raise ValueError("`outages` only with `adequacy: true`")
+        if self.audit and (self.changes or self.rationing):
+            raise ValueError(
+                "no `changes` or `rationing` beside `audit`, which tests a result as it was solved"
+            )
+        if self.rationing and (self.adequacy or self.transition):
+            raise ValueError("no `rationing` beside `adequacy` or `transition`, which do not ration by price")
+        if "rationing" in self.model_fields_set and not self.rationing:
+            raise ValueError("under `rationing` each class that differs, with null for one that is firm")
         return self
 
     @property
@@ -159,6 +250,11 @@ class Config(BaseModel):
     )
     read: ReadOptions = Field(ReadOptions(), description="The options of the format that `data` is in.")
     rationing: dict[str, Amount] = Field({}, description="Cost per MWh not served, by customer class.")
+    extra_functionality: Data | None = Field(
+        default=None,
+        description="A Python file with a function `extra_functionality(n, snapshots, snakemake)` that "
+        "adds to each scenario's model. In a list, the files that it reads may follow it.",
+    )
     solver: Solver = Solver()
     jobs: Jobs = Jobs()
     solve: Settings = Field(Settings.parse({}), description="The settings of every scenario.")
@@ -176,8 +272,27 @@ class Config(BaseModel):
         given = {key: value for key, value in solver.items() if value}
         if isinstance(study := settings.outage or settings.reliability, BaseModel):
             given |= study.model_dump(mode="json", exclude_defaults=True)
-        asked, others = settings.transition or settings, {"data", "read", "jobs", *QUESTIONS}
+        asked = settings.transition or settings
+        others = (
+            Scenario.model_fields.keys() - {*Settings.model_fields, "outages"} if asked is settings else None
+        )
         return asked.model_dump(mode="json", exclude_defaults=True, exclude=others) | given
+
+    def extra_files(self, scenario: str) -> list[str]:
+        """Return a scenario's `extra_functionality`, followed by the files that it reads."""
+        own = self.scenario(scenario)
+        given = (own if "extra_functionality" in own.model_fields_set else self).extra_functionality
+        return [given] if isinstance(given, str) else given or []
+
+    @property
+    def needs_check(self) -> bool:
+        """Whether any scenario has something that the rule `check` tries."""
+        scenarios = {name: self.scenario(name) for name in self.scenarios}
+        return any(own.changes or own.rationing or self.extra_files(name) for name, own in scenarios.items())
+
+    def as_json(self) -> str:
+        """Write it to be read again. Unlike pydantic's own JSON, this keeps infinite values."""
+        return json.dumps(self.model_dump(exclude_unset=True), default=str, ensure_ascii=False)
 
     def jobs_of(self, scenario: str) -> Jobs:
         return self.jobs.model_copy(update=self.scenario(scenario).jobs.model_dump(exclude_unset=True))
@@ -194,7 +309,11 @@ class Config(BaseModel):
 def schema() -> str:
     """Return the content of workflow/schemas/config.schema.json."""
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return json.dumps(dialect | Config.model_json_schema(), indent=2) + "\n"
+    content = Config.model_json_schema()
+    # In a sweep, `$name` may stand for a value of any type.
+    swept = {"type": "object", "required": ["sweep"]}
+    content["properties"]["scenarios"]["additionalProperties"]["anyOf"].append(swept)
+    return json.dumps(dialect | content, indent=2) + "\n"
 
 
 def load_config(path: Path) -> Config:
@@ -215,10 +334,11 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
     given["jobs"] = _section(Jobs, given.get("jobs", {}), f"{path}, jobs", found) or Jobs()
     given["solve"] = _section(Settings, given.get("solve", {}), f"{path}, solve", found) or Settings.parse({})
     if isinstance(given.get("scenarios"), Mapping):
+        given["scenarios"] = sweeps.expanded(given["scenarios"], str(path), found)
         planned = _with_transitions(given, path, found)
         given["scenarios"] = _scenarios(planned, given["solve"], path, found)
     config = _section(Config, _located(given, path, str(path), found), str(path), found)
-    if found:
+    if found or (found := list(_extra_faults(config, path))):
         raise InputError(found)
     return config
 
@@ -240,7 +360,7 @@ def _section(model: type[BaseModel], content: Any, place: str, faults: list[Faul
     try:
         return model.model_validate(dict(content))
     except ValidationError as error:
-        inner = [key for name in ("rationing", "options") for key in _keys(content.get(name))]
+        inner = [key for name in _MAPPINGS for key in _keys(content.get(name))]
         inner += Level.model_fields if model is TransitionSettings else []
         faults += validation_faults(error, place, [*model.model_fields, *inner])
         return None
@@ -262,7 +382,7 @@ def _with_transitions(given: dict[str, Any], path: Path, faults: list[Fault]) ->
                 Fault(str(path), "", "transition", "given", "a scenario with `transition` to use it")
             )
     for name in planning:
-        own, place = scenarios[name], f"{path}, scenario {str(name)!r}"
+        own, place = scenarios[name], _place(path, name, scenarios[name])
         for key in sorted(own.keys() & {*Settings.model_fields, "adequacy", "audit", *SECURITY}):
             faults.append(Fault(place, "", key, "given", "none beside `transition`, which has its own keys"))
         merged = {} if own["transition"] is None else own["transition"]
@@ -283,8 +403,12 @@ def _scenarios(
         merged = own
         if isinstance(own, Mapping | None):
             merged = dict(own) if own and "transition" in own else shared | dict(own or {})
-        place = f"{path}, scenario {str(name)!r}"
+        place = _place(path, name, own)
         if isinstance(merged, dict):
+            if isinstance(merged.get("changes"), list):
+                changes = enumerate(merged["changes"], 1)
+                checked = [_section(Change, each, f"{place}, change {k}", faults) for k, each in changes]
+                merged["changes"] = list(filter(None, checked))
             if isinstance(merged.get("audit"), Mapping):
                 merged["audit"] = _section(AuditOptions, merged["audit"], f"{place}, audit", faults) or True
             for key in sorted(SECURITY.keys() & merged.keys()):
@@ -300,6 +424,30 @@ def _scenarios(
     return parsed
 
 
+def _place(path: Path, name: Any, own: Any) -> str:
+    """The scenarios of a sweep have one place, so that a fault which they share is listed once."""
+    swept = own.get("swept") if isinstance(own, Mapping) else None
+    return f"{path}, scenario {str(swept.get('of') if isinstance(swept, Mapping) else name)!r}"
+
+
+def _extra_faults(config: Config, path: Path) -> Iterator[Fault]:
+    for name in config.scenarios:
+        own, files, question = config.scenario(name), config.extra_files(name), config.question(name)
+        place = _place(path, own.swept.of if own.swept else name, None)
+        if own.extra_params and not files:
+            yield Fault(place, "", "extra_params", "given", "them only with an `extra_functionality`")
+        if files and not files[0].endswith(".py"):
+            yield Fault(place, "", "extra_functionality", files[0], "a Python file, which ends in .py")
+        is_costed = own.audit is True or (isinstance(own.audit, AuditOptions) and own.audit.cost)
+        if files and question != "solve" and not is_costed:
+            why = (
+                "an audit without `cost` has no dispatch"
+                if own.audit
+                else f"`{question}` builds its own model"
+            )
+            yield Fault(place, "", "extra_functionality", Path(files[0]).name, f"false here, since {why}")
+
+
 def _name_faults(names: Iterable[str], path: Path) -> Iterator[Fault]:
     by_file: dict[str, str] = {}
     for name in names:
@@ -311,10 +459,12 @@ def _name_faults(names: Iterable[str], path: Path) -> Iterator[Fault]:
 
 
 def _located(section: dict[str, Any], path: Path, place: str, faults: list[Fault]) -> dict[str, Any]:
-    """Make the paths of `data` and `read` absolute, and validate the latter."""
+    """Make the paths of `data`, `extra_functionality` and `read` absolute, and validate the last."""
     section = dict(section)
     if "data" in section:
         section["data"] = _absolute(section["data"], "data", path, faults)
+    if not isinstance(extra := section.get("extra_functionality"), bool | None):
+        section["extra_functionality"] = _absolute(extra, "extra_functionality", path, faults)
     if (read := section.get("read")) is not None:
         if isinstance(read, Mapping) and "regions" in read:
             read = {**read, "regions": _absolute(read["regions"], "regions", path, faults)}

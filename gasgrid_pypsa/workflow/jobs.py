@@ -7,17 +7,21 @@ import io
 import json
 import logging
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tabulate import tabulate
 
 import gasgrid_pypsa as gg
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.writing import inert, replacing, write_csv
+from gasgrid_pypsa.workflow import extra
+from gasgrid_pypsa.workflow.config import Change
 from gasgrid_pypsa.workflow.files import OUT_OF_DATE
 from gasgrid_pypsa.workflow.job_log import NoSolution
 from gasgrid_pypsa.workflow.resources import Size
+from gasgrid_pypsa.workflow.sweeps import value_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +30,9 @@ if TYPE_CHECKING:
 
 Figures = Mapping[str, Mapping[str, Any]]
 """What `summary` returns, by scenario."""
+Points = Mapping[str, Mapping[str, Any]]
+"""For each scenario of a sweep, the scenario that it is `of`, and the values that it is `at`."""
+MOST_SIDE_BY_SIDE = 9
 
 _TRANSPORT = {
     "transport_gas": ("cost of transport for", ""),
@@ -101,7 +108,14 @@ def build(
     _write(size, json.dumps(Size.of(n)._asdict()))
 
 
-def network_of(own: Mapping[str, Any] | None, files: Sequence[str]) -> pypsa.Network:
+def network_of(
+    own: Mapping[str, Any] | None, files: Sequence[str], variant: Mapping[str, Any] | None = None
+) -> pypsa.Network:
+    """Return a scenario's network, with its `rationing` and `changes`."""
+    return _varied(_read(own, files), variant)
+
+
+def _read(own: Mapping[str, Any] | None, files: Sequence[str]) -> pypsa.Network:
     """Read the study's network, or a scenario's own data. These need not have every class that is priced."""
     if own is None:
         return gg.read(files[0])
@@ -109,6 +123,40 @@ def network_of(own: Mapping[str, Any] | None, files: Sequence[str]) -> pypsa.Net
     classes = set(n.loads.get("customer_class", ()))
     gg.add_rationing(n, {name: price for name, price in own["rationing"].items() if name in classes})
     return n
+
+
+def _varied(n: pypsa.Network, variant: Mapping[str, Any] | None) -> pypsa.Network:
+    if variant is None:
+        return n
+    from gasgrid_pypsa.workflow import changes, security
+
+    own = [Change(**change) for change in variant["changes"]]
+    if variant["is_security"] and (variant["rationing"] or security.affect_dispatch(own)):
+        n = security.undispatched(n)
+    changes.apply(n, own, variant["rationing"], variant["shared"])
+    return n
+
+
+def check(scenarios: Sequence[Mapping[str, Any]], network: str) -> None:
+    """Try each scenario's changes, and load its `extra_functionality`. Reports the faults of all."""
+    from gasgrid_pypsa.compat import without_model
+
+    read: dict[str, pypsa.Network] = {}
+    failed: dict[str, list[str]] = {}
+    for scenario in scenarios:
+        try:
+            extra.keyword(scenario["extra"], None)
+            if scenario["variant"]:
+                if (key := repr(scenario["own_data"])) not in read:
+                    read = {key: _read(scenario["own_data"], [network])}
+                n = _varied(without_model(read[key]), scenario["variant"])
+                if scenario["validate"]:
+                    gg.validate(n)
+        except InputError as error:
+            failed.setdefault(str(error), []).append(scenario["name"])
+    if failed:
+        lines = [f"In {name_some(names, 3)}: {message}" for message, names in failed.items()]
+        raise InputError("\n".join(["some cannot be solved.", *lines]))
 
 
 def answer(
@@ -237,18 +285,28 @@ def dataset(solved: Path, name: str, path: Path) -> None:
     write_dataset(read_result(solved).assign_attrs(name=name), path)
 
 
-def gather(names: list[str], datasets: list[str], joined: Path, workbook: Path, page: Path) -> None:
+def gather(
+    names: list[str], datasets: list[str], joined: Path, workbook: Path, page: Path, points: Points
+) -> None:
     """Write the joined Dataset of the networks, the workbook and the report. They need no PyPSA."""
     import xarray as xr
 
+    from gasgrid_pypsa.analysis.dataset.join import over_sweeps
     from gasgrid_pypsa.analysis.security import studies_apart
     from gasgrid_pypsa.io.results import read_result, write_dataset
 
     results = {name: read_result(Path(file)) for name, file in zip(names, datasets, strict=True)}
     networks = studies_apart(results)[1]
-    write_dataset(gg.results(networks) if networks else xr.Dataset(coords={"run": []}), joined)
+    places = {name: (point["of"], _plain(point["at"])) for name, point in points.items()}
+    write_dataset(
+        over_sweeps(gg.results(networks), places) if networks else xr.Dataset(coords={"run": []}), joined
+    )
     gg.write_summary(results, workbook)
     gg.write_report(results, page)
+
+
+def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value_text(value) if isinstance(value, bool) else value for key, value in values.items()}
 
 
 def publish(solved: Path, result: Path) -> None:
@@ -261,13 +319,25 @@ def publish_tables(tables: Path, folder: Path) -> None:
         publish(table, folder / table.name)
 
 
-def summarise(names: list[str], results: list[str], figures: list[str], table: Path, joined: Path) -> None:
+def summarise(
+    names: list[str], results: list[str], figures: list[str], table: Path, joined: Path, points: Points
+) -> None:
     """Write a row for each scenario, and declare the results current."""
     rows = {name: json.loads(Path(file).read_bytes()) for name, file in zip(names, figures, strict=True)}
     files = {name: Path(result).name for name, result in zip(names, results, strict=True)}
-    _write(table, as_csv(rows, files))
-    _write(joined, side_by_side(rows))
+    at = {name: _plain(point["at"]) for name, point in points.items()}
+    blank = dict.fromkeys(_keys(at))
+    _write(table, as_csv({name: blank | at.get(name, {}) | row for name, row in rows.items()}, files))
+    headed = [(_heading(name, at.get(name, ())), row) for name, row in rows.items()]
+    blocks = (headed[k : k + MOST_SIDE_BY_SIDE] for k in range(0, len(headed), MOST_SIDE_BY_SIDE))
+    _write(joined, "\n".join(side_by_side(dict(block)) for block in blocks))
     table.with_name(OUT_OF_DATE.name).unlink(missing_ok=True)
+
+
+def _heading(name: str, parameters: Iterable[str]) -> str:
+    for key in parameters:
+        name = name.replace(f" {key}=", f"\n{key}=")
+    return name
 
 
 def _write(path: Path, text: str) -> None:

@@ -1,4 +1,7 @@
-"""Snakemake's command line, in the interpreter that runs this module."""
+"""Snakemake's command line, in the interpreter that runs this module.
+
+Its first argument lists targets, with commas between them. Each is made once the one before has succeeded.
+"""
 
 from __future__ import annotations
 
@@ -46,4 +49,9 @@ if __name__ == "__main__":
         # Snakemake puts this path into the shell command of a script unquoted, which fails if it has a space.
         if sys.platform != "win32":
             sys.executable = shlex.quote(sys.executable)
-        main()
+        for target in sys.argv[1].split(","):
+            try:
+                main([target, *sys.argv[2:]])
+            except SystemExit as end:
+                if end.code:
+                    raise

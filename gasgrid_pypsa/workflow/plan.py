@@ -14,6 +14,7 @@ from gasgrid_pypsa.io.archives import MOST_FILE_BYTES, listed
 from gasgrid_pypsa.io.files import data_files
 from gasgrid_pypsa.io.options import ReadOptions
 from gasgrid_pypsa.workflow.config import HOST, Jobs, Scenario, file_stem, parse_config
+from gasgrid_pypsa.workflow.extra import with_imports
 from gasgrid_pypsa.workflow.files import WRITTEN
 from gasgrid_pypsa.workflow.yaml_file import read_yaml
 
@@ -49,6 +50,60 @@ class Plan:
             else Data(scenario.data, scenario.read or ReadOptions(), self._is_hosted)
         )
 
+    def extra(self, stem: str) -> Data | None:
+        """The files of its `extra_functionality`. The first has the function."""
+        if not (files := self.config.extra_files(self.scenarios[stem])):
+            return None
+        return Data([*map(str, with_imports(Path(files[0]))), *files[1:]], ReadOptions(), self._is_hosted)
+
+    def own_source(self, stem: str) -> dict[str, Any] | None:
+        own = self.own_data(stem)
+        return own and {"source": own.source(), "rationing": self.config.rationing}
+
+    def extra_source(self, stem: str) -> dict[str, Any] | None:
+        extra = self.extra(stem)
+        return extra and extra.source() | {"has_params": bool(self.scenario(stem).extra_params)}
+
+    def variant(self, stem: str) -> dict[str, Any] | None:
+        """Return what a job needs to make a scenario's `rationing` and `changes`, if it has any."""
+        own = self.scenario(stem)
+        if not own.changes and not own.rationing:
+            return None
+        return {
+            "changes": [change.model_dump(exclude_unset=True) for change in own.changes],
+            "rationing": own.rationing,
+            "shared": self.config.rationing,
+            "is_security": own.is_security,
+        }
+
+    def checks(self) -> list[dict[str, Any]]:
+        """Describe the scenarios that have a variant or an `extra_functionality` to try."""
+        found = []
+        for stem, name in self.scenarios.items():
+            own, variant, extra = self.scenario(stem), self.variant(stem), self.extra_source(stem)
+            source = self.own_source(stem) if variant else None
+            validate = not own.transition and (own.data is None or own.has_pressure)
+            if variant or extra:
+                found.append(
+                    {
+                        "name": name,
+                        "own_data": source,
+                        "variant": variant,
+                        "extra": extra,
+                        "validate": validate,
+                    }
+                )
+        return found
+
+    def checked_data(self) -> list[Data]:
+        own = [self.own_data(stem) for stem in self.scenarios if self.variant(stem)]
+        return [data for data in (*own, *map(self.extra, self.scenarios)) if data]
+
+    def points(self) -> dict[str, dict[str, Any]]:
+        """Say where each scenario of a sweep stands in it."""
+        scenarios = self.config.scenarios.items()
+        return {name: own.swept.model_dump() for name, own in scenarios if own and own.swept}
+
 
 class Data:
     """The files of a network, and the options to read them with."""
@@ -80,8 +135,8 @@ class Data:
 
 
 def _inputs(folder: Path) -> list[Path]:
-    """Leave out the study's config and what the workflow writes, in case `folder` holds them too."""
-    files = [file for file in data_files(listed(folder)) if file.suffix not in (".yaml", ".yml")]
+    """Leave out the study's config and code, and what the workflow writes, if `folder` holds them."""
+    files = [file for file in data_files(listed(folder)) if file.suffix not in (".yaml", ".yml", ".py")]
     return [file for file in files if folder.parts or file.parts[0] not in WRITTEN]
 
 

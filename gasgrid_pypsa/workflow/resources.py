@@ -56,6 +56,8 @@ MB_PER_CELL = Load(read=0.0005, modelled=0.001, at_once=0.01)
 MINUTES_PER_CELL = Load(read=2e-6, modelled=3e-6, solved=1e-4)
 BYTES_PER_CELL = 10
 """Of a result Dataset on disk."""
+SWEPT_GROWTH = 2
+"""Of the summary's memory, where the joined Dataset is held again with the dimensions of sweeps."""
 UNKNOWN_MB, UNKNOWN_MINUTES = 4000, 120
 """For a job that is the first to read its data."""
 
@@ -70,8 +72,9 @@ THREAD_OPTIONS = {
 _THREAD_KEYS = {"threads", "msk_ipar_num_threads"}
 
 
-def summary_load(datasets: Sequence[str]) -> Load:
-    return Load(read=sum(Path(file).stat().st_size for file in datasets) // BYTES_PER_CELL)
+def summary_load(datasets: Sequence[str], is_swept: bool = False) -> Load:
+    cells = sum(Path(file).stat().st_size for file in datasets) // BYTES_PER_CELL
+    return Load(read=cells * (SWEPT_GROWTH if is_swept else 1))
 
 
 def mem_mb(load: Load | None, given: Jobs, attempt: int) -> int:

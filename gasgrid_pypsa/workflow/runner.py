@@ -55,10 +55,10 @@ def run(path: Path, cores: int | None = None, profiles: Sequence[str] = ()) -> O
         require_writable(file)
     with _only_run():
         with replacing(_CHECKED_CONFIG) as scratch:
-            scratch.write_text(config.model_dump_json(indent=2, exclude_unset=True), encoding="utf-8")
+            scratch.write_text(config.as_json(), encoding="utf-8")
         for note in (*_notes(files.FAILURE_SUFFIX), *_notes(files.WARNINGS_SUFFIX)):
             note.unlink()
-        status = _snakemake(cores, folders)
+        status = _snakemake(cores, folders, ["check", "all"] if config.needs_check else ["all"])
         return _success(config) if status == 0 else _failure(status)
 
 
@@ -73,8 +73,8 @@ def _only_run() -> Iterator[None]:
         yield
 
 
-def _snakemake(cores: int | None, profiles: list[Path]) -> int:
-    command = [sys.executable, "-P", "-m", "gasgrid_pypsa.workflow.launcher", *_OPTIONS]
+def _snakemake(cores: int | None, profiles: list[Path], targets: list[str]) -> int:
+    command = [sys.executable, "-P", "-m", "gasgrid_pypsa.workflow.launcher", ",".join(targets), *_OPTIONS]
     command += _limits(cores, profiles)
     command += ["--snakefile", str(shipped("workflow/Snakefile")), "--configfile", str(_CHECKED_CONFIG)]
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -6,13 +6,28 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
 import pypsa
 
-from gasgrid_pypsa.studies.audit.redispatch import positions_between
+from gasgrid_pypsa.components.attributes import RATES
+from gasgrid_pypsa.components.results import clear_all_results, is_dispatched
+from gasgrid_pypsa.studies.audit.redispatch import frozen, positions_between
 from gasgrid_pypsa.studies.security.outage import Scope
 from gasgrid_pypsa.studies.security.outage import Study as OutageStudy
 from gasgrid_pypsa.studies.security.reliability import Study as ReliabilityStudy
-from gasgrid_pypsa.workflow.config import ReliabilityOptions
+from gasgrid_pypsa.workflow.config import Change, ReliabilityOptions
+
+
+def affect_dispatch(changes: list[Change]) -> bool:
+    return any(column not in RATES for change in changes for column in change.columns)
+
+
+def undispatched(n: pypsa.Network) -> pypsa.Network:
+    """Keep what a solved network has built, and drop its dispatch, which other data would make stale."""
+    if is_dispatched(n):
+        n = frozen(n)
+        clear_all_results(n, np.arange(len(n.snapshots)))
+    return n
 
 
 def reliability_keywords(n: pypsa.Network, options: Mapping[str, Any]) -> dict[str, Any]:

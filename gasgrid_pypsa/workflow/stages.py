@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gasgrid_pypsa.workflow.config import QUESTIONS, OutageOptions, Scenario
 from gasgrid_pypsa.workflow.files import INDEX, SIZE
@@ -53,6 +53,14 @@ def first_stage(scenario: Scenario, size: Size | None) -> list[str]:
 
 def _may_have_windows(scenario: Scenario) -> bool:
     return scenario.may_split and not any(getattr(scenario, question) for question in QUESTIONS)
+
+
+def check_load(size: Size, checks: list[dict[str, Any]]) -> Load | None:
+    """It holds a network and one copy. Each scenario counts as a hundredth of a solve, and a second."""
+    if any(check["own_data"] for check in checks):
+        return None
+    count = sum(bool(check["variant"]) for check in checks)
+    return Load(read=2 * size.cells, solved=count * (size.cells // 100 + 200))
 
 
 def split_load(size: Size | None, stages: list[Stage]) -> Load | None:

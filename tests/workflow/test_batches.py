@@ -18,7 +18,7 @@ from gasgrid_pypsa.workflow.resources import Size, mem_mb, runtime, threads_of, 
 from gasgrid_pypsa.workflow.runner import find_profile
 from tests.networks import hours, one_pipe, solve
 from tests.optimization.test_windows import WINDOWS, seasonal
-from tests.workflow.test_run import gasgrid, write
+from tests.workflow.studies import gasgrid, write
 
 
 def in_batches(network, question, options, stage, folder, caplog):
@@ -49,9 +49,14 @@ def two_pipes():
 
 
 def test_windows_in_batches_give_the_result_of_one_process(tmp_path, caplog):
-    out, names = in_batches(seasonal, "solve", WINDOWS, "windows", tmp_path, caplog)
+    def at_most_48_bar(n, snapshots):
+        n.model.add_constraints(n.model["Bus-pressure"] <= 48, name="own")
+
+    options = WINDOWS | {"extra_functionality": at_most_48_bar}
+    out, names = in_batches(seasonal, "solve", options, "windows", tmp_path, caplog)
     assert names == ["windows-1", "windows-2", "joins-1", "joins-2"]
-    n, alone = gg.read(out.solved), solve(seasonal(), **WINDOWS)
+    n, alone = gg.read(out.solved), solve(seasonal(), **options)
+    assert n.buses_t.pressure.max(axis=None) == pytest.approx(48)
     assert gg.check(n).ok and n.meta["gasgrid"]["lower_bound"] == alone.meta["gasgrid"]["lower_bound"]
     for table in ("pressure", "marginal_price"):
         assert (n.buses_t[table] == alone.buses_t[table]).all(axis=None)

@@ -10,7 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow.files import copy_study
 from tests.real_gases import MOLAR_MASS, MWH_PER_TONNE, TEMPERATURE, area, density, shaft_power
-from tests.workflow.test_run import gasgrid
+from tests.workflow.studies import gasgrid
 
 BARS = np.linspace(20, 80, 241)
 DENSITY = density("H2", BARS)

@@ -12,7 +12,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import batches, jobs, stages
 from gasgrid_pypsa.workflow.config import parse_config
 from tests.security_results import ODD, ranking, reliability, two_units
-from tests.workflow.test_run import gasgrid, write
+from tests.workflow.studies import gasgrid, write
 
 
 def config_of(scenario, path, **more):

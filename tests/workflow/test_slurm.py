@@ -11,7 +11,7 @@ import xarray as xr
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow.files import copy_study
-from tests.workflow.test_run import GASGRID, gasgrid, write
+from tests.workflow.studies import GASGRID, gasgrid, write
 
 pytestmark = pytest.mark.skipif(
     "GASGRID_TEST_SLURM" not in os.environ,

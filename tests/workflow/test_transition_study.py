@@ -11,7 +11,7 @@ from gasgrid_pypsa.workflow import jobs
 from gasgrid_pypsa.workflow.config import load_config, parse_config
 from gasgrid_pypsa.workflow.files import copy_study
 from tests.studies.transition.grids import grid
-from tests.workflow.test_run import gasgrid
+from tests.workflow.studies import gasgrid
 
 NINE = list(itertools.product(("DE", "GA", "LT"), ("none", "all", "chosen")))
 

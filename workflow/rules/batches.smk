@@ -7,6 +7,7 @@ checkpoint split:
         network=network_files,
         extent=size_file,
         batches=solved_batches,
+        extra=extra_files,
     output:
         directory("resources/batches/{scenario}/{stage}"),
     log:
@@ -22,6 +23,9 @@ checkpoint split:
         name=scenario_name,
         options=scenario_options,
         own_data=own_data,
+        variant=variant,
+        extra=extra_source,
+        extra_params=extra_params,
         batches=lambda wildcards: plan.jobs(wildcards.scenario).batches,
     script:
         "../scripts/split.py"

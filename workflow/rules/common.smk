@@ -71,10 +71,24 @@ def solved_batches(wildcards):
 
 
 def own_data(wildcards):
-    own = plan.own_data(wildcards.scenario)
-    if own is None:
-        return None
-    return {"source": own.source(), "rationing": plan.config.rationing}
+    return plan.own_source(wildcards.scenario)
+
+
+def variant(wildcards):
+    return plan.variant(wildcards.scenario)
+
+
+def extra_files(wildcards):
+    extra = plan.extra(wildcards.scenario)
+    return data_files(extra) if extra else []
+
+
+def extra_source(wildcards):
+    return plan.extra_source(wildcards.scenario)
+
+
+def extra_params(wildcards):
+    return plan.scenario(wildcards.scenario).extra_params
 
 
 def question(wildcards):

@@ -28,6 +28,10 @@ def unknown_load(wildcards, input):
     return None
 
 
+def check_load(wildcards, input):
+    return stages.check_load(size_from(input), plan.checks())
+
+
 def split_load(wildcards, input):
     if plan.scenario(wildcards.scenario).is_security:
         return solve_load(wildcards, input)
@@ -45,4 +49,4 @@ def solve_load(wildcards, input):
 
 
 def summary_load(wildcards, input):
-    return estimates.summary_load(input.datasets)
+    return estimates.summary_load(input.datasets, is_swept=bool(plan.points()))

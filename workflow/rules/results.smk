@@ -47,5 +47,6 @@ rule summarise:
         **asking_for(summary_load),
     params:
         names=lambda wildcards: list(plan.scenarios.values()),
+        points=lambda wildcards: plan.points(),
     script:
         "../scripts/summarise.py"

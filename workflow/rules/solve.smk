@@ -3,6 +3,7 @@ rule solve:
         network=network_files,
         extent=size_file,
         batches=solved_batches,
+        extra=extra_files,
     output:
         solved="resources/solved/{scenario}.nc",
         figures="resources/solved/{scenario}.json",
@@ -21,6 +22,9 @@ rule solve:
         name=scenario_name,
         options=scenario_options,
         own_data=own_data,
+        variant=variant,
+        extra=extra_source,
+        extra_params=extra_params,
         question=question,
         audit=audit_options,
     script:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gasgrid_pypsa.workflow import batches, jobs
+from gasgrid_pypsa.workflow import batches, extra, jobs
 from gasgrid_pypsa.workflow.job_log import logged
 from gasgrid_pypsa.workflow.resources import within_threads
 
@@ -11,5 +11,6 @@ job: Any = globals()["snakemake"]
 stage = job.wildcards.stage
 
 with logged(job.log[0], f"Dividing the {stage} of {job.params.name!r}", job.resources.attempt, warn=False):
-    n = jobs.network_of(job.params.own_data, job.input)
-    batches.split(n, within_threads(job.params.options), stage, job.params.batches, Path(job.output[0]))
+    n = jobs.network_of(job.params.own_data, job.input, job.params.variant)
+    options = within_threads(job.params.options) | extra.keyword(job.params.extra, job)
+    batches.split(n, options, stage, job.params.batches, Path(job.output[0]))

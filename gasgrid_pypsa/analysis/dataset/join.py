@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,7 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from gasgrid_pypsa.analysis.dataset.own_columns import is_own, of_one_type
-from gasgrid_pypsa.analysis.dataset.variables import DESCRIPTORS, FORMAT_KEY, RUN, VARIABLES, is_blank
+from gasgrid_pypsa.analysis.dataset.variables import (
+    DESCRIPTORS,
+    FORMAT_KEY,
+    RUN,
+    RUN_NAME,
+    VARIABLES,
+    is_blank,
+)
 from gasgrid_pypsa.analysis.security import STUDY_KEY, no_network, study_of
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION, require_known_format
@@ -22,6 +30,8 @@ Results = Any
 
 LACKING = {"scenario": "", "period": 0}
 """Where a run stands on a dimension that only others have."""
+MOST_PLACES_PER_RUN, MOST_SPARSE_BYTES = 4, 250_000_000
+"""Sweeps become dimensions unless the Dataset would then exceed both."""
 
 
 def results(n: Results) -> xr.Dataset:
@@ -55,7 +65,7 @@ def results(n: Results) -> xr.Dataset:
     if isinstance(n, xr.Dataset):
         return _checked(n)
     if isinstance(n, Mapping):
-        return _joined({str(name): results(each) for name, each in n.items()})
+        return _joined({str(name): by_run(results(each)) for name, each in n.items()})
     from gasgrid_pypsa.analysis.dataset.build import build  # only this needs PyPSA
 
     return build(getattr(n, "network", n))
@@ -89,7 +99,7 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
     variables: dict[Hashable, Any] = {}
     for name in dict.fromkeys(name for data in parts for name in data.data_vars):
         model = next(data[name] for data in parts if name in data)
-        fill = {"O": "", "U": "", "T": "", "M": np.datetime64("NaT")}.get(model.dtype.kind, np.nan)
+        fill = _blank(model.dtype)
         kind = object if fill == "" else model.dtype if model.dtype.kind == "M" else float
         whole = np.full((len(parts), *(len(labels[dim]) for dim in model.dims)), fill, kind)
         for place, data in enumerate(parts):
@@ -101,6 +111,74 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
             variables[name] = _shared(xr.Variable(*variables[name]), str(name))
     attrs = {FORMAT_KEY: FORMAT_VERSION}
     return xr.Dataset(variables, {RUN: np.array(list(runs), object), **labels}, attrs)
+
+
+def _blank(dtype: np.dtype) -> Any:
+    return {"O": "", "U": "", "T": "", "M": np.datetime64("NaT")}.get(dtype.kind, np.nan)
+
+
+def over_sweeps(data: xr.Dataset, points: Mapping[str, tuple[str, Mapping[str, Any]]]) -> xr.Dataset:
+    """Give joined runs a dimension for each parameter. `points` has the scenario and values of a swept run.
+
+    `run` then has the scenarios. One that lacks a parameter stands at its last label, which is NaN or "".
+    """
+    names = data[RUN].to_numpy()
+    scenarios, values = zip(*(points.get(name, (name, {})) for name in names), strict=True)
+    own = {key: _labels([at.get(key) for at in values]) for at in values for key in at}
+    if not own:
+        return data
+    if taken := sorted(own.keys() & {*data.variables, *data.dims}):
+        raise InputError(f"The sweep's parameter '{taken[0]}' has the name of a result; expected another")
+    labels = {RUN: pd.unique(np.array(scenarios, object))} | {key: _ordered(own[key]) for key in own}
+    shape = [len(each) for each in labels.values()]
+    growth = math.prod(shape) / len(names)
+    if growth > MOST_PLACES_PER_RUN and growth * data.nbytes > MOST_SPARSE_BYTES:
+        logger.warning(
+            "With a dimension for each of the sweeps' parameters, the joined Dataset would be %.0f times as "
+            "large. So they are coordinates along `run` instead.",
+            growth,
+        )
+        return data.assign_coords({key: (RUN, each) for key, each in own.items()})
+    at = tuple(pd.Index(labels[dim]).get_indexer(each) for dim, each in {RUN: scenarios, **own}.items())
+
+    def spread(variable: xr.Variable) -> xr.Variable:
+        if RUN not in variable.dims:
+            return variable
+        whole = np.full([*shape, *variable.shape[1:]], _blank(variable.dtype), variable.dtype)
+        whole[at] = variable.to_numpy()
+        return xr.Variable([*labels, *variable.dims[1:]], whole, variable.attrs)
+
+    coords = {**data.drop_dims(RUN).coords, **labels, RUN_NAME: spread(xr.Variable(RUN, names))}
+    return xr.Dataset({name: spread(x.variable) for name, x in data.items()}, coords, data.attrs)
+
+
+def _labels(values: list[Any]) -> np.ndarray:
+    if any(isinstance(value, str) for value in values):
+        return label_texts(np.array(values, object))
+    return np.array([np.nan if value is None else value for value in values])
+
+
+def _ordered(labels: np.ndarray) -> np.ndarray:
+    if labels.dtype != object:
+        return np.unique(labels)
+    return np.array(sorted(pd.unique(labels), key=lambda label: label == ""), object)
+
+
+def by_run(data: xr.Dataset) -> xr.Dataset:
+    """Undo `over_sweeps`, also for a selection: `run` then has the name of each result that there is."""
+    if RUN_NAME not in data.coords:
+        return data
+    names = data[RUN_NAME].variable
+    places = np.argwhere(names.to_numpy() != "")
+    if not len(places):
+        raise InputError("No scenario was solved at the selected values; `run_name` says where there is one")
+    is_one = len(places) == 1 and RUN not in names.dims
+    at = {
+        dim: places[0, k] if is_one else xr.Variable("_place", places[:, k])
+        for k, dim in enumerate(names.dims)
+    }
+    data = data.isel(at).drop_vars([RUN, *names.dims], errors="ignore").rename_vars({RUN_NAME: RUN})
+    return data if is_one else data.swap_dims(_place=RUN)
 
 
 def _shared(labels: xr.Variable, name: str) -> xr.Variable:

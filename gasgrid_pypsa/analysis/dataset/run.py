@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gasgrid_pypsa.analysis.dataset.join import LACKING, Results, label_texts, results
+from gasgrid_pypsa.analysis.dataset.join import LACKING, Results, by_run, label_texts, results
 from gasgrid_pypsa.analysis.dataset.own_columns import is_own
 from gasgrid_pypsa.analysis.dataset.variables import (
     BRANCHES,
@@ -35,7 +35,7 @@ def runs_of(given: Results) -> list[Run]:
             raise InputError("Got no results; expected at least one")
         found = [(str(name), runs_of(each)) for name, each in given.items()]
         return [Run(name if len(runs) == 1 else run.name, run.data) for name, runs in found for run in runs]
-    data = results(given)
+    data = by_run(results(given))
     if RUN in data.dims:
         return [Run(str(name), _trimmed(data.sel({RUN: name}))) for name in data[RUN].data]
     if RUN in data.coords:

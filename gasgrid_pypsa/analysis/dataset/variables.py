@@ -11,6 +11,8 @@ from gasgrid_pypsa.components.attributes import OUTPUTS
 
 FORMAT_KEY = "gasgrid_format_version"
 RUN = "run"
+RUN_NAME = "run_name"
+"""Of a Dataset with sweeps: the name of the result at each of its places, or "" where there is none."""
 DESCRIPTORS = (
     *("bus_carrier", "bus_grid", "bus_unit", "generator_bus", "customer_class"),
     *(f"{dim}_{key}" for dim in ("link", "line", "transformer") for key in ("bus0", "bus1", "kind")),
