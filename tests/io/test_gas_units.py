@@ -83,7 +83,8 @@ def test_the_user_may_state_the_heating_value_by_volume(read, caplog):
     [
         ("loads", "name,bus,p_set [m³/h]\nl,b,1", "a plain m³ does not say at what pressure"),
         ("loads", "name,bus,p_set [Mm3/d]\nl,b,1", "a plain m³ does not say"),
-        ("loads", "name,bus,p_set m3/h\nl,b,1", "did you mean 'p_set'"),
+        ("loads", "name,bus,p_set,p_set m3/h\nl,b,,1", "did you mean 'p_set'"),
+        ("loads", "name,bus,p_set,demand [mcm/d]\nl,b,,1", "did you mean 'p_set'"),
         ("loads", "name,bus,p_set [mcm]\nl,b,1", "header is 'p_set"),
         ("loads", "name,bus,p_set [kg/h]\nl,b,1\nm,x,1", "line 3: .*'AC', the carrier of the bus 'x'"),
         ("loads", "name,bus,p_set,p_set [kg/h]\nl,b,1,1", "line 2: .*in one unit only"),

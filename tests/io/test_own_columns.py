@@ -95,9 +95,9 @@ def test_a_sheet_says_what_is_text(tmp_path, workbook):
 
 
 def test_csv_cells_are_numbers_only_if_nothing_is_lost(tmp_path):
-    (tmp_path / "buses.csv").write_text("name;km;part;homes;id\na;1,5;1.1;1.234;12E3\nb;n/a;1.10;5;4\n")
+    (tmp_path / "buses.csv").write_text("name;km;part;homes;id\na;1 000,5;1.1;1.234;12E3\nb;n/a;1.10;5;4\n")
     buses = gg.read(tmp_path).buses
-    assert buses.km.tolist() == pytest.approx([1.5, np.nan], nan_ok=True)
+    assert buses.km.tolist() == pytest.approx([1000.5, np.nan], nan_ok=True)
     assert buses[["part", "homes", "id"]].to_numpy().tolist() == [
         ["1.1", "1.234", "12E3"],
         ["1.10", "5", "4"],

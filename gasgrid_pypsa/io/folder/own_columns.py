@@ -15,6 +15,7 @@ from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder.columns import COMPONENTS, TableSpec, kinds
 from gasgrid_pypsa.io.tables.columns import bare, plain
 from gasgrid_pypsa.io.tables.reader import Table
+from gasgrid_pypsa.io.tables.units import gas_conversion, is_volume
 
 PREFIX = "own_"
 """A header that starts with this is never taken for a slip."""
@@ -56,10 +57,17 @@ def _doubt(header: str, kind: TableSpec, given: Collection[str]) -> str:
         return f"a column that this table takes{way_out}"
     spelt = {plain(column): column for column in kind.columns}
     hint = suggestion(word, spelt, _NEAR) and suggestion(bare(header), kind.columns, 0)
+    given = (
+        () if gas_conversion(_unit(header), "MW") or is_volume(header) else given
+    )  # a flow may stand twice
     for column in () if hint else kind.columns.values():
         if column.type == "float" and column.name not in given and _resembles(bare(header), column.name):
             return f"a known column (did you mean '{column.name}', with any unit in brackets?){way_out}"
     return f"a known column{hint}{way_out}" if hint else ""
+
+
+def _unit(header: str) -> str:
+    return header.removeprefix(bare(header)).strip(" []()") or "none"
 
 
 def _resembles(header: str, column: str) -> bool:

@@ -31,7 +31,7 @@ _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _INFINITE = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
-_CODE = re.compile(r"^-?0[0-9]|^\+|^-?[0-9]{16}|^[0-9]+[eE][0-9]|[0-9] [0-9]|^(?i:inf)")
+_CODE = re.compile(r"^-?0[0-9]|^\+|^-?[0-9]{16}|^[0-9]+[eE][0-9]|^(?i:inf)")
 """What reads as a number, but is more likely a code such as 007, 12E3 or a telephone number."""
 
 EXAMPLE = "2030-01-15 08:00"
