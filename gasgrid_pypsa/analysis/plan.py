@@ -10,9 +10,11 @@ from gasgrid_pypsa.analysis.dataset.asset_table import asset_table
 from gasgrid_pypsa.analysis.dataset.assets import solved_candidates
 from gasgrid_pypsa.analysis.dataset.balance import bus_kinds
 from gasgrid_pypsa.analysis.dataset.costs import asset_values
+from gasgrid_pypsa.analysis.dataset.own_columns import appended
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.horizon import Horizon
+from gasgrid_pypsa.components.own_columns import own_columns
 from gasgrid_pypsa.components.planning.candidates import (
     NOMINAL,
     components_with_candidates,
@@ -45,7 +47,7 @@ def plan(n: pypsa.Network, *, all_assets: bool = False) -> pd.DataFrame:
         the year when it `retires`, the Link that it `replaces`, its `kind`, `length` in km, `diameter` in mm,
         the shaft `power` in MW where that has a `power_cost`, and its `cost` over all periods. Without
         investment periods, `period` and `retires` are missing values. If investment was relaxed, a candidate
-        has a row for each part.
+        has a row for each part. Your own columns, such as `owner`, come last.
 
         With `all_assets`, a row for each asset and each period in which it is in service or costs something.
         `capacity` is in service and `built` is added, both in `unit`. `carrier` is that of `bus0`. `cost` is
@@ -74,7 +76,7 @@ def plan(n: pypsa.Network, *, all_assets: bool = False) -> pd.DataFrame:
             "plan takes a network solved by `gg.optimize`; after the bare hook, call `gg.finalize`"
         )
     if all_assets:
-        return _assets(SolvedNetwork.of(n))
+        return _with_own(n, _assets(SolvedNetwork.of(n)))
     s = SolvedNetwork(n, Horizon.solved(n), read_record(n))
     rows = pd.concat(
         [_rows(s, component) for component in components_with_candidates(n) or list(NOMINAL)[:1]]
@@ -87,7 +89,12 @@ def plan(n: pypsa.Network, *, all_assets: bool = False) -> pd.DataFrame:
     )
     rows = rows.join(details, on=["component", "name"])
     rows["cost"] *= rows.pop("part")
-    return rows.sort_values("period", kind="stable", ignore_index=True)
+    return _with_own(n, rows.sort_values("period", kind="stable", ignore_index=True))
+
+
+def _with_own(n: pypsa.Network, rows: pd.DataFrame) -> pd.DataFrame:
+    own = {component: own_columns(n, component) for component in rows.component.unique() if component}
+    return appended(rows, own, rows.component, rows["name"])
 
 
 def _assets(s: SolvedNetwork) -> pd.DataFrame:

@@ -67,6 +67,15 @@ def test_they_reach_the_dataset_and_its_file(data, tmp_path):
     assert data.generation.groupby(data.generator_owner).sum().item() == pytest.approx(510)
 
 
+def test_costs_add_up_by_owner(solved, data):
+    by_hand = {"Nord": 510 * 10, "Süd": 50 * 1}
+    plan = gg.plan(solved, all_assets=True).groupby("owner").cost.sum()
+    stored = data.asset_cost.sum("cost_term").groupby(data.asset_owner).sum().to_pandas()
+    for costs in (plan, stored):
+        assert costs[costs > 1e-6].to_dict() == pytest.approx(by_hand)
+    assert gg.plan(solved).owner.tolist() == ["Süd"]
+
+
 def test_joined_runs_share_what_they_agree_on(data):
     other = data.assign(generator_contract=data.generator_contract.copy(data=np.array(["spot"], object)))
     joined = gg.results({"base": data, "other": other.drop_sel(link="lift")})

@@ -57,7 +57,14 @@ def beside(table: pd.DataFrame, data: xr.Dataset) -> pd.DataFrame:
         names, dims = table["bus"], pd.Series("bus", table.index)
     else:
         return table
-    rows = _looked_up({dim: own_table(data, dim) for dim in dims.unique()}, dims.to_numpy(), names.to_numpy())
+    return appended(table, {dim: own_table(data, dim) for dim in dims.unique()}, dims, names)
+
+
+def appended(
+    table: pd.DataFrame, own: Mapping[str, pd.DataFrame], keys: pd.Series, names: pd.Series
+) -> pd.DataFrame:
+    """Give each row the columns that the table of its key has for its name."""
+    rows = _looked_up(own, keys.to_numpy(), names.to_numpy())
     rows = rows.rename(columns=lambda header: f"{header} (own)" if header in (*table, RUN) else header)
     return pd.concat([table, rows.set_axis(table.index)], axis=1)
 
