@@ -1,5 +1,6 @@
 # The public names. `__init__.py` reads this file, and tests/surface pins it.
 
+from .analysis.as_built import as_built as as_built
 from .analysis.check import Check as Check
 from .analysis.check import check as check
 from .analysis.dataset.join import results as results

@@ -159,7 +159,14 @@ def check_grid(
     measures += region_rules(n, horizon)
     measures += heat_rules(n, horizon)
     measures += line_rules(n, horizon, settings)
-    return _report(measures, list(_notes(n, grid, horizon.positions, has_pressure)))
+    notes = list(_notes(n, grid, horizon.positions, has_pressure))
+    mismatch = float(np.nanmax(state.mismatch.data, initial=0))
+    if has_pressure and (state.error > max(2 * mismatch, tolerance)).any():
+        notes.append(
+            f"The worst pipe is {mismatch:.3g} bar from the pressure that its flow needs. The rule "
+            "`pipe law` shows more, since it divides an error in squared pressures by pressures that are low."
+        )
+    return _report(measures, notes)
 
 
 def _report(measures: list[Measure], notes: list[str]) -> Check:

@@ -31,7 +31,7 @@ from gasgrid_pypsa.components.gas.stations import directions, has_modes, rules
 from gasgrid_pypsa.components.horizon import Horizon, starting_level
 from gasgrid_pypsa.components.record import is_corridor_result, recorded_horizon
 from gasgrid_pypsa.components.results import write_result
-from gasgrid_pypsa.physics.pipes import greatest_normalised_flow, pressure_error
+from gasgrid_pypsa.physics.pipes import greatest_normalised_flow, pressure_error, pressure_mismatch
 
 
 def solved(n: pypsa.Network, horizon: Horizon, component: str, column: str, names: pd.Index) -> xr.DataArray:
@@ -62,6 +62,8 @@ class PipeState:
     skew: xr.DataArray
     """What the Store at `bus0` of a pipe in segments should hold beyond half of the linepack."""
     error: xr.DataArray
+    mismatch: xr.DataArray
+    """The error as people are told it, since it keeps its meaning near 0 bar."""
     is_booked: xr.DataArray
     """Where the Stores' levels stand for the linepack in the balances, and are compared with it apart."""
 
@@ -81,18 +83,21 @@ class PipeState:
         drive = normalised_flow(pipes, flow)
         if pipes.is_active_pipe.any():  # it may raise the pressure by more than its flow needs
             drive = drive.where(~pipes.is_active_pipe, np.maximum(drive, greatest_normalised_flow(high, low)))
-        error = _error_in_bar(pipes, drive, (high, low), (inlet, outlet)).where(pipes.exists, 0.0)
+        errors = [
+            each.where(pipes.exists, 0.0)
+            for each in _errors_in_bar(pipes, drive, (high, low), (inlet, outlet))
+        ]
         linepack = linepack_at(pipes, inlet, outlet).transpose(*inlet.dims).where(pipes.exists, 0.0)
         if pipes.blended.any():
-            error = error.where(~pipes.blended, of_leader(pipes, error))
+            errors = [each.where(~pipes.blended, of_leader(pipes, each)) for each in errors]
             linepack = linepack.where(~pipes.blended, solved(n, horizon, "Link", "linepack", names))
         if pipes.shut.any():
             linepack = linepack.where(~pipes.shut, _kept(n, horizon, names))
         ends, skew, cut = solved_end_flows(n, horizon, pipes, flow), xr.zeros_like(linepack), pipes.pieces > 1
         if cut.any():
             own = _in_segments(n, pipes, horizon, flow, linepack)
-            linepack, skew, error = (
-                whole.where(~cut, part) for whole, part in zip((linepack, skew, error), own, strict=True)
+            linepack, skew, *errors = (
+                whole.where(~cut, part) for whole, part in zip((linepack, skew, *errors), own, strict=True)
             )
         return cls(
             flow,
@@ -103,7 +108,8 @@ class PipeState:
             boost,
             linepack,
             skew,
-            error,
+            errors[0],
+            errors[1],
             pipes.real_linepack | cut,
         )
 
@@ -133,18 +139,18 @@ class PipeState:
             return compression.shaft_power(places, is_corridor_result(n) and not with_hubs)
 
 
-def _error_in_bar(
+def _errors_in_bar(
     pipes: xr.Dataset,
     drive: xr.DataArray,
     roots: tuple[xr.DataArray, ...],
     pressures: tuple[xr.DataArray, ...],
-) -> xr.DataArray:
-    """A real gas's root does not rise by just one bar for each bar."""
-    error = pressure_error(drive, *roots)
+) -> list[xr.DataArray]:
+    """Return the error and the mismatch. A real gas's root does not rise by just one bar for each bar."""
+    errors = [pressure_error(drive, *roots), pressure_mismatch(drive, *roots)]
     if not pipes.real_law.any():
-        return error
+        return errors
     held = sum(density(pipes, pressure, pipes.real_law) for pressure in pressures)
-    return error.where(~pipes.real_law | (held <= 0), error * sum(roots) / held)
+    return [each.where(~pipes.real_law | (held <= 0), each * sum(roots) / held) for each in errors]
 
 
 def solved_end_flows(
@@ -161,8 +167,8 @@ def solved_end_flows(
 
 def _in_segments(
     n: pypsa.Network, pipes: xr.Dataset, horizon: Horizon, flow: xr.DataArray, kept: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """Return the linepack, the skew and the error of pipes in segments, from the pressures along them."""
+) -> tuple[xr.DataArray, ...]:
+    """Return the linepack, skew, error and mismatch of pipes in segments, from the pressures along them."""
     parts, number = as_segments(pipes), segment_numbers(pipes)
     there, (before, behind) = number < pipes.pieces, map(horizon.select, solved_pressures(n, pipes))
     rolled = recorded_horizon(n)[1]
@@ -187,13 +193,15 @@ def _in_segments(
     low = parts.head1 * root(parts, "outlet", behind).where(
         number < pipes.pieces - 1, root(pipes, "outlet", behind)
     )
-    error = _error_in_bar(parts, own / parts.weymouth, (high, low), (before, behind)).where(
-        there & pipes.exists, 0.0
+    errors, known = (
+        _errors_in_bar(parts, own / parts.weymouth, (high, low), (before, behind)),
+        there & pipes.exists,
     )
     if rolled:  # a cycle closed within its first window, on levels that later windows do not keep
-        error = error.where(start.notnull() | ~horizon.array(horizon.starts), 0.0)
+        known = known & (start.notnull() | ~horizon.array(horizon.starts))
+    errors = [each.where(known, 0.0).sum("segment", skipna=False) for each in errors]
     skew = (held * (share_at_inlet(pipes) - 0.5)).sum("segment")
-    return held.sum("segment").where(~pipes.shut, kept), skew, error.sum("segment", skipna=False)
+    return held.sum("segment").where(~pipes.shut, kept), skew, *errors
 
 
 ALIKE = 1e-4

@@ -7,7 +7,8 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, significant_rationing
-from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork, solved_record
+from gasgrid_pypsa.analysis.dataset.hydraulics import worst_mismatch
+from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.analysis.dataset.totals import fuel_totals, time_covered, totals_by_gas
 from gasgrid_pypsa.analysis.dataset.variables import OF_ONE_GAS
 from gasgrid_pypsa.analysis.plan import describe_plan
@@ -27,6 +28,10 @@ def summary(n: pypsa.Network) -> pd.Series:
     Returns
     -------
     pandas.Series
+        `max_pressure_mismatch` is the most bar by which a pipe's upstream pressure differs from what its flow
+        needs. `max_pressure_error` is the error in squared pressures over the sum of the two, which has no
+        bound near 0 bar.
+
         Totals are in MWh over `total_hours`, which are the `generators` weightings times the periods' years,
         and are expected values over the scenarios. `linepack_swing` is the grid's greatest linepack less its
         least, within any period or scenario. With several gases, each has its own totals, as in
@@ -52,7 +57,8 @@ def summary(n: pypsa.Network) -> pd.Series:
     """
     s = SolvedNetwork.of(n)
     buses, terms, transport = bus_kinds(s), balance(s), transport_costs(s)
-    figures = {key: s.record[key] for key in FIGURES} | fuel_totals(s, buses, terms)
+    figures = {key: s.record[key] for key in FIGURES} | {"max_pressure_mismatch": worst_mismatch(s)}
+    figures |= fuel_totals(s, buses, terms)
     figures |= dict.fromkeys(TRANSPORT_FIGURES, np.nan)
     if len(transport) == 1:
         figures |= {"transport_gas": transport.index[0], **transport.iloc[0].to_dict()}
@@ -69,7 +75,7 @@ def _of_each(table: pd.DataFrame) -> dict[str, float]:
 
 def describe(n: pypsa.Network) -> str:
     """Say in a few lines what the cost is, and how far it can be trusted."""
-    record = solved_record(n)
+    record = (s := SolvedNetwork.of(n)).record
     lines = [f"Cost {record['objective']:,.2f} by method '{record['method']}': {record['result_kind']}."]
     if record["lower_bound"] is not None:
         gap = "" if record["gap"] is None else f", a gap of {record['gap']:.2%}"
@@ -77,10 +83,10 @@ def describe(n: pypsa.Network) -> str:
     if record["max_pressure_error"] is None:
         lines.append("Pressures were not modelled.")
     elif "pressure_error" in n.c["Link"].dynamic:
-        lines.append(f"The worst pipe is {record['max_pressure_error']:.2g} bar from its law.")
+        lines.append(f"The worst pipe is {worst_mismatch(s):.2g} bar from the pressure that its flow needs.")
     if record["condition"] == "time_limit":
         lines.append("The time limit was hit.")
-    return "\n".join(lines + _unserved(SolvedNetwork.of(n)) + describe_plan(n))
+    return "\n".join(lines + _unserved(s) + describe_plan(n))
 
 
 def _unserved(s: SolvedNetwork) -> list[str]:

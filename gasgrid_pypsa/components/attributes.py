@@ -137,6 +137,12 @@ GAS_OUTPUTS: Tables = {
         Attribute("boost", "bar", "Pressure added at `bus0`.", varying=True),
         Attribute("end_boost", "bar", "Pressure added at `bus1`, by an `end_station`.", varying=True),
         Attribute("pressure_error", "bar", "How far the result is from the pipe law.", varying=True),
+        Attribute(
+            "pressure_mismatch",
+            "bar",
+            "How far a pipe's upstream pressure is from what its flow needs, given the pressure downstream.",
+            varying=True,
+        ),
     ),
 }
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 import xarray as xr
 
 from gasgrid_pypsa import compat
@@ -37,7 +36,8 @@ def with_flowing_mixtures(c: Context, p: Program, solution: Solution, solvers: S
     labels = np.append(c.entries(level, where), c.entries(stored, per_store(where)))
     wanted, weight = (c.entries(each, where) for each in _wanted_change(c, pipes, solution.x, where))
     columns = compat.columns_of(c.model, labels)
-    moves = _moves(p, solution.x, columns)
+    costly = np.flatnonzero((p.cost[columns] != 0) | (p.curvature[columns] != 0))
+    moves = p.changes(solution.x, columns).bounded(costly, 0, 0)
     rows = moves.shape[0] + np.arange(len(wanted))
     moves = moves.with_rows(sparse_rows(len(columns), (1, np.arange(len(wanted)))), wanted, wanted)
     if (found := solve_linear(moves.with_slacks(rows, weight), solvers.for_last_step())).x is None:
@@ -62,15 +62,3 @@ def _wanted_change(
     share = (flow + 1e-3 * IDLE * pipes.leads) / (gases.total(flow) + 1e-3 * IDLE)
     change = (share * gases.total(held) - held) * pipes.linepack_per_bar
     return change, (gases.total(flow) + IDLE) / pipes.linepack_per_bar
-
-
-def _moves(p: Program, x: np.ndarray, columns: np.ndarray) -> Program:
-    """Return the changes of some columns that violate no row or bound further than `x` does."""
-    matrix = sp.csr_array(p.matrix[:, columns])
-    rows, nothing = np.flatnonzero(np.diff(matrix.indptr)), np.zeros(len(columns))
-    activity, at = p.matrix[rows] @ x, x[columns]
-    limits = (p.row_lower[rows] - activity).clip(max=0), (p.row_upper[rows] - activity).clip(min=0)
-    bounds = (p.lower[columns] - at).clip(max=0), (p.upper[columns] - at).clip(min=0)
-    costless = (p.cost[columns] == 0) & (p.curvature[columns] == 0)
-    lower, upper = np.where(costless, bounds, 0.0)
-    return Program(matrix[rows], *limits, lower, upper, nothing, nothing, nothing.astype(bool))

@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.record import read_record, unchanged_on_error, upd
 from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.model.investment import release_order
 from gasgrid_pypsa.optimization.building import StrandedDemand, build, extend
+from gasgrid_pypsa.optimization.circulation import remove_circulation
 from gasgrid_pypsa.optimization.decomposition.windows.split import Workplace
 from gasgrid_pypsa.optimization.diagnosis import headline_of
 from gasgrid_pypsa.optimization.engines import solve_built
@@ -113,8 +114,10 @@ def optimize(
     clear_all_results(n, built.context.horizon.positions)
     if solution.x is None:
         return _failure(n, request.settings, solution.condition, answer.diagnosis)
-    write_back(n, request.assign_all_duals)
     c = built.context
+    if not c.settings.has_pressure:
+        remove_circulation(n, c.grid.buses.indexes["name"], request.solvers.started())
+    write_back(n, request.assign_all_duals)
     record_outcome(n, c.grid, c.horizon, c.settings, solution)
     if answer.windows > 1:  # each is a local optimum only between the ends that it was given
         update_record(

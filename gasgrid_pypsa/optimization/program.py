@@ -127,6 +127,15 @@ class Program:
         limits = self.row_lower[rows], self.row_upper[rows]
         return Program(self.matrix[rows][:, columns], *limits, *by_column, self.constant)  # type: ignore[arg-type, call-arg]
 
+    def changes(self, x: np.ndarray, columns: np.ndarray) -> Program:
+        """Return, without a cost, the changes of some columns that violate nothing further than `x` does."""
+        matrix = sp.csr_array(self.matrix[:, columns])
+        rows, nothing = np.flatnonzero(np.diff(matrix.indptr)), np.zeros(len(columns))
+        activity, at = self.matrix[rows] @ x, x[columns]
+        limits = (self.row_lower[rows] - activity).clip(max=0), (self.row_upper[rows] - activity).clip(min=0)
+        bounds = (self.lower[columns] - at).clip(max=0), (self.upper[columns] - at).clip(min=0)
+        return Program(matrix[rows], *limits, *bounds, nothing, nothing, nothing.astype(bool))
+
     def rescaled(self, offset: np.ndarray, unit: np.ndarray) -> Program:
         """Return the program in (x − offset) / unit."""
         shift = self.matrix @ offset

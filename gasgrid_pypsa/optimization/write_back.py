@@ -24,7 +24,11 @@ from gasgrid_pypsa.components.gas.grid import Grid, anywhere, gas_links
 from gasgrid_pypsa.components.gas.shared import for_each_link
 from gasgrid_pypsa.components.heat.results import record_heat
 from gasgrid_pypsa.components.horizon import Horizon, snapshot_positions
-from gasgrid_pypsa.components.planning.candidates import release_lifetimes
+from gasgrid_pypsa.components.planning.candidates import (
+    build_periods,
+    components_with_candidates,
+    release_lifetimes,
+)
 from gasgrid_pypsa.components.record import (
     recorded_settings,
     require_network,
@@ -40,6 +44,7 @@ from gasgrid_pypsa.model.gas.corridor import WEIGHT
 from gasgrid_pypsa.model.gas.segments import SEGMENT_PRESSURE
 from gasgrid_pypsa.model.hook import has_grid, model_horizon
 from gasgrid_pypsa.model.late import STAND_INS
+from gasgrid_pypsa.optimization.circulation import remove_circulation
 from gasgrid_pypsa.optimization.expansion import qualify_line_plan, write_line_state, write_plan
 from gasgrid_pypsa.optimization.hubs import cancel_counterflow, record_energies, write_pressures
 from gasgrid_pypsa.optimization.options import Solvers
@@ -50,6 +55,7 @@ from gasgrid_pypsa.settings import Settings
 logger = logging.getLogger(__name__)
 
 NO_POWER = 1e-5  # MW
+SONIC = 1400.0  # m/s, above the speed of sound in any gas
 
 
 def write_back(n: pypsa.Network, assign_all_duals: bool) -> None:
@@ -63,8 +69,8 @@ def write_back(n: pypsa.Network, assign_all_duals: bool) -> None:
 def finalize(n: pypsa.Network) -> None:
     """Measure how far a result of `n.optimize` with `extra_functionality` is from the gas physics.
 
-    This writes `n.links_t.pressure_error`, and the figures in `n.meta["gasgrid"]`. `optimize` does that
-    by itself.
+    This writes `n.links_t.pressure_error` and `pressure_mismatch`, and the figures in `n.meta["gasgrid"]`.
+    After `transport` it removes gas that flows in circles. `optimize` does all that by itself.
 
     Parameters
     ----------
@@ -102,12 +108,10 @@ def finalize(n: pypsa.Network) -> None:
         )
     if settings.is_linear:
         horizon = model_horizon(n, settings)
-        _record_linear(
-            n,
-            with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select).existing(),
-            horizon,
-            settings,
-        )
+        grid = with_reachable_linepack(n, validated_grid(n, settings)).map(horizon.select).existing()
+        if not settings.has_pressure and remove_circulation(n, grid.buses.indexes["name"], Solvers()):
+            write_back(n, assign_all_duals=False)
+        _record_linear(n, grid, horizon, settings)
 
 
 def finish_late(c: Context) -> None:
@@ -159,6 +163,7 @@ def record_outcome(
     _write_inner_pressures(n, horizon)
     is_measured, state = settings.has_pressure or not has_gas, PipeState.read(n, grid, horizon)
     error = _write_gas_results(n, grid, horizon, settings, state) if is_measured else None
+    mismatch = float(state.mismatch.max()) if error else error
     lines = write_line_state(n, horizon, settings)
     record_heat(n, horizon)
     is_driven = _write_compression(n, grid, horizon, settings, state)
@@ -189,6 +194,7 @@ def record_outcome(
         lower_bound=lower_bound,
         gap=relative if physical and _bounds_the_physics(settings, has_gas) else None,
         max_pressure_error=error,
+        max_pressure_mismatch=mismatch,
     )
     if solution.start_costs:
         _record_starts(n, solution.start_costs)
@@ -202,7 +208,8 @@ def record_outcome(
         record_energies(n, grid, horizon, state)
     if lines is not None:
         qualify_line_plan(n, lines, settings)
-    _log_limits(n, horizon, settings, condition, error, broken)
+    _log_late_candidates(n)
+    _log_limits(n, horizon, settings, condition, state if error and error > TOLERANCE else None, broken)
 
 
 def _record_starts(n: pypsa.Network, costs: tuple[float, ...]) -> None:
@@ -248,9 +255,8 @@ def _write_gas_results(
     write_modes(n, grid, horizon)
     if not grid.pipes.sizes["name"]:
         return 0.0
-    write_result(
-        n, "Link", "pressure_error", for_each_link(grid.shared, state.error), horizon.positions, links
-    )
+    for column, error in (("pressure_error", state.error), ("pressure_mismatch", state.mismatch)):
+        write_result(n, "Link", column, for_each_link(grid.shared, error), horizon.positions, links)
     write_result(n, "Link", "boost", state.boost, horizon.positions, links)
     if grid.pipes.end_station.any():
         lift = (state.bus_pressures[1] - state.pressures[1]).where(grid.pipes.exists, 0.0)
@@ -319,10 +325,10 @@ def _log_velocities(grid: Grid, settings: Settings, state: PipeState) -> None:
     if (free := pipes.area.notnull() & ~pipes.is_resistor & velocity_limits(pipes, settings).isnull()).any():
         speed = state.velocity(pipes).where(free)
         if len(names := pipes.indexes["name"][anywhere(speed > HIGH_VELOCITY)]):
-            message = (
-                "Gas runs at up to %.3g m/s in pipes %s, and `simulate` flags over %g. See `velocity_max`."
-            )
-            logger.warning(message, float(speed.max()), name_some(names), HIGH_VELOCITY)
+            fastest = float(speed.max())
+            how = f"at up to {fastest:.3g} m/s" if fastest < SONIC else "faster than sound"
+            message = "Gas runs %s in pipes %s, and `simulate` flags over %g m/s. See `velocity_max`."
+            logger.warning(message, how, name_some(names), HIGH_VELOCITY)
 
 
 def _log_counterflow(n: pypsa.Network, grid: Grid, horizon: Horizon, state: PipeState) -> None:
@@ -335,17 +341,32 @@ def _log_counterflow(n: pypsa.Network, grid: Grid, horizon: Horizon, state: Pipe
             logger.warning(message, name_some(names), float(against.max()))
 
 
+def _log_late_candidates(n: pypsa.Network) -> None:
+    late = []
+    for component in components_with_candidates(n) if n.has_periods else ():
+        built, periods = build_periods(n, component), n.periods.to_numpy()[:, None]
+        given = static_table(n, component).build_year[built.index].to_numpy()
+        late += list(built.index[((given <= periods) & (periods < built.to_numpy())).any(axis=0)])
+    if late:
+        message = "`n.statistics` counts %s before they are built. `gg.as_built(n).statistics` does not."
+        logger.info(message, name_some(late))
+
+
 def _log_limits(
     n: pypsa.Network,
     horizon: Horizon,
     settings: Settings,
     condition: str,
-    error: float | None,
+    unphysical: PipeState | None,
     broken: list[str],
 ) -> None:
-    if error is not None and error > TOLERANCE:
+    if unphysical is not None:
+        worst = unphysical.mismatch.max(set(unphysical.mismatch.dims) - {"name"}).to_pandas()
         logger.warning(
-            "'%s' is up to %.3g bar from the pipe law: its dispatch is not physical.", settings.method, error
+            "'%s' is up to %.3g bar from the pressure that a flow needs, in pipe '%s': it is not physical.",
+            settings.method,
+            worst.max(),
+            worst.idxmax(),
         )
     elif broken:
         logger.warning("The result is not physical: it breaks the rules %s of `check`.", name_some(broken))

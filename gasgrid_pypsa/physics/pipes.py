@@ -110,6 +110,15 @@ def pressure_error(u: Values, p0: Values, p1: Values) -> Values:
     return abs(u * abs(u) - p0**2 + p1**2) / (p0 + p1 + vacuum * (abs(u) + 1e-9))
 
 
+def pressure_mismatch(u: Values, p0: Values, p1: Values) -> Values:
+    """Return |√(p_down² + u²) − p_up| in bar: how far the upstream pressure is from what the flow needs.
+
+    It is never above `pressure_error`, and unlike that it stays bounded as the pressures near zero.
+    """
+    forward, backward = u >= 0, u < 0
+    return abs(np.hypot(p1 * forward + p0 * backward, u) - p0 * forward - p1 * backward)
+
+
 def greatest_normalised_flow(high: Values, low: Values) -> Values:
     """Return the q/W that flows from pressure `high` to pressure `low`, or 0 if none does."""
     return np.sqrt(np.maximum(high**2 - low**2, 0.0))

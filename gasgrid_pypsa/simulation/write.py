@@ -188,6 +188,7 @@ GAS_RESULTS = {
         "boost",
         "end_boost",
         "pressure_error",
+        "pressure_mismatch",
         "mode",
         "compressor_power",
         *SIMULATION_OUTPUTS["Link"],

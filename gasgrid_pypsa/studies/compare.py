@@ -29,6 +29,7 @@ COLUMNS = [
     *("status", "condition", "result_kind", "cost", "lower_bound", "time"),
     *QUANTILES,
     *("uphill_share", "gas_rationed", "diagnosis"),
+    *("median_pressure_mismatch", "max_pressure_mismatch"),
 ]
 NOISE = 1e-6
 """Flows and pressure drops below this share of the greatest have no direction."""
@@ -65,7 +66,8 @@ def compare(
     pandas.DataFrame
         A row for each method, which `plot_errors` draws. It has the `status`, `condition`, `result_kind`,
         `cost`, `lower_bound` and `time`, quantiles of the pressure error in bar, the `uphill_share` of flows
-        that run towards the higher pressure, `gas_rationed` in MWh, and the `diagnosis` of a failure.
+        that run towards the higher pressure, `gas_rationed` in MWh, and the `diagnosis` of a failure. Near
+        0 bar, read `median_pressure_mismatch` and `max_pressure_mismatch`, which stay bounded there.
 
     Raises
     ------
@@ -108,8 +110,8 @@ def as_text(table: pd.DataFrame) -> str:
     formats = {
         "cost": ("cost", "{:,.0f}" if table["cost"].abs().min() >= 1e4 else "{:.6g}"),
         "time": ("time (s)", "{:.1f}"),
-        "max_pressure_error": ("worst (bar)", "{:.2g}"),
-        "median_pressure_error": ("median (bar)", "{:.2g}"),
+        "max_pressure_mismatch": ("worst (bar)", "{:.2g}"),
+        "median_pressure_mismatch": ("median (bar)", "{:.2g}"),
         "uphill_share": ("uphill", "{:.1%}"),
         "gas_rationed": ("rationed (MWh)", "{:,.0f}"),
     }
@@ -177,13 +179,14 @@ def _errors(n: pypsa.Network, settings: Settings) -> dict[str, float]:
         return {}
     state = PipeState.read(n, grid, horizon)
     exists = grid.pipes.exists.broadcast_like(state.flow).transpose(*state.flow.dims).to_numpy()
-    error, flow, drop = (
+    error, mismatch, flow, drop = (
         values.transpose(*state.flow.dims).to_numpy()[exists]
-        for values in (state.error, state.flow, state.drop)
+        for values in (state.error, state.mismatch, state.flow, state.drop)
     )
     flowing = abs(flow) > NOISE * abs(flow).max()
     uphill = flowing & (np.sign(flow) * drop < -NOISE * float(grid.buses.pressure_max.max()))
     quantiles = dict(zip(QUANTILES, np.quantile(error, list(QUANTILES.values())), strict=True))
+    quantiles |= {"median_pressure_mismatch": np.median(mismatch), "max_pressure_mismatch": mismatch.max()}
     return quantiles | {"uphill_share": uphill.sum() / max(flowing.sum(), 1)}
 
 

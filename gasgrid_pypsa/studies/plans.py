@@ -13,6 +13,7 @@ import pandas as pd
 import pypsa
 
 from gasgrid_pypsa.analysis.dataset.assets import SIZES, capacity, capacity_cost, power_cost, running_costs
+from gasgrid_pypsa.analysis.dataset.hydraulics import worst_mismatch
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names
@@ -321,7 +322,7 @@ def _provenance(name: str, n: pypsa.Network) -> str:
         return f"The {name} plan has no pressures."
     note = (
         f"The {name} plan is by method '{record['method']}': {record['result_kind']}, and "
-        f"{record['max_pressure_error']:.2g} bar from the pipe law."
+        f"{worst_mismatch(SolvedNetwork.of(n)):.2g} bar from the pipe law."
     )
     if "hub_energy" in record:
         note += f" Its compression leaves out {record['hub_energy']:+,.0f} MWh of shaft energy at hubs."

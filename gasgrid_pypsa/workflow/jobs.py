@@ -51,6 +51,7 @@ _SHOWN = {
     "lower_bound": ("lower bound", ",.0f"),
     "gap": ("gap", ".2%"),
     "max_pressure_error": ("worst pipe error [bar]", ".4f"),
+    "max_pressure_mismatch": ("worst pipe mismatch [bar]", ".4f"),
     "total_hours": ("weighted hours of totals", ",.0f"),
     "cost_hours": ("weighted hours of costs", ",.0f"),
     "gas_supply": ("gas supply [MWh]", ",.0f"),
@@ -360,6 +361,8 @@ def side_by_side(figures: Figures) -> str:
     for key in _keys(figures):
         if key in _TRANSPORT and all(row.get(key) is None for row in figures.values()):
             continue
+        if key == "max_pressure_error" and any("max_pressure_mismatch" in row for row in figures.values()):
+            continue  # it has no bound near 0 bar
         if key in _OF_GAS and all(any(k.startswith(f"{key} of ") for k in row) for row in figures.values()):
             continue  # each gas has its own
         label, style = _SHOWN.get(key, (key if " " in key else key.replace("_", " "), ",.6g"))

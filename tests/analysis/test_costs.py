@@ -87,6 +87,7 @@ def test_each_asset_has_its_size_and_cost_in_each_period(planned):
     assert new.tolist() == ["pipe", "H2", 50, 400, pytest.approx(3500)]
     assert table.loc["spur", ["capacity", "built"]].tolist() == pytest.approx([60, 40], rel=1e-4)
     assert table.loc["station", ["kind", "power"]].tolist() == ["compressor", power]
+    assert gg.as_built(planned).links.build_year["dear", "station"] == 2040
     built = gg.plan(planned).set_index("name")
     assert built.cost.to_dict() == pytest.approx({name: expected[name, 2040] for name in built.index})
     assert built.diameter["old repurposed"] == 400 and built.power["station"] == power
@@ -106,6 +107,22 @@ def test_the_dataset_has_the_same_also_joined_and_stored(planned, data, tmp_path
         order = {"by": ["period", "name"], "ignore_index": True}
         ours, theirs = findings.assets(run), gg.plan(n, all_assets=True)
         pd.testing.assert_frame_equal(ours.sort_values(**order), theirs.sort_values(**order))
+
+
+def test_pypsas_statistics_of_the_grid_as_built(caplog):
+    n = with_periods(gas_network(dict.fromkeys("abyz", (30, 50))))
+    n.buses.loc[["y", "z"], "carrier"] = "H2"
+    gg.add_pipes(n, "old", "a", "b", length=50.0, diameter=400.0, p_nom=100.0, capital_cost=3.0)
+    gg.add_repurposing(n, "old", "y", "z", cost=700.0, lifetime=10.0)
+    supply(n, "y")
+    demand(n, "z", [0.0, 300.0], firm=True)
+    caplog.set_level("INFO", "gasgrid_pypsa")
+    solve(n, method="transport", multi_investment_periods=True)
+    assert "`n.statistics` counts 'old repurposed' before" in caplog.text
+    capex = gg.as_built(n).statistics.capex(components="Link", groupby=False).fillna(0)
+    by_period = capex.loc[["old", "old repurposed"]].to_numpy() / WEIGHTS
+    assert by_period == pytest.approx(np.array([[300, 0], [0, 700]]))
+    assert n.links.build_year.tolist() == [0, 0] and n.links.lifetime.tolist() == [np.inf, 10]
 
 
 def test_totals_keep_gases_apart_and_say_what_time_they_cover(planned, data):

@@ -35,8 +35,8 @@ def asset_table(
     period, place = np.nonzero((capacity > 0) | np.nan_to_num(costs).any(axis=-1))
     table = {key: values[f"asset_{key}"][place] for key in (*TEXTS, "length", "diameter")}
     table |= {key: array[period, place] for key, array in numbers.items()}
-    table["period"] = labels["period"].to_numpy(float)[period] if len(labels["period"]) else np.nan
-    rows = pd.DataFrame(table)
+    periods = labels["period"].to_numpy(float) if len(labels["period"]) else np.array([np.nan])
+    rows = pd.DataFrame(table | {"period": periods[period]})
     if len(names := labels.get("remainder", ())):
         rest = dict.fromkeys(TEXTS, "") | {
             "name": names,

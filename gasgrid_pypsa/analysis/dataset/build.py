@@ -104,6 +104,8 @@ def _branches(s: SolvedNetwork, component: str, buses: Arrays) -> Arrays:
 def _links(s: SolvedNetwork, values: Arrays, buses: Arrays) -> Arrays:
     flows, table = hydraulics.link_flows(s), s.table("Link")
     values = values | flows | hydraulics.gas_state(s) | _series(s, "Link", variables.LINK_SERIES)
+    if (mismatch := hydraulics.pressure_mismatch(s)) is not None:
+        values["pressure_mismatch"] = mismatch
     for key, column in (
         ("link_replaces", "replaces"),
         ("link_geometry", "geometry"),
@@ -172,6 +174,7 @@ def figures(s: SolvedNetwork, totals: dict[str, Any], notes: list[str]) -> Array
     numbers = {key: record.get(key) if s.has_money else None for key in COSTS} | totals
     numbers |= {key: record.get(key) for key in ("max_pressure_error", "violations")}
     numbers |= {"power": adequacy.get("power"), "power_bound": adequacy.get("power_bound")}
+    numbers["max_pressure_mismatch"] = hydraulics.worst_mismatch(s)
     numbers["unsolved_snapshots"] = len(record.get("unsolved", ())) or None
     settings = (
         record.get("simulation") or record.get("transition", {}).get("settings") or record.get("settings")

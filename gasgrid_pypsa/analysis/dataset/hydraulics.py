@@ -23,6 +23,28 @@ def link_flows(s: SolvedNetwork) -> Arrays:
     }
 
 
+def pressure_mismatch(s: SolvedNetwork) -> np.ndarray | None:
+    """Read each Link's, or work it out where it was not stored. None if the result has no pressures.
+
+    A simulation has solved the pipe law, so its error is as good a figure, and never a smaller one.
+    """
+    names = s.table("Link").index
+    stored = "pressure_error" if "simulation" in s.record else "pressure_mismatch"
+    if s.has("Link", stored):
+        return s.result("Link", stored, names, np.nan)
+    if not s.has("Link", "pressure_error") or not s.grid.pipes.sizes["name"]:
+        return None
+    found = for_each_link(s.grid.shared, PipeState.read(s.n, s.grid, s.horizon).mismatch)
+    return s.spread(s.dense(found), found.indexes["name"], "Link")
+
+
+def worst_mismatch(s: SolvedNetwork) -> float | None:
+    """A result without a series of it, such as a transition plan, has its error recorded."""
+    if (each := pressure_mismatch(s)) is None:
+        return s.record.get("max_pressure_error")
+    return float(np.nanmax(each, initial=0))
+
+
 def gas_state(s: SolvedNetwork) -> Arrays:
     """Return velocity and compressor power. A simulation has its own, with its mixtures and its Z."""
     names = s.table("Link").index

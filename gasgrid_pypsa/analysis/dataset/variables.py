@@ -137,7 +137,7 @@ VARIABLES: dict[str, Variable] = {
         flow_in=("MW", "Flow into the Link at bus0, with linepack"),
         flow_out=("MW", "Flow out of the Link at bus1, with linepack"),
     ),
-    **_columns("Link", (*TIME, "link"), "velocity", "compressor_power", *LINK_SERIES),
+    **_columns("Link", (*TIME, "link"), "velocity", "compressor_power", "pressure_mismatch", *LINK_SERIES),
     **_columns("Link", ("link",), *LINK_DECISIONS, "power_opt"),
     **_over(
         ("link",),
@@ -227,7 +227,11 @@ VARIABLES: dict[str, Variable] = {
         objective=("currency", "Cost"),
         lower_bound=("currency", "No physical solution costs less"),
         gap=("1", "Cost less lower bound, over cost"),
-        max_pressure_error=("bar", "Worst error of the pipe law"),
+        max_pressure_error=("bar", "Worst error of the pipe law, which has no bound near 0 bar"),
+        max_pressure_mismatch=(
+            "bar",
+            "Greatest distance of a pipe's upstream pressure from what its flow needs",
+        ),
         total_hours=("h", "Weighted hours that totals of energy stand for"),
         cost_hours=("h", "Weighted hours that running costs stand for, discounted as in the objective"),
         total_years=("year", "Years that the solved periods last"),

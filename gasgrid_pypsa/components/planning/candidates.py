@@ -73,6 +73,12 @@ def candidate_names(n: pypsa.Network, component: str) -> pd.Index:
     return table.index[columns.flag(n, component, "candidate") & table.active]
 
 
+def build_periods(n: pypsa.Network, component: str) -> pd.Series:
+    """Return the period of each candidate that a result builds. It is empty without investment periods."""
+    table = columns.static_table(n, component).loc[candidate_names(n, component)]
+    return table.reindex(columns=[BUILD_PERIOD])[BUILD_PERIOD].dropna().astype(int)
+
+
 def replaced_links(n: pypsa.Network) -> pd.Series:
     """Return the Link that a candidate replaces, for the candidates that name one."""
     replaced = columns.text(n, "Link", "replaces")[candidate_names(n, "Link")]

@@ -152,15 +152,16 @@ def _record_whole(n: pypsa.Network, positions: np.ndarray, records: list[dict[st
     )
     if len(records) == 1:
         return str(condition)
-    errors = n.c["Link"].dynamic.get("pressure_error")
-    worst = (
-        records[-1]["max_pressure_error"] if errors is None else float(errors.iloc[positions].max(axis=None))
-    )
+    series = n.c["Link"].dynamic
+    worst = {
+        f"max_{key}": float(series[key].iloc[positions].max(axis=None))
+        for key in series.keys() & {"pressure_error", "pressure_mismatch"}
+    }
     record_horizon(n, positions, rolled=True, whole=True)
     kind = records[-1]["result_kind"]
     if not any(record["result_kind"] == "no physics" for record in records):
         kind = "feasible" if check(n) else "approximate"
-    figures = {"objective": cost, "lower_bound": None, "gap": None, "max_pressure_error": worst}
+    figures = {"objective": cost, "lower_bound": None, "gap": None, **worst}
     update_record(n, condition=condition, result_kind=kind, **figures)
     compat.set_objective(n, cost)
     return str(condition)

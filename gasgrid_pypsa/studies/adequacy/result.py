@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.networks import write_folder
 from gasgrid_pypsa.studies.common import MOST_ROWS, shown
@@ -133,11 +134,12 @@ class Adequacy:
         if self.status != "ok":
             return "\n  ".join(self.diagnosis)
         s = self.summary
+        worst = read_record(self.network).get("max_pressure_mismatch") or s.max_pressure_error
         lines = [
             f"The plants get gas for {s.power:,.1f} of {self.p_nom.sum():,.1f} MW on average: "
             f"{s.result_kind}.",
             f"No solution gives more than {s.power_bound:,.1f} MW. "
-            f"The worst pipe is {s.max_pressure_error:.2g} bar from its law.",
+            f"The worst pipe is {worst:.2g} bar from its law.",
             f"Firm gas not served: {s.unserved_gas:,.1f} MW on average.",
         ]
         lines += [shown(self.plants)] if len(self.p_nom) else []

@@ -20,6 +20,7 @@ from gasgrid_pypsa.components.results import clear_all_results
 from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.model.hook import Built
 from gasgrid_pypsa.optimization.building import StrandedDemand, build, extend
+from gasgrid_pypsa.optimization.circulation import remove_circulation
 from gasgrid_pypsa.optimization.decomposition.snapshots.batch import Batch, Split, TiedSnapshots
 from gasgrid_pypsa.optimization.diagnosis import explain
 from gasgrid_pypsa.optimization.mixtures import with_flowing_mixtures
@@ -154,6 +155,8 @@ def _write_results(built: Built, split: Split, found: list[Solution], request: R
     if not settings.is_linear:
         whole = with_flowing_mixtures(c, split.whole.program, whole, request.solvers.started())
     assign_solution(c.model, whole)
+    if not settings.has_pressure:
+        remove_circulation(n, c.grid.buses.indexes["name"], request.solvers.started())
     write_back(n, request.assign_all_duals)
     solved = np.array([solution.x is not None for solution in found])
     if not solved.all():
