@@ -16,6 +16,7 @@ from gasgrid_pypsa.components.gas.drives import DRIVE_PORT
 from gasgrid_pypsa.components.planning.candidates import HELD_LIFETIME
 
 _INTERNAL = {MARK_COLUMN, DERIVED_CAPACITY, DRIVE_PORT, HELD_LIFETIME, "geometry", *compat.NEWER}
+_INTERNAL |= {"v_nom"}  # PyPSA copies it to the Lines, and does not declare it there
 
 
 def declared_columns(n: pypsa.Network, component: str) -> set[str]:

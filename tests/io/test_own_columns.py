@@ -5,12 +5,14 @@ from datetime import datetime
 import numpy as np
 import openpyxl
 import pandas as pd
+import pypsa
 import pytest
 import xarray as xr
 
 import gasgrid_pypsa as gg
 from gasgrid_pypsa.analysis.dataset.own_columns import own_table
 from gasgrid_pypsa.analysis.dataset.run import runs_of
+from gasgrid_pypsa.components.own_columns import own_names
 
 TABLES = {
     "buses": "name,carrier,pressure_min,pressure_max,postcode\na,gas,30,50,01067\nb,gas,30,50,10115\n"
@@ -126,6 +128,17 @@ def test_slips_are_flagged_and_other_words_are_not(tmp_path):
     assert list(said) == [*slips, *elsewhere]
     assert all(f"did you mean '{meant}'" in said[header] for header, meant in slips.items())
     assert "name it 'own_ratio_max'" in said["ratio_max"]
+
+
+def test_what_pypsa_derives_is_not_taken_for_the_users():
+    n = pypsa.Network()
+    n.add("Bus", ["x", "y"])
+    n.add("Line", "line", bus0="x", bus1="y", x=1.0, owner="Nord")
+    n.add("Transformer", "transformer", bus0="x", bus1="y", x=0.1, s_nom=1.0)
+    n.add("Link", "plant", bus0="x", bus1="y", bus2="x", efficiency2=0.1)
+    n.determine_network_topology()
+    n.calculate_dependent_values()
+    assert [name for key in ("Bus", "Line", "Transformer", "Link") for name in own_names(n, key)] == ["owner"]
 
 
 def test_a_column_stands_only_once(tmp_path):
