@@ -27,6 +27,7 @@ from typer.testing import CliRunner
 from gasgrid_pypsa.cli import app
 from gasgrid_pypsa.workflow.config import Config, load_config
 from gasgrid_pypsa.workflow.runner import find_config
+from gasgrid_pypsa.workflow.sweeps import expanded
 from tests.docs.inputs import provide
 
 ROOT = Path(__file__).parents[2]
@@ -97,4 +98,6 @@ def run_gasgrid(words):
 def validate(content):
     for section in (content, *content.values()):
         if isinstance(section, dict) and {"data", "scenarios"} <= section.keys():
-            Config.model_validate(section)
+            faults = []
+            Config.model_validate(section | {"scenarios": expanded(section["scenarios"], "config", faults)})
+            assert not faults
