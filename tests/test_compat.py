@@ -14,6 +14,7 @@ import pypsa
 import pytest
 
 from gasgrid_pypsa import compat
+from gasgrid_pypsa.components.columns import active
 
 PACKAGE = Path(compat.__file__).parent
 PUBLIC_MODULES = ("pypsa", "pypsa.geo", "linopy")
@@ -243,3 +244,16 @@ def test_no_other_module_uses_a_private_name(solved):
     known = {"_model", "label_index", "pypsa.costs", "LinearExpression"}
     assert {name for path, name in found if path == "compat.py"} >= known
     assert not {(path, name) for path, name in found if path != "compat.py"}
+
+
+@pytest.mark.parametrize("component", ["Generator", "Load"])
+def test_components_exist_in_the_periods_that_pypsa_says(component):
+    n = pypsa.Network()
+    n.set_snapshots(range(2))
+    n.set_investment_periods([2030, 2040, 2050])
+    n.add("Bus", "a")
+    life = {"build_year": [0, 2040, 2030, 2031], "lifetime": [float("inf"), 10, 20.5, 20]}
+    names = ["old", "brief", "off", "late"]
+    n.add(component, names, bus="a", active=[True, True, False, True], **life if component != "Load" else {})
+    ours = active(n, component, n.c[component].static.index[::-1])
+    assert ours.to_numpy().tolist() == n.c[component].get_activity_mask()[names[::-1]].to_numpy().tolist()

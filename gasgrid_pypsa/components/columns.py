@@ -79,13 +79,14 @@ def active(n: pypsa.Network, component: str, names: pd.Index) -> xr.DataArray:
     """
     c, keys = n.c[component], _keys(n, names)
     if n.has_periods and len(names):
-        mask = c.get_activity_mask().reindex(columns=keys).to_numpy(bool)
-        if "candidate" in c.static:
-            table = c.static.reindex(keys)
-            offered = table.active & flag(n, component, "candidate")[keys.get_level_values(-1)].to_numpy()
-            periods = n.snapshots.get_level_values("period").to_numpy()[:, None]
-            mask = mask | (offered.to_numpy(bool) & (table.build_year.to_numpy() <= periods))
-        return labelled(n, mask, names)
+        # PyPSA's `get_activity_mask` parses an expression for each period, which takes far longer.
+        table, periods = c.static.reindex(keys), n.snapshots.get_level_values("period").to_numpy()[:, None]
+        lives = np.ones((len(periods), len(keys)), bool)
+        if {"build_year", "lifetime"}.issubset(table):
+            offered = flag(n, component, "candidate")[keys.get_level_values(-1)].to_numpy()
+            start = table.build_year.to_numpy(float)
+            lives = (start <= periods) & (offered | (periods < start + table.lifetime.to_numpy(float)))
+        return labelled(n, lives & table.active.to_numpy(bool), names)
     return labelled(n, c.static["active"].reindex(keys).to_numpy(bool), names)
 
 

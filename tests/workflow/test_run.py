@@ -111,13 +111,6 @@ def test_only_what_changed_is_redone(solved):
     (solved / "my data/loads.csv").unlink()
     assert would_build(solved)
 
-    kept = results(solved)
-    write(solved, STUDY | {"my data/pipes.csv": STUDY["my data/pipes.csv"].replace("a,b", "a,c")})
-    done = gasgrid(solved, "run", "config.yaml")
-    assert done.returncode == 2 and "pipes.csv, line 2: bus1 is 'c'" in done.stderr
-    now = results(solved)
-    assert now.pop("OUT-OF-DATE.txt") and now == kept
-
 
 def test_a_run_that_fails_keeps_the_last_results_and_marks_them(solved):
     before = results(solved)

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 MORE = """
-  windows: {window: 12, overlap: 4}
+  windows: {window: 12, overlap: 4, changes: [{component: loads, scale: {p_set: 0.99}}]}
   outages: {data: adequacy, adequacy: true, outages: [pipe 1, pipe 19, [pipe 5, pipe 8]]}
 jobs: {batches: 2}
 """
@@ -81,7 +81,7 @@ def test_a_killed_job_reruns_alone_and_the_result_is_the_local_one(tmp_path):
         name: ["COMPLETED"] for name in attempts
     }
     rules = [name.removeprefix("rule_").partition("_wildcards")[0] for name in attempts]
-    counts = {"build": 1, "split": 3, "solve_batch": 5, "solve": 7, "summarise": 1}
+    counts = {"build": 1, "check": 1, "split": 3, "solve_batch": 5, "solve": 7, "summarise": 1}
     assert {rule: rules.count(rule) for rule in rules} == counts
     assert all(job["cpus"] == "1" and job["time"] != "UNLIMITED" for [job] in attempts.values())
 
