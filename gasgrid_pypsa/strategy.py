@@ -20,6 +20,8 @@ CONVEX_STEPS_FROM_PIPES, CONVEX_STEPS_FROM_EQUATIONS = 100, 2000
 SECOND_START_UP_TO_EQUATIONS = 30
 """Up to here, a second start of IPOPT costs next to nothing."""
 
+ALTERNATING_FROM_MODES = 50
+"""With so many binaries of valves and stations, a first plan is sought without branching."""
 OUTER_APPROXIMATION_UP_TO_EQUATIONS = 600
 """Beyond this, the master problem is used only if the heuristic finds no plan."""
 CONSTRAINT_GENERATION_FROM_EQUATIONS = 101

@@ -219,3 +219,40 @@ def test_a_stopped_tree_keeps_a_valid_bound():
 
     assert found.condition == "terminated_by_limit" and p.violation(found.x) < 1e-6
     assert solve_linear(p.continuous(), Solvers()).objective - 1e-6 <= found.bound < found.objective
+
+
+def two_mains(towns):
+    """Each town has a valve to a strong main and one to a weak one, both 50 bar at their well.
+
+    A town of 100 MW has √(50² − (100/W)²) bar: 49 behind W = 10, and 30 behind W = 2.5.
+    """
+    limits = {"well": (50, 50)} | {f"{main} {k}": (1, 50) for main in ("strong", "weak") for k in towns}
+    n = gas_network(limits | towns)
+    supply(n, "well")
+    for main, weymouth in (("strong", 10.0), ("weak", 2.5)):
+        ends = [f"{main} {k}" for k in towns]
+        gg.add_pipes(n, ends, "well", ends, weymouth=weymouth, p_nom=1000)
+        n.add("Link", ends, " valve", bus0=ends, bus1=list(towns), gas_role="valve", p_nom=1000, p_min_pu=-1)
+    for town in towns:
+        demand(n, town, 100.0, firm=True)
+    return n
+
+
+def test_many_valves_are_set_without_branching(monkeypatch):
+    """With both valves open a town has √(50² − 8²) = 49.36 bar, so each range leaves one way to feed it."""
+    ranges = [(48.9, 49.1), (29.0, 31.0), (49.3, 49.4)]
+    kinds = [0, 1, 2, 1, 0, 2]
+    n = two_mains({f"t{k}": ranges[kind] for k, kind in enumerate(kinds)})
+    monkeypatch.setattr("gasgrid_pypsa.strategy.ALTERNATING_FROM_MODES", 1)
+    monkeypatch.setattr("gasgrid_pypsa.optimization.minlp.heuristics._follow_tangents", lambda *_: None)
+    monkeypatch.delattr("gasgrid_pypsa.optimization.minlp.outer_approximation.OuterApproximation")
+    n.generators["marginal_cost"] = 0.0  # so that any plan is the best
+    flows = solve(n).links_t.p0.iloc[0][[f"weak t{k} valve" for k in range(6)]]
+    assert flows.to_numpy() == pytest.approx(np.array([0.0, 100.0, 20.0])[kinds], abs=1e-2) and gg.check(n).ok
+
+
+def test_many_valves_that_no_setting_serves_are_still_proved_infeasible(monkeypatch):
+    monkeypatch.setattr("gasgrid_pypsa.optimization.minlp.alternating.PATIENCE", 3)
+    monkeypatch.setattr("gasgrid_pypsa.strategy.ALTERNATING_FROM_MODES", 1)
+    n = two_mains({f"t{k}": (49.5, 50.0) if k == 0 else (29.0, 31.0) for k in range(3)})
+    assert search(problem_for(n), "exact", Solvers()).condition == "infeasible"

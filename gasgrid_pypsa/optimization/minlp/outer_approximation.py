@@ -12,7 +12,7 @@ import numpy as np
 
 from gasgrid_pypsa import strategy
 from gasgrid_pypsa.optimization.backends.highs import solve_linear
-from gasgrid_pypsa.optimization.minlp import heuristics, refine
+from gasgrid_pypsa.optimization.minlp import alternating, heuristics, refine
 from gasgrid_pypsa.optimization.minlp.heuristics import Incumbent
 from gasgrid_pypsa.optimization.minlp.master import Master
 from gasgrid_pypsa.optimization.options import SUB_MIP_HEURISTICS
@@ -41,8 +41,12 @@ def search_part(incumbent: Incumbent, effort: Effort) -> Solution:
     if relaxed.x is None:
         return relaxed
     incumbent.problem = problem.sized_for(relaxed.x)
-    incumbent.attempt(relaxed.x)
     incumbent.report(bound := relaxed.bound)
+    incumbent.attempt(relaxed.x)
+    # With candidates, a plan found at any cost would only cut the search for the first good one short.
+    has_many_modes = problem.is_mode.sum() >= strategy.ALTERNATING_FROM_MODES and not len(problem.candidates)
+    if incumbent.best.x is None and has_many_modes:
+        alternating.find_plan(incumbent, relaxed.x)
     is_small = len(problem.pipes) <= strategy.OUTER_APPROXIMATION_UP_TO_EQUATIONS * max(effort.scale, 1)
     heuristics.improve(incumbent, relaxation.program, bound, FIRST_PLANS if is_small else LATER_PLANS)
     if (is_small or incumbent.best.x is None) and not incumbent.is_proved_by(bound):
