@@ -136,7 +136,8 @@ def _raise_bound(relaxation: Relaxation, solvers: Solvers, relaxed: Solution, be
     is_solved = gap(relaxed.objective, relaxed.bound) <= PROVEN_GAP or relaxation.program.integer.any()
     if touching is None and is_solved and not relaxation.program.curvature.any():
         return relaxed.bound
-    return max(relaxed.bound, (touching or relaxation).solve(solvers, tangents_at=best.x).bound)
+    again = (touching or relaxation).solve(solvers, tangents_at=best.x, above=best.objective)
+    return max(relaxed.bound, again.bound)
 
 
 def _proof_or(failed: Solution, relaxation: Relaxation, solvers: Solvers) -> Solution:

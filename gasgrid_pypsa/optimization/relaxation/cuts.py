@@ -29,12 +29,18 @@ class Relaxation:
     def of(cls, program: Program, nonlinear: Nonlinear) -> Relaxation:
         return cls(enveloped(implied(program, nonlinear), nonlinear), nonlinear)
 
-    def solve(self, solvers: Solvers, tangents_at: np.ndarray | None = None, rough: bool = False) -> Solution:
-        """With `rough`, a large problem ends once it shows the flows' size, with a weak bound."""
+    def solve(
+        self,
+        solvers: Solvers,
+        tangents_at: np.ndarray | None = None,
+        rough: bool = False,
+        above: float = -np.inf,
+    ) -> Solution:
+        """A large problem ends early if `rough`, or if only its bound on the cost `above` it is wanted."""
         points = [] if tangents_at is None else [tangents_at * share for share in (0.99, 1.0, 1.01)]
         linear = without_curvature(self.program, points)
         if suits(linear, self.nonlinear) and solvers.is_default:
-            found = linear_optimum(linear, self.nonlinear, solvers, rough)
+            found = linear_optimum(linear, self.nonlinear, solvers, rough, above)
             if found.x is not None:
                 return found.within(self.program)
         return solve_linear(linear, solvers).within(self.program)

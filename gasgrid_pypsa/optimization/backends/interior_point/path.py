@@ -48,11 +48,14 @@ LANDING_GAP, FIRST_LANDING = 1e-6, 1e-5
 STATIONARITY, CREEPING_STATIONARITY = 1e-5, 1e-3
 """The second will do once a step no longer changes the cost."""
 ROUGH_GAP, ROUGH_INFEASIBILITY = 0.5, 1e-4
+BOUND_PRECISION = 1e-3
+"""A lower bound may fall short by this share of the gap that it leaves."""
 PATIENCE = 50
 """It gives up after this many steps that have not halved the distance from an optimum."""
 DUAL_TOLERANCE = 1e-7
 EXACT_GAP, MORE_CONVEX, LESS_CONVEX, LEAST_CONVEX = 1e-2, 4.0, 0.5, 1e-4
 """From this gap on the Hessian tends to the true one, as far as the steps then stay descents."""
+LONGEST_PAUSE = 4
 KEEP_UP, NEAR = 1e-2, 1e-4
 """The gap stays at this share of the stationarity beyond `NEAR`. A smaller one allows only tiny steps."""
 MOST_CAUTION, FINEST = 1e6, 1e-3
@@ -104,11 +107,15 @@ class Controls:
     caution: float = 1.0
     convexity: float = 1.0
     fineness: float = 1.0
+    pause: int = 0
+    """The steps before the Hessian may come nearer to the true one. Each try that fails doubles the next."""
+    next_pause: float = 1.0
 
     def after_failure(self) -> bool:
         """Make the next factors safer, and say whether that is still worth a try."""
         if self.convexity < 1:
             self.convexity = min(MORE_CONVEX * self.convexity, 1.0)
+            self.pause, self.next_pause = int(self.next_pause), min(2 * self.next_pause, LONGEST_PAUSE)
         else:
             self.caution *= 10
         return self.caution <= MOST_CAUTION
@@ -118,7 +125,9 @@ class Controls:
         self.caution = max(self.caution / 3, 1.0)
         is_landing = state.gap < LANDING_GAP and state.infeasibility > ROW_TOLERANCE
         self.landing = max(2 * self.landing, FIRST_LANDING) if is_landing else self.landing / 2
-        if state.gap < min(EXACT_GAP, state.stationarity):
+        if self.pause:
+            self.pause -= 1
+        elif state.gap < min(EXACT_GAP, state.stationarity):
             self.convexity = max(LESS_CONVEX * self.convexity, LEAST_CONVEX)
         if state.gap < GAP and state.infeasibility < ROW_TOLERANCE and state.stationarity < NEAR:
             self.fineness = max(self.fineness / 4, FINEST)
@@ -218,10 +227,13 @@ def local_optimum(
     return _solution(p, form, state, condition)
 
 
-def linear_optimum(p: Program, nonlinear: Nonlinear, solvers: Solvers, rough: bool = False) -> Solution:
+def linear_optimum(
+    p: Program, nonlinear: Nonlinear, solvers: Solvers, rough: bool = False, above: float = -np.inf
+) -> Solution:
     """Solve a linear program, with `nonlinear` for the sizes only. The bound is proved by the duals.
 
     With `rough`, return an early point that nearly meets the rows. It tells how large the flows are.
+    `above` is a cost that the bound is for. The further off that is, the less precise need the bound be.
     """
     form = Form(p, NonlinearRows(Nonlinear()), Scales.of(p, nonlinear))
 
@@ -230,6 +242,9 @@ def linear_optimum(p: Program, nonlinear: Nonlinear, solvers: Solvers, rough: bo
             return (
                 max(state.gap, state.stationarity) < ROUGH_GAP and state.infeasibility < ROUGH_INFEASIBILITY
             )
+        slack = BOUND_PRECISION * (above / form.scales.objective - state.objective)
+        if state.infeasibility < ROUGH_INFEASIBILITY and abs(state.objective - _bound(form, state)) < slack:
+            return True
         proven = state.gap < GAP and state.objective - _bound(form, state) < 10 * GAP * state.size
         return proven and p.violation(_columns(p, form, state)) <= FEASIBILITY / 10
 
