@@ -1,7 +1,7 @@
 """Valves, modes and candidate pipes on public cases: `python tests/benchmarks/discrete.py FOLDER [CASE...]`.
 
 FOLDER holds `data/gaslib/` (GasLib, Schmidt et al. 2017) and `data/matgas/` (GasModels.jl, with its published
-costs). Each time is the process time of one whole `gg.optimize`. GasLib-4197 runs only if it is named.
+costs). Each time is the process time of one whole `gg.optimize`.
 """
 
 import argparse

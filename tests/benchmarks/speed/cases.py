@@ -9,6 +9,7 @@ import pandas as pd
 
 import gasgrid_pypsa as gg
 from tests.benchmarks.speed.rows import WEEKS
+from tests.networks import SHEDDING_PRICE, random_mesh
 from tests.simulation_grids import MW_PER_KG_S, from_tables, read_grid
 
 DEMAND = 500_000.0  # MW, about Europe's mean
@@ -110,7 +111,43 @@ def europe(reference, clusters, hours=24):
     return n
 
 
-europe_100, europe_1000 = partial(europe, clusters=100), partial(europe, clusters=1000)
+europe_100, europe_1000, europe_whole = (partial(europe, clusters=count) for count in (100, 1000, None))
+
+
+def gaslib_4197(reference):
+    return gg.read(reference / "data" / "gaslib" / "GasLib-4197.zip")
+
+
+def with_valves(reference, seed):
+    """A congested mesh over 12 hours with linepack, with a valve in front of one pipe or two."""
+    n, rng = random_mesh(seed, 12), np.random.default_rng(seed)
+    pipes = rng.choice(n.links.index[n.links.gas_role == "pipe"], 1 + seed % 2, replace=False)
+    behind, start = [f"{pipe} inlet" for pipe in pipes], list(n.links.bus0[pipes])
+    n.add("Bus", behind, carrier="gas", pressure_min=30.0, pressure_max=70.0)
+    n.add("Link", behind, " valve", bus0=start, bus1=behind, gas_role="valve", p_nom=1e5, p_min_pu=-1.0)
+    n.links.loc[pipes, "bus0"] = behind
+    return n
+
+
+def with_candidates(reference, seed, count=8):
+    """Such a mesh over 4 hours, with candidates that each cost as much as rationing 50 to 500 MW."""
+    n, rng = random_mesh(seed, 4), np.random.default_rng(seed)
+    like = n.links[n.links.gas_role == "pipe"].sample(count, replace=True, random_state=seed)
+    bus0, bus1 = np.array([rng.choice(n.buses.index[:-1], 2, replace=False) for _ in range(count)]).T
+    cost = rng.uniform(50, 500, count) * SHEDDING_PRICE * len(n.snapshots)
+    gg.add_pipes(
+        n,
+        [f"new {k}" for k in range(count)],
+        list(bus0),
+        list(bus1),
+        weymouth=like.weymouth.to_numpy(),
+        linepack_per_bar=like.linepack_per_bar.to_numpy(),
+        candidate=True,
+        p_nom_extendable=True,
+        p_nom_max=1e4,
+        capital_cost=cost / 1e4,
+    )
+    return n
 
 
 def nominations(reference):

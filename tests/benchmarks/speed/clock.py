@@ -8,13 +8,13 @@ import time
 MOST_REPEATS, ENOUGH_SECONDS = 9, 8.0
 
 
-def timed(load, work, folder):
+def timed(load, work, folder, repeats=MOST_REPEATS):
     """Return the median seconds of `work(load())` without the loading, and the last input and output.
 
     Quick work is repeated. Touching `started` tells the driver where the time limit begins.
     """
     seconds = []
-    while len(seconds) < MOST_REPEATS and sum(seconds) < ENOUGH_SECONDS:
+    while len(seconds) < repeats and sum(seconds) < ENOUGH_SECONDS:
         loaded = outcome = None
         loaded = load()
         gc.collect()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-WEEKS, NOMINATIONS, SAMPLED_YEARS, SAMPLED_WEEKS = 52, 1234, 3000, 1000
+WEEKS, NOMINATIONS, SAMPLED_YEARS, SAMPLED_WEEKS, SEEDS = 52, 1234, 3000, 1000, 8
 
 BEST_KNOWN = {
     # IPOPT's local optima, which `sequential` reaches too.
@@ -59,7 +59,7 @@ PLAIN, TRANSPORT = "plain PyPSA", "`transport`"
 
 ROWS = {
     "day": Row("`exact`, congested day", DAY, PLAIN, Work("plain", "day"), at_most=3),
-    "week": Row("`exact`, congested week", WEEK, PLAIN, Work("plain", "week"), at_most=8),
+    "week": Row("`exact`, congested week", WEEK, PLAIN, Work("plain", "week"), at_most=2),
     "ipopt": Row(
         "`exact`, congested week", WEEK, "the same on IPOPT", Work("on_ipopt", "week", 120), faster=2
     ),
@@ -103,6 +103,35 @@ ROWS = {
         most_seconds=300,
         most_gap=1e-4,
     ),
+    "gaslib-4197": Row(
+        "`exact`, GasLib-4197",
+        Work("exact", "gaslib_4197", 600),
+        TRANSPORT,
+        Work("transport", "gaslib_4197"),
+        most_seconds=600,
+    ),
+    "valve-grids": Row(
+        f"`exact`, the slowest of {SEEDS} grids with valves",
+        Work("family", "with_valves", 200),
+        TRANSPORT,
+        Work("transport_family", "with_valves"),
+    ),
+    "candidate-grids": Row(
+        f"`exact`, the slowest of {SEEDS} grids with candidates",
+        Work("family", "with_candidates", 200),
+        TRANSPORT,
+        Work("transport_family", "with_candidates"),
+    ),
+    "gap": Row("The congested day's gap", DAY, PLAIN, Work("plain", "day"), at_most=3, most_gap=0.15),
+    "envelope": Row(
+        "The same with `envelope`",
+        Work("envelope", "day", 240),
+        "the default bound",
+        DAY,
+        most_seconds=120,
+        most_gap=0.05,
+    ),
+    "starts": Row("The same with 10 `starts`", Work("starts", "day", 120), "one start", DAY),
     "billed": Row(
         "`exact`, the day with billed compression", Work("exact", "billed_day"), "the day", DAY, at_most=1.5
     ),
@@ -138,10 +167,16 @@ ROWS = {
     ),
     "europe-1000": Row(
         "`exact`, a day on Europe at 1,000 nodes",
-        Work("exact", "europe_1000", 300),
+        Work("exact", "europe_1000", 400),
         PLAIN,
         Work("plain", "europe_1000", 120),
-        at_most=10,
+        at_most=3,
+    ),
+    "europe": Row(
+        "`exact`, a day on Europe, unclustered",
+        Work("exact", "europe_whole", 900),
+        PLAIN,
+        Work("plain", "europe_whole", 240),
     ),
     "sequential": Row(
         "`sequential`, congested week", Work("sequential", "week", 180), "`exact`", WEEK, at_most=10

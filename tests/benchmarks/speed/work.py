@@ -11,7 +11,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import quieten
 from tests.benchmarks.speed import cases
 from tests.benchmarks.speed.clock import report, timed
-from tests.benchmarks.speed.rows import NOMINATIONS, SAMPLED_WEEKS, SAMPLED_YEARS
+from tests.benchmarks.speed.rows import NOMINATIONS, SAMPLED_WEEKS, SAMPLED_YEARS, SEEDS
 from tests.eur.standins import build_in_place, small, solve_in_place
 
 CUTS = 36
@@ -37,6 +37,8 @@ def exact(load, reference, folder, **options):
     figures = {"seconds": seconds, "cost": record["objective"], "gap": record["gap"]}
     if load.func is cases.meshed:
         figures["pressure"] = n.buses_t.pressure[n.buses.index].to_numpy().tolist()
+    if "start_spread" in record:
+        figures["note"] = f"they spread over {100 * record['start_spread']:.2g} %"
     return figures | ({"note": f"{record['windows']} windows"} if "windows" in record else {})
 
 
@@ -44,11 +46,30 @@ sequential = partial(exact, method="sequential")
 windows = partial(exact, window=WINDOW)
 whole = partial(exact, window="whole")
 on_all_cores = partial(exact, cores=os.cpu_count())
+envelope, starts = partial(exact, bound="envelope"), partial(exact, starts=10)
 on_ipopt = partial(exact, ipopt_options={"sb": "yes"})  # any option sends the physics to IPOPT
 
 
 def transport(load, reference, folder):
     return {"seconds": _optimised(load, reference, folder, method="transport")[0]}
+
+
+def family(load, reference, folder, method="exact"):
+    """Solve each seed once. The time is the slowest's, and the note has the median and the gaps."""
+    gg.optimize(cases.warm_up(reference), method=method, log_to_console=False)
+    seconds, gaps = [], []
+    for seed in range(SEEDS):
+        solve = partial(gg.optimize, method=method, log_to_console=False)
+        took, n, ending = timed(partial(load, seed), solve, folder, repeats=1)
+        _require(ending == ("ok", "optimal"), f"seed {seed} ended with {ending[1]}")
+        _require(method != "exact" or gg.check(n), f"seed {seed} fails the check")
+        seconds.append(took)
+        gaps.append(100 * (n.meta["gasgrid"]["gap"] or 0))
+    note = f"median {np.median(seconds):.1f} s; median gap {np.median(gaps):.1f} %, widest {max(gaps):.1f} %"
+    return {"seconds": max(seconds)} | ({"note": note} if method == "exact" else {})
+
+
+transport_family = partial(family, method="transport")
 
 
 def taylor(load, reference, folder):
