@@ -5,6 +5,9 @@ format_version: 1
 # A folder of tables, or any other files that `gasgrid convert` reads, relative to this file.
 data: data
 
+# What the costs are in, for the report.
+currency: EUR
+
 # Cost per MWh of demand that is not served, by the customer_class in loads.csv. Illustrative.
 rationing:
   industry: 300

@@ -24,6 +24,7 @@ class Page:
         self.session = self.call("Target.attachToTarget", **target, flatten=True)
         for domain in ("Page", "Runtime", "Log", "Network"):
             self.call(f"{domain}.enable")
+        self.call("Emulation.setFocusEmulationEnabled", enabled=True)
         self.resize(1200, 900)
 
     def call(self, method, **params):
@@ -48,25 +49,49 @@ class Page:
     def seen(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]
 
-    def resize(self, width, height):
-        self.call(
-            "Emulation.setDeviceMetricsOverride",
-            width=width,
-            height=height,
-            deviceScaleFactor=1,
-            mobile=False,
-        )
+    def resize(self, width, height, phone=False):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1}
+        self.call("Emulation.setDeviceMetricsOverride", **size, mobile=phone)
+        self.call("Emulation.setTouchEmulationEnabled", enabled=phone)
 
     def open(self, path):
-        self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.seen("Page.loadEventFired"):
+        """Come from a blank page, since opening a page again would keep its place in the history."""
+        for url in ("about:blank", path.as_uri()):
+            self.events.clear()
+            self.call("Page.navigate", url=url)
+            self.wait_for("Page.loadEventFired")
+
+    def wait_for(self, method, **wanted):
+        while not (found := [each for each in self.seen(method) if wanted.items() <= each.items()]):
             self._next()
+        return found[-1]
+
+    def back(self, event="Page.frameStoppedLoading", **wanted):
+        history = self.call("Page.getNavigationHistory")
+        self.events.clear()
+        self.call(
+            "Page.navigateToHistoryEntry", entryId=history["entries"][history["currentIndex"] - 1]["id"]
+        )
+        self.wait_for(event, **wanted)
+        self.settle()
 
     def run(self, script):
-        answer = self.call("Runtime.evaluate", expression=script, returnByValue=True)
+        answer = self.call("Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
+
+    def settle(self):
+        """Wait until the page has been drawn twice."""
+        self.run(
+            "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => setTimeout(done))))"
+        )
+
+    def each(self, selector, expression="x.textContent"):
+        return self.run(f"[...document.querySelectorAll({json.dumps(selector)})].map(x => {expression})")
+
+    def boxes(self, selector):
+        """Return the left, top, right and bottom of each element."""
+        return self.each(selector, "(b => [b.left, b.top, b.right, b.bottom])(x.getBoundingClientRect())")
 
     def text(self, selector):
         return self.run(f"document.querySelector({json.dumps(selector)}).textContent")
@@ -79,10 +104,49 @@ class Page:
             for (const kind of ["input", "change"]) control.dispatchEvent(new Event(kind)); }}"""
         )
 
-    def point_at(self, selector, x, y):
-        found = f"document.querySelector({json.dumps(selector)})"
-        box = self.run(f"{found}.scrollIntoView(); {found}.getBoundingClientRect().toJSON()")
-        self.call("Input.dispatchMouseEvent", type="mouseMoved", x=box["x"] + x, y=box["y"] + y)
+    def middle(self, selector):
+        """Scroll an element into view, and return its middle."""
+        self.run(f"document.querySelector({json.dumps(selector)}).scrollIntoView({{block: 'nearest'}})")
+        left, top, right, bottom = self.boxes(selector)[0]
+        return (left + right) / 2, (top + bottom) / 2
+
+    def point_at(self, x, y):
+        self.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
+
+    def click(self, selector):
+        x, y = self.middle(selector)
+        for kind in ("mousePressed", "mouseReleased"):
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+
+    def press(self, key, code=0):
+        for kind in ("keyDown", "keyUp"):
+            text = key * (len(key) == 1)
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, text=text, windowsVirtualKeyCode=code)
+
+    def touch(self, *strokes):
+        """Move a finger from the first to the second point of each stroke."""
+        for kind, share in (("touchStart", 0), *(("touchMove", k / 4) for k in range(1, 5))):
+            points = [
+                {"id": k, "x": x0 + share * (x1 - x0), "y": y0 + share * (y1 - y0)}
+                for k, ((x0, y0), (x1, y1)) in enumerate(strokes)
+            ]
+            self.call("Input.dispatchTouchEvent", type=kind, touchPoints=points)
+            self.settle()
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+        self.settle()
+
+    def download(self, selector, folder):
+        self.call(
+            "Browser.setDownloadBehavior", behavior="allow", downloadPath=str(folder), eventsEnabled=True
+        )
+        self.events.clear()
+        self.click(selector)
+        self.wait_for("Browser.downloadProgress", state="completed")
+        return folder / self.wait_for("Browser.downloadWillBegin")["suggestedFilename"]
+
+    def print(self, path, **paper):
+        """Print as the browser does by default, which is without backgrounds."""
+        path.write_bytes(base64.b64decode(self.call("Page.printToPDF", **paper)["data"]))
 
     def complaints(self):
         """Errors of the script, what the browser refused, and requests for anything but the file."""
@@ -92,16 +156,7 @@ class Page:
         return (
             self.seen("Runtime.exceptionThrown")
             + entries
-            + [url for url in requests if not url.startswith("data:")]
-        )
-
-    def screenshot(self, path):
-        width, height = self.run("[innerWidth, document.documentElement.scrollHeight]")
-        clip = {"x": 0, "y": 0, "width": width, "height": height, "scale": 1}
-        path.write_bytes(
-            base64.b64decode(
-                self.call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)["data"]
-            )
+            + [url for url in requests if not url.startswith(("data:", "blob:"))]
         )
 
 

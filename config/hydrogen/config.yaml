@@ -5,6 +5,9 @@ format_version: 1
 # The tables that all scenarios share.
 data: data
 
+# What the costs are in, for the report.
+currency: EUR
+
 # Each snapshot is a steady state that stands for a part of the year.
 solve:
   method: exact

@@ -4,6 +4,9 @@ format_version: 1
 
 data: data
 
+# What the costs are in, for the report.
+currency: EUR
+
 # The settings of every plan. All others are the thesis's, as docs/config.md lists them.
 transition:
   first_year: 2025

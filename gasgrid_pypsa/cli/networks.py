@@ -248,6 +248,7 @@ def report(
         "report.html"
     ),
     summary: Annotated[Path | None, typer.Option(help="A CSV or Excel file for the figures.")] = None,
+    currency: Annotated[str | None, typer.Option(help="What the costs are in, such as EUR.")] = None,
 ) -> None:
     """Write the answer, a map and plots as one HTML file. Several results are compared."""
     from gasgrid_pypsa.io.results import read_results, require_summary_path
@@ -259,7 +260,7 @@ def report(
     if summary:
         require_summary_path(summary)
     found = read_results(results)
-    gg.write_report(found, output)
+    gg.write_report(found, output, currency=currency)
     if summary:
         gg.write_summary(found, summary)
     typer.echo(f"Wrote {output}" + (f" and {summary}." if summary else "."))

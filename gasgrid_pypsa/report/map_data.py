@@ -12,6 +12,7 @@ from gasgrid_pypsa.analysis.dataset.run import Run
 from gasgrid_pypsa.analysis.dataset.variables import LIMITS
 from gasgrid_pypsa.analysis.plots import style
 from gasgrid_pypsa.analysis.plots.drawing import Drawing
+from gasgrid_pypsa.report import geography, margins, plans, words
 
 BUS_SERIES = (
     "pressure",
@@ -24,6 +25,8 @@ BUS_SERIES = (
     "bus_limit",
 )
 BRANCH_SERIES = ("flow", "utilisation", "velocity", "linepack", "compressor_power", "limit")
+STATES = ("built", "built earlier", "in service", "closed", "candidate", "absent")
+"""What a branch is in a period. The first three carry flow."""
 
 
 class Series:
@@ -55,33 +58,56 @@ class Series:
 def map_data(runs: list[Run], most_bytes: int) -> dict[str, Any]:
     """If all snapshots do not fit, keep evenly spaced ones, and those in which some result is tightest."""
     series = [_series(run) for run in runs]
-    grids = [_grid(run, own) for run, own in zip(runs, series, strict=True)]
-    room = most_bytes - sum(
-        250 * (len(run.buses) + len(run.branches)) + 16 * sum(map(len, grid["paths"]))
-        for run, grid in zip(runs, grids, strict=True)
-    )
+    boxes: list[geography.Box] = []
+    grids = [_grid(run, own) | _course(run, boxes) for run, own in zip(runs, series, strict=True)]
+    backdrops = [geography.backdrop(box) for box in boxes]
+    room = most_bytes - len(repr([grids, backdrops])) - 60 * sum(len(x.buses) + len(x.branches) for x in runs)
     sizes = [40 + sum(each.bytes_per_step for each in own.values()) for own in series]
-    stride = _stride(np.array([len(run.steps) for run in runs]), np.array(sizes), room)
-    wanted = [run.steps[run.tightest[1]] for run in runs]
-    for run, own, grid in zip(runs, series, grids, strict=True):
-        steps = np.flatnonzero((np.arange(len(run.steps)) % stride == 0) | np.isin(run.steps, wanted))
+    places = [_places(run) for run in runs]
+    wanted = [run.steps[place["step"]] for run, own in zip(runs, places, strict=True) for place in own]
+    always = [np.isin(run.steps, wanted) | (np.diff(run.period_of, prepend=-1) > 0) for run in runs]
+    stride = _stride(always, np.array(sizes), room)
+    for run, own, grid, named, kept in zip(runs, series, grids, places, always, strict=True):
+        steps = np.flatnonzero((np.arange(len(run.steps)) % stride == 0) | kept)
         grid |= {
+            "moments": [run.moments[step] for step in steps],
             "steps": [run.steps[step] for step in steps],
             "allSteps": len(run.steps),
-            "periods": run.period_of[steps].tolist(),
-            "tightest": [run.tightest[0], int(np.searchsorted(steps, run.tightest[1]))],
+            "periodOf": run.period_of[steps].tolist(),
+            "places": [place | {"step": int(np.searchsorted(steps, place["step"]))} for place in named],
             "series": {name: each.packed(steps) for name, each in own.items()},
         }
-    colours = np.round(style.SCALE(np.linspace(0, 1, 32))[:, :3] * 255).astype(int).tolist()
-    return {"runs": grids, "limits": LIMITS, "scale": colours}
+    return {
+        "runs": grids,
+        "backdrops": backdrops,
+        "limits": LIMITS,
+        "states": STATES,
+        "currency": runs[0].currency,
+        "scale": np.round(style.SCALE(np.linspace(0, 1, 32))[:, :3] * 255).astype(int).tolist(),
+    }
 
 
-def _stride(steps: np.ndarray, sizes: np.ndarray, room: float) -> int:
+def _places(run: Run) -> list[dict[str, Any]]:
+    """List where a reader can jump to: the tightest bus, and last the snapshot under most strain."""
+    scenario, step = run.tightest
+    text = f"Most strained snapshot: {findings.moment(run, scenario, step)}." * (
+        run.series("demand", "bus")[..., 0].size > 1
+    )
+    strained = {"scenario": scenario, "step": step, "bus": None, "text": text}
+    if (found := margins.tightest(run)) is None:
+        return [strained]
+    text = f"Tightest bus: {words.tightest_bus(run, found)}."
+    bus = {"scenario": found.scenario, "step": found.step, "bus": found.bus, "text": text}
+    return [bus] if found[:2] == run.tightest else [bus, strained]
+
+
+def _stride(always: list[np.ndarray], sizes: np.ndarray, room: float) -> int:
     """A stride that shares no factor with a day or a week passes through all their hours."""
+    steps, kept = np.array([(len(each), each.sum()) for each in always]).T
     fitting = (
         k
         for k in range(1, steps.max())
-        if np.gcd(k, 168) == 1 and np.minimum(steps // k + 1 + len(steps), steps) @ sizes <= room
+        if np.gcd(k, 168) == 1 and np.minimum(steps // k + kept, steps) @ sizes <= room
     )
     return next(fitting, int(steps.max()))
 
@@ -105,27 +131,68 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 
 def _grid(run: Run, series: dict[str, Series]) -> dict[str, Any]:
-    drawing, buses, branches = Drawing.of(run), run.buses, run.branches
-    low, high = drawing.box
+    buses, branches = run.buses, run.branches
+    sources = buses.index.get_indexer(run.static("generator_bus", "generator"))
+    plants = findings.built(run).query("bus1 == '' and bus0 != ''")
     return {
         "name": run.name,
         "scenarios": run.scenarios,
-        "laidOut": drawing.laid_out,
-        "box": _flat(np.array([low, high])),
+        "periods": run.periods,
         "buses": {"name": buses.index.tolist()}
         | {key: buses[key].tolist() for key in ("carrier", "grid", "unit")},
         "branches": {key: branches[key].tolist() for key in ("name", "kind", "grid", "unit", "start", "end")},
-        "points": _flat(drawing.buses),
-        "paths": [_flat(path) for path in drawing.paths],
+        "sources": {
+            "name": run.names("generator")[sources >= 0].tolist(),
+            "bus": sources[sources >= 0].tolist(),
+        },
+        "newPlants": [
+            [row.name, buses.index.get_loc(row.bus0), run.periods.index(row.period)]
+            for row in plants.itertuples()
+        ],
         "peakFlow": _text(series["flow"].peak if "flow" in series else np.zeros(0), "<f4"),
-        "exists": _text(run.by_period("capacity", "scenario") > 0, "u1"),
-        "built": _text(run.by_period("built").cumsum(axis=0) > 0, "u1"),
-        "periodCount": len(run.periods),
+        "states": _text(_states(run), "u1"),
     }
 
 
-def _flat(points: np.ndarray) -> list[float]:
-    return np.round(np.column_stack([points.real, points.imag]), 5).ravel().tolist()
+def _states(run: Run) -> np.ndarray:
+    """Return places in `STATES`, over scenario, period and branch."""
+    serving, built, branches = margins.serving(run), run.by_period("built") > 0, run.branches
+    for row in plans.drives(run).itertuples():
+        built[run.periods.index(row.period), run.names("link").get_loc(row.name)] = True
+    exists = built.cumsum(axis=0) > 0
+    replaced = np.array([branches.name.isin(branches.replaces[row]) for row in exists])
+    decision = np.full(len(branches), "", object)
+    decision[: len(run.names("link"))] = run.static("decision", "link")
+    has_successor = ~np.isin(decision, ("", "closed"))  # which a transition draws in its place
+    closed = ((serving.cumsum(axis=1) > 0) | replaced) & ~has_successor
+    found = [serving & built, serving & exists, serving, closed, branches.candidate.to_numpy() == 1]
+    return np.asarray(np.select(np.broadcast_arrays(*found), range(len(found)), len(found)))
+
+
+def _course(run: Run, boxes: list[geography.Box]) -> dict[str, Any]:
+    """Place buses and branches by latitude and longitude, and add the box around them to `boxes`.
+
+    A sketch or a layout goes to one degree at the equator, where the map's projection distorts nothing.
+    """
+    drawing = Drawing.of(run)
+    given = run.buses[["x", "y"]].dropna().to_numpy(float)
+    given = given[given.any(axis=1)]
+    degrees = drawing.degrees if drawing.degrees and geography.are_degrees(given) else None
+    origin, scale = degrees or (np.zeros(2), np.ones(2))
+    digits = 5 - min(int(np.log10(scale.min())), 0)
+
+    def flat(points: np.ndarray) -> list[float]:
+        places = origin + scale * np.column_stack([points.real, points.imag])
+        return list(places[:, ::-1].round(digits).ravel().tolist())
+
+    box = geography.around(given) if degrees else None
+    boxes += [box] if box and box not in boxes else []
+    return {
+        "laidOut": drawing.laid_out,
+        "backdrop": boxes.index(box) if box else None,
+        "points": flat(drawing.buses),
+        "paths": [flat(path) for path in drawing.paths],
+    }
 
 
 def _text(values: np.ndarray, kind: str) -> str:

@@ -8,6 +8,7 @@ import io
 import os
 import warnings
 from collections.abc import Mapping
+from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,32 +22,27 @@ from gasgrid_pypsa.analysis import findings
 from gasgrid_pypsa.analysis.dataset.join import Results
 from gasgrid_pypsa.analysis.dataset.run import Run, runs_of
 from gasgrid_pypsa.analysis.plots.comparisons import costs_of
-from gasgrid_pypsa.analysis.plots.maps import has_plan, plan_of
+from gasgrid_pypsa.analysis.plots.maps import plan_of
 from gasgrid_pypsa.analysis.plots.route import gas_branches, route_of
 from gasgrid_pypsa.analysis.plots.series import balance_of, prices_of
 from gasgrid_pypsa.analysis.security import studies_apart
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.io.writing import replacing, require_writable
-from gasgrid_pypsa.report import security, tables, words
+from gasgrid_pypsa.report import details, geography, overview, security, words
 from gasgrid_pypsa.report.map_data import map_data
 
-MOST_BYTES = 15_000_000
-"""The plots come first, and the map gets the rest."""
-MOST_PLOTTED = 12
-DOUBTS = {
-    "Not solved": "Some snapshots have no solution",
-    "Physics: does not hold": "The physics does not hold",
-    "Physics: not modelled": "Pressures were not modelled",
-    "Physics: not checked": "The physics could not be checked",
-    "Physics: holds, but breaks limits": "Limits are broken",
-    "Not served": "Some demand is not served",
-}
-SCRIPTS = ("data.js", "draw.js", "map.js")
+MOST_BYTES, MOST_ROWS = 15_000_000, 60_000
+"""The plots and the tables come first, and the map gets the rest. The rows are shared among the tables."""
+MOST_PLOTTED, MOST_OPEN = 12, 6
+"""Of more results than the first, only the map's two get plots. Of more than the second, no table is open."""
+MAP_SCRIPTS = ("data.js", "draw.js", "names.js", "pane.js", "map.js")
+LEAFLET = "XStatic-Leaflet"
 
 MOST_VECTOR_BYTES = 150_000
 
 
-def write_report(results: Results, path: str | os.PathLike[str]) -> None:
-    """Write the answer, an interactive map and the plots as one HTML file, which needs no network.
+def write_report(results: Results, path: str | os.PathLike[str], *, currency: str | None = None) -> None:
+    """Write the answer, an interactive map, tables and plots as one HTML file, which needs no network.
 
     Parameters
     ----------
@@ -56,6 +52,9 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> None:
         may stand beside them or alone.
     path : path
         The file to write.
+    currency : str, optional
+        What the costs are in, such as "EUR". It only names them. By default the Dataset's attribute
+        `currency`, which the workflow sets from its config.
 
     Returns
     -------
@@ -70,48 +69,68 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> None:
     >>> _ = n.add("Generator", "well", bus="a", p_nom=1000.0, marginal_cost=10.0)
     >>> _ = n.add("Load", "town", bus="b", p_set=140.0)
     >>> _ = gg.optimize(n)
-    >>> gg.write_report(n, "report.html")
-    >>> "1,400" in Path("report.html").read_text(encoding="utf-8")
+    >>> gg.write_report(n, "report.html", currency="EUR")
+    >>> "The cost is 1,400 EUR." in Path("report.html").read_text(encoding="utf-8")
     True
     """
     require_writable(Path(path))
     studies, others = studies_apart(results)
-    html = page([] if studies and others is None else runs_of(others), studies)
+    html = page([] if studies and others is None else _in_currency(runs_of(others), currency), studies)
     with replacing(Path(path)) as scratch:
         scratch.write_bytes(html.encode("utf-8", "replace"))
 
 
+def _in_currency(runs: list[Run], currency: str | None) -> list[Run]:
+    if currency is not None and not (isinstance(currency, str) and currency.strip()):
+        raise InputError(f"currency is {currency!r}; expected a name such as 'EUR'")
+    named = list(filter(None, dict.fromkeys([currency, *(run.currency for run in runs)])))
+    if len(named) > 1:
+        raise InputError(f"The costs are said to be in {name_some(named)}; expected one currency")
+    return [Run(run.name, run.data.assign_attrs(currency=named[0])) for run in runs] if named else runs
+
+
 def page(runs: list[Run], studies: Mapping[str, xr.Dataset]) -> str:
-    answers = [words.answer(run) for run in runs]
-    plots = [_pictures(run) if place < MOST_PLOTTED else [] for place, run in enumerate(runs)]
-    costs = _cost_pictures(runs)
-    sections = [
-        {"name": run.name, "answer": answer, "pictures": own, "tables": tables.details(run)}
-        | {
+    answers, opening = [words.answer(run) for run in runs], _opening(runs)
+    sections: list[dict[str, Any]] = [
+        {
+            "name": run.name,
             "scope": _scope(run),
+            "answer": answer,
+            "pictures": _pictures(run) if len(runs) <= MOST_PLOTTED or place in opening else None,
+            "tables": [x._replace(is_open=x.is_open and len(runs) <= MOST_OPEN) for x in details.tables(run)],
             "notes": run.text("notes").splitlines(),
             "assumptions": run.text("assumptions").splitlines(),
         }
-        for run, answer, own in zip(runs, answers, plots, strict=True)
+        for place, (run, answer) in enumerate(zip(runs, answers, strict=True))
     ]
-    part = _security(studies)
-    room = MOST_BYTES - len(repr([sections, costs, part]))
-    script, style = "\n".join(map(_asset, SCRIPTS)), _asset("report.css")
+    costs, part = _cost_pictures(runs), _security(studies)
+    for section in [*sections, *part["sections"]]:
+        most = max(200, MOST_ROWS // (5 * (len(runs) + len(studies))))
+        section["tables"] = [table.cut(most) for table in section["tables"]]
+    compared = [overview.comparison(runs, answers)] if len(runs) > 1 else []
+    totals = [overview.totals(runs, answers)] if runs else []
+    data = map_data(runs, MOST_BYTES - len(repr([sections, costs, part]))) if runs else {}
+    scripts = [_asset("tables.js")]
+    scripts += [_leaflet("leaflet.js"), "\n".join(map(_asset, MAP_SCRIPTS))] if runs else []
+    style = (_leaflet("leaflet.css") if runs else "") + _asset("report.css")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    allowed = f"script-src {' '.join(map(_hash, scripts))}; style-src {_hash(style)}"
     return environment.from_string(_asset("report.html")).render(
         sections=sections,
-        lead=_lead(runs, answers) if len(runs) > 1 else [],
-        comparison=tables.comparison(runs, answers),
+        lead=overview.lead(runs, answers) if compared else [],
+        compared=compared,
+        totals=totals,
         costs=costs,
         most_plotted=MOST_PLOTTED,
         security=part,
-        data=map_data(runs, room) | {"opening": _opening(runs)} if runs else {},
-        script=script,
+        data=data | {"opening": opening},
+        data_licence=geography.licence() if data.get("backdrops") else None,
+        scripts=scripts,
         style=style,
-        policy=f"default-src 'none'; img-src data:; script-src {_hash(script)}; style-src {_hash(style)}",
+        policy=f"default-src 'none'; img-src data:; {allowed}",
     )
 
 
@@ -126,7 +145,7 @@ def _security(studies: Mapping[str, xr.Dataset]) -> dict[str, Any]:
 
 def _opening(runs: list[Run]) -> list[int]:
     """The map opens with two results that have a physical cost, if there are any, in the order given."""
-    return sorted(sorted(range(len(runs)), key=lambda place: not tables.is_attainable(runs[place]))[:2])
+    return sorted(sorted(range(len(runs)), key=lambda place: not overview.is_attainable(runs[place]))[:2])
 
 
 def _scope(run: Run) -> str:
@@ -140,44 +159,14 @@ def _scope(run: Run) -> str:
     return f"{run.text('study').capitalize()}{method}: {', '.join(words.counted(*count) for count in counts)}"
 
 
-def _lead(runs: list[Run], answers: list[list[words.Statement]]) -> list[str]:
-    """Say which result is cheapest, and which cannot be taken at their word."""
-    lines = []
-    if attainable := [place for place, run in enumerate(runs) if tables.is_attainable(run)]:
-        place = min(attainable, key=lambda place: runs[place].figure("objective"))
-        best = runs[place]
-        gap = best.figure("gap")
-        which = "The cheapest result" if len(attainable) > 1 else "The only result with a cost"
-        lines.append(
-            f"{which} whose physics holds is “{best.name}”, at {words.money(best.figure('objective'))}"
-            + (f", with a gap of {words.percent(gap)}." if gap >= 0 else ".")
-        )
-        lines += _findings(answers[place])
-    doubts: dict[str, list[str]] = {}
-    for run, answer in zip(runs, answers, strict=True):
-        for s in answer:
-            opening = f"Physics: {s.brief}" if s.topic == "Physics" else s.topic
-            if s.tone in ("warn", "bad") and opening in DOUBTS:
-                doubts.setdefault(opening, []).append(run.name)
-    lines += [f"{text} in {words.named(doubts[key])}." for key, text in DOUBTS.items() if key in doubts]
-    for run, answer in zip(runs, answers, strict=True):
-        lines += [f"In {words.named([run.name])}: {s.text}" for s in answer if s.topic in ("Power", "Audit")]
-    if len({(tuple(run.steps), tuple(run.buses.index)) for run in runs}) > 1:
-        lines.append("The results differ in their buses or snapshots, so compare their totals with care.")
-    return lines
-
-
-def _findings(answer: list[words.Statement]) -> list[str]:
-    """The table only counts, so name the limits that tell most, and what is built."""
-    return [
-        f"{s.topic} there: {' '.join(s.text.splitlines()[:3])}"
-        for s in answer
-        if s.topic in ("What binds", "What is built") and s.brief != "nothing"
-    ]
-
-
 def _asset(name: str) -> str:
     return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _leaflet(name: str) -> str:
+    """Read a file of the map's library, with its notice, and without the link to its source map."""
+    path = Path(str(distribution(LEAFLET).locate_file(f"xstatic/pkg/leaflet/data/{name}")))
+    return path.read_text(encoding="utf-8").partition("//# sourceMappingURL")[0]
 
 
 def _hash(text: str) -> str:
@@ -192,10 +181,12 @@ class Picture(NamedTuple):
 
 def _pictures(run: Run) -> list[Picture]:
     found = []
-    if has_plan(run):
-        found.append(_picture(plan_of(run), "The plan: what is built and closed."))
+    if "decision" in run:  # the map shows other plans
+        found.append(_picture(plan_of(run), "The plan: what becomes of each pipe."))
     if len(gas_branches(run, run.tightest)):
-        caption = "The way of the gas to the bus that is nearest to its lowest pressure."
+        caption = (
+            "The way of the gas, in the most strained snapshot, to the bus nearest to its lowest pressure."
+        )
         found.append(_picture(route_of(run), caption))
     if len(run.steps) > 1:
         found.append(_picture(balance_of(run), "What covers the demand. Below zero, energy is stored."))

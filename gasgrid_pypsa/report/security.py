@@ -17,8 +17,8 @@ from gasgrid_pypsa.analysis.plots.reliability import reliability_of
 from gasgrid_pypsa.analysis.plots.style import COLOURS, number
 from gasgrid_pypsa.analysis.security import STUDY_KEY
 from gasgrid_pypsa.errors import label
-from gasgrid_pypsa.report.tables import TextTable, text_table
-from gasgrid_pypsa.report.words import MOST_NAMES, Statement, counted, named
+from gasgrid_pypsa.report.tables import Table, table_of
+from gasgrid_pypsa.report.words import MOST_NAMES, Statement, amount, counted, named
 
 MEANINGS = {
     "proven optimum": "No response cuts less, by the Loads' prices.",
@@ -38,14 +38,14 @@ def section(name: str, data: xr.Dataset) -> dict[str, Any]:
     answer.append(Statement("State before", "", f"The state before a failure is {attrs['state_before']}."))
     tables = [_table(title, table) for title, table in security.shown_tables(data).items() if len(table)]
     keys = [key for key in ("method", "seed", "versions") if key in attrs]
-    settings = pd.DataFrame({"name": keys, "value": [str(attrs[key]) for key in keys]})
+    settings = pd.DataFrame({"Name": keys, "Value": [str(attrs[key]) for key in keys]})
     return {
         "name": name,
         "scope": f"{attrs[STUDY_KEY].capitalize()} study by the method {attrs['method']}: {what}",
         "answer": [*answer, _kind(data)],
         "notes": str(attrs["notes"]).splitlines(),
         "assumptions": [],
-        "tables": [*tables, text_table("Settings and versions", settings)],
+        "tables": [*tables, table_of("Settings and versions", settings)],
     }
 
 
@@ -98,19 +98,19 @@ def _outages(data: xr.Dataset) -> Iterator[Statement]:
         lines = [f"Without {named(table.index[:1])}, the first cut comes {_when(worst.survival_time)}."]
         classes = security.outage_classes(data.isel(outage=[0])).sort_values("survival_time", kind="stable")
         for (_, carrier, name), own in zip(classes.index, classes.itertuples(), strict=True):
-            cut = f"cut {_when(own.survival_time)}, and lacks {number(own.lost)} MWh"
+            cut = f"cut {_when(own.survival_time)}, and lacks {amount(own.lost)}"
             fate = cut if np.isfinite(own.survival_time) else "not cut"
             lines.append(f"{named([name])} on {named([carrier])} is {fate}.")
         yield Statement("Survival time", "", "\n".join(lines), "warn")
         text = (
-            f"{number(worst.energy_lost)} MWh beyond what the intact system cuts: "
-            f"{number(worst.gas_lost)} MWh of gas and {number(worst.power_lost)} MWh of power."
+            f"{amount(worst.energy_lost)} beyond what the intact system cuts: "
+            f"{amount(worst.gas_lost)} of gas and {amount(worst.power_lost)} of power."
         )
         yield Statement("Energy lost", "", text, "warn")
     elif len(table) == 1:
         yield Statement("Survival time", "", f"Without {named(table.index)}, nobody is cut.", "good")
     if anyway := float((data.unserved_intact * data.hours).sum()):
-        yield Statement("Intact system", "", f"It cuts {number(anyway)} MWh while nothing fails.", "warn")
+        yield Statement("Intact system", "", f"It cuts {amount(anyway)} while nothing fails.", "warn")
     text = (
         f"The outage starts at {data.attrs['start']} and lasts {number(duration)} h. "
         f"The figures cover {number(hours)} h, in {_span(data)}, and say nothing of later cuts."
@@ -126,7 +126,7 @@ def _reliability(data: xr.Dataset) -> Iterator[Statement]:
             continue
         lole, eens = (f"{number(own[key])} ± {number(own[f'{key}_error'], 2)}" for key in ("lole", "eens"))
         lines = [
-            f"LOLE {lole} h, and EENS {eens} MWh of a demand of {number(own['demand'])} MWh.",
+            f"LOLE {lole} h, and EENS {eens} MWh of a demand of {amount(own['demand'])}.",
             f"{number(own['frequency'], 3)} events are expected, of {number(own['duration'], 3)} h each.",
         ]
         parts = {"due_to_gas": "are due to gas", "intact": "are cut while nothing fails"}
@@ -160,10 +160,9 @@ def _kind(data: xr.Dataset) -> Statement:
     return Statement("Kind of result", "", "\n".join(lines), "" if has_physics else "warn")
 
 
-def _table(title: str, frame: pd.DataFrame) -> TextTable:
+def _table(title: str, frame: pd.DataFrame) -> Table:
     """Only a survival time can be infinite."""
-    table = text_table(title.capitalize(), frame, infinite="no cut")
-    return table._replace(heads=[_head(column) for column in frame if column.capitalize() in table.heads])
+    return table_of(title.capitalize(), frame.rename(columns=_head), infinite="no cut")
 
 
 def _head(column: str) -> str:

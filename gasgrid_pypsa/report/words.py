@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from gasgrid_pypsa.analysis.dataset.run import Run
 from gasgrid_pypsa.analysis.plots.comparisons import PHYSICAL
 from gasgrid_pypsa.analysis.plots.maps import has_plan
 from gasgrid_pypsa.analysis.plots.style import number, short
+from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.report import margins, plans
 
 MEANINGS = {
     "proven optimum": "This is a proven optimum.",
@@ -26,6 +29,8 @@ MEANINGS = {
 }
 LIMIT_RULES = ("pressure limits", "flow limits", "linepack limits", "temperature limits", "stations")
 MOST_NAMES = 4
+DIGITS = 4
+"""The significant digits of a total."""
 
 
 class Statement(NamedTuple):
@@ -38,7 +43,8 @@ class Statement(NamedTuple):
 
 
 def answer(run: Run) -> list[Statement]:
-    statements = [_outcome(run), _physics(run), _limits(run), _built(run), _unserved(run)]
+    statements = [_outcome(run), _physics(run), *_tightest(run), _limits(run), _built(run), _unserved(run)]
+    statements += [*_transport(run), _covered(run)]
     if verdict := run.text("verdict"):
         audit = Statement(
             "Audit",
@@ -63,8 +69,52 @@ def percent(share: float) -> str:
     return "under 0.01 %" if 0 < share < 1e-4 else f"{100 * share:z.2f} %"
 
 
-def money(value: float) -> str:
-    return number(value, 6)
+def rounded(value: float, how: Callable[[float], float] = round) -> float:
+    if not np.isfinite(value) or not value:
+        return value
+    unit = 10.0 ** (np.floor(np.log10(abs(value))) + 1 - DIGITS)
+    return float(how(round(value / unit, 6)) * unit)
+
+
+def magnitude(value: float) -> tuple[float, str]:
+    """Return the factor and the word in which people count a sum of money."""
+    words = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+    return next((each for each in words if abs(value) >= each[0]), (1.0, ""))
+
+
+def money(value: float, currency: str = "") -> str:
+    factor, word = magnitude(value := rounded(value))
+    return " ".join(filter(None, [number(value / factor), word, currency]))
+
+
+def larger_unit(value: float, unit: str) -> tuple[float, str]:
+    """Return the factor and the unit in which a total of MWh or t has few digits."""
+    larger = {"MWh": ("GWh", "TWh"), "t": ("kt", "Mt")}[unit]
+    return (1e6, larger[1]) if abs(value) >= 1e6 else (1e3, larger[0]) if abs(value) >= 1e4 else (1.0, unit)
+
+
+def amount(value: float, unit: str = "MWh") -> str:
+    factor, unit = larger_unit(value := rounded(value), unit)
+    return f"{number(value / factor)} {unit}"
+
+
+def pipe_error(run: Run) -> float:
+    """A Dataset of an earlier release has only the error that grows without end near zero pressure."""
+    mismatch = run.figure("max_pressure_mismatch")
+    return mismatch if np.isfinite(mismatch) else run.figure("max_pressure_error")
+
+
+def place(run: Run, where: str) -> str:
+    """Write the period and snapshot at the end of a check's place as everywhere else in the report."""
+    for period in filter(None, run.periods):
+        if found := re.search(rf"(?:^|, ){period} (.+)$", where):
+            try:
+                return (
+                    where[: found.start(1) - len(period) - 1] + run.steps[run.step_place((period, found[1]))]
+                )
+            except InputError:
+                break
+    return where
 
 
 def _listed(items: Iterable[str]) -> str:
@@ -93,27 +143,90 @@ def _outcome(run: Run) -> Statement:
     if np.isnan(cost):
         text = "This is a simulation at given set points. Nothing was optimised, so there is no cost or gap."
         return Statement("Cost", "none (simulation)", text)
+    total = money(cost, run.currency)
     if cost == 0 and kind == "proven optimum" and not findings.has_prices(run):
         text = "The cost is 0. This is one way to carry the flows; others may have other pressures."
-        return Statement("Cost", money(cost), text)
-    text = f"The {'expected ' * (len(run.scenarios) > 1)}cost is {money(cost)}. {MEANINGS.get(kind, '')}"
+        return Statement("Cost", total, text)
+    text = f"The {'expected ' * (len(run.scenarios) > 1)}cost is {total}. {MEANINGS.get(kind, '')}"
+    least = money(rounded(bound, np.floor), run.currency)
     if not np.isnan(gap) and money(bound) == money(cost):
         text += f" The gap is {percent(round(gap, 9))}."
     elif not np.isnan(gap):
-        text += f" No solution costs less than {money(bound)}, a gap of {percent(gap)}."
+        text += f" No solution costs less than {least}, a gap of {percent(gap)}."
     elif not np.isnan(bound):
-        text += f" No physical solution costs less than {money(bound)}."
+        text += f" No physical solution costs less than {least}."
     elif kind in PHYSICAL:
         text += " No lower bound is known, and so no gap."
-    return Statement(
-        "Cost", money(cost), text + early, "warn" * (stopped or kind not in (*PHYSICAL, "replay"))
+    return Statement("Cost", total, text + early, "warn" * (stopped or kind not in (*PHYSICAL, "replay")))
+
+
+def _covered(run: Run) -> Statement:
+    hours, years, costed = float(run.hours.sum()), run.figure("total_years"), run.figure("cost_hours")
+    brief = f"{number(hours, 6)} weighted hour{'s' * (hours != 1)}"
+    text = f"Totals stand for {brief}: {counted(len(run.steps), 'snapshot')}"
+    if run.periods != [""]:
+        ends = f"{run.periods[0]} to {run.periods[-1]}" if len(run.periods) > 3 else _listed(run.periods)
+        text += f" in the period{'s' * (len(run.periods) > 1)} {ends}"
+        text += (
+            f", which span{'s' * (len(run.periods) == 1)} {counted(round(years), 'year')}"
+            if years > 0
+            else ""
+        )
+    text += "." + " They are means over the scenarios." * (len(run.scenarios) > 1)
+    if np.isfinite(run.figure("objective")):
+        text += f" Costs are in {run.currency or 'the currency of the input'}"
+        if run.text("study") == "transition":
+            text += ", discounted to the first year"
+        elif np.isnan(costed):
+            text += ", weighted as in the objective"
+        elif not np.isclose(costed, hours):
+            text += f", with the objective's weights, by which running costs count {number(costed, 5)} hours"
+        text += "."
+    return Statement("Time covered", brief, text)
+
+
+def _transport(run: Run) -> list[Statement]:
+    lines, currency = [], run.currency or "in the currency of the input"
+    for gas, by_energy, by_mass in zip(
+        run.names("gas"),
+        *(run.static(f"cost_per_{key}_1000km", "gas", np.nan) for key in ("mwh", "kg")),
+        strict=True,
+    ):
+        if np.isfinite(by_mass):
+            other = f", or {number(by_energy, 3)} per MWh" if np.isfinite(by_energy) else ""
+            lines.append(f"To carry {gas} over 1,000 km costs {number(by_mass, 3)} {currency} per kg{other}.")
+    return [Statement("Levelised cost", "", "\n".join(lines))] if lines else []
+
+
+def tightest_bus(run: Run, found: margins.Tightest) -> str:
+    side = "below" if found.margin < 0 else "above"
+    text = (
+        f"{_quoted(run.buses.index[found.bus])}, {number(abs(found.margin), 3)} bar {side} "
+        f"its minimum of {number(found.minimum, 5)} bar"
     )
+    alone = run.steps == ["now"] and len(run.scenarios) == 1  # PyPSA's name for the only snapshot
+    return text if alone else f"{text}, at {findings.moment(run, found.scenario, found.step)}"
+
+
+def _tightest(run: Run) -> list[Statement]:
+    if (found := margins.tightest(run)) is None:
+        return []
+    brief = f"{short(run.buses.index[found.bus])}, {number(found.margin, 3)} bar"
+    others = f" The same margin occurs at {counted(found.others, 'other bus')}." * bool(found.others)
+    return [
+        Statement("Tightest bus", brief, f"{tightest_bus(run, found)}.{others}", "bad" * (found.margin < 0))
+    ]
+
+
+def checks(run: Run) -> pd.DataFrame:
+    table = findings.checks(run)
+    return table.assign(where=[place(run, str(where)) for where in table["where"]])
 
 
 def _physics(run: Run) -> Statement:
-    checks = findings.checks(run)
-    failed = checks[~checks.ok]
-    if checks.empty:
+    table = checks(run)
+    failed = table[~table.ok]
+    if table.empty:
         return Statement(
             "Physics", "not checked", "The physics could not be checked. The notes say why.", "warn"
         )
@@ -125,8 +238,8 @@ def _physics(run: Run) -> Statement:
         return Statement(
             "Physics", "does not hold", f"The physics does not hold: {_violations(failed)}.", "bad"
         )
-    text = f"The physics holds, by {counted(checks.ok.sum(), 'check')} of the result's own figures."
-    if len(errors := checks.worst[checks.rule == "pipe law"]):
+    text = f"The physics holds, by {counted(table.ok.sum(), 'check')} of the result's own figures."
+    if len(errors := table.worst[table.rule == "pipe law"]):
         text += (
             f" The worst pipe is {errors.iloc[0]:.1g} bar from its law."
             if errors.iloc[0] >= 1e-4
@@ -195,6 +308,9 @@ def _built(run: Run) -> Statement:
             brief,
             f"Of the pipes, {brief}." + f" Biomethane plants connected: {plants}." * bool(plants),
         )
+    drives = plans.drives(run).rename(columns={"power": "capacity"})
+    drives = drives.assign(kind="compressor drive", unit="MW", replaces="")
+    table = pd.concat([table, drives]).sort_values("period", kind="stable") if len(drives) else table
     if table.empty:
         why = "no candidate or extension is chosen" if has_plan(run) else "the study has no candidates"
         return Statement("What is built", "nothing", f"Nothing is built: {why}.")
@@ -219,7 +335,7 @@ def _unserved(run: Run) -> Statement:
     for carrier, rows in table.groupby("carrier", sort=False):
         total, whole = rows.unserved.sum(), demand[run.buses.carrier == carrier].sum()
         briefs.append(
-            f"{number(total)} {rows.unit.iloc[0]} of {'electricity' if carrier == 'AC' else carrier}"
+            f"{amount(total, rows.unit.iloc[0])} of {'electricity' if carrier == 'AC' else carrier}"
         )
         share = f", {percent(total / whole)} of its demand" if whole > 0 else ""
         sentences.append(

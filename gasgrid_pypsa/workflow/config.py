@@ -249,6 +249,9 @@ class Config(BaseModel):
         description="A folder, file or archive, or a list of them, relative to the config file."
     )
     read: ReadOptions = Field(ReadOptions(), description="The options of the format that `data` is in.")
+    currency: str | None = Field(
+        default=None, pattern=r"\S", description="What the costs are in, such as EUR. The report names it."
+    )
     rationing: dict[str, Amount] = Field({}, description="Cost per MWh not served, by customer class.")
     extra_functionality: Data | None = Field(
         default=None,

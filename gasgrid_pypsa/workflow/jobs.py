@@ -287,7 +287,13 @@ def dataset(solved: Path, name: str, path: Path) -> None:
 
 
 def gather(
-    names: list[str], datasets: list[str], joined: Path, workbook: Path, page: Path, points: Points
+    names: list[str],
+    datasets: list[str],
+    joined: Path,
+    workbook: Path,
+    page: Path,
+    points: Points,
+    currency: str | None,
 ) -> None:
     """Write the joined Dataset of the networks, the workbook and the report. They need no PyPSA."""
     import xarray as xr
@@ -299,11 +305,10 @@ def gather(
     results = {name: read_result(Path(file)) for name, file in zip(names, datasets, strict=True)}
     networks = studies_apart(results)[1]
     places = {name: (point["of"], _plain(point["at"])) for name, point in points.items()}
-    write_dataset(
-        over_sweeps(gg.results(networks), places) if networks else xr.Dataset(coords={"run": []}), joined
-    )
+    whole = over_sweeps(gg.results(networks), places) if networks else xr.Dataset(coords={"run": []})
+    write_dataset(whole.assign_attrs(currency=currency) if currency else whole, joined)
     gg.write_summary(results, workbook)
-    gg.write_report(results, page)
+    gg.write_report(results, page, currency=currency)
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:

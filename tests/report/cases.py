@@ -10,6 +10,7 @@ from tests.networks import gas_network, hours, solve, supply
 
 WELL, TOWN, PIPE = "<b>A&B</b>", "=1+1", "</script><script>window.ran=1</script>"
 CITY, LINE = r"$\nonsense{$ 東京", "@line\x0b<img src=x onerror='window.ran=1'>"
+PLAN = "=plan & $x$ {{ 1 }}"
 DEMAND = np.array([100.0, 900.0, 100.0, 1000.0])
 
 
@@ -33,6 +34,7 @@ def grid():
     n.add("Load", "city", bus=CITY, p_set=pd.Series([0, 0, 80, 80.0], n.snapshots))
     offer = {"s_nom_max": 50.0, "s_nom_extendable": True, "candidate": True, "capital_cost": 3.0}
     n.add("Line", LINE, bus0="hills", bus1=CITY, x=1.0, **offer)
+    n.links["<i>owner"] = ["-north", '"Gás", Inc.']
     return n
 
 
@@ -61,3 +63,23 @@ def simulated():
 @cache
 def simulated_data():
     return gg.results(simulated())
+
+
+def stretched(data, snapshots, copies):
+    """Repeat a result's first period over time and space, with noise that no packing could shrink."""
+    data, rng = (
+        data.isel(period=0, drop=True).drop_dims(["line", "generator", "load"]),
+        np.random.default_rng(0),
+    )
+    parts = {dim: np.tile(np.arange(data.sizes[dim]), copies) for dim in ("bus", "link")}
+    suffix = {dim: np.repeat(np.arange(copies).astype(str), data.sizes[dim]).astype(object) for dim in parts}
+    data = data.isel(snapshot=np.arange(snapshots) % 2, **parts)
+    times = pd.date_range("2030", periods=snapshots, freq="h")
+    data = data.assign_coords({dim: data[dim].data + suffix[dim] for dim in parts} | {"snapshot": times})
+    changes = {end: data[end] + suffix["link"] for end in ("link_bus0", "link_bus1")} | {
+        "timestep": data.snapshot
+    }
+    noisy = [name for name, x in data.items() if x.ndim == 2 and x.dtype == float]
+    return data.assign(
+        changes | {name: data[name] * rng.uniform(0.99, 1, data[name].shape) for name in noisy}
+    )

@@ -1,4 +1,3 @@
-import os
 import shutil
 from pathlib import Path
 
@@ -13,16 +12,10 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.analysis.dataset.run import one_run
 from gasgrid_pypsa.cli import app
 from gasgrid_pypsa.report.map_data import map_data
-from gasgrid_pypsa.report.words import answer
-from tests.browser import CHROMIUM, chromium
+from gasgrid_pypsa.report.words import answer, money
 from tests.eur.standins import one_pipeline
 from tests.networks import one_pipe, solve
-from tests.report.cases import LINE, PIPE, TOWN, WELL, planned, planned_data, simulated_data
-
-in_browser = pytest.mark.skipif(
-    not CHROMIUM or os.name != "posix", reason="needs Chromium on PATH, and a shell"
-)
-PLAN = "=plan & $x$ {{ 1 }}"
+from tests.report.cases import LINE, PLAN, TOWN, planned, planned_data, simulated_data, stretched
 
 
 def said(result):
@@ -35,16 +28,48 @@ def report(*arguments):
 
 def test_the_answer_in_words():
     words = said(planned_data())
-    assert f"The cost is {planned().objective:,.0f}." in words["Cost"]
+    assert f"The cost is {planned().objective / 1e6:.4g} million." in words["Cost"]
+    assert words["Time covered"].startswith("Totals stand for 40 weighted hours: 4 snapshots in the periods")
+    assert words["Tightest bus"] == f"“{TOWN}”, 0 bar above its minimum of 30 bar, at 14 Jan 01:00 in 2040."
     assert words["Physics"].startswith("The physics holds")
     assert f"Gas bus at minimum pressure: “{TOWN}” (in 2 of 4 snapshots)." in words["What binds"]
     assert "(50 MW, in 2040)" in words["What is built"]
-    assert (
-        f"{10 * planned().generators_t.p['homes rationing'].sum():,.0f} MWh of methane" in words["Not served"]
-    )
+    rationed = 10 * planned().generators_t.p["homes rationing"].sum()
+    assert f"{rationed / 1000:.4g} GWh of methane" in words["Not served"]
     words = said(simulated_data())
     assert "Not kept: pressure limits, by up to 10 bar" in words["Physics"]
     assert "below minimum pressure: “b”" in words["What binds"]
+    assert (
+        words["Tightest bus"] == '“b”, 10 bar below its minimum of 40 bar, at day in scenario cold / "dry".'
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (1400.4, "1,400"),
+        (194_166.5, "194,200"),
+        (999_960.0, "1 million"),
+        (-23_512_345_678.0, "-23.51 billion"),
+    ],
+)
+def test_money_is_rounded(value, text):
+    assert money(value, "EUR") == f"{text} EUR"
+
+
+def test_a_lower_bound_is_rounded_down():
+    data = planned_data().assign(objective=2e6, lower_bound=1_999_000.0 - 100, gap=5.5e-4)
+    assert "No solution costs less than 1.998 million" in said(data)["Cost"]
+
+
+def test_one_currency_is_named(tmp_path):
+    data, path = simulated_data().assign_attrs(currency="CHF"), tmp_path / "report.html"
+    for results, currency in ((data, "EUR"), ({"a": data, "b": data.assign_attrs(currency="EUR")}, None)):
+        with pytest.raises(gg.InputError, match="expected one currency"):
+            gg.write_report(results, path, currency=currency)
+    with pytest.raises(gg.InputError, match="expected a name such as"):
+        gg.write_report(data, path, currency=" ")
+    assert "Costs are in CHF" in said(planned_data().assign_attrs(currency="CHF"))["Time covered"]
 
 
 def test_a_result_that_was_tampered_with_does_not_hold():
@@ -78,7 +103,9 @@ def written(tmp_path_factory):
     gg.write(planned(), folder / f"{PLAN}.nc")
     simulated_data().to_netcdf(folder / "simulated.nc")
     files = [folder / f"{PLAN}.nc", folder / "simulated.nc"]
-    assert report(*files, "-o", folder / "report.html", "--summary", folder / "summary.xlsx").exit_code == 0
+    options = ["-o", folder / "report.html", "--summary", folder / "summary.xlsx", "--currency", "EUR"]
+    assert report(*files, *options).exit_code == 0
+    assert "million EUR for 40 weighted hours" in (folder / "report.html").read_text(encoding="utf-8")
     return folder
 
 
@@ -91,65 +118,6 @@ def test_spreadsheets_hold_names_as_text(written):
     assert summary["objective [currency]"][PLAN] == pytest.approx(planned().objective)
     gg.write_summary({PLAN: planned_data()}, written / "summary.csv")
     assert pd.read_csv(written / "summary.csv", index_col="run").checks_hold.to_dict() == {f"'{PLAN}": True}
-
-
-@in_browser
-def test_the_page_works_in_a_browser_and_runs_no_name(written, tmp_path):
-    with chromium(tmp_path) as page:
-        page.open(written / "report.html")
-        assert f"whose physics holds is “{PLAN}”" in page.text(".lead")
-        assert f"“{TOWN}” (in 2 of 4 snapshots)" in page.text(".lead:nth-of-type(2)")
-        assert "Limits are broken in “simulated”" in page.text("main")
-        assert page.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
-        assert page.text("#step-label") == "14 Jan 01:00 in 2040"
-        page.enter("#find", TOWN)
-        assert "Pressure: 30 bar" in page.text(".tip") and "Limit: at minimum" in page.text(".tip")
-        page.enter("#find", "")
-        picture = page.run("document.querySelector('canvas').toDataURL()")
-        page.enter("#step", "0")
-        assert page.run("document.querySelector('canvas').toDataURL()") != picture
-        page.enter("#find", PIPE)
-        assert (
-            f"{PIPE}\npipe, discharge → {TOWN}\nFlow: {planned().links_t.p0[PIPE].iloc[0]:.4g} MW"
-            in page.text(".tip")
-        )
-        page.enter("#find", LINE[:5])
-        assert page.text(".tip").endswith("Not in service")
-
-        page.enter(".pane select", "simulated")
-        page.enter("#find", "b")
-        for scenario, pressure in (("mild", 48), ('cold / "dry"', 30)):
-            page.enter("#scenario", scenario)
-            assert f"Pressure: {pressure} bar" in page.text(".tip")
-        page.enter(".pane select", PLAN)
-        page.run("for (const id of ['zoom-in', 'reset', 'tightest', 'play', 'play']) byId(id).click()")
-        page.enter("#find", "")
-        page.point_at(".pane canvas", *page.run("panes[0].scene.points[0]"))
-        assert page.text(".tip").startswith(f"{WELL}\nmethane bus\nPressure: 40 bar")
-        for colouring in page.run("[...byId('colour').options].map(option => option.text)"):
-            page.enter("#colour", colouring)
-        assert page.run("[window.ran, document.querySelectorAll('b, script').length]") == [None, 2]
-        assert not page.complaints()
-
-
-def stretched(data, snapshots, copies):
-    """Repeat a result's first period over time and space, with noise that no packing could shrink."""
-    data, rng = (
-        data.isel(period=0, drop=True).drop_dims(["line", "generator", "load"]),
-        np.random.default_rng(0),
-    )
-    parts = {dim: np.tile(np.arange(data.sizes[dim]), copies) for dim in ("bus", "link")}
-    suffix = {dim: np.repeat(np.arange(copies).astype(str), data.sizes[dim]).astype(object) for dim in parts}
-    data = data.isel(snapshot=np.arange(snapshots) % 2, **parts)
-    times = pd.date_range("2030", periods=snapshots, freq="h")
-    data = data.assign_coords({dim: data[dim].data + suffix[dim] for dim in parts} | {"snapshot": times})
-    changes = {end: data[end] + suffix["link"] for end in ("link_bus0", "link_bus1")} | {
-        "timestep": data.snapshot
-    }
-    noisy = [name for name, x in data.items() if x.ndim == 2 and x.dtype == float]
-    return data.assign(
-        changes | {name: data[name] * rng.uniform(0.99, 1, data[name].shape) for name in noisy}
-    )
 
 
 def test_a_year_is_plotted_by_the_day_and_keeps_its_peak():
@@ -169,17 +137,7 @@ def test_a_map_that_would_be_too_large_keeps_the_tightest_snapshot():
     (run,) = map_data([one_run(data)], 40_000)["runs"]
     assert 50 < len(run["steps"]) < 500
     assert len(str(run)) < 40_000
-    assert run["steps"][run["tightest"][1]] == "2030-02-02 09:00"
-
-
-@in_browser
-def test_a_year_of_600_buses_stays_under_20_megabytes(tmp_path):
-    gg.write_report(stretched(planned_data(), 8760, 120), tmp_path / "year.html")
-    assert (tmp_path / "year.html").stat().st_size < 20e6
-    with chromium(tmp_path / "profile") as page:
-        page.open(tmp_path / "year.html")
-        assert "of the 8,760 snapshots" in page.text("#map-note")
-        assert not page.complaints()
+    assert run["steps"][run["places"][-1]["step"]] == "2030-02-02 09:00"
 
 
 def test_a_file_without_a_result_is_refused_and_the_old_report_kept(written, tmp_path, monkeypatch):

@@ -79,6 +79,7 @@ def test_the_example_tells_its_scenarios_apart(tmp_path):
     assert joined.line_built.sel(run="exact-linepack", period=2040).sum() == pytest.approx(600)
     page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
     assert "The cheapest result whose physics holds is “exact-linepack”" in page
+    assert "billion EUR for 43,200 weighted hours" in page and joined.currency == "EUR"
     for name in ("exact-linepack", "exact-no-linepack"):
         assert gg.check(gg.read(tmp_path / "results" / summary.file[name])).ok
         assert (tmp_path / f"logs/solve/{name}.log").stat().st_size

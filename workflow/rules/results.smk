@@ -48,5 +48,6 @@ rule summarise:
     params:
         names=lambda wildcards: list(plan.scenarios.values()),
         points=lambda wildcards: plan.points(),
+        currency=lambda wildcards: plan.config.currency,
     script:
         "../scripts/summarise.py"

@@ -1,44 +1,83 @@
-// The map's controls. Users' text only ever reaches the page as text nodes and as pixels.
+// The map's controls. They only change `state`, and `render` writes both them and the maps from it.
 
+const BACKDROP = "\0backdrop", PLAIN = "Grid", MARGIN = 34;
 const byId = (id) => document.getElementById(id);
-const slider = byId("step");
-const view = { zoom: 1, x: 0, y: 0, colouring: null, peaks: new Map(), found: "", timer: null };
-const panes = [...document.querySelectorAll(".pane")].map((root) => {
-  const [choice, moment, canvas, tip] = ["select", ".moment", "canvas", ".tip"].map((part) => root.querySelector(part));
-  return { choice, moment, canvas, tip, pointer: null };
-});
+const panes = [...document.querySelectorAll(".pane")].map((root) => new Pane(root));
+const KEY = JSON.stringify(DATA.runs.map(({ name, steps, points }) => [name, steps.length, points.length]));
 
-function element(tag, ...children) {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
+// The browser's history keeps the state, for a reader who leaves and comes back. `views` are null until a map is moved.
+const state = history.state?.key === KEY ? history.state : {
+  key: KEY, runs: DATA.opening, period: null, moment: null, scenario: null, colouring: null, hidden: [], query: "", match: 0, views: [],
+};
+const shown = { runs: [], matches: [], isMoving: false, isPrinting: false, timer: null, saving: null };
+
+function change(entries) {
+  Object.assign(state, entries);
+  render();
 }
 
-function fill(select, names, chosen) {
-  select.replaceChildren(...names.map((name) => new Option(name)));
-  select.selectedIndex = Math.max(chosen, 0);
+function offer(select, names, chosen) {
+  const key = JSON.stringify(names);
+  if (select.offered !== key) select.replaceChildren(...names.map((name) => new Option(name)));
+  Object.assign(select, { offered: key, selectedIndex: names.indexOf(chosen) });
 }
 
-const ramp = Object.assign(element("span"), { className: "ramp" }), scaleKey = element("span");
-ramp.style.background = `linear-gradient(to right, ${DATA.scale.map((rgb) => `rgb(${rgb})`)})`;
+const stepsOf = (run, period) => [...run.steps.keys()].filter((step) => run.periods[run.periodOf[step]] === period);
+const timeOf = (run, { step, scenario }) => ({ period: run.periods[run.periodOf[step]], moment: run.moments[step], scenario: run.scenarios[scenario] });
 
-// The run with the most snapshots drives the slider, and the other pane follows it by label.
-function chooseRuns() {
-  const [step, scenario] = [view.lead?.steps[slider.value], view.lead?.scenarios[byId("scenario").selectedIndex]];
-  const runs = panes.map((pane) => (pane.run = opened(DATA.runs[pane.choice.selectedIndex])));
-  const lead = (view.lead = runs.reduce((a, b) => (b.steps.length > a.steps.length ? b : a)));
-  view.scenarios = runs.reduce((a, b) => (b.scenarios.length > a.scenarios.length ? b : a));
-  slider.max = lead.steps.length - 1;
-  slider.value = lead.steps.includes(step) ? lead.steps.indexOf(step) : lead.tightest[1];
-  slider.hidden = byId("play").hidden = byId("tightest").hidden = lead.steps.length < 2;
-  byId("time").hidden = slider.hidden && lead.steps[0] === "now"; // PyPSA's name for the only snapshot
-  const { scenarios, tightest } = view.scenarios;
-  fill(byId("scenario"), scenarios, scenarios.includes(scenario) ? scenarios.indexOf(scenario) : tightest[0]);
-  byId("scenario-label").hidden = scenarios.length < 2;
-  view.offered = COLOURINGS.filter((colouring) => runs.some((run) => applies(colouring, run)));
-  fill(byId("colour"), [...view.offered.map(({ name }) => name), "Grid"], view.offered.indexOf(view.colouring));
+// The run with the most snapshots in the period drives the slider, and the other follows it by label.
+function settleTime(runs) {
+  const longest = (length) => runs.reduce((a, b) => (length(b) > length(a) ? b : a));
+  const [whole, stochastic] = [longest((run) => run.steps.length), longest((run) => run.scenarios.length)];
+  const periods = [...new Set(runs.flatMap((run) => run.periods))].filter(Boolean).sort(ALPHABET.compare);
+  if (!(periods.length ? periods : [""]).includes(state.period)) Object.assign(state, timeOf(whole, whole.places.at(-1)));
+  if (periods.length && !state.period) state.period = periods[0];
+  if (!stochastic.scenarios.includes(state.scenario)) state.scenario = stochastic.scenarios[stochastic.places.at(-1).scenario];
+  const lead = longest((run) => stepsOf(run, state.period).length), own = stepsOf(lead, state.period).map((step) => lead.moments[step]);
+  const plain = runs.filter((run) => !run.periods[0] && run.moments.includes(state.moment));
+  if (!own.includes(state.moment) && !runs.some((run) => stepAt(run) >= 0 && (run.periods[0] || plain.includes(run)))) {
+    state.moment = own[Math.min(shown.place ?? 0, own.length - 1)];
+  }
+  Object.assign(shown, { periods, moments: own, place: Math.max(own.indexOf(state.moment), 0) });
+  offer(byId("period"), periods, state.period);
+  offer(byId("scenario"), stochastic.scenarios, state.scenario);
+  Object.assign(byId("step"), { max: own.length - 1, value: shown.place, hidden: own.length < 2, ariaValueText: state.moment });
+  byId("step-label").textContent = state.moment;
+  byId("period-label").hidden = periods.length < 2;
+  byId("scenario-label").hidden = stochastic.scenarios.length < 2;
+  byId("play").hidden = whole.steps.length < 2;
+  byId("time").hidden = whole.steps.length < 2 && stochastic.scenarios.length < 2;
+}
+
+function stepAt(run) {
+  return run.moments.findIndex((moment, step) => moment === state.moment && [state.period, ""].includes(run.periods[run.periodOf[step]]));
+}
+
+function checkbox(key, label) {
+  const onchange = ({ target }) => change({ hidden: state.hidden.filter((other) => other !== key).concat(target.checked ? [] : [key]) });
+  return element("label", {}, element("input", { type: "checkbox", autocomplete: "off", key, onchange }), label);
+}
+
+function settleRuns() {
+  const runs = state.runs.map((place) => opened(DATA.runs[place]));
+  panes.forEach((pane, place) => {
+    offer(pane.choice, DATA.runs.map(({ name }) => name));
+    pane.choice.selectedIndex = state.runs[place];
+  });
+  if (runs.every((run, place) => run === shown.runs[place])) return runs;
+  shown.runs = runs;
+  panes.forEach((pane, place) => {
+    const run = runs[place], button = (to) => element("button", { onclick: () => goTo(pane, to) }, "Show");
+    pane.load(run);
+    pane.title.textContent = run.name;
+    pane.places.replaceChildren(...run.places.filter(({ text }) => text).map((to) => element("p", {}, to.text, " ", button(to))));
+  });
+  const layers = [...new Set(runs.flatMap((run) => run.layers))].map((key) => checkbox(key, Object.hasOwn(GRIDS, key) ? GRIDS[key].name : key));
+  const hasBackdrop = runs.some((run) => run.backdrop !== null);
+  byId("layers").replaceChildren(...(layers.length > 1 ? layers : []), ...(hasBackdrop ? [checkbox(BACKDROP, "Coasts and borders")] : []));
   byId("map-note").textContent = mapNote(runs);
-  chooseColouring();
+  frameMaps();
+  return runs;
 }
 
 function mapNote(runs) {
@@ -46,169 +85,167 @@ function mapNote(runs) {
   if (runs.some((run) => run.laidOut)) notes.push("The buses have no coordinates, so they are laid out by their connections.");
   if (thinned) {
     const share = `${number(thinned.steps.length)} of the ${number(thinned.allSteps)} snapshots`;
-    notes.push(`To keep the file small, the map has ${share}, the tightest among them. Words and plots cover all.`);
+    notes.push(`To keep the file small, the map has ${share}, the tightest among them. Words, tables and plots cover all.`);
   }
   return notes.join(" ");
 }
 
-function chooseColouring() {
-  const runs = panes.map((pane) => pane.run);
-  view.colouring = view.offered[byId("colour").selectedIndex];
-  view.peaks = new Map();
-  for (const run of runs) {
-    run.peakFlow.forEach((peak, k) => view.peaks.set(widthKey(run, k), Math.max(peak, view.peaks.get(widthKey(run, k)) || 0)));
-  }
-  const entries = legendEntries(runs, view.peaks, view.colouring).map(([label, draw]) => {
-    const canvas = element("canvas");
-    draw(sharpPen(canvas, 26, 22));
-    return element("span", canvas, label);
+// Maps of about the same ground move together.
+function companions(pane) {
+  const covers = (a, b) => a.run.bounds.pad(1).contains(b.run.bounds);
+  return panes.filter((other) => other === pane || (covers(pane, other) && covers(other, pane)));
+}
+
+function frameMaps() {
+  shown.isMoving = true;
+  panes.forEach((pane, place) => {
+    const whole = companions(pane).reduce((all, { run }) => all.extend(run.bounds), L.latLngBounds([])), view = state.views[place];
+    const isMoved = view && whole.pad(3).intersects(view);
+    pane.map.options.minZoom = 0;
+    pane.fit(isMoved ? view : whole, isMoved ? 0 : MARGIN);
+    pane.map.options.minZoom = Math.min(pane.map.getZoom(), pane.map.getBoundsZoom(whole) - 1.2);
+    pane.map.fire("zoomlevelschange");
   });
-  byId("legend").replaceChildren(scaleKey, ...entries);
+  shown.isMoving = false;
+}
+
+function moved(pane) {
+  if (shown.isMoving) return;
+  const bounds = pane.map.getBounds();
+  shown.isMoving = true;
+  for (const other of companions(pane)) {
+    state.views[panes.indexOf(other)] = [[bounds.getSouth(), bounds.getWest()], [bounds.getNorth(), bounds.getEast()]];
+    if (other !== pane) other.map.setView(pane.map.getCenter(), pane.map.getZoom(), { animate: false });
+  }
+  shown.isMoving = false;
   render();
 }
 
-function sceneOf(pane) {
-  const { run, canvas } = pane, label = view.lead.steps[slider.value];
-  const same = run === view.lead ? Number(slider.value) : run.steps.indexOf(label), step = same < 0 ? run.tightest[1] : same;
-  const scenario = Math.max(run.scenarios.indexOf(view.scenarios.scenarios[byId("scenario").selectedIndex]), 0);
-  const frame = frameOf(run, scenario, step), [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  const [x0, y0, x1, y1] = run.box;
-  pane.unit = view.zoom * Math.min((width - 70) / Math.max(x1 - x0, 0.05), (height - 60) / Math.max(y1 - y0, 0.05));
-  const placed = (flat) => Array.from({ length: flat.length / 2 }, (_, k) => [
-    width / 2 + pane.unit * (flat[2 * k] - (x0 + x1) / 2 - view.x),
-    height / 2 - pane.unit * (flat[2 * k + 1] - (y0 + y1) / 2 - view.y),
-  ]);
-  const points = placed(run.points);
-  const visible = [...points.keys()].filter((bus) => points[bus].every((x, axis) => x > 0 && x < [width, height][axis]));
-  const moment = [run.steps[step], run.scenarios[scenario]].filter(Boolean).join(", ") + (same < 0 ? " (its own snapshot)" : "");
-  const lacking = view.colouring && !applies(view.colouring, run) ? `; no ${view.colouring.name.toLowerCase()}` : "";
-  pane.moment.textContent = panes.length > 1 ? moment + lacking : "";
-  const scale = Math.min(1, Math.max(0.3, Math.sqrt(70 / (visible.length + 1))));
-  const { colouring, peaks } = view, levels = levelsOf(colouring, run, frame);
-  return { run, frame, points, visible, scale, colouring, peaks, levels, paths: run.paths.map(placed) };
+function sceneOf({ run, moment }, colouring) {
+  const same = stepAt(run), step = same < 0 ? (stepsOf(run, state.period)[0] ?? run.places.at(-1).step) : same;
+  const scenario = Math.max(run.scenarios.indexOf(state.scenario), 0), frame = frameOf(run, scenario, step);
+  const time = run.steps[step] === "now" ? "" : run.steps[step] + (same < 0 ? " (its own snapshot)" : ""); // PyPSA's name for the only one
+  const lacking = colouring && !applies(colouring, run) ? `no ${colouring.name.toLowerCase()}` : "";
+  moment.textContent = [time, run.scenarios[scenario], lacking].filter(Boolean).join(", ");
+  return { run, frame, colouring, levels: levelsOf(colouring, run, frame), hidden: state.hidden };
 }
 
 // One scale serves all panes and snapshots. Prices, whose peaks would flatten it, get one for each snapshot.
-function rangeOf(scenes) {
-  const { series, only, fromZero } = view.colouring;
+function rangeOf(scenes, { series, only, fromZero }) {
   const ends = scenes.flatMap(({ run, levels }) => (only ? [...levels] : run.series[series]?.range || [])).filter(Number.isFinite);
-  return [Math.min, Math.max].map((pick) => ends.reduce((a, b) => pick(a, b), fromZero ? 0 : (ends[0] ?? 0)));
+  const [low, high] = [Math.min, Math.max].map((pick) => ends.reduce((a, b) => pick(a, b), fromZero ? 0 : (ends[0] ?? 0)));
+  return [high - low < 1e-6 * Math.abs(high) ? high : low, high];
+}
+
+function peaksOf(runs) {
+  const peaks = new Map();
+  for (const run of runs) {
+    run.peakFlow.forEach((peak, k) => {
+      const isHidden = ["start", "end"].some((end) => state.hidden.includes(run.layers[run.branches[end][k]]));
+      if (!isHidden) peaks.set(widthKey(run, k), Math.max(peak, peaks.get(widthKey(run, k)) || 0));
+    });
+  }
+  return peaks;
+}
+
+function drawLegend(runs, peaks, colouring, range) {
+  const entries = legendEntries(runs, peaks, colouring).map(([label, picture]) => element("span", {}, picture, label));
+  if (colouring) {
+    const { name, unit, factor = 1 } = colouring, [low, high] = range.map((x) => number(x * factor, range[1] - range[0] < 0.05 * range[1]));
+    entries.unshift(element("span", {}, `${name} (${unit}) `, element("span", {}, low, ramp(), high)));
+  }
+  byId("legend").replaceChildren(...entries);
+}
+
+function settleSearch(runs) {
+  const query = state.query.trim(), matches = (shown.matches = search(runs, query)), place = state.match % (matches.length || 1);
+  const found = matches[place], more = matches.length > 1 ? ` ${place + 1} of ${number(matches.length)}; Enter finds the next.` : "";
+  if (byId("find").value !== state.query) byId("find").value = state.query;
+  byId("find").classList.toggle("missing", Boolean(query) && !found);
+  byId("found").textContent = found ? `The ${FAMILIES[found.family]} “${found.name}”.${more}` : query && `No bus, branch or source matches “${query}”.`;
+  return found;
 }
 
 function render() {
-  const scenes = panes.map((pane) => (pane.scene = sceneOf(pane))), range = view.colouring ? rangeOf(scenes) : [0, 1];
-  if (range[1] - range[0] < 1e-6 * Math.abs(range[1])) range[0] = range[1];
-  byId("step-label").textContent = slider.ariaValueText = view.lead.steps[slider.value];
-  if (!(scaleKey.hidden = !view.colouring)) {
-    const { name, unit, factor = 1 } = view.colouring, fine = range[1] - range[0] < 0.05 * range[1];
-    scaleKey.replaceChildren(`${name} (${unit}) `, number(range[0] * factor, fine), ramp, number(range[1] * factor, fine));
+  const runs = settleRuns(), found = settleSearch(runs), peaks = peaksOf(runs);
+  settleTime(runs);
+  const offered = COLOURINGS.filter((each) => runs.some((run) => applies(each, run)));
+  const colouring = state.colouring === PLAIN ? undefined : (offered.find(({ name }) => name === state.colouring) ?? offered[0]);
+  offer(byId("colour"), [...offered.map(({ name }) => name), PLAIN], colouring?.name ?? PLAIN);
+  for (const box of byId("layers").querySelectorAll("input")) box.checked = !state.hidden.includes(box.key);
+  const scenes = panes.map((pane) => sceneOf(pane, colouring)), range = colouring ? rangeOf(scenes, colouring) : [0, 1];
+  drawLegend(runs, peaks, colouring, range);
+  panes.forEach((pane, place) => pane.draw({ ...scenes[place], range, peaks, found }));
+  clearTimeout(shown.saving);
+  shown.saving = setTimeout(save, 350); // browsers allow only so many a minute
+}
+
+function save() {
+  try {
+    history.replaceState(state, "");
+  } catch {
+    // A sandboxed frame has no history. The map then starts anew.
   }
-  for (const pane of panes) {
-    drawScene(sharpPen(pane.canvas, pane.canvas.clientWidth, pane.canvas.clientHeight), Object.assign(pane.scene, { range }));
-    showTip(pane);
+}
+
+// Show the grid of what is found, and move there if it is out of sight.
+function find(entries, candidates = panes) {
+  for (const pane of panes) pane.pointer = null;
+  change(entries);
+  const pane = candidates.find((each) => each.locate(each.scene.found)), hit = pane?.locate(pane.scene.found);
+  if (!hit) return;
+  const needed = hit.buses.map((bus) => pane.run.layers[bus]);
+  if (needed.some((key) => state.hidden.includes(key))) change({ hidden: state.hidden.filter((key) => !needed.includes(key)) });
+  if (!L.bounds([15, 15], pane.map.getSize().subtract([15, 15])).contains(hit.point)) {
+    pane.map.panTo(pane.map.containerPointToLatLng(hit.point), { animate: false });
   }
 }
 
-function distanceTo(path, [x, y]) {
-  return Math.min(...path.slice(1).map(([x1, y1], k) => {
-    const [x0, y0] = path[k], [dx, dy] = [x1 - x0, y1 - y0];
-    const along = Math.min(Math.max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0), 1);
-    return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
-  }));
+function goTo(pane, place) {
+  const { run } = pane, time = timeOf(run, place);
+  find({ ...time, period: time.period || state.period, query: run.buses.name[place.bus] ?? "", match: 0 }, [pane]);
 }
 
-function pointedAt({ points, paths, frame, scale }, [x, y]) {
-  const nearest = (distances, most) => distances.reduce((best, d, k) => (d < (distances[best] ?? most) ? k : best), -1);
-  const bus = nearest(points.map(([u, v]) => Math.hypot(u - x, v - y)), 3 + 6 * scale);
-  return { bus, branch: bus < 0 ? nearest(paths.map((path, k) => (frame.exists[k] ? distanceTo(path, [x, y]) : Infinity)), 8) : -1 };
-}
-
-function named(run, text) {
-  const lower = text.toLowerCase();
-  for (const fits of text ? [(name) => name === text, (name) => name.toLowerCase() === lower, (name) => name.toLowerCase().includes(lower)] : []) {
-    const [bus, branch] = [run.buses, run.branches].map(({ name }) => name.findIndex(fits));
-    if (bus >= 0 || branch >= 0) return { bus, branch };
-  }
-  return { bus: -1, branch: -1 };
-}
-
-function showTip({ run, scene, pointer, tip, canvas }) {
-  const { bus, branch } = pointer ? pointedAt(scene, pointer) : named(run, view.found);
-  if ((tip.hidden = bus < 0 && branch < 0)) return;
-  const [x, y] = bus >= 0 ? scene.points[bus] : pointer || middleOf(scene.paths[branch]).point;
-  tip.textContent = bus >= 0 ? describeBus(run, scene.frame, bus) : describeBranch(run, scene.frame, branch);
-  if (!pointer) mark(canvas.getContext("2d"), [x, y], { shape: CIRCLE, size: 17, edge: INK, width: 2 });
-  tip.style.left = "0";
-  const beside = (at, size, room) => Math.max(0, Math.min(at + 18 + size > room ? at - 18 - size : at + 18, room - size));
-  tip.style.left = `${beside(x, tip.offsetWidth, canvas.clientWidth)}px`;
-  tip.style.top = `${canvas.offsetTop + beside(y, tip.offsetHeight, canvas.clientHeight)}px`;
-}
-
-function move(pane, dx, dy) {
-  view.x += dx / pane.unit;
-  view.y -= dy / pane.unit;
-}
-
-function zoom(factor, pane = panes[0], [x, y] = [pane.canvas.clientWidth / 2, pane.canvas.clientHeight / 2]) {
-  const wanted = Math.min(Math.max(view.zoom * factor, 0.5), 2000), share = 1 - view.zoom / wanted;
-  move(pane, (x - pane.canvas.clientWidth / 2) * share, (y - pane.canvas.clientHeight / 2) * share);
-  view.zoom = wanted;
-  render();
-}
-
-function find() {
-  view.found = byId("find").value.trim();
-  const hit = panes.map((pane) => ({ pane, ...named(pane.run, view.found) })).find(({ bus, branch }) => bus >= 0 || branch >= 0);
-  byId("find").classList.toggle("missing", Boolean(view.found) && !hit);
-  if (hit && view.zoom > 1) {
-    const { scene, canvas } = hit.pane, [x, y] = scene.points[hit.bus] || middleOf(scene.paths[hit.branch]).point;
-    move(hit.pane, x - canvas.clientWidth / 2, y - canvas.clientHeight / 2);
-  }
-  render();
+function advance() {
+  const { moments, periods, place } = shown, next = periods[(periods.indexOf(state.period) + 1) % periods.length] ?? "";
+  if (place + 1 < moments.length) return change({ moment: moments[place + 1] });
+  shown.place = 0;
+  change({ period: next, moment: null });
 }
 
 function play() {
-  const advance = () => render((slider.value = (Number(slider.value) + 1) % view.lead.steps.length));
-  view.timer = view.timer ? clearInterval(view.timer) : setInterval(advance, view.lead.steps.length > 100 ? 100 : 400);
-  byId("play").textContent = view.timer ? "Pause" : "Play";
+  shown.timer = shown.timer ? clearInterval(shown.timer) : setInterval(advance, shown.runs[0].steps.length > 100 ? 150 : 400);
+  byId("play").textContent = shown.timer ? "Pause" : "Play";
 }
 
-function goToTightest() {
-  const run = panes.find((pane) => pane.run.steps.length === view.lead.steps.length).run;
-  slider.value = run.tightest[1];
-  byId("scenario").selectedIndex = view.scenarios.tightest[0];
+function refit() {
+  frameMaps();
   render();
 }
 
-function listen(pane) {
-  const { canvas } = pane, at = (event) => [event.offsetX, event.offsetY];
-  canvas.onpointerdown = canvas.onpointermove = (event) => {
-    const before = pane.pointer;
-    pane.pointer = at(event);
-    if (!event.buttons || !before || event.type === "pointerdown") return showTip(pane);
-    move(pane, before[0] - event.offsetX, before[1] - event.offsetY);
-    render();
-  };
-  canvas.onpointerleave = (event) => event.pointerType === "mouse" && showTip(Object.assign(pane, { pointer: null }));
-  canvas.ondblclick = (event) => zoom(2, pane, at(event));
-  canvas.addEventListener("wheel", (event) => {
-    if (!event.ctrlKey && !event.metaKey) return;
-    event.preventDefault();
-    zoom(event.deltaY < 0 ? 1.25 : 0.8, pane, at(event));
-  }, { passive: false });
-  pane.choice.onchange = chooseRuns;
+// A print does not wait for scripts, so the maps take their size on paper before it starts.
+function printing(isOn) {
+  document.body.classList.toggle("printing", (shown.isPrinting = isOn));
+  refit();
 }
 
 panes.forEach((pane, place) => {
-  fill(pane.choice, DATA.runs.map(({ name }) => name), DATA.opening[place]);
-  listen(pane);
+  pane.choice.onchange = () => change({ runs: state.runs.map((run, other) => (other === place ? pane.choice.selectedIndex : run)) });
+  pane.map.on("moveend", () => moved(pane));
 });
-slider.oninput = byId("scenario").onchange = window.onresize = render;
-byId("colour").onchange = chooseColouring;
-byId("find").oninput = find;
+byId("period").onchange = ({ target }) => change({ period: shown.periods[target.selectedIndex] });
+byId("scenario").onchange = ({ target }) => change({ scenario: JSON.parse(target.offered)[target.selectedIndex] });
+byId("colour").onchange = ({ target }) => change({ colouring: target.value });
+byId("step").oninput = ({ target }) => change({ moment: shown.moments[target.value] });
+byId("find").oninput = ({ target }) => find({ query: target.value, match: 0 });
+byId("find").addEventListener("keydown", ({ key }) => key === "Enter" && find({ match: state.match + 1 }));
 byId("play").onclick = play;
-byId("tightest").onclick = goToTightest;
-byId("zoom-in").onclick = () => zoom(1.6);
-byId("zoom-out").onclick = () => zoom(1 / 1.6);
-byId("reset").onclick = () => render(Object.assign(view, { zoom: 1, x: 0, y: 0 }));
-chooseRuns();
+byId("reset").onclick = () => refit((state.views = []));
+addEventListener("resize", () => shown.isPrinting || panes.every(({ map, frame }) => map.getSize().equals([frame.clientWidth, frame.clientHeight])) || refit());
+addEventListener("beforeprint", () => printing(true));
+addEventListener("afterprint", () => printing(false));
+addEventListener("click", ({ target }) => target.closest?.("a") && save(), true);
+addEventListener("beforeunload", save);
+// After Back, a browser may fill in the controls by itself, later than this script runs.
+for (const kind of ["pageshow", "popstate"]) addEventListener(kind, () => setTimeout(render));
+render();
