@@ -60,7 +60,8 @@ def apply(
     shared: Mapping[str, float],
 ) -> None:
     """Change a network that has the `shared` rationing. Raises `InputError` with the faults of all."""
-    prices, faults = {**shared, **rationing}, []
+    prices = {**shared, **rationing}
+    faults: list[Fault] = []
     classes = columns.text(n, "Load", "customer_class")
     _price(n, classes.index[classes.isin(list(rationing))], prices)
     sizes = _sizes_of_candidates(n) if changes else pd.Series()
@@ -253,6 +254,10 @@ def _faults(
         if value is not None and type(value) not in types and str(value).lower() not in column.words:
             expected = ", or ".join([_EXPECTED[column.kind], *column.words])
             yield Fault(place, "", f"set.{key}", value, expected)
+        elif value is None and component == "Link" and key in ("p_nom", "p_min_pu"):
+            yield Fault(
+                place, "", f"set.{key}", "null", "a number, since an empty cell's depends on the table"
+            )
     elif column.kind != "float" or column.words:
         yield Fault(place, "", "a column to scale", key, "one of quantities; use `set`")
     else:
@@ -329,8 +334,9 @@ def _usual_p_min_pu(n: pypsa.Network, names: pd.Index) -> np.ndarray:
 def _follow_links(n: pypsa.Network, names: pd.Index, change: Change, usual: np.ndarray, place: str) -> None:
     if "p_min_pu" not in change.columns:
         values = _read(n, "Link", "p_min_pu", names)
-        follows = (values == usual)[1:].all(axis=0)
-        if ((now := np.where(follows, _usual_p_min_pu(n, names), values)) != values)[1:].any():
+        now = _usual_p_min_pu(n, names)
+        follows = ((values == usual) & ~np.isnan(now))[1:].all(axis=0)
+        if ((now := np.where(follows, now, values)) != values)[1:].any():
             _write(n, "Link", "p_min_pu", names, now)
     if "p_nom" in change.columns and DERIVED_CAPACITY in n.links:
         n.links.loc[_keys(n, "Link", names), DERIVED_CAPACITY] = np.nan

@@ -58,11 +58,11 @@ class Plan:
 
     def own_source(self, stem: str) -> dict[str, Any] | None:
         own = self.own_data(stem)
-        return own and {"source": own.source(), "rationing": self.config.rationing}
+        return {"source": own.source(), "rationing": self.config.rationing} if own else None
 
     def extra_source(self, stem: str) -> dict[str, Any] | None:
         extra = self.extra(stem)
-        return extra and extra.source() | {"has_params": bool(self.scenario(stem).extra_params)}
+        return extra.source() | {"has_params": bool(self.scenario(stem).extra_params)} if extra else None
 
     def variant(self, stem: str) -> dict[str, Any] | None:
         """Return what a job needs to make a scenario's `rationing` and `changes`, if it has any."""

@@ -72,7 +72,7 @@ def _faults(sweep: Any, content: Any, place: str) -> Iterator[Fault]:
             expected = f"a parameter of its sweep: {name_some(keys)}{suggestion(key, keys)}"
             yield Fault(place, "", "a value", f"${key}", expected)
     for key, values in zip(keys, sweep.values(), strict=True):
-        if expected := _wrong_name(key) or (key not in used and f"one that the scenario uses, as ${key}"):
+        if expected := _wrong_name(key) or ("" if key in used else f"one that the scenario uses, as ${key}"):
             yield Fault(f"{place}, sweep", "", "a parameter", key, expected)
         if not isinstance(values, list) or not values or not all(map(_is_plain, values)):
             yield Fault(f"{place}, sweep", "", key, repr(values), "a list of finite numbers or of words")

@@ -178,6 +178,7 @@ def test_every_wrong_change_is_refused_by_name(base):
         "component: compressors, scale: {p_nom: 0}": "p_nom of 'lift' is inf",
         "component: pipes, scale: {owner: 2}": "a column to scale is 'owner'",
         "component: pipes, set: {diameter: wide}": "set.diameter is 'wide'; expected a number",
+        "component: pipes, set: {p_nom: null}": "set.p_nom is 'null'; expected a number",
         "component: pipes, set: {active: 0}": "expected true or false",
         "component: buses, set: {country: NO}": "text, in quotes",
         "component: generators, set: {build_year: 2030.5}": "a whole number",
