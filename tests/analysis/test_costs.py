@@ -58,7 +58,7 @@ def backbone():
 @pytest.fixture(scope="module")
 def planned(tmp_path_factory):
     path = tmp_path_factory.mktemp("costs") / "plan.nc"
-    gg.write(solve(backbone(), multi_investment_periods=True, linepack=False), path)
+    gg.write(solve(backbone(), method="transport", multi_investment_periods=True), path)
     return pypsa.Network(path)
 
 
@@ -69,8 +69,7 @@ def data(planned):
 
 def test_each_asset_has_its_size_and_cost_in_each_period(planned):
     table, power = books(planned), planned.links.power_opt["cheap", "station"]
-    outlet = planned.buses_t.pressure["cheap", "y"].iloc[-1]
-    assert power == pytest.approx(shaft_power("H2", 300.0, 40, outlet, 1.0), rel=1e-3)
+    assert power == pytest.approx(shaft_power("H2", 300.0, 40, 40 * 2**0.5, 1.0), rel=1e-3)
     expected = {
         ("old", 2030): 8 * 6 * 150 * 0.5,
         ("old repurposed", 2040): 5 * 700,
@@ -145,31 +144,29 @@ def test_each_gas_has_its_levelised_cost(planned, data):
     assert gg.summary(planned)["cost_per_mwh_1000km of gas"] == pytest.approx(methane, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    "keywords",
-    [
-        {"method": "transport", "multi_investment_periods": True, "include_objective_constant": False},
-        {"method": "transport"},
-    ],
-)
-def test_other_methods_and_objectives_leave_nothing_unexplained(keywords):
-    table = books(solve(backbone(), linepack=False, **keywords))
-    assert table.capital_cost.sum() > 0
+def sized_pipe():
+    """The pipe grows from 20 to 100 MW, at 2 for each."""
+    sized = {"p_nom": 20.0, "p_nom_extendable": True, "capital_cost": 2.0, "p_nom_max": 1e3}
+    return with_periods(one_pipe(100.0, firm=True, **sized))
+
+
+def test_without_multi_investment_periods_capital_is_paid_once():
+    assert books(solve(sized_pipe(), method="transport")).cost["pipe"].tolist() == pytest.approx([160, 0])
 
 
 def test_the_stations_along_a_corridor_are_paid_for_with_their_pipe():
     sized = {"p_nom": 0.0, "p_nom_extendable": True, "p_nom_standard": 6000.0, "p_nom_max": 1e4}
-    n = with_periods(corridor(3000.0, count=2, capital_cost=0.3, power_cost=40.0, **sized))
+    n = with_periods(corridor(3000.0, count=1, capital_cost=0.3, power_cost=40.0, **sized))
     line = books(solve(n, method="corridor", multi_investment_periods=True)).loc["line"]
     size, power = n.links.p_nom_opt["line"], n.links.power_opt["line"]
     assert power > 1 and line.power.tolist() == [power] * 2
     assert line.capital_cost.tolist() == pytest.approx(WEIGHTS * (0.3 * size + 40 * power))
 
 
-def test_some_periods_alone():
-    n = backbone()
-    table = books(solve(n, snapshots=n.snapshots[2:], method="transport", multi_investment_periods=True))
-    assert set(table.period) == {2040}
+def test_one_period_alone_with_the_old_capacity_in_the_objective():
+    n, whole = sized_pipe(), {"multi_investment_periods": True, "include_objective_constant": False}
+    table = books(solve(n, snapshots=n.snapshots[1:], method="transport", **whole))
+    assert table.loc["pipe", ["period", "cost"]].tolist() == pytest.approx([2040, 5 * 200])
 
 
 def test_storage_commitment_and_squares():

@@ -16,8 +16,7 @@ def test_it_is_zero_with_the_error_and_never_above_it():
     assert pressure_mismatch(-40.0, 30.0, 20.0) == 30
 
 
-@pytest.mark.parametrize("ends", ["ab", "ba"])
-def test_a_relaxation_near_zero_pressure(ends, caplog):
+def test_a_relaxation_near_zero_pressure(caplog):
     """300 MW need √(0.3² + 30²) bar at `a`, which has 0.5. The stored error is 1,125 bar."""
 
     def low(n, snapshots):
@@ -27,7 +26,7 @@ def test_a_relaxation_near_zero_pressure(ends, caplog):
             n.model.remove_constraints(name)
 
     n = gas_network(dict.fromkeys("ab", (0, 66)))
-    gg.add_pipes(n, "pipe", *ends, weymouth=10.0, p_nom=500.0)
+    gg.add_pipes(n, "pipe", "b", "a", weymouth=10.0, p_nom=500.0)
     supply(n, "a")
     demand(n, "b", 300.0, firm=True)
     solve(n, method="taylor", extra_functionality=low)

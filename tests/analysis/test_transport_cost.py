@@ -67,6 +67,8 @@ def test_periods_weightings_and_a_late_candidate_count_as_in_the_objective(scena
         assert gas == "gas"
         assert numbers == pytest.approx([*costs, carried, *levelised], rel=1e-4)
     assert n.objective == pytest.approx(sum(costs) + 2 * energy, rel=1e-5)
+    by_kind = gg.plan(n, all_assets=True).groupby("kind").cost.sum()
+    assert by_kind[["pipe", "compressor"]].tolist() == pytest.approx(costs[:2], rel=1e-4)
     assert jobs._installed(n) == {"shaft power of station": pytest.approx(power[1], abs=5e-3)}
 
 

@@ -53,6 +53,7 @@ def test_the_saved_result_has_linepack_and_states_its_error(tmp_path, method):
     assert "post_processing" not in vars(n.optimize)
     # 12,000 MWh at 20, with 0.3 % of power at 50 and the noise, which the CO2 pays against its Link too.
     assert saved.objective == pytest.approx(12000 * (20 + 0.15 + 0.01) + 200 * 0.01)
+    assert "remainder" not in gg.plan(saved, all_assets=True).kind.tolist()
     assert saved.stores_t.p.sum(axis=1).abs().tolist() == pytest.approx([2000, 2000])
     assert (saved.buses_t.p.abs() < 1e-4).all(axis=None)
     assert np.ptp(saved.links_t.linepack["gas pipeline A <-> B"]) == pytest.approx(2000)

@@ -124,6 +124,8 @@ def test_forced_biomethane_goes_back_up_where_that_is_allowed():
         2026,
         pytest.approx(0.2 * 869 * 100 * 2),
     ]
+    costs = gg.plan(result.network, all_assets=True).groupby("kind").cost.sum()
+    assert costs["generator"] > 0 and "remainder" not in costs
     assert result.islands.empty
     assert gg.check(result.network)
 
