@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gasgrid_pypsa.analysis.dataset import asset_table
-from gasgrid_pypsa.analysis.dataset.balance import significant_rationing
 from gasgrid_pypsa.analysis.dataset.run import Run
 from gasgrid_pypsa.analysis.dataset.variables import ASSETS, BRANCHES, LIMITS, VARIABLES
 
+NOISE = 1e-5
+"""Less rationing than this share of the greatest demand or supply at a bus is a solver's tolerance."""
 LIMIT_COLUMNS = ["kind", "name", "limit", "broken", "snapshots", "first"]
 BUILT_COLUMNS = ["period", "kind", "name", "capacity", "unit", "bus0", "bus1", "length", "replaces"]
 
@@ -103,6 +104,13 @@ def decisions(run: Run) -> pd.DataFrame:
     numbers = {"year": "decision_year", "length": "link_length", "new_diameter": "new_diameter"}
     frame = pd.DataFrame(table | {key: run.static(name, "link", np.nan) for key, name in numbers.items()})
     return frame[frame.decision != ""].sort_values("year", kind="stable", ignore_index=True)
+
+
+def significant_rationing(terms: dict[str, np.ndarray], buses: pd.DataFrame) -> np.ndarray:
+    """Return the term `rationing` without the solver's noise."""
+    size = np.max([abs(terms[key]).max(axis=(0, 1)) for key in ("demand", "supply")], axis=0)
+    peak = pd.Series(size, buses.index).groupby(buses.carrier).transform("max").to_numpy()
+    return np.where(terms["rationing"] > NOISE * peak + 1e-7, terms["rationing"], 0.0)
 
 
 def rationing(run: Run) -> np.ndarray:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, significant_rationing
+from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds
 from gasgrid_pypsa.analysis.dataset.hydraulics import worst_mismatch
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
 from gasgrid_pypsa.analysis.dataset.totals import fuel_totals, time_covered, totals_by_gas
 from gasgrid_pypsa.analysis.dataset.variables import OF_ONE_GAS
+from gasgrid_pypsa.analysis.findings import significant_rationing
 from gasgrid_pypsa.analysis.plan import describe_plan
 from gasgrid_pypsa.analysis.transport_cost import TRANSPORT_FIGURES, transport_costs
 

@@ -72,7 +72,7 @@ def _with_own(run: Run, frame: pd.DataFrame, dims: Any) -> pd.DataFrame:
     parts = [
         own.reindex(names[dims == dim]).set_axis(np.flatnonzero(dims == dim))
         for dim in COMPONENTS.values()
-        if (own := own_table(run.data, dim)).size and (dims == dim).any()
+        if (dims == dim).any() and (own := own_table(run.data, dim)).size
     ]
     if not parts:
         return frame
@@ -95,7 +95,7 @@ def _costs(run: Run) -> Iterator[Table]:
     factor, unit = money_unit(objective, run.currency)
     total = f"Cost{unit}"
     expected = "expected " * (len(run.scenarios) > 1)
-    note = f"The sum is the {expected}cost, {words.money(objective, run.currency)}."
+    note = f"The total is the {expected}cost, for {words.hours(run)}, weighted as in the objective."
     if "asset_cost" not in run:
         cost = run.probability @ np.nan_to_num(run.over("cost", "scenario", "cost_kind"))
         frame = pd.DataFrame({"Kind": run.names("cost_kind"), total: cost / factor})
@@ -118,7 +118,7 @@ def _costs(run: Run) -> Iterator[Table]:
     frame = frame.sort_values(total, ascending=False, key=abs, kind="stable")
     frame = frame[["Name", total, *frame.columns.drop(["Name", total])]]
     frame = _with_own(run, frame.drop(columns="Component"), frame.Component.map(COMPONENTS))
-    note += " Each is weighted as in the objective. What costs nothing is left out."
+    note += " What costs nothing is left out."
     yield table_of("Costs by asset", frame, note, summed=list(sums))._replace(is_open=True)
 
 

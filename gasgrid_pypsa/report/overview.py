@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -79,6 +80,7 @@ def comparison(runs: list[Run], answers: list[list[Statement]]) -> Table:
             Cell(number(words.rounded(x) / factor), x / factor) if np.isfinite(x) else None for x in costs
         ],
         "Physics": _said(answers, "Physics"),
+        **_swept(runs),
         "Not solved": _said(answers, "Not solved"),
         "Can the audited flows happen?": _said(answers, "Audit"),
         "Against the cheapest physical result (%)": written(
@@ -155,6 +157,16 @@ def _gas_totals(run: Run) -> dict[str, float]:
         head = f"{gas['gas']}: cost of transport ({f'{run.currency} per'.strip()} {unit} and 1,000 km)"
         found[head] = gas.get(f"cost_per_{per}_1000km", np.nan)
     return found
+
+
+def _swept(runs: list[Run]) -> dict[str, list[Cell | None]]:
+    """Give each number that the names of a sweep have, as in "cold price=20", a column to sort by."""
+    found = [dict(re.findall(r" (\w+)=(-?\d+(?:\.\d+)?(?:e[+-]?\d\d?)?)(?= |$)", run.name)) for run in runs]
+    keys = dict.fromkeys(key for own in found for key in own)
+    return {
+        f"Swept: {key}": [Cell(own[key], float(own[key])) if key in own else None for own in found]
+        for key in keys
+    }
 
 
 def _names(runs: list[Run]) -> list[Cell]:

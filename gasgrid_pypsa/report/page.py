@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import jinja2
 import matplotlib
 import xarray as xr
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from gasgrid_pypsa.analysis import findings
@@ -217,5 +218,9 @@ def _saved(figure: Figure, kind: str) -> bytes:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has more fonts
+        if engine := figure.get_layout_engine():  # or saving would draw everything twice
+            FigureCanvasSVG(figure).figure.set_dpi(72)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(file, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else None)
     return file.getvalue()

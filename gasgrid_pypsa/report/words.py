@@ -160,9 +160,13 @@ def _outcome(run: Run) -> Statement:
     return Statement("Cost", total, text + early, "warn" * (stopped or kind not in (*PHYSICAL, "replay")))
 
 
+def hours(run: Run) -> str:
+    total = number(float(run.hours.sum()), 4)
+    return f"{total} weighted hour{'s' * (total != '1')}"
+
+
 def _covered(run: Run) -> Statement:
-    hours, years, costed = float(run.hours.sum()), run.figure("total_years"), run.figure("cost_hours")
-    brief = f"{number(hours, 6)} weighted hour{'s' * (hours != 1)}"
+    brief, years, costed = hours(run), run.figure("total_years"), run.figure("cost_hours")
     text = f"Totals stand for {brief}: {counted(len(run.steps), 'snapshot')}"
     if run.periods != [""]:
         ends = f"{run.periods[0]} to {run.periods[-1]}" if len(run.periods) > 3 else _listed(run.periods)
@@ -179,8 +183,8 @@ def _covered(run: Run) -> Statement:
             text += ", discounted to the first year"
         elif np.isnan(costed):
             text += ", weighted as in the objective"
-        elif not np.isclose(costed, hours):
-            text += f", with the objective's weights, by which running costs count {number(costed, 5)} hours"
+        elif not np.isclose(costed, run.hours.sum()):
+            text += f", weighted as in the objective, where running costs count for {number(costed)} hours"
         text += "."
     return Statement("Time covered", brief, text)
 
@@ -223,8 +227,20 @@ def checks(run: Run) -> pd.DataFrame:
     return table.assign(where=[place(run, str(where)) for where in table["where"]])
 
 
+def _with_mismatch(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    """Put the pressure that a pipe lacks in place of its error, which has no bound near zero pressure."""
+    mismatch = np.nan_to_num(run.series("pressure_mismatch", "link"))
+    worst = mismatch.max(initial=0)
+    chosen = (table.rule == "pipe law") & np.isfinite(table.worst.astype(float))
+    if not (chosen := chosen & (worst > table.tolerance.astype(float))).any():
+        return table
+    scenario, step, link = map(int, np.unravel_index(mismatch.argmax(), mismatch.shape))
+    where = f"{run.names('link')[link]}, {findings.moment(run, scenario, step)}"
+    return table.assign(worst=table.worst.mask(chosen, worst), where=table["where"].mask(chosen, where))
+
+
 def _physics(run: Run) -> Statement:
-    table = checks(run)
+    table = _with_mismatch(run, checks(run))
     failed = table[~table.ok]
     if table.empty:
         return Statement(

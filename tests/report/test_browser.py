@@ -14,6 +14,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.analysis.plots.style import SCALE
 from tests.browser import CHROMIUM, chromium
 from tests.report.cases import LINE, PIPE, PLAN, TOWN, WELL, planned, planned_data, simulated_data, stretched
+from tests.security_results import ranking
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH, and a shell")
 EXAMPLE = Path(__file__).parents[2] / "config" / "data"
@@ -327,6 +328,18 @@ def test_a_print_has_each_map_under_its_name_the_scale_the_hour_and_all_sections
         (abs(pixels - colour[:3]).max(axis=-1) < 0.04).any(axis=1) for colour in SCALE(np.linspace(0, 1, 8))
     ]
     assert np.all(has, axis=0).sum() >= 5, "no rows of pixels have all the scale's colours"
+
+
+def test_a_lone_bus_and_a_study_without_a_network_have_working_pages(page, tmp_path):
+    lone = simulated_data().drop_dims("link").isel(bus=[1], scenario=0, snapshot=[1], drop=True)
+    gg.write_report(lone, tmp_path / "bus.html")
+    page.open(tmp_path / "bus.html")
+    assert page.each(".name") == ["b"] and page.each("#time", "x.hidden") == [True]
+    assert not page.complaints()
+    gg.write_report(ranking(), tmp_path / "ranking.html")
+    page.open(tmp_path / "ranking.html")
+    first = table(page, page.text("details.table summary"), "#study-1")
+    assert "no cut" in page.text(f"{first} tr:last-child:has(td)") and not page.each(".map")
 
 
 def test_a_year_of_600_buses_stays_under_20_megabytes(page, tmp_path):

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ from gasgrid_pypsa.report.map_data import map_data
 from gasgrid_pypsa.report.words import answer, money
 from tests.eur.standins import one_pipeline
 from tests.networks import one_pipe, solve
-from tests.report.cases import LINE, PLAN, TOWN, planned, planned_data, simulated_data, stretched
+from tests.report.cases import LINE, PIPE, PLAN, TOWN, planned, planned_data, simulated_data, stretched
 
 
 def said(result):
@@ -94,6 +96,18 @@ def test_a_method_without_the_physics_says_so(options, cost, physics, tmp_path):
     gg.write_report(data, tmp_path / "report.html")
     assert cost in said(data)["Cost"]
     assert physics in said(data)["Physics"]
+
+
+def test_the_words_give_the_pressure_that_a_pipe_lacks():
+    data = planned_data().copy(deep=True)
+    data["check_ok"].loc["pipe law"], data["check_worst"].loc["pipe law"] = 0, 803.0
+    data["pressure_mismatch"].loc[{"period": 2040, "link": PIPE}] = [38.0, 2.0]
+    assert f"pipe law, by up to 38 bar ({PIPE}, 14 Jan 00:00 in 2040)" in said(data)["Physics"]
+
+
+def test_a_report_of_datasets_needs_no_pypsa():
+    code = "import sys, gasgrid_pypsa.report.page; sys.exit('pypsa' in sys.modules)"
+    assert not subprocess.run([sys.executable, "-c", code]).returncode
 
 
 @pytest.fixture(scope="module")

@@ -97,6 +97,9 @@ def test_a_sweep_has_a_row_for_each_result_and_plots_for_two(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     results = json.loads(re.search(r'id="results"><script[^>]*>(.*?)</script>', page)[1])
     assert [row[0]["link"] for row in results["rows"]] == [f"#result-{k}" for k in range(1, 14)]
+    assert [row[results["heads"].index("Swept: price")]["value"] for row in results["rows"]] == list(
+        range(13)
+    )
     assert page.count("<summary>Plots") == 2 and 'class="table" open' not in page
 
 

@@ -13,9 +13,6 @@ from gasgrid_pypsa.components.heat.auxiliary import LOSS, heat_auxiliary_names
 from gasgrid_pypsa.components.heat.grid import has_water, water_pipes
 from gasgrid_pypsa.components.ports import bus_columns
 
-NOISE = 1e-5
-"""Less rationing than this share of the greatest demand or supply at a bus is a solver's tolerance."""
-
 
 def bus_kinds(s: SolvedNetwork) -> pd.DataFrame:
     """Return each bus's `carrier`, its `grid`, and the `unit` of its flows."""
@@ -83,10 +80,3 @@ def _drawn_by_branches(s: SolvedNetwork) -> tuple[np.ndarray, np.ndarray]:
             p1 = s.result(component, "p1", within.index)
             sent += s.by_bus(p1, within.bus1) - s.by_bus(p1, within.bus0)
     return drawn - sent, sent
-
-
-def significant_rationing(terms: Arrays, buses: pd.DataFrame) -> np.ndarray:
-    """Return the term `rationing` without the solver's noise."""
-    size = np.max([abs(terms[key]).max(axis=(0, 1)) for key in ("demand", "supply")], axis=0)
-    peak = pd.Series(size, buses.index).groupby(buses.carrier).transform("max").to_numpy()
-    return np.where(terms["rationing"] > NOISE * peak + 1e-7, terms["rationing"], 0.0)

@@ -44,7 +44,11 @@ def with_own_columns(
 
 def own_table(data: xr.Dataset, dim: str) -> pd.DataFrame:
     """Return one run's own columns of a dimension by name, under their headers."""
-    found = {x.attrs[HEADER]: x.to_numpy() for x in data.values() if is_own(x) and x.dims == (dim,)}
+    found = {
+        x.attrs[HEADER]: x.to_numpy()
+        for x in data.variables.values()
+        if HEADER in x.attrs and x.dims == (dim,)
+    }
     return pd.DataFrame(found, pd.Index(data[dim].to_numpy() if dim in data.dims else [], dtype=object))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from itertools import cycle
 from typing import Any
 
@@ -95,7 +96,7 @@ def _bars(run: Run, named: bool) -> list[pd.Series]:
     for scenario, weight, cost in zip(
         run.scenarios, run.probability, run.over("cost", "scenario", "cost_kind"), strict=True
     ):
-        parts = [style.short(run.name)] * (named or not scenario) + [
+        parts = [textwrap.fill(style.short(run.name, 90), 45)] * (named or not scenario) + [
             f"{style.short(scenario)} ({weight:.0%})"
         ] * bool(scenario)
         bars.append(

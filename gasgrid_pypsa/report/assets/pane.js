@@ -1,7 +1,6 @@
 // One map. Leaflet projects, draws, and follows the mouse, fingers and keys.
 
-const MOST_SHAPES = 1500; // more are drawn on a canvas, which is faster than SVG but prints less sharply
-const MOST_MARKS = 600;
+const MOST_ARROWS = 600;
 const LEVELS = ["backdrop", "bands", "halos", "lines", "buses"];
 
 class Pane {
@@ -12,6 +11,7 @@ class Pane {
     const options = { zoomSnap: 0, zoomDelta: 0.75, maxZoom: 22, wheelPxPerZoomLevel: 40, trackResize: false, attributionControl: false };
     const map = (this.map = L.map(this.frame, { ...still, ...options }));
     LEVELS.forEach((name, k) => (map.createPane(name).style.zIndex = 300 + k));
+    this.renderers = LEVELS.map((pane) => L.svg({ pane, padding: 0.5 })); // a canvas would print opaque
     [this.shapes, this.marks, this.names, this.ring] = [0, 1, 2, 3].map(() => L.layerGroup().addTo(map));
     this.scaleBar = L.control.scale({ imperial: false });
     map.on("mousemove click", ({ containerPoint }) => this.showTip((this.pointer = containerPoint)));
@@ -28,9 +28,6 @@ class Pane {
     this.run = run;
     this.shapes.clearLayers();
     this.backdrop?.remove();
-    this.renderers?.forEach((renderer) => renderer.remove());
-    const renderer = run.points.length + run.paths.length > MOST_SHAPES ? L.canvas : L.svg;
-    this.renderers = LEVELS.map((pane, k) => (k ? renderer : L.svg)({ pane, padding: 0.5 }));
     const on = (level, options) => ({ renderer: this.renderers[level], interactive: false, ...options });
     this.strokes = run.paths.map(() => []);
     this.stroke = (k, level) => (this.strokes[k][level] ??= L.polyline(run.paths[k], on(level + 1, { smoothFactor: 0.3, className: LEVELS[level + 1] })));
@@ -56,7 +53,8 @@ class Pane {
 
   put(layer, style) {
     if (!style) return layer && this.shapes.removeLayer(layer);
-    layer.setStyle({ dashArray: null, ...style });
+    const look = JSON.stringify(style);
+    if (layer.look !== look) Object.assign(layer, { look }).setStyle({ dashArray: null, ...style });
     if (!this.shapes.hasLayer(layer)) this.shapes.addLayer(layer);
   }
 
@@ -112,7 +110,7 @@ class Pane {
       if (Math.abs(flow) > 1e-3 * scene.peaks.get(widthKey(run, k))) arrows.push(["arrow", point, turn + (flow < 0 ? 180 : 0)]);
     }
     this.marks.clearLayers();
-    for (const [name, point, turn] of [...(arrows.length > MOST_MARKS ? [] : arrows), ...marks]) {
+    for (const [name, point, turn] of [...(arrows.length > MOST_ARROWS ? [] : arrows), ...marks]) {
       this.pin(this.marks, point, symbol(name, turn === undefined ? scale : 1, turn), "mark");
     }
     return spots;
