@@ -19,26 +19,26 @@ def _forked_jobs() -> Iterator[None]:
     """Have Snakemake start its scripts as copies of one process. A profile has its own ways to run them."""
     if sys.platform != "linux" or any(argument.startswith("--profile") for argument in sys.argv):
         yield
-        return
-    from snakemake.benchmark import benchmarked
-    from snakemake.script import PythonScript
+    else:
+        from snakemake.benchmark import benchmarked
+        from snakemake.script import PythonScript
 
-    from gasgrid_pypsa.workflow.forking import Server
+        from gasgrid_pypsa.workflow.forking import Server
 
-    server, start_anew = Server(), PythonScript.execute_script
+        server, start_anew = Server(), PythonScript.execute_script
 
-    def execute_script(job: Any, fname: str, edit: bool = False) -> None:
-        def watched(pid: int) -> AbstractContextManager[Any]:
-            return nullcontext() if job.bench_record is None else benchmarked(pid, job.bench_record)
+        def execute_script(job: Any, fname: str, edit: bool = False) -> None:
+            def watched(pid: int) -> AbstractContextManager[Any]:
+                return nullcontext() if job.bench_record is None else benchmarked(pid, job.bench_record)
 
-        if job.threads > 1 or job.conda_env or job.container_img or job.env_modules:
-            start_anew(job, fname, edit=edit)
-        elif status := server.run(fname, watched):
-            raise subprocess.CalledProcessError(status, fname)
+            if job.threads > 1 or job.conda_env or job.container_img or job.env_modules:
+                start_anew(job, fname, edit=edit)
+            elif status := server.run(fname, watched):
+                raise subprocess.CalledProcessError(status, fname)
 
-    PythonScript.execute_script = execute_script
-    with closing(server):
-        yield
+        PythonScript.execute_script = execute_script
+        with closing(server):
+            yield
 
 
 if __name__ == "__main__":
