@@ -23,6 +23,7 @@ function figure(value, decimals) {
 }
 
 const FIRST_ROWS = 15, MOST_ROWS = 50, MOST_PRINTED = 200, ALPHABET = new Intl.Collator("en", { numeric: true });
+const PAPER_WIDTH = 680, PRINTED_SHARE = 0.68; // pixels, and the printed font's size over the screen's
 const valueOf = (cell) => (cell?.text === undefined ? cell : (cell.value ?? cell.text));
 
 function csvOf({ heads, rows }) {
@@ -40,7 +41,7 @@ class Table {
     this.isWhole = this.rows.length <= (root.matches("details") ? 2 * FIRST_ROWS : MOST_ROWS);
     this.numeric = this.heads.map((_, k) => this.decimals[k] !== null || this.rows.some((row) => row[k]?.value !== undefined));
     this.cells = this.heads.map((head, k) =>
-      element("th", { scope: "col", className: this.numeric[k] ? "number" : "" }, element("button", { onclick: () => this.sort(k) }, head)));
+      element("th", { scope: "col", abbr: head, className: this.numeric[k] ? "number" : "" }, element("button", { onclick: () => this.sort(k) }, head)));
     [this.body, this.count] = [element("tbody"), element("span")];
     this.more = element("button", { hidden: this.isWhole, onclick: () => Object.assign(this, { isWhole: !this.isWhole }).draw() });
     const table = element("table", {}, element("thead", {}, element("tr", {}, ...this.cells)), this.body);
@@ -89,6 +90,14 @@ class Table {
     this.more.textContent = this.isWhole ? "Show fewer" : "Show all";
   }
 
+  // Paper does not scroll, so a table that cannot wrap into its width is scaled down.
+  fitOnPaper() {
+    const table = this.body.parentNode;
+    table.style.width = "min-content";
+    table.style.setProperty("--fit", Math.min(1, PAPER_WIDTH / (PRINTED_SHARE * table.offsetWidth)));
+    table.style.width = "";
+  }
+
   save() {
     const owner = this.root.closest("section")?.querySelector("h2").textContent ?? "";
     const name = `${owner} ${this.title}`.replace(/[^\p{L}\p{N}]+/gu, " ").trim().replaceAll(" ", "-").slice(-120);
@@ -109,6 +118,7 @@ class Table {
     closed.forEach((root) => (root.open = true));
     tables.forEach(show);
     made.forEach((table) => table.draw(true));
+    made.forEach((table) => table.fitOnPaper());
   });
   addEventListener("afterprint", () => {
     closed.splice(0).forEach((root) => (root.open = false));
