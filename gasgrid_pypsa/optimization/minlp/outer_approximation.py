@@ -78,15 +78,20 @@ class Effort:
     is_open: bool = True
     """Whether the last round changed the plan in question, and left a wide gap."""
 
-    def nodes(self, p: Program) -> int:
-        """Return the branches that one MILP may take: many only while the plan is open."""
+    def nodes(self, p: Program, states: int) -> int:
+        """Return the branches that one MILP may take: many only while the plan is open.
+
+        A branch takes its iterations in each of the `states` that the MILP couples. If that leaves too
+        few to reach one leaf, only the root is solved.
+        """
         if not self.has_plan:
             work = self.seeking * MOST_WORK / 2
         elif self.is_open:
-            work = self.scale * MOST_WORK / 4
+            work = self.scale * MOST_WORK / 4 / states
         else:
-            work = self.scale * IDLE_WORK
-        return int(min(work / ITERATIONS_PER_NODE / (p.shape[0] + LEAST_ROWS) + 1, 2**31 - 1))
+            work = self.scale * IDLE_WORK / states
+        nodes = int(min(work / ITERATIONS_PER_NODE / (p.shape[0] + LEAST_ROWS) + 1, 2**31 - 1))
+        return 1 if self.has_plan and states > 1 and nodes < p.integer.sum() else nodes
 
     def first_nodes(self, p: Program) -> float:
         """Return the branches after which a MILP must show progress, once there is a plan."""
@@ -210,7 +215,9 @@ class OuterApproximation:
         incumbent, cutoff = self.incumbent, self.incumbent.cutoff
         p, solvers = master.program.costing_at_most(cutoff), incumbent.solvers
         limits = {
-            "mip_max_nodes": self.effort.nodes(p),
+            "mip_max_nodes": self.effort.nodes(
+                p, max(np.count_nonzero(np.unique(master.layout.snapshot)), 1)
+            ),
             "mip_rel_gap": incumbent.target / 4,
             "mip_pscost_minreliable": 1,
         }
