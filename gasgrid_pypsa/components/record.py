@@ -15,7 +15,7 @@ from gasgrid_pypsa.settings import Function, Settings
 from gasgrid_pypsa.versions import FORMAT_VERSION, package_versions, require_known_format
 
 KEY = "gasgrid"
-KEPT = ("horizon", "assumptions", "steady_snapshots")
+KEPT = ("horizon", "assumptions", "currency", "steady_snapshots")
 """The entries that outlast a solve."""
 
 

@@ -15,7 +15,7 @@ from gasgrid_pypsa.components.planning.candidates import release_lifetimes
 from gasgrid_pypsa.components.record import KEY, read_record, require_network, unchanged_on_error
 from gasgrid_pypsa.components.results import clear_all_results
 
-INPUT_ENTRIES = ("format_version", "assumptions", "steady_snapshots")
+INPUT_ENTRIES = ("format_version", "assumptions", "currency", "steady_snapshots")
 """The entries of the record that a reader wrote, and no solve."""
 
 

@@ -55,7 +55,7 @@ def write_report(results: Results, path: str | os.PathLike[str], *, currency: st
         The file to write.
     currency : str, optional
         What the costs are in, such as "EUR". It only names them. By default the Dataset's attribute
-        `currency`, which the workflow sets from its config.
+        `currency`, which comes from the tables' headers or the workflow's config.
 
     Returns
     -------

@@ -108,3 +108,20 @@ def test_a_sheet_takes_the_unit_from_its_header_and_not_from_a_format(tmp_path, 
     assert read("p_set [Nm3/h]").loads.p_set["town"] == pytest.approx(NORMAL)
     with pytest.raises(gg.InputError, match="the unit 'Nm³/h' in the header"):
         read("p_set")
+
+
+def test_the_currency_of_the_headers_reaches_the_report_and_a_second_is_refused(read, tmp_path):
+    wells, loads = (
+        "name,bus,p_nom,marginal_cost [€/MWh]\nwell,b,9,2\n",
+        "name,bus,p_set,rationing_price [{}]\ntown,b,5,9\n",
+    )
+    with pytest.raises(gg.InputError, match=r"loads.csv.*USD/Nm³.*costs in EUR, as in .*generators.csv"):
+        read(generators=wells, loads=loads.format("USD/Nm³"))
+    n = read(generators=wells, loads=loads.format("kEUR/MWh"))
+    gg.optimize(n, method="transport")
+    data = gg.results(n)
+    assert gg.results({"one": data, "two": data}).currency == "EUR"
+    with pytest.raises(gg.InputError, match="one currency"):
+        gg.write_report(data, tmp_path / "report.html", currency="USD")
+    with pytest.raises(gg.InputError, match="one currency"):
+        gg.results({"one": data, "two": data.assign_attrs(currency="CHF")})

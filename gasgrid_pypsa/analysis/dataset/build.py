@@ -23,6 +23,7 @@ from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, rationing_names
 from gasgrid_pypsa.components.own_columns import own_columns, own_names
+from gasgrid_pypsa.components.record import read_record
 from gasgrid_pypsa.errors import InputError
 from gasgrid_pypsa.versions import FORMAT_VERSION
 
@@ -59,6 +60,7 @@ def _attributes(n: pypsa.Network, values: Arrays) -> dict[str, Any]:
         "name": "" if n.name in (None, "Unnamed Network") else str(n.name),
         "settings": values["settings"],
         "versions": values["versions"],
+        **({"currency": currency} if (currency := read_record(n).get("currency")) else {}),
     }
 
 

@@ -21,7 +21,7 @@ from gasgrid_pypsa.analysis.dataset.variables import (
     is_blank,
 )
 from gasgrid_pypsa.analysis.security import STUDY_KEY, no_network, study_of
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.versions import FORMAT_VERSION, require_known_format
 
 logger = logging.getLogger(__name__)
@@ -109,7 +109,10 @@ def _joined(runs: dict[str, xr.Dataset]) -> xr.Dataset:
         variables[name] = ((RUN, *model.dims), whole, model.attrs)
         if name in DESCRIPTORS or is_own(model):
             variables[name] = _shared(xr.Variable(*variables[name]), str(name))
-    attrs = {FORMAT_KEY: FORMAT_VERSION}
+    currencies = list(dict.fromkeys(data.attrs["currency"] for data in parts if "currency" in data.attrs))
+    if len(currencies) > 1:
+        raise InputError(f"The results have costs in {name_some(currencies)}; expected one currency")
+    attrs = {FORMAT_KEY: FORMAT_VERSION, **({"currency": currencies[0]} if currencies else {})}
     return xr.Dataset(variables, {RUN: np.array(list(runs), object), **labels}, attrs)
 
 

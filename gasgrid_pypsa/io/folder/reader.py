@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
+from gasgrid_pypsa.components.record import update_record
 from gasgrid_pypsa.errors import InputError, suggestion
 from gasgrid_pypsa.io.assumptions import Assumptions
 from gasgrid_pypsa.io.folder import times
@@ -30,6 +31,7 @@ from gasgrid_pypsa.io.folder.own_columns import add_own_columns, check_own_colum
 from gasgrid_pypsa.io.tables.cells import Source
 from gasgrid_pypsa.io.tables.columns import MOST_SUGGESTIONS, Vocabulary
 from gasgrid_pypsa.io.tables.reader import Table, refuse_vacuum, scan_table
+from gasgrid_pypsa.io.tables.units import currency_of
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".geojson", ".net", ".scn", ".m")
 
@@ -52,6 +54,7 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
         found.refuse(place, "a table buses.csv, a workbook buses.xlsx or a sheet 'buses'")
     tables = _scan(sources, known)
     _check(tables)
+    currency = _currency(tables)
     if not found.faults and not any(table.faults for table in tables.values()):
         convert_gas(tables, assumptions)
     if faults := found.faults + [fault for table in tables.values() for fault in table.faults]:
@@ -63,6 +66,8 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
         if names_in(tables.get(name)):
             add_table(n, name, tables[name], _series(n, name, kind, tables))
     add_missing_carriers(n)
+    if currency:
+        update_record(n, currency=currency)
     add_own_columns(n, tables, assumptions)
     return n
 
@@ -109,6 +114,19 @@ def _check(tables: Mapping[str, Table]) -> None:
     for name, table in tables.items():
         if "-" in name:
             times.check_series(table, snapshots)
+
+
+def _currency(tables: Mapping[str, Table]) -> str:
+    """Return the currency that the headers name. There are no exchange rates, so a second one is refused."""
+    first = ("", "")
+    for table in tables.values():
+        stated = {table.headers[name]: unit for name, unit in table.units.items()}
+        for header, unit in (stated | {column.header: column.unit for column in table.gas}).items():
+            if (code := currency_of(unit)) and not first[0]:
+                first = code, table.source.place(table.header_line)
+            elif code and code != first[0]:
+                table.refuse(table.header_line, f"costs in {first[0]}, as in {first[1]}", "header", header)
+    return first[0]
 
 
 def _series(

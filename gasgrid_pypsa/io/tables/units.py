@@ -13,7 +13,8 @@ ATMOSPHERE = 1.01325  # bar
 YEAR = 8760.0  # h
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
-_CURRENCIES = ("currency", "EUR", "€", "USD", "$", "GBP", "£", "CHF")
+_CURRENCIES = {"currency": "", "EUR": "EUR", "€": "EUR", "USD": "USD", "$": "USD"}
+_CURRENCIES |= {"GBP": "GBP", "£": "GBP", "CHF": "CHF"}
 _BARS = {"bar": 1, "mbar": 1e-3, "Pa": 1e-5, "hPa": 1e-3, "kPa": 0.01, "MPa": 10, "psi": 0.0689475729}
 _GAUGE, _ABSOLUTE = ("g", "gauge", "ü"), ("a", "abs", "absolute")
 
@@ -143,6 +144,11 @@ def gas_conversion(stated: str, wanted: str) -> Conversion | None:
     if found is None and wanted == "MW" and (yearly := conversion("/".join(parts), "MWh/a")) and parts[1:]:
         found = Conversion(yearly.factor / YEAR)
     return found and Conversion(found.factor * size**power, 0.0, GasMeasure(power, celsius))
+
+
+def currency_of(unit: str) -> str:
+    """Return the code of the currency that a unit names, if any."""
+    return next((code for name, code in _CURRENCIES.items() if name.casefold() in _plain(unit)), "")
 
 
 def is_volume(unit: str) -> bool:
