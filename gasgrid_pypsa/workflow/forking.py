@@ -6,7 +6,10 @@ cannot fork, and the system libraries of macOS may crash in a copy.
 
 from __future__ import annotations
 
+import atexit
+import ctypes
 import gc
+import io
 import os
 import runpy
 import signal
@@ -115,7 +118,19 @@ def _fork_job(reply: int) -> None:
         os._exit(0)
 
 
+def _end_at_once(succeeded: threading.Event) -> None:
+    """Write what is buffered, and spare a job the time to take apart libraries that it has only shared."""
+    if succeeded.is_set():
+        files = [each for each in gc.get_objects() if issubclass(type(each), io.IOBase)]
+        for file in (*files, sys.__stdout__, sys.__stderr__):
+            with suppress(OSError, ValueError, AttributeError):
+                file.flush()  # type: ignore[union-attr]
+        ctypes.CDLL(None).fflush(None)
+        os._exit(0)
+
+
 def _main() -> None:
+    atexit.register(_end_at_once, succeeded := threading.Event())  # the first to register runs last
     interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.environ.setdefault("PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS", "false")
     gc.disable()
@@ -129,6 +144,7 @@ def _main() -> None:
     signal.signal(signal.SIGINT, interrupt)
     del sys.argv[1:]
     runpy.run_path(script, run_name="__main__")
+    succeeded.set()
 
 
 if __name__ == "__main__":
