@@ -26,7 +26,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from gasgrid_pypsa.errors import Fault, InputError
+from gasgrid_pypsa.errors import Fault, InputError, name_some
 from gasgrid_pypsa.eur.design import AuditOptions, Snapshot
 from gasgrid_pypsa.io.files import is_device
 from gasgrid_pypsa.io.options import ReadOptions
@@ -180,6 +180,10 @@ class Scenario(Settings):
 
     data: Data | None = Field(default=None, description="Its own network, in any form that `data` takes.")
     read: ReadOptions | None = Field(default=None, description="The options for reading its own `data`.")
+    result_of: str | None = Field(
+        default=None,
+        description="With `outage`, `reliability` or `audit`: the scenario whose solved network is its data.",
+    )
     adequacy: bool = Field(
         default=False, description="Find the plants' greatest power, in place of the cheapest operation."
     )
@@ -224,6 +228,8 @@ class Scenario(Settings):
             raise ValueError(f"either `{asked[0]}` or `{asked[1]}`")
         if self.outages and not self.adequacy:
             raise ValueError("`outages` only with `adequacy: true`")
+        if self.result_of is not None and (self.data is not None or not (self.is_security or self.audit)):
+            raise ValueError("`result_of` only with `outage`, `reliability` or `audit`, in place of `data`")
         if self.audit and (self.changes or self.rationing):
             raise ValueError(
                 "no `changes` or `rationing` beside `audit`, which tests a result as it was solved"
@@ -341,7 +347,7 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
         planned = _with_transitions(given, path, found)
         given["scenarios"] = _scenarios(planned, given["solve"], path, found)
     config = _section(Config, _located(given, path, str(path), found), str(path), found)
-    if found or (found := list(_extra_faults(config, path))):
+    if found or (found := [*_extra_faults(config, path), *_result_faults(config, path)]):
         raise InputError(found)
     return config
 
@@ -431,6 +437,15 @@ def _place(path: Path, name: Any, own: Any) -> str:
     """The scenarios of a sweep have one place, so that a fault which they share is listed once."""
     swept = own.get("swept") if isinstance(own, Mapping) else None
     return f"{path}, scenario {str(swept.get('of') if isinstance(swept, Mapping) else name)!r}"
+
+
+def _result_faults(config: Config, path: Path) -> Iterator[Fault]:
+    solved = [name for name in config.scenarios if config.question(name) == "solve"]
+    for name in config.scenarios:
+        if (own := config.scenario(name)).result_of not in (None, *solved):
+            place = _place(path, own.swept.of if own.swept else name, None)
+            expected = f"a scenario that finds a dispatch: {name_some(solved) or 'there is none'}"
+            yield Fault(place, "", "result_of", own.result_of, expected)
 
 
 def _extra_faults(config: Config, path: Path) -> Iterator[Fault]:

@@ -50,6 +50,11 @@ class Plan:
             else Data(scenario.data, scenario.read or ReadOptions(), self._is_hosted)
         )
 
+    def result_of(self, stem: str) -> str | None:
+        """Return the stem of the scenario whose solved network this one starts from."""
+        name = self.scenario(stem).result_of
+        return None if name is None else file_stem(name)
+
     def extra(self, stem: str) -> Data | None:
         """The files of its `extra_functionality`. The first has the function."""
         if not (files := self.config.extra_files(self.scenarios[stem])):
@@ -80,7 +85,8 @@ class Plan:
         """Describe the scenarios that have a variant or an `extra_functionality` to try."""
         found = []
         for stem, name in self.scenarios.items():
-            own, variant, extra = self.scenario(stem), self.variant(stem), self.extra_source(stem)
+            own, extra = self.scenario(stem), self.extra_source(stem)
+            variant = None if own.result_of else self.variant(stem)  # its network does not exist yet
             source = self.own_source(stem) if variant else None
             validate = not own.transition and (own.data is None or own.has_pressure)
             if variant or extra:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -17,6 +18,8 @@ from gasgrid_pypsa.studies.security.outage import Study as OutageStudy
 from gasgrid_pypsa.studies.security.reliability import Study as ReliabilityStudy
 from gasgrid_pypsa.workflow.config import Change, ReliabilityOptions
 
+logger = logging.getLogger(__name__)
+
 
 def affect_dispatch(changes: list[Change]) -> bool:
     return any(column not in RATES for change in changes for column in change.columns)
@@ -25,6 +28,10 @@ def affect_dispatch(changes: list[Change]) -> bool:
 def undispatched(n: pypsa.Network) -> pypsa.Network:
     """Keep what a solved network has built, and drop its dispatch, which other data would make stale."""
     if is_dispatched(n):
+        logger.warning(
+            "The scenario changes a solved network. What is built stays, but the dispatch is solved again "
+            "with storage as full as it can be, so compare it only with scenarios that change it too."
+        )
         n = frozen(n)
         clear_all_results(n, np.arange(len(n.snapshots)))
     return n

@@ -12,7 +12,7 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.workflow import batches, jobs, stages
 from gasgrid_pypsa.workflow.config import parse_config
 from tests.security_results import ODD, ranking, reliability, two_units
-from tests.workflow.studies import gasgrid, write
+from tests.workflow.studies import STUDY, gasgrid, write
 
 
 def config_of(scenario, path, **more):
@@ -43,6 +43,8 @@ def test_a_scenario_has_its_own_options_and_the_shared_settings(scenario, first,
         ({"transition": None, "outage": None}, "none beside `transition`"),
         ({"outage": {"failed": "a", "outages": ["b"]}}, "either `failed` or `outages`"),
         ({"outage": {"duration": -1}}, "duration"),
+        ({"outage": None, "result_of": "a"}, "result_of is 'a'; expected a scenario that finds a dispatch"),
+        ({"result_of": "a"}, "`result_of` only with `outage`"),
         ({"reliability": {"sample": 10}}, "did you mean 'samples'"),
         ({"reliability": {"seed": None}}, "seed"),
     ],
@@ -91,3 +93,20 @@ def test_a_study_of_security_alone_runs(tmp_path):
     assert summary["eens_error of AC"]["random"] == pytest.approx(reliability().summary.eens_error.AC)
     assert (tmp_path / "results/random/elements.csv").exists()
     assert "Security of supply" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+
+
+def test_an_outage_starts_from_another_scenarios_plan_and_follows_its_edits(tmp_path):
+    """The pipe carries 400 MW of the town's 500. The plan sizes a tank for the rest, and only that stays."""
+    config = "data: my data\nrationing: {homes: 100}\nscenarios:\n"
+    config += "  trip: {result_of: the plan, outage: {failed: pipe}}\n  the plan:\n"
+    tanks = (
+        "name,bus,p_nom,marginal_cost,p_nom_extendable,capital_cost\nwell,a,1000,10,,\ntank,b,,20,true,5\n"
+    )
+    write(tmp_path, STUDY | {"my data/generators.csv": tanks})
+    for change, lost in (("", 400), ("    changes: [{component: pipes, set: {weymouth: 5}}]\n", 200)):
+        write(tmp_path, {"config.yaml": config + change})
+        done = gasgrid(tmp_path, "run", "config.yaml")
+        assert done.returncode == 0, done.stderr
+        summary = pd.read_csv(tmp_path / "results/summary.csv", index_col="scenario")
+        assert summary.gas_lost["trip"] == pytest.approx(lost, rel=1e-4)
+    assert "Solving" not in gasgrid(tmp_path, "run", "config.yaml").stdout

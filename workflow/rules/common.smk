@@ -37,12 +37,15 @@ def audit_options(wildcards):
 
 def network_files(wildcards):
     """A scenario with data of its own builds its network itself, which saves starting a job."""
+    if earlier := plan.result_of(wildcards.scenario):
+        return expand(rules.solve.output.solved, scenario=earlier)
     own = plan.own_data(wildcards.scenario)
     return data_files(own) if own else rules.build.output.network
 
 
 def size_file(wildcards):
-    return [] if plan.own_data(wildcards.scenario) else rules.build.output.extent
+    stem = plan.result_of(wildcards.scenario) or wildcards.scenario
+    return [] if plan.own_data(stem) else rules.build.output.extent
 
 
 def stages_of(wildcards):

@@ -97,12 +97,13 @@ def _network_faults(n: pypsa.Network) -> Iterator[Fault]:
         yield Fault("Snapshot", str(snapshot), "stores weighting", value, "its duration in hours, above 0")
     if _has_result(n):
         return
+    solved = "or a network that is solved, so that its size is known (in a study, see `result_of`)"
     for component, size in compat.NOMINAL_COLUMNS.items():
         table = n.c[component].static
         for name in table.index[table[f"{size}_extendable"] & table.active]:
-            yield Fault(component, name, f"{size}_extendable", True, "false, or a network that is solved")
+            yield Fault(component, name, f"{size}_extendable", True, f"false, {solved}")
     for name in n.links.index[anywhere(given(n, "Link", "power_cost", n.links.index).notnull())]:
-        yield Fault("Link", name, "power_cost", "given", "none, or a network that is solved")
+        yield Fault("Link", name, "power_cost", "given", f"none, {solved}")
 
 
 def _has_result(n: pypsa.Network) -> bool:
