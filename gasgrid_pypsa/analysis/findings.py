@@ -22,6 +22,7 @@ def figures(run: Run) -> dict[str, object]:
     prose = ("verdict", "notes", "assumptions", "settings", "versions")
     names = [name for name, v in VARIABLES.items() if not v.dims and name in run and name not in prose]
     row = {name: run.figure(name) if VARIABLES[name].units else run.text(name) for name in names}
+    row |= {"currency": run.currency} if run.currency else {}
     return row | {"checks_hold": bool(checks(run).ok.all()) if "check_ok" in run else None}
 
 

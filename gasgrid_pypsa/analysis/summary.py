@@ -9,7 +9,7 @@ import pypsa
 from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds
 from gasgrid_pypsa.analysis.dataset.hydraulics import worst_mismatch
 from gasgrid_pypsa.analysis.dataset.solved import SolvedNetwork
-from gasgrid_pypsa.analysis.dataset.totals import fuel_totals, time_covered, totals_by_gas
+from gasgrid_pypsa.analysis.dataset.totals import energy_totals, time_covered, totals_by_gas
 from gasgrid_pypsa.analysis.dataset.variables import OF_ONE_GAS
 from gasgrid_pypsa.analysis.findings import significant_rationing
 from gasgrid_pypsa.analysis.plan import describe_plan
@@ -36,7 +36,8 @@ def summary(n: pypsa.Network) -> pd.Series:
         Totals are in MWh over `total_hours`, which are the `generators` weightings times the periods' years,
         and are expected values over the scenarios. `linepack_swing` is the grid's greatest linepack less its
         least, within any period or scenario. With several gases, each has its own totals, as in
-        `gas_supply of H2`, and the plain ones are over all that burn.
+        `gas_supply of H2`, and the plain ones are over all that burn. `power_rationed` and `heat_rationed`
+        are what those grids do not serve.
 
         The levelised cost of transport, `cost_per_kg_1000km` or `cost_per_mwh_1000km`, is `pipe_cost`,
         `station_cost` and `drive_cost` together, over each pipe's mean flow, either way, times its length.
@@ -59,7 +60,7 @@ def summary(n: pypsa.Network) -> pd.Series:
     s = SolvedNetwork.of(n)
     buses, terms, transport = bus_kinds(s), balance(s), transport_costs(s)
     figures = {key: s.record[key] for key in FIGURES} | {"max_pressure_mismatch": worst_mismatch(s)}
-    figures |= fuel_totals(s, buses, terms)
+    figures |= energy_totals(s, buses, terms)
     figures |= dict.fromkeys(TRANSPORT_FIGURES, np.nan)
     if len(transport) == 1:
         figures |= {"transport_gas": transport.index[0], **transport.iloc[0].to_dict()}

@@ -11,7 +11,7 @@ from gasgrid_pypsa import compat
 from gasgrid_pypsa.components import columns
 from gasgrid_pypsa.components.attributes import CARRIER_SHARE, INPUTS, OUTPUTS, is_numbered_result
 from gasgrid_pypsa.components.gas.add import DERIVED_CAPACITY
-from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN
+from gasgrid_pypsa.components.gas.auxiliary import MARK_COLUMN, auxiliary_names, rationing_names
 from gasgrid_pypsa.components.gas.drives import DRIVE_PORT
 from gasgrid_pypsa.components.planning.candidates import HELD_LIFETIME
 
@@ -40,9 +40,17 @@ def own_names(n: pypsa.Network, component: str, names: Iterable[object] | None =
 
 
 def own_columns(n: pypsa.Network, component: str) -> pd.DataFrame:
-    """Return them by name: numbers with NaN where none is given, and all else as text with ""."""
-    table = columns.static_table(n, component)
-    return pd.DataFrame({name: _typed(table[name]) for name in own_names(n, component)}, table.index)
+    """Return them by name: numbers with NaN where none is given, and all else as text with "".
+
+    The Generator that rations a Load has the columns of that Load.
+    """
+    table = columns.static_table(n, component)[own_names(n, component)]
+    if component == "Generator" and (headers := own_names(n, "Load")):
+        loads = columns.static_table(n, "Load")[headers]
+        loads = loads.set_axis(rationing_names(loads.index))
+        if len(added := loads.index.intersection(auxiliary_names(n, component))):
+            table = pd.concat([table.drop(added), loads.loc[added]]).loc[table.index]
+    return pd.DataFrame({name: _typed(cells) for name, cells in table.items()}, table.index)
 
 
 def fill_own_text(n: pypsa.Network) -> None:

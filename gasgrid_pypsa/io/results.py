@@ -144,7 +144,8 @@ def write_summary(results: Results, path: str | os.PathLike[str]) -> None:
         write_csv(summary, path)
     else:
         with replacing(path) as scratch:
-            _workbook({"summary": summary} | _sheets(runs) | _study_sheets(studies)).save(scratch)
+            sheets = {"summary": summary.rename(columns=_with_unit)} | _sheets(runs)
+            _workbook(sheets | _study_sheets(studies)).save(scratch)
 
 
 def _with_unit(column: str) -> str:
@@ -156,11 +157,17 @@ def _with_unit(column: str) -> str:
 def _sheets(runs: list[Run]) -> dict[str, pd.DataFrame]:
     sheets = {}
     for table in SHEETS:
-        whole = _by_run({run.name: beside(table(run), run.data) for run in runs})
+        whole = _by_run({run.name: _headed(table(run), run) for run in runs})
         years = {"period": pd.to_numeric(whole.period, errors="coerce")} if "period" in whole else {}
         sheets[table.__name__] = whole.assign(**years)
     sheets["own columns"] = _by_run({run.name: listed(run.data) for run in runs})
     return {title: sheet for title, sheet in sheets.items() if len(sheet)}
+
+
+def _headed(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """A gas's totals are in its row's `unit`, and a user's own columns keep their headers."""
+    ours = [key for key in table if "gas" not in table or f"{key}_by_gas" not in VARIABLES]
+    return beside(table, run.data).rename(columns={key: _with_unit(key) for key in ours})
 
 
 def _by_run(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -181,7 +188,7 @@ def _workbook(sheets: dict[str, pd.DataFrame]) -> Workbook:
     book.remove(book.active)
     for title, table in sheets.items():
         sheet = book.create_sheet(title)
-        for row in [table.columns.map(_with_unit), *table.astype(object).to_numpy()]:
+        for row in [table.columns, *table.astype(object).to_numpy()]:
             sheet.append([_value(cell) for cell in row])
         for column in sheet.columns:
             for cell in column:

@@ -150,6 +150,7 @@ def _operation(run: Run) -> Iterator[Table]:
 
     at_buses, named = np.full(len(buses), "bus"), {"Bus": buses.index, "Carrier": buses.carrier.to_numpy()}
     if (found := _Extremes(run, margins.margins(run))).rows.size:
+        found.break_ties_at(run.tightest)  # as the headline does
         pressure, low, high = (run.series(f"pressure{end}", "bus") for end in ("", "_min", "_max"))
         frame = found.frame(
             named,
@@ -240,6 +241,11 @@ class _Extremes:
             scenario, step = np.divmod(flat.argmin(axis=0), part.shape[1])
             found.append((scenario, start + step))
         return (*np.array(found)[self.part, :, self.rows].T, self.rows)
+
+    def break_ties_at(self, moment: tuple[int, int]) -> None:
+        values = self.values.copy()
+        values[moment] = np.nextafter(values[moment], -np.inf)
+        self.least = self._lowest(values)
 
     def at_least(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values[self.least])

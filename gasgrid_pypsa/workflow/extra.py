@@ -40,7 +40,20 @@ def _imported(file: Path) -> Iterator[str]:
 
 def keyword(extra: Mapping[str, Any] | None, job: Any) -> dict[str, Any]:
     """Return the keyword for a scenario's solve, if it has any. `job` is Snakemake's."""
-    return {"extra_functionality": load(Path(extra["paths"][0]), job, extra["has_params"])} if extra else {}
+    if not extra:
+        return {}
+    function = load(file := Path(extra["paths"][0]), job, extra["has_params"])
+
+    def recorded(n: Any, snapshots: Any) -> None:
+        from gasgrid_pypsa.components.record import update_record
+
+        before = set(n.model.constraints)
+        function(n, snapshots)
+        added = [name for name in n.model.constraints if name not in before]
+        params = dict(job.params.extra_params) if extra["has_params"] else {}
+        update_record(n, extra_functionality={"file": file.name, "params": params, "constraints": added})
+
+    return {"extra_functionality": recorded}
 
 
 def load(file: Path, job: Any, has_params: bool = False) -> Callable[[Any, Any], None]:

@@ -56,6 +56,8 @@ _SHOWN = {
     "cost_hours": ("weighted hours of costs", ",.0f"),
     "gas_supply": ("gas supply [MWh]", ",.0f"),
     "gas_rationed": ("gas rationed [MWh]", ",.0f"),
+    "power_rationed": ("power rationed [MWh]", ",.0f"),
+    "heat_rationed": ("heat rationed [MWh]", ",.0f"),
     "gas_to_power": ("gas to power [MWh]", ",.0f"),
     "linepack_swing": ("linepack swing [MWh]", ",.0f"),
     **_TRANSPORT,
@@ -85,6 +87,7 @@ _SHOWN_OF = {
     "eens_error": ("its standard error [MWh]", ",.1f"),
 }
 """For keys such as "power of ccgt"."""
+_OF_OTHER_GRIDS = ("power_rationed", "heat_rationed")
 _OF_GAS = ("gas_supply", "gas_rationed", "gas_to_power", "linepack_swing")
 
 
@@ -303,6 +306,10 @@ def gather(
     from gasgrid_pypsa.io.results import read_result, write_dataset
 
     results = {name: read_result(Path(file)) for name, file in zip(names, datasets, strict=True)}
+    if currency:
+        results = {
+            name: data.assign_attrs({"currency": currency} | data.attrs) for name, data in results.items()
+        }
     networks = studies_apart(results)[1]
     places = {name: (point["of"], _plain(point["at"])) for name, point in points.items()}
     whole = over_sweeps(gg.results(networks), places) if networks else xr.Dataset(coords={"run": []})
@@ -364,7 +371,7 @@ def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
 def side_by_side(figures: Figures) -> str:
     rows = []
     for key in _keys(figures):
-        if key in _TRANSPORT and all(row.get(key) is None for row in figures.values()):
+        if key in (*_TRANSPORT, *_OF_OTHER_GRIDS) and all(row.get(key) is None for row in figures.values()):
             continue
         if key == "max_pressure_error" and any("max_pressure_mismatch" in row for row in figures.values()):
             continue  # it has no bound near 0 bar

@@ -108,6 +108,18 @@ def test_the_dataset_has_the_same_also_joined_and_stored(planned, data, tmp_path
         pd.testing.assert_frame_equal(ours.sort_values(**order), theirs.sort_values(**order))
 
 
+def test_power_that_is_not_served_is_a_total_and_capital_is_always_a_term():
+    n = one_pipe(100.0)
+    n.add("Bus", "grid")
+    n.add("Generator", "plant", bus="grid", p_nom=30.0, marginal_cost=80.0)
+    n.add("Load", "lamps", bus="grid", p_set=50.0, rationing_price=900.0)
+    n.snapshot_weightings["generators"] = 4.0
+    data, summary = gg.results(solve(n, method="transport")), gg.summary(n)
+    assert data.power_rationed == summary.power_rationed == pytest.approx(4 * 20 * len(n.snapshots))
+    assert summary.gas_rationed == 0 and summary.heat_rationed is None
+    assert data.asset_cost.sel(cost_term="capital").sum() == 0
+
+
 def test_pypsas_statistics_of_the_grid_as_built(caplog):
     n = with_periods(gas_network(dict.fromkeys("abyz", (30, 50))))
     n.buses.loc[["y", "z"], "carrier"] = "H2"

@@ -21,6 +21,11 @@ def read(tmp_path):
     return read
 
 
+def test_a_load_without_any_demand_is_named(read):
+    n = read(loads="name,bus,p_set [MW],p_set [mcm/d]\nlamps,x,0,\ntown,b,,1\nworks,b,,\n")
+    assert "(1) take nothing: 'works'." in " ".join(n.meta["gasgrid"]["assumptions"])
+
+
 @pytest.mark.parametrize(
     ("spellings", "per_hour", "celsius"),
     [

@@ -78,6 +78,14 @@ def test_costs_add_up_by_owner(solved, data):
     assert gg.plan(solved).owner.tolist() == ["Süd"]
 
 
+def test_rationing_belongs_to_the_owner_of_its_load(tmp_path):
+    n = read(tmp_path, generators="name,bus,p_nom,marginal_cost,owner\nwell,a,410,10,Nord\n")
+    gg.optimize(n, method="transport")
+    costs = gg.plan(n, all_assets=True).groupby("owner").cost.sum()
+    assert costs["Stadt"] == pytest.approx(100 * 900) and costs.get("", 0) == 0
+    assert gg.results(n).asset_owner.sel(asset="Generator town rationing") == "Stadt"
+
+
 def test_joined_runs_share_what_they_agree_on(data):
     other = data.assign(generator_contract=data.generator_contract.copy(data=np.array(["spot"], object)))
     joined = gg.results({"base": data, "other": other.drop_sel(link="lift")})
@@ -90,6 +98,7 @@ def test_a_workbook_has_them_beside_each_component_as_text(data, tmp_path):
     gg.write_summary(data, tmp_path / "summary.xlsx")
     sheets = pd.read_excel(tmp_path / "summary.xlsx", sheet_name=None, dtype=object, keep_default_na=False)
     assert sheets["built"][["name", "owner"]].to_numpy().tolist() == [["loop 500 mm", "Süd"]]
+    assert sheets["gases"][["supply", "unit"]].to_numpy().tolist() == [[pytest.approx(510), "MWh"]]
     own = sheets["own columns"].set_index("name")
     assert (own.postcode["a"], own.owner["main"], own.contract["well"]) == ("01067", "=Nord", 4711)
     cells = openpyxl.load_workbook(tmp_path / "summary.xlsx")["own columns"].iter_rows()

@@ -1,6 +1,7 @@
 """A study's `extra_functionality`. test_sweeps.py runs one, and test_batches.py has one in windows."""
 
 import sys
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -103,3 +104,22 @@ def test_an_audit_has_it_in_its_second_dispatch(load, tmp_path):
     out = jobs.Outputs(tmp_path / "solved.nc", tmp_path / "figures.json", tmp_path / "tables")
     jobs.answer("audit", n, {"extra_functionality": load(rule)}, [], out)
     assert yaml.safe_load(out.figures.read_text())["extra_cost"] == pytest.approx(200 * 30, rel=1e-4)
+
+
+def test_the_result_names_it_and_keeps_its_shadow_price(load, tmp_path):
+    n = one_pipe(300.0, firm=True)
+    n.generators.marginal_cost = 10.0
+    n.add("Generator", "tank", bus="b", p_nom=1000, marginal_cost=40)
+    load("""def my_rules(n, snapshots, snakemake):
+    n.add("GlobalConstraint", "least", type="")
+    enough = n.model["Generator-p"].sel(name="tank").sum() >= snakemake.params.extra_params["mwh"]
+    n.model.add_constraints(enough, name="GlobalConstraint-least")
+""")
+    job = SimpleNamespace(params=SimpleNamespace(extra_params={"mwh": 50}))
+    out = jobs.Outputs(tmp_path / "solved.nc", tmp_path / "figures.json", tmp_path / "tables")
+    source = {"paths": [tmp_path / "my_rules.py"], "has_params": True}
+    jobs.answer("solve", n, extra.keyword(source, job), [], out)
+    solved = gg.read(out.solved)
+    assert solved.global_constraints.mu["least"] == pytest.approx(40 - 10, rel=1e-4)
+    notes = gg.results(solved).notes.item()
+    assert "my_rules.py, mwh=50" in notes and "'GlobalConstraint-least'" in notes

@@ -16,7 +16,7 @@ from gasgrid_pypsa.analysis.dataset.balance import balance, bus_kinds, own_gener
 from gasgrid_pypsa.analysis.dataset.costs import asset_values
 from gasgrid_pypsa.analysis.dataset.own_columns import with_own_columns
 from gasgrid_pypsa.analysis.dataset.solved import Arrays, SolvedNetwork
-from gasgrid_pypsa.analysis.dataset.totals import fuel_totals, time_covered, totals_by_gas
+from gasgrid_pypsa.analysis.dataset.totals import energy_totals, time_covered, totals_by_gas
 from gasgrid_pypsa.analysis.dataset.variables import TIME, VARIABLES, Variable, is_blank
 from gasgrid_pypsa.analysis.transport_cost import transport_costs
 from gasgrid_pypsa.components import columns
@@ -24,7 +24,7 @@ from gasgrid_pypsa.components.attributes import VOLUME_SHARE
 from gasgrid_pypsa.components.gas.auxiliary import auxiliary_names, rationing_names
 from gasgrid_pypsa.components.own_columns import own_columns, own_names
 from gasgrid_pypsa.components.record import read_record
-from gasgrid_pypsa.errors import InputError
+from gasgrid_pypsa.errors import InputError, name_some
 from gasgrid_pypsa.versions import FORMAT_VERSION
 
 
@@ -42,7 +42,7 @@ def build(n: pypsa.Network) -> xr.Dataset:
     values |= _generators(s, names["generator"]) | _loads(s, names["load"]) | _built(s, names)
     table, notes = checks(s)
     values |= {key: column.to_numpy() for key, column in table.items()}
-    values |= figures(s, fuel_totals(s, kinds, terms), notes) | time_covered(s)
+    values |= figures(s, energy_totals(s, kinds, terms), notes) | time_covered(s)
     gases = totals_by_gas(s, kinds, terms).join(transport_costs(s))
     values |= {key: column.to_numpy() for key, column in gases.items()}
     of_assets, labels, costs = asset_values(s, kinds)
@@ -210,6 +210,12 @@ def _notes(s: SolvedNetwork) -> list[str]:
     reasons = [f"No solution for {key}: {reason}" for key, reason in s.record.get("unsolved", {}).items()]
     notes = [*reasons[:MOST_REASONS], *s.record.get("transition", {}).get("notes", ())]
     notes += s.record.get("audit", {}).get("notes", ())
+    if own := s.record.get("extra_functionality"):
+        params = "".join(f", {key}={value}" for key, value in own["params"].items())
+        notes.append(
+            f"It was solved with {own['file']}{params}. The limits that are shown leave out its "
+            f"constraints: {name_some(own['constraints'], MOST_REASONS) or 'none'}."
+        )
     if s.n.has_risk_preference:
         notes.append("The objective is risk averse, so it holds a risk premium.")
     return notes

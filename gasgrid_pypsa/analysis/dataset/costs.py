@@ -78,7 +78,7 @@ def asset_values(s: SolvedNetwork, buses: pd.DataFrame) -> tuple[Arrays, dict[st
     labels = {}
     if costs is not None:
         kept = kept | costs.terms.any(axis=(0, 1, 3))
-        used = np.flatnonzero(costs.terms.any(axis=(0, 1, 2))).tolist() or [0]
+        used = np.flatnonzero(costs.terms.any(axis=(0, 1, 2)) | np.isin(TERMS, ("capital", "operation")))
         values["asset_cost"] = costs.terms[:, :, kept][..., used]
         values["remainder_cost"] = np.array(list(costs.remainders.values()), float)
         labels = {"cost_term": pd.Index(TERMS)[used], "remainder": pd.Index(list(costs.remainders))}

@@ -24,15 +24,17 @@ def totals_by_gas(s: SolvedNetwork, buses: pd.DataFrame, terms: Arrays) -> pd.Da
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def fuel_totals(s: SolvedNetwork, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
-    """Return the totals over all gases that burn. CO2 is left out: it is counted in tonnes."""
+def energy_totals(s: SolvedNetwork, buses: pd.DataFrame, terms: Arrays) -> dict[str, float | None]:
+    """Return the totals over all gases that burn, which CO2 does not, and what the other grids ration."""
     burns = (buses.grid == "gas") & (buses.unit == "MW")
     swing = _swing(s, s.buses[burns])
+    others = {f"{grid}_rationed": buses.grid == grid for grid in ("power", "heat")}
     return {
         "gas_supply": s.energy(terms["supply"][..., burns]),
         "gas_rationed": s.energy(terms["rationing"][..., burns]),
         "gas_to_power": _to_power(s, s.buses[burns], buses),
         "linepack_swing": None if np.isnan(swing) else swing,
+        **{key: s.energy(terms["rationing"][..., at]) if at.any() else None for key, at in others.items()},
     }
 
 

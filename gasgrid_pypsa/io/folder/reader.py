@@ -65,6 +65,7 @@ def read(files: Sequence[Path], assumptions: Assumptions) -> pypsa.Network:
     for name, kind in known.items():
         if names_in(tables.get(name)):
             add_table(n, name, tables[name], _series(n, name, kind, tables))
+    _note_idle_loads(tables, assumptions)
     add_missing_carriers(n)
     if currency:
         update_record(n, currency=currency)
@@ -139,6 +140,16 @@ def _series(
     }
 
 
+def _note_idle_loads(tables: Mapping[str, Table], assumptions: Assumptions) -> None:
+    if names_in(tables.get("loads")):
+        loads = tables["loads"].frame.reindex(columns=["name", "p_set"])
+        series = tables["loads-p_set"].frame.columns if "loads-p_set" in tables else []
+        assumptions.about(
+            loads.name[loads.p_set.isna() & ~loads.name.isin(series)],
+            "Loads with neither a p_set nor a time series of it ({count}) take nothing: {names}.",
+        )
+
+
 def names_in(table: Table | None) -> list[str]:
     return list(table.frame["name"].dropna()) if table and "name" in table.frame else []
 
@@ -153,7 +164,7 @@ def check_buses(tables: Mapping[str, Table]) -> None:
             given = table.frame[column].dropna()
             for line, bus in given[~given.isin(buses)].items():
                 hint = suggestion(bus, buses) if len(table.faults) < MOST_SUGGESTIONS else ""
-                table.refuse(line, f"a bus that buses.csv lists{hint}", column, bus)
+                table.refuse(line, f"a bus that the table of buses lists{hint}", column, bus)
 
 
 def check_carriers(tables: Mapping[str, Table]) -> None:

@@ -93,7 +93,9 @@ def _compare_rows(series: Table, snapshots: pd.DataFrame) -> None:
     given = {tuple(key): line for line, *key in series.frame[keys].dropna().itertuples(name=None)}
     if extra := [key for key in given if key not in wanted]:
         more = f" ({len(extra) - 1} more rows are not there either)" if len(extra) > 1 else ""
-        series.refuse(given[extra[0]], f"one that snapshots.csv lists{more}", "snapshot", label(extra[0]))
+        series.refuse(
+            given[extra[0]], f"one that the table of snapshots lists{more}", "snapshot", label(extra[0])
+        )
     if complete and (missing := [label(key) for key in wanted if key not in given]):
         series.refuse(None, f"a row for each snapshot, also for {name_some(missing, 3)}")
 

@@ -89,9 +89,11 @@ def _match_header(table: Table, header: Row, vocabulary: Vocabulary) -> dict[str
         if not (found := vocabulary.find(text)):
             table.unread.append(str(text))
             continue
+        faults = len(table.faults)
         (column, unit), conversion = found, _conversion(table, header.line, text, *found)
         if (key := str(text) if conversion.gas else column.name) in fields:
-            table.refuse(header.line, f"the column '{column.name}' only once", "header", text)
+            if len(table.faults) == faults:  # in a unit that is understood, it may not be a repeat
+                table.refuse(header.line, f"the column '{column.name}' only once", "header", text)
         else:
             fields[key] = _Field(column, position, conversion, unit)
             table.headers[column.name], table.units[column.name] = str(text), unit

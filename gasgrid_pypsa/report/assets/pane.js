@@ -47,8 +47,8 @@ class Pane {
     ]);
   }
 
-  fit(bounds, padding = 0) {
-    this.map.invalidateSize({ pan: false }).fitBounds(bounds, { animate: false, padding: [padding, padding], maxZoom: 20 });
+  fit(bounds, padding) {
+    this.map.invalidateSize({ pan: false }).fitBounds(bounds, { animate: false, padding, maxZoom: 20 });
   }
 
   put(layer, style) {
