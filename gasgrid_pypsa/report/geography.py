@@ -60,8 +60,8 @@ def backdrop(box: Box) -> dict[str, Any]:
 
 def licence() -> str:
     """Return the texts that must go with the data."""
-    package = distribution(PACKAGE)
-    return "\n".join(package.read_text(f"licenses/{name}") or "" for name in ("COPYING.LESSER", "COPYING"))
+    files = {file.name: file for file in distribution(PACKAGE).files or ()}
+    return "\n".join(files[name].read_text(encoding="utf-8") for name in ("COPYING.LESSER", "COPYING"))
 
 
 def _outlines(name: str, resolution: str, box: Box, least: float) -> list[tuple[int, np.ndarray]]:
