@@ -199,7 +199,7 @@ def post_process(n: pypsa.Network) -> None:
         for port, flows in earlier.items():
             series[port].loc[others, flows.columns] = flows.to_numpy()
         return
-    none, parts.static = parts.static, pd.DataFrame(index=["none"])
+    none, parts.static = parts.static, pd.DataFrame({"carrier": ""}, ["none"])  # without a column it is empty
     try:
         n.optimize.post_processing()
     finally:

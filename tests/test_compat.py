@@ -119,6 +119,14 @@ def test_post_processing_is_replaced_once_and_our_quick_one_gives_the_same(solve
     assert len(n.sub_networks) == 1
 
 
+def test_no_sub_network_is_made_for_a_grid_without_lines(monkeypatch):
+    n = town()
+    compat.replace_next_post_processing(n, compat.post_process)
+    n.optimize.create_model(include_objective_constant=True)
+    monkeypatch.setattr(pypsa.Network, "determine_network_topology", lambda *_, **__: pytest.fail("it was"))
+    assert n.optimize.solve_model(log_to_console=False)[0] == "ok"
+
+
 def test_pypsas_tables_and_keywords():
     assert compat.NOMINAL_COLUMNS.items() >= {("Link", "p_nom"), ("Line", "s_nom"), ("Store", "e_nom")}
     assert {"multi_investment_periods", "include_objective_constant"} <= compat.MODEL_KEYWORDS
