@@ -8,7 +8,7 @@ import json
 import os
 import platform
 import sys
-from functools import cache
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -52,11 +52,12 @@ def main():
     arguments = parse()
     keep = arguments.keep
     kept = json.loads(keep.read_text(encoding="utf-8")) if keep and keep.exists() else {}
-    once = cache(lambda work: measure(work, arguments.folder, arguments.peers, arguments.patience))
+    # Work that rows share is measured for each, since a machine's speed drifts within minutes.
+    timed = partial(measure, reference=arguments.folder, peers=arguments.peers, patience=arguments.patience)
     print(line(HEADER), line(["---"] * len(HEADER)), sep="\n", flush=True)
     for name, row in ROWS.items():
         if arguments.only is None or name in arguments.only:
-            kept[name] = {"ours": once(row.ours), "beside": once(row.beside), "machine": machine()}
+            kept[name] = {"ours": timed(row.ours), "beside": timed(row.beside), "machine": machine()}
             if keep:
                 keep.parent.mkdir(parents=True, exist_ok=True)
                 keep.write_text(json.dumps(kept), encoding="utf-8")
