@@ -16,6 +16,7 @@ BEST_KNOWN = {
     # Those of our own method. Only the lower bounds, 0.8 % and 3 % below, are independent of it.
     "europe_100": 287_341_824,
     "europe_1000": 411_291_021,
+    "europe_whole": 1_018_175_115,  # its bound is 40 % below
     # Ours too. The corridor model's plan costs 0.09 % more, and Italy's is proved.
     "backbone": 1_236_465_253,
     "italy": 291_235_727,
