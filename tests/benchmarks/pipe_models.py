@@ -13,7 +13,8 @@ import gasgrid_pypsa as gg
 from gasgrid_pypsa.cli import quieten
 from gasgrid_pypsa.settings import METHODS
 
-RUNS = [*METHODS[:-1], "soc:binary", "taylor:binary", "stepwise:binary", METHODS[-1]]
+RUNS = [method for method in METHODS if method != "corridor"]  # these grids have no corridors
+RUNS += ["soc:binary", "taylor:binary", "stepwise:binary"]
 # Blanco-Martínez et al., Eng. Proc. 2023, 39, 91, table 1.
 PUBLISHED = {
     "gas-8": {"taylor": 194_133, "soc": 194_133, "polynomial": 229_169, "mpcc": 194_168},
