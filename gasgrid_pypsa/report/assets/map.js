@@ -1,6 +1,6 @@
 // The map's controls. They only change `state`, and `render` writes both them and the maps from it.
 
-const BACKDROP = "\0backdrop", PLAIN = "Grid", MARGIN = 34, BUTTONS = 56; // px around the grid, and beside it
+const BACKDROP = "\0backdrop", PLAIN = "Grid", MARGIN = 34, BUTTONS = 56, PHONE = 420; // px
 const byId = (id) => document.getElementById(id);
 const panes = [...document.querySelectorAll(".pane")].map((root) => new Pane(root));
 const KEY = JSON.stringify(DATA.runs.map(({ name, steps, points }) => [name, steps.length, points.length]));
@@ -102,7 +102,8 @@ function frameMaps() {
     const whole = companions(pane).reduce((all, { run }) => all.extend(run.bounds), L.latLngBounds([])), view = state.views[place];
     const isMoved = view && whole.pad(3).intersects(view);
     pane.map.options.minZoom = 0;
-    pane.fit(isMoved ? view : whole, isMoved ? [0, 0] : [BUTTONS, MARGIN]);
+    const side = pane.frame.clientWidth > PHONE ? BUTTONS : MARGIN; // a phone needs its width for the names
+    pane.fit(isMoved ? view : whole, isMoved ? [0, 0] : [side, MARGIN]);
     pane.map.options.minZoom = Math.min(pane.map.getZoom(), pane.map.getBoundsZoom(whole) - 1.2);
     pane.map.fire("zoomlevelschange");
   });
