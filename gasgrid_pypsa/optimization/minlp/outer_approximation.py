@@ -214,10 +214,9 @@ class OuterApproximation:
         """Look for a point below the cutoff. If there is none, the cutoff is the bound."""
         incumbent, cutoff = self.incumbent, self.incumbent.cutoff
         p, solvers = master.program.costing_at_most(cutoff), incumbent.solvers
+        states = int(np.count_nonzero(np.unique(master.layout.snapshot))) or 1
         limits = {
-            "mip_max_nodes": self.effort.nodes(
-                p, max(np.count_nonzero(np.unique(master.layout.snapshot)), 1)
-            ),
+            "mip_max_nodes": self.effort.nodes(p, states),
             "mip_rel_gap": incumbent.target / 4,
             "mip_pscost_minreliable": 1,
         }
