@@ -146,7 +146,11 @@ def test_investment_periods(read):
         ("snapshots.csv", "snapshot,weight\n1,-1\n", "line 2: weight is -1"),
         ("investment_periods.csv", "period\n2030\n", "line 2: period is 2030"),
         ("loads-p_set.csv", "snapshot,works\n2030-01-15 00:00,1\n", "also for '2030-01-15 02:00:00'"),
-        ("loads-p_set.csv", "snapshot,works\n2030-01-15 01:00,1\n", "line 2: .*table of snapshots lists"),
+        (
+            "loads-p_set.csv",
+            "snapshot,works\n2030-01-15 01:00,1\n",
+            "line 2: .*one that the table of snapshots lists",
+        ),
         ("loads-p_set.csv", "snapshot,works\n2030-01-15 00:00,\n", "line 2: works is not given"),
         ("loads-p_set.csv", "snapshot,wroks\n2030-01-15 00:00,1\n", "did you mean 'works'"),
         ("stores-e_max_pu.csv", "snapshot,tank\n", "a table stores.csv"),
