@@ -347,7 +347,7 @@ def parse_config(content: Mapping[str, Any], path: Path, faults: Iterable[Fault]
         planned = _with_transitions(given, path, found)
         given["scenarios"] = _scenarios(planned, given["solve"], path, found)
     config = _section(Config, _located(given, path, str(path), found), str(path), found)
-    if found or (found := [*_extra_faults(config, path), *_result_faults(config, path)]):
+    if found or (found := list(_scenario_faults(config, path))):
         raise InputError(found)
     return config
 
@@ -439,19 +439,15 @@ def _place(path: Path, name: Any, own: Any) -> str:
     return f"{path}, scenario {str(swept.get('of') if isinstance(swept, Mapping) else name)!r}"
 
 
-def _result_faults(config: Config, path: Path) -> Iterator[Fault]:
+def _scenario_faults(config: Config, path: Path) -> Iterator[Fault]:
+    """Find what is wrong with a scenario only beside the rest of the config."""
     solved = [name for name in config.scenarios if config.question(name) == "solve"]
-    for name in config.scenarios:
-        if (own := config.scenario(name)).result_of not in (None, *solved):
-            place = _place(path, own.swept.of if own.swept else name, None)
-            expected = f"a scenario that finds a dispatch: {name_some(solved) or 'there is none'}"
-            yield Fault(place, "", "result_of", own.result_of, expected)
-
-
-def _extra_faults(config: Config, path: Path) -> Iterator[Fault]:
     for name in config.scenarios:
         own, files, question = config.scenario(name), config.extra_files(name), config.question(name)
         place = _place(path, own.swept.of if own.swept else name, None)
+        if own.result_of is not None and own.result_of not in solved:
+            expected = f"a scenario that finds a dispatch: {name_some(solved) or 'there is none'}"
+            yield Fault(place, "", "result_of", own.result_of, expected)
         if own.extra_params and not files:
             yield Fault(place, "", "extra_params", "given", "them only with an `extra_functionality`")
         if files and not files[0].endswith(".py"):

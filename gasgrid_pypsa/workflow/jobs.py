@@ -34,7 +34,9 @@ Points = Mapping[str, Mapping[str, Any]]
 """For each scenario of a sweep, the scenario that it is `of`, and the values that it is `at`."""
 MOST_SIDE_BY_SIDE = 9
 
-_TRANSPORT = {
+_OPTIONAL = {
+    "power_rationed": ("power rationed [MWh]", ",.0f"),
+    "heat_rationed": ("heat rationed [MWh]", ",.0f"),
     "transport_gas": ("cost of transport for", ""),
     "pipe_cost": ("cost of its pipes", ",.0f"),
     "station_cost": ("cost of its stations", ",.0f"),
@@ -56,11 +58,9 @@ _SHOWN = {
     "cost_hours": ("weighted hours of costs", ",.0f"),
     "gas_supply": ("gas supply [MWh]", ",.0f"),
     "gas_rationed": ("gas rationed [MWh]", ",.0f"),
-    "power_rationed": ("power rationed [MWh]", ",.0f"),
-    "heat_rationed": ("heat rationed [MWh]", ",.0f"),
     "gas_to_power": ("gas to power [MWh]", ",.0f"),
     "linepack_swing": ("linepack swing [MWh]", ",.0f"),
-    **_TRANSPORT,
+    **_OPTIONAL,
     "power": ("greatest power [MW]", ",.1f"),
     "power_bound": ("upper bound [MW]", ",.1f"),
     "unserved_gas": ("firm gas unserved [MW]", ",.1f"),
@@ -87,7 +87,6 @@ _SHOWN_OF = {
     "eens_error": ("its standard error [MWh]", ",.1f"),
 }
 """For keys such as "power of ccgt"."""
-_OF_OTHER_GRIDS = ("power_rationed", "heat_rationed")
 _OF_GAS = ("gas_supply", "gas_rationed", "gas_to_power", "linepack_swing")
 
 
@@ -371,7 +370,7 @@ def as_csv(figures: Figures, files: Mapping[str, str]) -> str:
 def side_by_side(figures: Figures) -> str:
     rows = []
     for key in _keys(figures):
-        if key in (*_TRANSPORT, *_OF_OTHER_GRIDS) and all(row.get(key) is None for row in figures.values()):
+        if key in _OPTIONAL and all(row.get(key) is None for row in figures.values()):
             continue
         if key == "max_pressure_error" and any("max_pressure_mismatch" in row for row in figures.values()):
             continue  # it has no bound near 0 bar
